@@ -1,0 +1,1 @@
+"""From observations to a graph, and whether to believe it."""

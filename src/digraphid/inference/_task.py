@@ -1,0 +1,43 @@
+"""What ``infer`` hands to a method, and what the method hands back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from digraphid.model._arrays import Array
+from digraphid.model._clock import Clock
+from digraphid.model._constraints import Constraint
+from digraphid.model._observations import Observations
+from digraphid.model._solution import Status
+
+
+@dataclass(frozen=True)
+class Task:
+    """A method is a function ``(task, *, override=None, ...) -> Fit``.
+
+    Its keyword arguments are the parameters that a user may override, under the names by which
+    it reports them.
+
+    ``constraints`` are checked, and by default just ``Nonnegative`` and ``NoSelfLoops``. If
+    ``free_scale``, they admit S = 0 and their built-in members form a cone: the method then
+    fixes the scale as it likes, and ``infer`` rescales the answer. Otherwise they fix the scale,
+    and the shift must satisfy them as it is.
+    """
+
+    observations: Observations
+    constraints: tuple[Constraint, ...]
+    free_scale: bool
+    seed: int
+    clock: Clock
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """A method's answer. Without a ``support``, ``infer`` cuts the weights by two-means."""
+
+    shift: Array
+    filter: Array
+    status: Status
+    parameters: dict[str, Any] = field(default_factory=dict)
+    support: Array | None = None
+    stderr: Array | None = None
+    notes: tuple[str, ...] = ()  # sentences to add to the verdict's reasons

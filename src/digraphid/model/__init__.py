@@ -1,0 +1,1 @@
+"""What is observed, what is asked and what comes back. Imports no other part."""

@@ -1,0 +1,373 @@
+"""The sets that a shift may be asked to lie in.
+
+Each class states its set up to three times, independently: for CVXPY, as a violation in NumPy,
+and as part of a ``Polyhedron``, from which its projection follows.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from digraphid.model._arrays import Array, finite_number, positive_number, square_matrix
+from digraphid.model._errors import InputError
+from digraphid.model._labels import Labels, as_labels, node_index
+from digraphid.model._polyhedron import Polyhedron
+
+Edge = tuple[Hashable, Hashable]
+
+
+class Constraint(ABC):
+    """A convex set of shifts. A subclass needs only ``to_cvxpy``.
+
+    In every method, ``labels`` are the problem's node labels, in the order of the rows.
+    """
+
+    @abstractmethod
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        """The CVXPY constraints that put the N x N variable ``shift`` in the set."""
+
+    def violation(self, shift: Any, labels: Iterable[Any] | None = None) -> float:
+        """The largest amount by which the N x N array ``shift`` breaks a condition; 0 inside."""
+        matrix = square_matrix(shift, "The shift")
+        return max(0.0, float(self._violation(matrix, as_labels(labels, len(matrix)))))
+
+    def project(self, shift: Any, labels: Iterable[Any] | None = None) -> Array:
+        """The matrix in the set that is nearest to ``shift``, for the built-in constraints.
+
+        Raises:
+            InputError: if the constraint has only a CVXPY form.
+        """
+        from digraphid.model._projection import project
+
+        matrix = square_matrix(shift, "The shift")
+        return project(polyhedron([self], as_labels(labels, len(matrix))), matrix)
+
+    def _violation(self, shift: Array, labels: Labels) -> float:
+        import cvxpy as cp
+
+        variable = cp.Variable(shift.shape)
+        rules = self.to_cvxpy(variable, labels)
+        if all(other is variable for rule in rules for other in rule.variables()):
+            variable.value = shift
+            return max((float(np.max(rule.violation())) for rule in rules), default=0.0)
+        # With variables of its own, a set can only be measured by the distance to it.
+        nearest = cp.Problem(cp.Minimize(cp.max(cp.abs(variable - shift))), rules)
+        return float(nearest.solve(solver="CLARABEL"))
+
+    def _narrow(self, region: Polyhedron) -> None:
+        raise InputError(
+            f"The constraint {type(self).__name__} has only a CVXPY form and no projection. Use "
+            'dg.reference.solve, or infer(method="reference"), which honour any constraint.'
+        )
+
+
+@dataclass(frozen=True)
+class Nonnegative(Constraint):
+    """S >= 0."""
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        return [shift >= 0]
+
+    def _violation(self, shift: Array, labels: Labels) -> float:
+        return -shift.min()
+
+    def _narrow(self, region: Polyhedron) -> None:
+        region.bound(..., low=0)
+
+
+@dataclass(frozen=True)
+class NoSelfLoops(Constraint):
+    """The diagonal of S is zero."""
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        return [shift[np.diag_indices(len(labels))] == 0]
+
+    def _violation(self, shift: Array, labels: Labels) -> float:
+        return np.abs(np.diag(shift)).max()
+
+    def _narrow(self, region: Polyhedron) -> None:
+        region.bound(region.diagonal, 0, 0)
+
+
+@dataclass(frozen=True)
+class ColumnSum(Constraint):
+    """The weights of the edges that leave ``node`` sum to ``total``. This fixes the scale.
+
+    ``node`` is a label or a position. 0 is the first node unless some node has that label.
+    """
+
+    node: Hashable
+    total: float = 1
+
+    def __post_init__(self) -> None:
+        finite_number(self.total, "The total of ColumnSum")
+
+    def _column(self, labels: Labels) -> int:
+        return 0 if self.node == 0 and 0 not in labels else node_index(self.node, labels)
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        return [shift[:, self._column(labels)].sum() == self.total]
+
+    def _violation(self, shift: Array, labels: Labels) -> float:
+        return abs(shift[:, self._column(labels)].sum() - self.total)
+
+    def _narrow(self, region: Polyhedron) -> None:
+        region.fix_sum(region.entries[:, self._column(region.labels)], self.total)
+
+
+@dataclass(frozen=True)
+class TotalWeight(Constraint):
+    """All entries sum to ``total``. Over nonnegative shifts this makes the l1 norm constant."""
+
+    total: float
+
+    def __post_init__(self) -> None:
+        finite_number(self.total, "The total of TotalWeight")
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        return [shift.sum() == self.total]
+
+    def _violation(self, shift: Array, labels: Labels) -> float:
+        return abs(shift.sum() - self.total)
+
+    def _narrow(self, region: Polyhedron) -> None:
+        region.fix_sum(region.entries, self.total)
+
+
+class _Stochastic(Constraint):
+    _axis: int
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        return [shift >= 0, shift.sum(axis=self._axis) == 1]
+
+    def _violation(self, shift: Array, labels: Labels) -> float:
+        return max(-shift.min(), np.abs(shift.sum(axis=self._axis) - 1).max())
+
+    def _narrow(self, region: Polyhedron) -> None:
+        region.bound(..., low=0)
+        for line in region.entries if self._axis == 1 else region.entries.T:
+            region.fix_sum(line, 1)
+
+
+@dataclass(frozen=True)
+class RowStochastic(_Stochastic):
+    """S >= 0 and each row sums to 1: the weights that enter each node."""
+
+    _axis = 1
+
+
+@dataclass(frozen=True)
+class ColumnStochastic(_Stochastic):
+    """S >= 0 and each column sums to 1: the weights that leave each node."""
+
+    _axis = 0
+
+
+@dataclass(frozen=True)
+class Symmetric(Constraint):
+    """S equals its transpose: the graph is undirected."""
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        upper = np.triu_indices(len(labels), 1)
+        return [shift[upper] == shift.T[upper]]
+
+    def _violation(self, shift: Array, labels: Labels) -> float:
+        return np.abs(shift - shift.T).max()
+
+    def _narrow(self, region: Polyhedron) -> None:
+        region.symmetric = True
+
+
+@dataclass(frozen=True)
+class Laplacian(Constraint):
+    """S = D - A, with A >= 0 and D its in-degrees: rows sum to 0, off-diagonal entries are <= 0.
+
+    ``trace`` fixes the scale. Without it, or another constraint that does, S = 0 is admissible.
+    """
+
+    trace: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.trace is not None:
+            positive_number(self.trace, "The trace of Laplacian")
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        n = len(labels)
+        rules = [shift[np.nonzero(1 - np.eye(n))] <= 0, shift.sum(axis=1) == 0]
+        if self.trace is not None:
+            rules.append(shift[np.diag_indices(n)].sum() == self.trace)
+        return rules
+
+    def _violation(self, shift: Array, labels: Labels) -> float:
+        scale = 0 if self.trace is None else abs(np.trace(shift) - self.trace)
+        return max((shift - np.diag(np.diag(shift))).max(), np.abs(shift.sum(1)).max(), scale)
+
+    def _narrow(self, region: Polyhedron) -> None:
+        region.bound(~region.diagonal, high=0)
+        region.bound(region.diagonal, low=0)
+        for row in region.entries:
+            region.fix_sum(row, 0)
+        if self.trace is not None:
+            region.fix_sum(np.diag(region.entries), self.trace)
+
+
+@dataclass(frozen=True)
+class WeightBounds(Constraint):
+    """Every entry lies between ``low`` and ``high``; either may be infinite.
+
+    The diagonal's range is widened to take in 0, so that the set goes with ``NoSelfLoops``.
+    """
+
+    low: float = -np.inf
+    high: float = np.inf
+
+    def __post_init__(self) -> None:
+        if self.low != -np.inf:
+            finite_number(self.low, "The low bound of WeightBounds")
+        if self.high != np.inf:
+            finite_number(self.high, "The high bound of WeightBounds")
+        if self.low > self.high:
+            raise InputError(f"WeightBounds needs low <= high, not {self.low} > {self.high}.")
+
+    def _limits(self, n: int) -> tuple[Array, Array]:
+        loop = np.eye(n, dtype=bool)
+        low = np.where(loop, min(self.low, 0), self.low)
+        return low, np.where(loop, max(self.high, 0), self.high)
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        low, high = self._limits(len(labels))
+        rules = [shift >= low] if self.low > -np.inf else []
+        return [*rules, shift <= high] if self.high < np.inf else rules
+
+    def _violation(self, shift: Array, labels: Labels) -> float:
+        low, high = self._limits(len(labels))
+        return max((low - shift).max(), (shift - high).max())
+
+    def _narrow(self, region: Polyhedron) -> None:
+        region.bound(~region.diagonal, self.low, self.high)
+        region.bound(region.diagonal, min(self.low, 0), max(self.high, 0))
+
+
+@dataclass(frozen=True, init=False)
+class KnownEdges(Constraint):
+    """Each ``(source, target)`` in the mapping has the weight that it maps to."""
+
+    edges: tuple[Edge, ...]
+    weights: tuple[float, ...]
+
+    def __init__(self, edges: Mapping[Edge, float]) -> None:
+        if not isinstance(edges, Mapping):
+            raise InputError("KnownEdges takes a dict, such as {('a', 'b'): 0.5}.")
+        weights = tuple(finite_number(w, f"The weight of edge {e!r}") for e, w in edges.items())
+        object.__setattr__(self, "edges", _pairs(edges))
+        object.__setattr__(self, "weights", weights)
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        return [shift[_cells(self.edges, labels)] == np.array(self.weights)] if self.edges else []
+
+    def _violation(self, shift: Array, labels: Labels) -> float:
+        return np.abs(shift[_cells(self.edges, labels)] - self.weights).max(initial=0)
+
+    def _narrow(self, region: Polyhedron) -> None:
+        for edge, weight in zip(self.edges, self.weights, strict=True):
+            region.bound(_cells([edge], region.labels), weight, weight)
+
+
+@dataclass(frozen=True, init=False)
+class ForbiddenEdges(Constraint):
+    """Each ``(source, target)`` in the list has weight zero."""
+
+    edges: tuple[Edge, ...]
+
+    def __init__(self, edges: Iterable[Edge]) -> None:
+        object.__setattr__(self, "edges", _pairs(edges))
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        return [shift[_cells(self.edges, labels)] == 0] if self.edges else []
+
+    def _violation(self, shift: Array, labels: Labels) -> float:
+        return np.abs(shift[_cells(self.edges, labels)]).max(initial=0)
+
+    def _narrow(self, region: Polyhedron) -> None:
+        region.bound(_cells(self.edges, region.labels), 0, 0)
+
+
+@dataclass(frozen=True)
+class Custom(Constraint):
+    """Any convex CVXPY constraints: ``Custom(lambda S: [cp.sum(S, axis=1) <= 3])``.
+
+    ``function`` takes the N x N variable, whose entry [i, j] is the edge j -> i. Only the
+    reference solvers honour it.
+    """
+
+    function: Callable[[Any], Any]
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError("Custom takes a function, such as lambda S: [S <= 1].")
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        import cvxpy as cp
+
+        made = self.function(shift)
+        rules = list(made) if isinstance(made, list | tuple) else [made]
+        for rule in rules:
+            if not isinstance(rule, cp.Constraint):
+                raise InputError(
+                    f"A Custom function must return CVXPY constraints, not {type(rule).__name__}."
+                )
+            if not rule.is_dcp():
+                raise InputError(f"The Custom constraint {rule} is not convex by CVXPY's rules.")
+        return rules
+
+
+def adjacency() -> list[Constraint]:
+    """The paper's set: nonnegative weights, no self-loops, and a first column that sums to 1."""
+    return [Nonnegative(), NoSelfLoops(), ColumnSum(0)]
+
+
+def as_constraints(constraints: Any, labels: Labels) -> tuple[Constraint, ...]:
+    """A checked constraint set. Unknown nodes and broken functions are reported here."""
+    if constraints is None:
+        constraints = adjacency()
+    rules = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
+    for rule in rules:
+        if not isinstance(rule, Constraint):
+            raise InputError(
+                f"{rule!r} is not a constraint. Give a flat list of them, such as "
+                "[*dg.adjacency(), dg.Symmetric()], and wrap CVXPY ones in dg.Custom."
+            )
+        rule.violation(np.zeros((len(labels), len(labels))), labels)
+    return rules
+
+
+def polyhedron(constraints: Iterable[Constraint], labels: Labels) -> Polyhedron:
+    """The intersection of built-in constraints; an ``InputError`` if there is any other."""
+    region = Polyhedron(labels)
+    for rule in constraints:
+        rule._narrow(region)
+    return region
+
+
+def is_polyhedral(constraint: Constraint) -> bool:
+    return type(constraint)._narrow is not Constraint._narrow
+
+
+def _pairs(edges: Iterable[Any]) -> tuple[Edge, ...]:
+    pairs = []
+    for edge in edges if isinstance(edges, Iterable) else [edges]:
+        ends = () if isinstance(edge, str) or not isinstance(edge, Iterable) else tuple(edge)
+        if len(ends) != 2:
+            raise InputError(f"Give edges as a list of (source, target) pairs, not {edge!r}.")
+        pairs.append((ends[0], ends[1]))
+    return tuple(pairs)
+
+
+def _cells(edges: Iterable[Edge], labels: Labels) -> tuple[Array, Array]:
+    """Rows and columns: the edge source -> target is the entry [target, source]."""
+    cells = [(node_index(target, labels), node_index(source, labels)) for source, target in edges]
+    rows, columns = np.array(cells, dtype=int).reshape(-1, 2).T
+    return rows, columns

@@ -1,0 +1,21 @@
+"""The errors and the warning that the library raises."""
+
+
+class InputError(ValueError):
+    """Data or arguments that cannot be used. The message names the cause and the remedy."""
+
+
+class InfeasibleError(ValueError):
+    """No shift satisfies the constraints.
+
+    ``smallest_epsilon`` is the least feasible bound on ``|HS - SH|_F^2`` where that bound is the
+    cause, and ``None`` where the constraints contradict each other.
+    """
+
+    def __init__(self, message: str, smallest_epsilon: float | None = None) -> None:
+        super().__init__(message)
+        self.smallest_epsilon = smallest_epsilon
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver stopped short of its tolerance. Its status says why."""

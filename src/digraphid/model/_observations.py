@@ -1,0 +1,230 @@
+"""Second-order observations of M diffusion processes on N nodes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from digraphid.model import _tables
+from digraphid.model._arrays import Array, frozen
+from digraphid.model._covariances import Shrinkage, checked_covariance
+from digraphid.model._errors import InputError
+from digraphid.model._labels import Labels
+from digraphid.model._moments import Moments
+
+
+@dataclass(frozen=True)
+class Signal:
+    """The input or the output of one process: a covariance, and what it was estimated from."""
+
+    covariance: Array
+    count: int | None = None
+    rows: Array | None = None  # centred, and at most KEPT_ROWS of them
+
+    @classmethod
+    def of(cls, moments: Moments, columns: slice = slice(None)) -> "Signal":
+        rows = moments.centred_rows[:, columns]
+        return cls(moments.covariance[columns, columns], moments.count, rows)
+
+
+@dataclass(frozen=True)
+class Process:
+    """One process. ``cross`` is the covariance E[y x'] of paired samples."""
+
+    input: Signal
+    output: Signal
+    cross: Array | None = None
+
+    @classmethod
+    def of_pairs(cls, moments: Moments) -> "Process":
+        """From the moments of rows [x, y]."""
+        n = len(moments.scatter) // 2
+        x, y = slice(n), slice(n, None)
+        return cls(Signal.of(moments, x), Signal.of(moments, y), moments.covariance[y, x])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Observations:
+    """Checked, immutable covariances of M processes y_m = H x_m on N nodes.
+
+    Make one with ``from_covariances`` or ``from_samples``.
+
+    Attributes:
+        input_covs, output_covs: (M, N, N), symmetric and positive definite.
+        n_samples: the samples behind each output covariance, or ``None`` if they are exact.
+        n_input_samples: the same for the inputs; ``None`` if their covariances are known.
+        labels: the N node labels, or positions where none were given.
+        processes: the M process names, or positions.
+        shrinkage: the largest weight that was moved to a covariance's diagonal; usually 0.
+    """
+
+    input_covs: Array
+    output_covs: Array
+    n_samples: tuple[int, ...] | None
+    n_input_samples: tuple[int, ...] | None
+    labels: Labels
+    processes: Labels
+    shrinkage: float
+    _sources: tuple[Process, ...]
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.labels)
+
+    @property
+    def n_processes(self) -> int:
+        return len(self.processes)
+
+    @property
+    def paired(self) -> bool:
+        """Whether each output sample is known to come from one input sample."""
+        return self._sources[0].cross is not None
+
+    def __repr__(self) -> str:
+        samples = "exact" if self.n_samples is None else f"samples={list(self.n_samples)}"
+        return (
+            f"Observations({self.n_nodes} nodes, {self.n_processes} processes, {samples}"
+            f"{', paired' * self.paired})"
+        )
+
+    @classmethod
+    def from_covariances(
+        cls,
+        input_covs: Any,
+        output_covs: Any,
+        n_samples: Any = None,
+        labels: Iterable[Any] | None = None,
+        *,
+        n_input_samples: Any = None,
+        shrinkage: Shrinkage = None,
+    ) -> "Observations":
+        """Observations from the covariances Cx_m and Cy_m = H Cx_m H'.
+
+        Args:
+            input_covs, output_covs: (M, N, N) arrays, or lists or dicts (by process name) of
+                N x N arrays or DataFrames. DataFrames and dicts are aligned by label.
+            n_samples: the samples behind the output covariances: one number, one for each
+                process, or ``None`` if they are exact.
+            labels: N node labels. By default the DataFrames' columns, or positions.
+            n_input_samples: as ``n_samples``, where the input covariances are estimates too.
+            shrinkage: "auto", or a weight from 0 to 1 to move from each estimated covariance
+                to its diagonal. It lets too few samples through, and biases the answer.
+
+        Raises:
+            InputError: for mismatched shapes or labels, NaN or infinity, an asymmetric,
+                indefinite or singular covariance, too few samples, or a single process.
+        """
+        xs, ys, names = _tables.matched(input_covs, output_covs)
+        nodes = _tables.node_labels(ys + xs, labels)
+        x_counts = _tables.sample_counts(n_input_samples, names, "n_input_samples")
+        y_counts = _tables.sample_counts(n_samples, names, "n_samples")
+        sources = []
+        for m, name in enumerate(names):
+            x = _tables.covariance_array(xs[m], nodes, _where("inputs", name))
+            y = _tables.covariance_array(ys[m], nodes, _where("outputs", name))
+            x_count, y_count = (None if c is None else c[m] for c in (x_counts, y_counts))
+            sources.append(Process(Signal(x, x_count), Signal(y, y_count)))
+        return assemble(sources, nodes, names, shrinkage)
+
+    @classmethod
+    def from_samples(
+        cls,
+        outputs: Any,
+        input_covs: Any = None,
+        *,
+        inputs: Any = None,
+        paired: bool = False,
+        labels: Iterable[Any] | None = None,
+        shrinkage: Shrinkage = None,
+    ) -> "Observations":
+        """Observations from samples, which are centred process by process.
+
+        Args:
+            outputs: a list or dict with one (P_m, N) array or DataFrame for each process.
+            input_covs: the known input covariances, as in ``from_covariances``; or else
+            inputs: input samples, laid out as ``outputs``.
+            paired: row k of the outputs came from row k of the inputs. One process is then
+                enough. DataFrames whose indexes hold the same labels are paired by label.
+            labels, shrinkage: as in ``from_covariances``.
+
+        Raises:
+            InputError: for mismatched shapes or labels, NaN or infinity, a constant or
+                duplicated column, too few samples, or a single unpaired process.
+        """
+        if (inputs is None) == (input_covs is None):
+            raise InputError("Give either inputs (samples) or input_covs, and not both.")
+        if paired and inputs is None:
+            raise InputError("paired=True needs the input samples: pass inputs, not input_covs.")
+        xs, ys, names = _tables.matched(input_covs if inputs is None else inputs, outputs)
+        nodes = _tables.node_labels(ys + xs, labels)
+        sources = []
+        for x, y, name in zip(xs, ys, names, strict=True):
+            x = _tables.paired_rows(x, y, name) if paired else x
+            y = _tables.sample_array(y, nodes, _where("outputs", name))
+            if inputs is None:
+                known = _tables.covariance_array(x, nodes, _where("inputs", name))
+                sources.append(Process(Signal(known), Signal.of(_moments(y))))
+                continue
+            x = _tables.sample_array(x, nodes, _where("inputs", name))
+            if paired:
+                sources.append(Process.of_pairs(_moments(np.hstack([x, y]))))
+            else:
+                sources.append(Process(Signal.of(_moments(x)), Signal.of(_moments(y))))
+        return assemble(sources, nodes, names, shrinkage)
+
+
+def assemble(
+    sources: Sequence[Process], labels: Labels, names: Labels, shrinkage: Shrinkage = None
+) -> Observations:
+    """Check aligned processes and make their ``Observations``. Every route in ends here."""
+    if len(sources) < 2 and sources[0].cross is None:
+        raise InputError(
+            f"There is a single process, {names[0]!r}, and one process leaves the filter open up "
+            "to a rotation. Give at least two (better three) processes with different input "
+            "covariances or, if each output row came from an input row, pass paired=True "
+            "(--paired)."
+        )
+    inputs, outputs = [], []
+    for source, name in zip(sources, names, strict=True):
+        x, y = source.input, source.output
+        shrink_x = None if x.count is None else shrinkage
+        inputs.append(
+            checked_covariance(x.covariance, _where("inputs", name), labels, x.count, shrink_x)
+        )
+        outputs.append(
+            checked_covariance(y.covariance, _where("outputs", name), labels, y.count, shrinkage)
+        )
+    return Observations(
+        input_covs=frozen(np.array([matrix for matrix, _ in inputs])),
+        output_covs=frozen(np.array([matrix for matrix, _ in outputs])),
+        n_samples=_counts([source.output for source in sources]),
+        n_input_samples=_counts([source.input for source in sources]),
+        labels=labels,
+        processes=names,
+        shrinkage=max(amount for _, amount in inputs + outputs),
+        _sources=tuple(sources),
+    )
+
+
+def require_observations(value: Any) -> Observations:
+    if not isinstance(value, Observations):
+        raise InputError(
+            f"Expected Observations, not {type(value).__name__}. Make them with "
+            "Observations.from_covariances or Observations.from_samples."
+        )
+    return value
+
+
+def _where(side: str, process: Any) -> str:
+    return f"the {side} of process {process!r}"
+
+
+def _moments(rows: Array) -> Moments:
+    moments = Moments(rows.shape[1])
+    moments.add(rows)
+    return moments
+
+
+def _counts(signals: list[Signal]) -> tuple[int, ...] | None:
+    return tuple(signal.count for signal in signals if signal.count is not None) or None

@@ -1,0 +1,1 @@
+"""Closed-form starts, and what the input covariances can identify."""

@@ -1,0 +1,66 @@
+"""The closed-form filter, and the starting points of the nonconvex problems."""
+
+import numpy as np
+
+from digraphid.model._arrays import Array, Seed, generator, one_of, polar, trace_sign
+from digraphid.model._observations import Observations, require_observations
+from digraphid.model._problems import FilterProblem
+from digraphid.model._solution import Solution
+from digraphid.spectral._identifiability import SignGroups, mix, sign_groups
+from digraphid.spectral._whitening import lowest_mode, mismatch, whiten
+
+
+def spectral_filter(observations: Observations) -> Array:
+    """The N x N filter in closed form: exact on exact covariances that identify it.
+
+    It solves the linear equations Ty_m U = U Tx_m in least squares, and rounds U to an orthogonal
+    matrix. Where the inputs leave signs open, it takes those that give the largest trace.
+
+    Raises:
+        InputError: if the argument is not ``Observations``.
+    """
+    require_observations(observations)
+    return closed_form(observations.input_covs, observations.output_covs)
+
+
+def closed_form(input_covs: Array, output_covs: Array) -> Array:
+    wx, tx = whiten(input_covs, input_covs)
+    wy, ty = whiten(output_covs, input_covs)
+    found = sign_groups(tx)
+    if found.rotation or found.groups.any():
+        left, right = np.linalg.solve(wy, matched_basis(tx, ty, found)), found.basis.T @ wx
+        traces = np.bincount(found.groups, np.diag(right @ left))
+        filter = left * np.where(traces < 0, -1, 1)[found.groups] @ right
+    else:
+        filter = np.linalg.solve(wy, polar(lowest_mode(mismatch(tx, ty), len(wx))[1]) @ wx)
+    return trace_sign(filter) * filter
+
+
+def matched_basis(tx: Array, ty: Array, found: SignGroups) -> Array:
+    """U V, up to one sign for each group: the eigenvectors of the outputs' mixture."""
+    basis = np.linalg.eigh(mix(ty, found.mixture))[1]
+    agreement = ((found.basis.T @ tx @ found.basis) * (basis.T @ ty @ basis)).sum(axis=0)
+    np.fill_diagonal(agreement, 0)
+    for group in np.flatnonzero(np.bincount(found.groups) > 1):
+        members = np.flatnonzero(found.groups == group)
+        votes = np.linalg.eigh(agreement[np.ix_(members, members)])[1][:, -1]
+        basis[:, members] *= np.where(votes < 0, -1, 1)
+    return basis
+
+
+def starting_point(
+    problem: FilterProblem, start: str | Solution, seed: Seed
+) -> tuple[Array, Array]:
+    """The filter and the (M, N, N) rotations that ``start`` stands for, the same for any solver."""
+    ys, xs = problem.output_roots, problem.input_inverse_roots
+    if isinstance(start, Solution):
+        filter, rotations = problem._given(start)
+    elif one_of(start, "start, unless it is a Solution,", ("spectral", "random")) == "spectral":
+        filter, rotations = spectral_filter(problem.observations), None
+    else:
+        rng = generator(seed)
+        rotations = rng.normal(size=ys.shape)
+        filter = rng.normal(size=ys.shape[1:]) * np.std(ys @ polar(rotations) @ xs)
+    if rotations is None:
+        rotations = np.linalg.solve(ys, filter) @ np.linalg.inv(xs)
+    return problem._completed(Solution(filter=filter, rotations=polar(rotations)))
