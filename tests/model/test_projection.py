@@ -1,0 +1,99 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import digraphid as dg
+from digraphid.model._constraints import polyhedron
+from digraphid.model._projection import Projector, project
+
+RULES = [
+    dg.Nonnegative(),
+    dg.NoSelfLoops(),
+    dg.ColumnSum(0),
+    dg.ColumnSum(2, -0.5),
+    dg.TotalWeight(4),
+    dg.RowStochastic(),
+    dg.ColumnStochastic(),
+    dg.Symmetric(),
+    dg.Laplacian(),
+    dg.Laplacian(trace=3),
+    dg.WeightBounds(-0.4, 0.6),
+    dg.WeightBounds(0.05),
+    dg.KnownEdges({(0, 1): 0.3}),
+    dg.ForbiddenEdges([(1, 2), (2, 0)]),
+]
+
+
+def region(rules, n):
+    return polyhedron(rules, tuple(range(n)))
+
+
+def by_cvxpy(rules, matrix, shrink=0.0):
+    shift = cp.Variable(matrix.shape)
+    forms = [form for rule in rules for form in rule.to_cvxpy(shift, tuple(range(len(matrix))))]
+    cost = cp.sum_squares(shift - matrix) / 2 + shrink * cp.norm1(shift)
+    cp.Problem(cp.Minimize(cost), forms).solve("CLARABEL")
+    return shift.value
+
+
+@pytest.mark.parametrize("rule", RULES, ids=repr)
+def test_each_constraint_projects_as_cvxpy_does(rule):
+    matrix = np.random.default_rng(0).normal(size=(5, 5))
+    np.testing.assert_allclose(rule.project(matrix), by_cvxpy([rule], matrix), atol=1e-4)
+
+
+@settings(max_examples=150)
+@given(
+    rules=st.lists(st.sampled_from(RULES), min_size=2, max_size=5, unique=True),
+    n=st.integers(3, 6),
+    shrink=st.sampled_from([0.0, 0.3]),
+    seed=st.integers(0, 1000),
+)
+def test_combinations_agree_with_cvxpy(rules, n, shrink, seed):
+    earlier, matrix = np.random.default_rng(seed).normal(size=(2, n, n))
+    expected = by_cvxpy(rules, matrix, shrink)
+    if expected is None:
+        with pytest.raises(dg.InfeasibleError):
+            project(region(rules, n), matrix)
+        return
+    projector = Projector(region(rules, n))
+    projector(50 * earlier)
+    found = projector(matrix, shrink)
+    assert max(rule.violation(found) for rule in rules) < 1e-11
+    np.testing.assert_allclose(found, expected, atol=1e-3)
+    costs = [((s - matrix) ** 2).sum() / 2 + shrink * np.abs(s).sum() for s in (found, expected)]
+    assert costs[0] == pytest.approx(costs[1], rel=1e-7, abs=1e-7)
+    np.testing.assert_allclose(projector(found), found, atol=1e-11)
+
+
+@pytest.mark.parametrize("size", [0, 1e-9, 1, 1e6])
+@pytest.mark.parametrize(
+    "rules",
+    [
+        dg.adjacency(),
+        [dg.RowStochastic(), dg.ColumnStochastic(), dg.NoSelfLoops()],
+        [dg.Laplacian(trace=30), dg.Symmetric()],
+    ],
+)
+def test_arguments_of_any_size_land_in_the_set(rules, size):
+    matrix = size * np.random.default_rng(1).normal(size=(30, 30))
+    before = matrix.copy()
+    found = project(region(rules, 30), matrix)
+    assert max(rule.violation(found) for rule in rules) < 1e-12 * max(size, 10)
+    np.testing.assert_array_equal(matrix, before)
+
+
+@pytest.mark.parametrize(
+    ("rules", "words"),
+    [
+        ([dg.Nonnegative(), dg.KnownEdges({(0, 1): -1})], "0 -> 1"),
+        ([dg.Symmetric(), dg.KnownEdges({(0, 1): 1, (1, 0): 2})], "at least 2"),
+        ([*dg.adjacency(), dg.WeightBounds(0, 0.1)], "sum to 1"),
+        ([dg.RowStochastic(), dg.TotalWeight(3.0001)], "all the sums"),
+    ],
+)
+def test_an_empty_set_says_why(rules, words):
+    with pytest.raises(dg.InfeasibleError, match=words):
+        project(region(rules, 3), np.zeros((3, 3)))
