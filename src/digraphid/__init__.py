@@ -1,8 +1,13 @@
 """Recover a directed graph from signals that diffused over it."""
 
+import importlib
+from typing import Any
+
 from digraphid import simulation
+from digraphid.inference._bootstrap import bootstrap
 from digraphid.inference._diagnostics import Diagnostics
 from digraphid.inference._estimate import GraphEstimate
+from digraphid.inference._infer import infer
 from digraphid.model._constraints import (
     ColumnStochastic,
     ColumnSum,
@@ -55,7 +60,21 @@ __all__ = [
     "TotalWeight",
     "WeightBounds",
     "adjacency",
+    "bootstrap",
     "identifiability",
+    "infer",
     "simulation",
     "spectral_filter",
 ]
+
+# These load on first use: some bring in CVXPY or Matplotlib, which are slow to import.
+_PARTS = ("reference", "fast", "plotting", "io", "checking")
+_NAMES = {"crosscheck": "checking", "load": "inference._archive"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PARTS:
+        return importlib.import_module(f"digraphid.{name}")
+    if name in _NAMES:
+        return getattr(importlib.import_module(f"digraphid.{_NAMES[name]}"), name)
+    raise AttributeError(f"module 'digraphid' has no attribute {name!r}")

@@ -1,6 +1,6 @@
 """What ``infer`` hands to a method, and what the method hands back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from digraphid.model._arrays import Array
@@ -41,3 +41,18 @@ class Fit:
     support: Array | None = None
     stderr: Array | None = None
     notes: tuple[str, ...] = ()  # sentences to add to the verdict's reasons
+    method: str | None = None  # the method that gave the answer, if it goes by another name
+    analysis: Any = None  # the likelihood's findings, if the method has them, for the verdict
+
+    def rescaled(self, factor: float, sign: float) -> "Fit":
+        """The same answer with the shift times ``factor`` and the filter times ``sign``."""
+        parameters = dict(self.parameters)
+        if "taps" in parameters:
+            parameters["taps"] = [sign * h / factor**k for k, h in enumerate(parameters["taps"])]
+        return replace(
+            self,
+            shift=self.shift * factor,
+            filter=self.filter * sign,
+            stderr=None if self.stderr is None else self.stderr * factor,
+            parameters=parameters,
+        )

@@ -1,0 +1,87 @@
+"""The scale of a graph, which the data never fix: choosing it, and applying it."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from digraphid.inference._task import Task
+from digraphid.model._arrays import Array
+from digraphid.model._constraints import (
+    ColumnSum,
+    Constraint,
+    Laplacian,
+    Nonnegative,
+    TotalWeight,
+    WeightBounds,
+)
+from digraphid.model._errors import InputError
+from digraphid.model._labels import Labels, node_index
+
+Rules = tuple[Constraint, ...]
+
+
+def admits(constraints: Rules, shift: Array, labels: Labels, slack: float = 1e-9) -> bool:
+    return all(rule.violation(shift, labels) <= slack for rule in constraints)
+
+
+def cone(constraints: Rules) -> Rules:
+    """Constraints that admit S = 0, without the bounds that any graph meets once scaled down."""
+    rules: list[Constraint] = []
+    for rule in constraints:
+        if not isinstance(rule, WeightBounds):
+            rules.append(rule)
+        elif rule.low == 0:
+            rules.append(Nonnegative())
+        elif rule.high == 0:
+            rules.append(WeightBounds(high=0))
+    return tuple(rules)
+
+
+def is_laplacian(constraints: Rules) -> bool:
+    return any(isinstance(rule, Laplacian) for rule in constraints)
+
+
+def with_total(task: Task) -> Rules:
+    """The task's constraints, with a scale that treats all nodes alike if they fix none."""
+    if not task.free_scale:
+        return task.constraints
+    scale = Laplacian(trace=1) if is_laplacian(task.constraints) else TotalWeight(1)
+    return (*task.constraints, scale)
+
+
+def with_anchor(
+    task: Task, first_estimate: Array, anchor: Hashable | None = None
+) -> tuple[Rules, Hashable | None]:
+    """The task's constraints with the paper's scale, a column that sums to 1, and that node.
+
+    The anchor is the heaviest column of ``first_estimate`` unless one is given. There is none
+    where the constraints fix the scale, or for a Laplacian, whose trace serves instead.
+    """
+    if not task.free_scale or is_laplacian(task.constraints):
+        if anchor is not None:
+            raise InputError("These constraints fix the scale, so no anchor can be given.")
+        return with_total(task), None
+    labels = task.observations.labels
+    column = first_estimate.sum(axis=0).argmax() if anchor is None else node_index(anchor, labels)
+    return (*task.constraints, ColumnSum(labels[column])), labels[column]
+
+
+def final_factor(shift: Array, constraints: Rules, labels: Labels) -> float:
+    """The factor that gives a largest weight of 1, or the nearest that the constraints allow."""
+    edges = shift[~np.eye(len(shift), dtype=bool)] if is_laplacian(constraints) else shift
+    if not edges.any():
+        return 1.0
+    high = 1 / float(np.abs(edges).max())
+    for rule in constraints:
+        if isinstance(rule, WeightBounds):
+            for bound, extreme in ((rule.high, shift.max()), (rule.low, shift.min())):
+                if bound * np.sign(extreme) > 0:
+                    high = min(high, float(bound / extreme))
+    if admits(constraints, high * shift, labels, 1e-7):
+        return high
+    low = 0.0
+    for _ in range(40):  # the set is convex and holds 0
+        middle = (low + high) / 2
+        inside = admits(constraints, middle * shift, labels, 1e-7)
+        low, high = (middle, high) if inside else (low, middle)
+    return low

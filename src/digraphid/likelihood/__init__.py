@@ -1,0 +1,1 @@
+"""The maximum-likelihood filter and graph, with their standard errors and bounds."""
