@@ -1,0 +1,28 @@
+"""The filter problem, on the product of Stiefel manifolds."""
+
+import autograd.numpy as anp
+import numpy as np
+
+from digraphid.model._arrays import Array, trace_sign
+from digraphid.model._problems import FilterProblem
+from digraphid.model._solution import Solution
+from digraphid.reference._manifold import minimise
+from digraphid.reference._run import Run
+
+
+def solve_filter(problem: FilterProblem, rotations: Array, run: Run) -> Solution:
+    """Minimise 1/2 sum_m w_m |H - Y_m U_m X_m|_F^2, starting from ``rotations``."""
+    Y, X, w = problem.output_roots, problem.input_inverse_roots, problem.weights[:, None, None]
+
+    def best_filter(filters: Array) -> Array:
+        return anp.sum(w * filters, axis=0) / np.sum(w)
+
+    def cost(U: Array) -> float:
+        filters = Y @ U @ X
+        return anp.sum(w * (best_filter(filters) - filters) ** 2) / 2
+
+    U, stationary = minimise(cost, rotations, problem, run)
+    U = U * trace_sign(best_filter(Y @ U @ X))
+    return run.solution(
+        problem.objective(U), stationary, filter=best_filter(Y @ U @ X), rotations=U
+    )

@@ -1,0 +1,94 @@
+"""Pymanopt, made safe: a normalised cost, a history, a time limit and a recomputed gradient."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import autograd
+import autograd.numpy as anp
+import numpy as np
+import pymanopt
+from pymanopt.manifolds import Stiefel
+from pymanopt.optimizers import SteepestDescent, TrustRegions
+
+from digraphid.model._arrays import Array
+from digraphid.model._problems import FilterProblem
+from digraphid.reference._run import Run
+
+Cost = Callable[[Array], Any]
+
+
+class _OutOfTime(Exception):
+    """Raised from the cost, since Pymanopt looks at the time only between outer iterations."""
+
+
+def minimise(cost: Cost, start: Array, problem: FilterProblem, run: Run) -> tuple[Array, bool]:
+    """Descend on (M, N, N) orthogonal matrices. Returns them, and whether they are stationary.
+
+    ``cost`` is in the units of ``problem``'s objective.
+    """
+    unit, tolerance = _normalisation(problem, start, run.tolerance)
+    point = start
+    run.record(float(cost(start)))
+    # The gradient is tested first, because both optimisers break down where it is exactly zero.
+    while (slope := gradient_norm(cost, point) / unit) > tolerance and not run.spent:
+        point = _descend(cost, point, unit, tolerance, run)
+        if gradient_norm(cost, point) / unit > slope / 2:
+            break
+    return point, gradient_norm(cost, point) / unit <= tolerance
+
+
+def gradient_norm(cost: Cost, rotations: Array) -> float:
+    """The norm of the Riemannian gradient."""
+    turn = rotations.mT @ autograd.grad(cost)(rotations)
+    return float(np.linalg.norm(turn - turn.mT) / 2)
+
+
+def _normalisation(problem: FilterProblem, start: Array, tolerance: float) -> tuple[float, float]:
+    """The cost's natural unit, and the tolerance raised to the gradient's rounding error."""
+    Y, X, w = problem.output_roots, problem.input_inverse_roots, problem.weights
+    # trace(Cy) / trace(Cx) measures |H|^2 / N whatever the start.
+    gains = (Y**2).sum(axis=(1, 2)) / np.trace(problem.observations.input_covs, axis1=1, axis2=2)
+    unit = float(w @ gains) * problem.n_nodes
+    stiffness = (np.linalg.norm(Y, 2, axis=(1, 2)) * np.linalg.norm(X, 2, axis=(1, 2))) ** 2
+    return unit, max(tolerance, 10 * np.finfo(float).eps * float(w @ stiffness) / unit)
+
+
+def _descend(cost: Cost, start: Array, unit: float, tolerance: float, run: Run) -> Array:
+    m, n, _ = start.shape
+    manifold = Stiefel(n, n, k=m, retraction="polar")
+    best = start
+
+    @pymanopt.function.autograd(manifold)
+    def normalised(point: Array) -> Any:
+        nonlocal best
+        if run.clock.expired:
+            raise _OutOfTime
+        stack = anp.reshape(point, start.shape)  # Pymanopt drops the first axis if M = 1
+        value = cost(stack)
+        if isinstance(value, float) and value < run.history[-1]:  # not while differentiating
+            best = stack
+            run.record(float(value))
+        return value / unit
+
+    limits = {
+        "max_iterations": run.max_iterations - run.iterations,
+        "min_gradient_norm": tolerance,
+        "max_time": np.inf,
+        "verbosity": 0,
+    }
+    optimiser = (
+        TrustRegions(**limits)
+        if run.solver == "trust-regions"
+        else SteepestDescent(min_step_size=1e-15, **limits)
+    )
+    recorded = len(run.history)
+    with contextlib.suppress(_OutOfTime, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        result = optimiser.run(
+            pymanopt.Problem(manifold, normalised), initial_point=start[0] if m == 1 else start
+        )
+        if np.isfinite(result.point).all():
+            run.iterations += result.iterations
+            return result.point.reshape(start.shape)
+    run.iterations += len(run.history) - recorded
+    return best

@@ -1,0 +1,102 @@
+"""The front door of the reference solvers: arguments, defaults and size limits."""
+
+from digraphid.model._arrays import Seed, one_of, positive_number, whole_number
+from digraphid.model._clock import Clock
+from digraphid.model._errors import InputError
+from digraphid.model._problems import FilterProblem, JointProblem, Problem, TopologyProblem
+from digraphid.model._solution import Solution, warn_unless_converged
+from digraphid.reference._filter import solve_filter
+from digraphid.reference._joint import solve_joint
+from digraphid.reference._run import Run
+from digraphid.reference._topology import solve_topology
+from digraphid.spectral._start import starting_point
+
+# Time grows as N^6 and memory as N^4, because the commutator is an N^2 x N^2 matrix to CVXPY.
+MAX_NODES = {FilterProblem: 80, TopologyProblem: 80, JointProblem: 60}
+
+# Each solver's default tolerance and iteration limit. The first solver is the default.
+_DEFAULTS = {
+    FilterProblem: {"trust-regions": (1e-9, 1000), "steepest-descent": (1e-6, 20_000)},
+    TopologyProblem: {"clarabel": (1e-7, 1000), "scs": (1e-6, 200_000)},
+    JointProblem: {"clarabel": (1e-7, 500), "scs": (1e-6, 500)},
+}
+
+
+def solve(
+    problem: Problem,
+    solver: str | None = None,
+    *,
+    start: str | Solution = "spectral",
+    seed: Seed = 0,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+) -> Solution:
+    """Solve a filter, topology or joint problem with general-purpose libraries.
+
+    The status is recomputed from the answer. ``Status.CONVERGED`` means that, in relative terms,
+
+    - filter: the Riemannian gradient is below ``tolerance`` (1e-9; 1e-6 by steepest descent);
+    - topology: the violation and a duality gap are below ``tolerance`` (1e-7; 1e-6 by SCS);
+    - joint: both hold, each for its own block.
+
+    Any other status comes with a ``ConvergenceWarning``. The filter and joint problems are not
+    convex, so their answers are local minima.
+
+    Args:
+        problem: up to 80 nodes, or 60 for a ``JointProblem``. Every constraint is honoured.
+        solver: "clarabel" (the default) or "scs" for topology and joint problems;
+            "trust-regions" (the default) or "steepest-descent" for filter problems.
+        start: "spectral", "random" or an earlier ``Solution``. A topology problem needs none.
+        seed: for the random start.
+        tolerance: as above.
+        max_iterations: iterations of the solver, or sweeps over the blocks of a joint problem.
+        time_limit: in seconds. CVXPY's set-up and a factorisation are not interrupted.
+
+    Returns:
+        A ``Solution``. For a topology problem, its ``multiplier`` is the mu at which the
+        penalised form has the same answer: 0 if the bound is slack, infinite if epsilon is 0.
+
+    Raises:
+        InfeasibleError: if nothing satisfies the constraints. Where epsilon is the cause, its
+            ``smallest_epsilon`` is the least that would do.
+        InputError: for an unknown solver or start, or a problem past the size limit.
+    """
+    kind = next((kind for kind in _DEFAULTS if isinstance(problem, kind)), None)
+    if kind is None:
+        raise InputError(
+            "Expected a FilterProblem, a TopologyProblem or a JointProblem, "
+            f"not {type(problem).__name__}."
+        )
+    solver = next(iter(_DEFAULTS[kind])) if solver is None else solver
+    solver = solver.lower() if isinstance(solver, str) else solver
+    accuracy, limit = _DEFAULTS[kind][
+        one_of(solver, f"A {kind.__name__}'s solver", _DEFAULTS[kind])
+    ]
+    if not isinstance(start, Solution):
+        one_of(start, "start, unless it is a Solution,", ("spectral", "random"))
+    require_size(kind, problem.n_nodes)
+    run = Run(
+        solver,
+        accuracy if tolerance is None else positive_number(tolerance, "tolerance"),
+        limit if max_iterations is None else whole_number(max_iterations, "max_iterations"),
+        Clock(time_limit),
+    )
+    if isinstance(problem, TopologyProblem):
+        solution = solve_topology(problem, run)
+    elif isinstance(problem, FilterProblem):
+        solution = solve_filter(problem, starting_point(problem, start, seed)[1], run)
+    else:
+        solution = solve_joint(problem, *starting_point(problem.filter_problem, start, seed), run)
+    remedy = "Raise max_iterations or time_limit." if run.spent else "Try a looser tolerance."
+    warn_unless_converged(solution.status, f"The reference solver ({solver})", remedy)
+    return solution
+
+
+def require_size(kind: type, n_nodes: int) -> None:
+    if n_nodes > MAX_NODES[kind]:
+        raise InputError(
+            f"The reference solves a {kind.__name__} of up to {MAX_NODES[kind]} nodes, and this "
+            f'one has {n_nodes}. Use dg.fast.solve, or infer with method="auto" or '
+            '"open-loop", which have no such limit.'
+        )
