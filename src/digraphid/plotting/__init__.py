@@ -1,0 +1,15 @@
+"""Pictures of arrays and labels. Each takes Matplotlib axes as ``ax``, and returns them."""
+
+from digraphid.plotting._charts import convergence, heatmap, weight_scatter
+from digraphid.plotting._graphs import comparison, digraph, imbalance
+from digraphid.plotting._layout import layout
+
+__all__ = [
+    "comparison",
+    "convergence",
+    "digraph",
+    "heatmap",
+    "imbalance",
+    "layout",
+    "weight_scatter",
+]

@@ -1,0 +1,92 @@
+"""Pictures with nodes and arrows."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from digraphid.model._arrays import square_matrix
+from digraphid.plotting._canvas import Canvas
+from digraphid.plotting._layout import coordinates, labelled
+from digraphid.plotting._style import AMBER, BLUE, GREY, RED
+
+_MOST_NUMBERS = 20
+
+
+def digraph(
+    shift: Any,
+    labels: Any = None,
+    *,
+    positions: Any = None,
+    show_weights: bool | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw an arrow j -> i for each nonzero ``shift[i, j]``: wider if heavier, red if negative.
+
+    Args:
+        shift: N x N. Past 1,500 edges only the heaviest are drawn, and the picture says so.
+        labels: the N node labels; positions by default.
+        positions: an (N, 2) array, or a dict or DataFrame by label. By default, ``layout``.
+        show_weights: write the weights on the arrows. By default, for up to 20 edges.
+        ax: where to draw. By default, a new figure.
+
+    Raises:
+        InputError: if the shift is not square and finite, or labels or positions do not fit it.
+    """
+    matrix, names = labelled(shift, labels)
+    canvas = Canvas(ax, coordinates(positions, matrix, names), names)
+    canvas.arrows(matrix, np.where(matrix < 0, RED, BLUE))
+    if show_weights or (show_weights is None and np.count_nonzero(matrix) <= _MOST_NUMBERS):
+        canvas.numbers(matrix)
+    if (matrix < 0).any():
+        canvas.key({"positive": {"color": BLUE}, "negative": {"color": RED}})
+    if not matrix.any():
+        canvas.remark("No edges")
+    return canvas.ax
+
+
+def comparison(
+    estimate: Any, truth: Any, labels: Any = None, *, positions: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the true edges that an estimate found, those that it missed, and those it made up.
+
+    Both arrays are N x N, and their nonzero entries off the diagonal are the edges: for a
+    ``GraphEstimate``, pass its ``support``. The other arguments and the errors are ``digraph``'s.
+    """
+    matrix, names = labelled(truth, labels, "The truth")
+    between = ~np.eye(len(matrix), dtype=bool)
+    real = (matrix != 0) & between
+    found = (square_matrix(estimate, "The estimate", len(matrix)) != 0) & between
+    missed, spurious = real & ~found, found & ~real
+    canvas = Canvas(ax, coordinates(positions, matrix, names), names)
+    colours = np.select([missed, spurious], [AMBER, RED], GREY)
+    canvas.arrows(0.5 * (found & real) + (missed | spurious), colours, dashed=missed)
+    canvas.key(
+        {
+            f"found ({(found & real).sum()})": {"color": GREY},
+            f"missed ({missed.sum()})": {"color": AMBER, "linestyle": "--"},
+            f"spurious ({spurious.sum()})": {"color": RED},
+        }
+    )
+    return canvas.ax
+
+
+def imbalance(
+    shift: Any, labels: Any = None, *, positions: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the net flow between each pair of nodes, as in the paper's mobility figure.
+
+    The arrow follows the heavier of the two directions, and its width is the difference of their
+    weights. It is red if it runs from an earlier node to a later one in the order of ``labels``,
+    and blue otherwise, so a symmetric graph has none. Arguments and errors are ``digraph``'s.
+    """
+    matrix, names = labelled(shift, labels)
+    net = matrix - matrix.T
+    net[net <= 1e-9 * np.abs(matrix).max()] = 0
+    canvas = Canvas(ax, coordinates(positions, matrix, names), names)
+    canvas.arrows(net, np.where(np.tri(len(net), dtype=bool), RED, BLUE))
+    if net.any():
+        canvas.key({"to a later node": {"color": RED}, "to an earlier node": {"color": BLUE}})
+    else:
+        canvas.remark("No imbalance: the graph is symmetric")
+    return canvas.ax

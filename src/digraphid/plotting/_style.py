@@ -1,0 +1,47 @@
+"""What all pictures share: colours, new axes, and labels that stay text."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+INK = "#24303c"
+GREY = "#7d8894"
+BLUE = "#1f66ad"
+RED = "#c9372c"
+AMBER = "#e09a00"
+
+VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
+LONGEST_LABEL = 32
+
+
+def axes(ax: Axes | None, width: float, height: float) -> Axes:
+    """The caller's axes, or those of a new figure of that size in inches."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def side_inches(n_nodes: int) -> float:
+    """The side of a figure in which that many labels can be read."""
+    return min(5.5 + n_nodes / 16, 13)
+
+
+def side_points(ax: Axes) -> float:
+    """The shorter side of the axes."""
+    return min(ax.bbox.width, ax.bbox.height) * 72 / ax.figure.dpi
+
+
+def caption(label: Hashable) -> str:
+    """A label on one short line."""
+    text = "".join(c if c.isprintable() else " " for c in str(label))
+    return text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 11]}…{text[-10:]}"
+
+
+def legend(ax: Axes, handles: Sequence[Any], names: Sequence[Hashable], **options: Any) -> None:
+    # Names are set afterwards: Matplotlib hides one that starts with "_" and parses one with "$".
+    box = ax.legend(handles, ["name"] * len(names), frameon=False, fontsize=9, **options)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=str(name), **VERBATIM)
