@@ -1,0 +1,108 @@
+"""``infer(method="reference")``: the paper's open loop, on the exact solvers."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from digraphid.inference._paired import regression_filter
+from digraphid.inference._scale import Rules, with_anchor, with_total
+from digraphid.inference._task import Fit, Task
+from digraphid.model._arrays import Array, positive_number
+from digraphid.model._constraints import Laplacian
+from digraphid.model._errors import InfeasibleError
+from digraphid.model._problems import FilterProblem, TopologyProblem
+from digraphid.model._solution import Solution, Status
+from digraphid.reference._conic import Scaled, least_residual, lightest
+from digraphid.reference._solve import require_size, solve
+from digraphid.spectral._start import spectral_filter
+
+_ALLOWANCE = 1.1  # epsilon over the least squared residual
+_EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
+
+
+def reference(task: Task, *, epsilon: float | None = None, anchor: Hashable | None = None) -> Fit:
+    """Fit the filter, then minimise |S|_1 subject to |HS - SH|_F^2 <= epsilon.
+
+    Args:
+        epsilon: by default 1.1 times the least that any admissible shift attains. It refers to
+            the shift at the anchor's scale, before ``infer`` rescales it.
+        anchor: the node whose outgoing weights sum to 1, where the constraints fix no scale. By
+            default the heaviest column of the shift that commutes best at a fixed total weight.
+
+    Raises:
+        InputError: past the reference's size limit.
+        InfeasibleError: if the constraints, or they and a given epsilon, admit no shift.
+    """
+    labels = task.observations.labels
+    require_size(TopologyProblem, len(labels))
+    if epsilon is not None:
+        epsilon = positive_number(epsilon, "epsilon", or_zero=True)
+    task.clock.report("fitting the filter")
+    filter, filter_status = _filter(task)
+
+    first = np.zeros_like(filter)
+    if task.free_scale and anchor is None:
+        task.clock.report("choosing the anchor")
+        first = _best_commuting(task, filter, _attainable(task, filter, with_total(task)))[0]
+    rules, anchor = with_anchor(task, first * np.sign(first.sum()), anchor)
+    rules = _attainable(task, filter, rules)
+    if epsilon is None:
+        task.clock.report("choosing epsilon")
+        first, least = _best_commuting(task, filter, rules)
+        epsilon = _ALLOWANCE * least
+
+    task.clock.report("finding the sparsest shift")
+    problem = TopologyProblem(filter, epsilon=epsilon, constraints=rules, labels=labels)
+    found = solve(problem, time_limit=task.clock.remaining)
+    assert found.shift is not None
+    return Fit(
+        shift=found.shift,
+        filter=filter,
+        status=filter_status if found.status is Status.CONVERGED else found.status,
+        parameters={"epsilon": epsilon, "anchor": anchor},
+    )
+
+
+def _filter(task: Task) -> tuple[Array, Status]:
+    observations = task.observations
+    if observations.paired:
+        return regression_filter(observations), Status.CONVERGED
+    problem = FilterProblem(observations, observations.n_samples)
+    start = Solution(rotations=problem._completed(spectral_filter(observations))[1])
+    found = solve(problem, start=start, tolerance=1e-5, time_limit=task.clock.remaining)
+    assert found.filter is not None
+    return found.filter, found.status
+
+
+def _scaled(task: Task, filter: Array, rules: Rules) -> Scaled:
+    return Scaled.of(
+        TopologyProblem(filter, mu=1, constraints=rules, labels=task.observations.labels)
+    )
+
+
+def _best_commuting(task: Task, filter: Array, rules: Rules) -> tuple[Array, float]:
+    """The admissible shift of least |HS - SH|_F^2, and that figure, kept above rounding."""
+    scaled = _scaled(task, filter, rules)
+    shift = least_residual(scaled, task.clock)
+    residual = max(scaled.residual(shift), _EXACT * float(np.linalg.norm(shift)))
+    return shift * scaled.size, (residual * scaled.size * scaled.spread) ** 2
+
+
+def _attainable(task: Task, filter: Array, rules: Rules) -> Rules:
+    """``rules``, with the scale that we added made smaller, or negative, if the others demand it.
+
+    ``Custom(lambda S: [S <= 0.01])`` admits every graph, but none with a column that sums to 1.
+    """
+    if not task.free_scale:
+        return rules
+    *given, scale = rules
+    laplacian = isinstance(scale, Laplacian)
+    for total in (1, 1e-3, 1e-6) if laplacian else (1, 1e-3, 1e-6, -1):
+        trial = (*given, replace(scale, **{"trace" if laplacian else "total": total}))  # type: ignore[type-var]
+        try:
+            lightest(_scaled(task, filter, trial))
+        except InfeasibleError:
+            continue
+        return trial
+    return rules
