@@ -5,14 +5,15 @@ import numpy as np
 from digraphid.model._arrays import Array, polar
 
 
-def best_rotation(filter: Array, left: Array, right: Array) -> Array:
-    """An orthogonal U that minimises |H - Y U X|_F, near the one that is exact on exact data.
+def best_rotation(filter: Array, left: Array, right: Array, start: Array | None = None) -> Array:
+    """An orthogonal U that minimises |H - Y U X|_F, from ``start`` or else from the one that is
+    exact on exact data.
 
     There is no closed form. Each Gauss-Newton step U (I + O), O skew, solves its normal
     equations in the basis that diagonalises B'B and X^2 together, where B = Y U.
     """
     inverse = np.linalg.inv(right)
-    rotation = polar(np.linalg.solve(left, filter) @ inverse)
+    rotation = polar(np.linalg.solve(left, filter) @ inverse) if start is None else start
     residual = filter - left @ rotation @ right
     for _ in range(500):
         factor = left @ rotation

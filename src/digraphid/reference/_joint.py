@@ -1,93 +1,104 @@
-"""The joint problem, by exact solves of two blocks in turn: S, and then H with the U_m."""
+"""The joint problem, by exact solves of its three blocks in turn."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
-import autograd.numpy as anp
 import numpy as np
+import scipy.linalg
 
 from digraphid.model._arrays import Array, trace_sign
 from digraphid.model._problems import JointProblem, TopologyProblem
+from digraphid.model._procrustes import best_rotation
 from digraphid.model._solution import Solution, Status
-from digraphid.reference._manifold import minimise
 from digraphid.reference._run import Run
 from digraphid.reference._topology import solve_topology
 
-_MEMORY = 8  # sweeps from which the next filter is extrapolated
+_MEMORY = 60  # past sweeps that correct the step in H
 
 
-def shift_block(problem: JointProblem, H: Array, run: Run) -> Solution:
-    """Minimise |S|_1 + mu/2 |HS - SH|_F^2 over the admissible S."""
-    block = TopologyProblem(
-        H, mu=problem.mu, constraints=problem.constraints, labels=problem.labels
-    )
-    limit = 200_000 if run.solver == "scs" else 1000
-    return solve_topology(block, Run(run.solver, run.tolerance, limit, run.clock))
+@dataclass(frozen=True)
+class Point:
+    """A filter with the best shift and rotations for it, and the objective's gradient in H."""
+
+    H: Array
+    S: Array
+    U: Array
+    objective: float
+    gradient: Array
+    certified: bool
 
 
-def filter_block(problem: JointProblem, S: Array, rotations: Array, run: Run) -> Solution:
-    """Minimise lam/2 sum_m |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2 over H and the U_m."""
+def shift_and_rotation_blocks(problem: JointProblem, H: Array, U: Array, run: Run) -> Point:
+    """At this H, minimise over S and, starting from ``U``, over each U_m."""
+    lam, mu = problem.lam, problem.mu
     Y, X = problem.filter_problem.output_roots, problem.filter_problem.input_inverse_roots
-    ratio, identity = problem.mu / problem.lam, np.eye(len(S))
+    block = TopologyProblem(H, mu=mu, constraints=problem.constraints, labels=problem.labels)
+    found = solve_topology(block, Run(run.solver, run.tolerance, 200_000, run.clock))
+    S = np.asarray(found.shift)
+    U = np.array([best_rotation(H, Y[m], X[m], U[m]) for m in range(len(U))])
+    R = H @ S - S @ H
+    objective = found.objective + lam / 2 * float(((H - Y @ U @ X) ** 2).sum())
+    gradient = lam * (H - Y @ U @ X).sum(axis=0) + mu * (R @ S.T - S.T @ R)
+    return Point(H, S, U, objective, gradient, found.status is Status.CONVERGED)
+
+
+def filter_block(problem: JointProblem, S: Array) -> Callable[[Array], Array]:
+    """The inverse Hessian in H. The block is quadratic: H - inverse(gradient) minimises it."""
+    identity = np.eye(len(S))
     commutator = np.kron(identity, S.T) - np.kron(S, identity)  # of H.ravel()
-    _, gains, modes = np.linalg.svd(commutator)
-    smoother = modes.T / (len(Y) + ratio * gains**2) @ modes
-
-    def best_filter(filters: Array) -> Array:
-        return anp.reshape(anp.dot(smoother, anp.ravel(anp.sum(filters, axis=0))), S.shape)
-
-    def cost(U: Array) -> float:
-        filters = Y @ U @ X
-        H = best_filter(filters)
-        return anp.sum((H - filters) ** 2) / 2 + ratio / 2 * anp.sum((H @ S - S @ H) ** 2)
-
-    inner = Run("trust-regions", run.tolerance / 100, 1000, run.clock)
-    U, stationary = minimise(cost, rotations, problem.filter_problem, inner)
-    point = Solution(shift=S, filter=best_filter(Y @ U @ X), rotations=U)
-    return replace(point, objective=problem.objective(point), status=inner.status(stationary))
+    gains, modes = scipy.linalg.eigh(commutator.T @ commutator)
+    curvatures = problem.lam * problem.observations.n_processes + problem.mu * gains.clip(0)
+    return lambda gradient: (modes @ (gradient.ravel() @ modes / curvatures)).reshape(S.shape)
 
 
 def solve_joint(problem: JointProblem, filter: Array, rotations: Array, run: Run) -> Solution:
-    """Sweep until no block can gain. A sweep is kept only if it lowers the objective.
-
-    Plain sweeps crawl along the valley HS = SH, so each starts from an extrapolated filter, and
-    is repeated from the last one if that does not help.
-    """
-
-    def sweep(H: Array, U: Array) -> Solution:
-        shift = shift_block(problem, H, run)
-        assert shift.shift is not None
-        point = filter_block(problem, shift.shift, U, run)
-        return point if shift.status is Status.CONVERGED else replace(point, status=shift.status)
-
-    starts, ends = [filter], []
-    point, critical = sweep(filter, rotations), False
+    """Sweep until no block can gain. A sweep is kept only if it lowers the objective."""
+    point = shift_and_rotation_blocks(problem, filter, rotations, run)
+    run.record(point.objective)
+    past: list[tuple[Array, Array]] = []
     while True:
-        assert point.filter is not None and point.rotations is not None
-        run.iterations += 1
-        run.record(point.objective)
-        if critical or run.spent:
+        step = _corrected(filter_block(problem, point.S), point.gradient, past[-_MEMORY:])
+        gain = np.vdot(step, point.gradient) / 2 / point.objective if point.objective else 0
+        if gain <= run.tolerance * 1e-6 or run.spent:
             break
-        starts, ends = starts[-_MEMORY:], [*ends, point.filter][-_MEMORY:]
-        guess = _extrapolate(starts, ends)
-        trial, enough = sweep(guess, point.rotations), run.tolerance / 1e4 * point.objective
-        if trial.objective > point.objective - enough:
-            if len(ends) > 1:
-                guess, trial = point.filter, sweep(point.filter, point.rotations)
-            critical = trial.objective > point.objective - enough
-        starts.append(guess)
-        point = trial if trial.objective < point.objective else replace(point, status=trial.status)
-    sign = trace_sign(point.filter)
-    return run.solution(
-        point.objective,
-        critical and point.status is Status.CONVERGED,
-        shift=point.shift,
-        filter=sign * point.filter,
-        rotations=sign * point.rotations,
-    )
+        lower = _descend(problem, point, step, run)
+        if lower is not None:
+            move, change = lower.H - point.H, lower.gradient - point.gradient
+            past += [(move, change)] if np.vdot(move, change) > 0 else []
+            point, run.iterations = lower, run.iterations + 1
+            run.record(point.objective)
+        elif past and gain > run.tolerance * 1e-3:
+            past = []
+        else:
+            break  # what is left to gain is below the accuracy of the block solves
+    sign = trace_sign(point.H)
+    answer = {"shift": point.S, "filter": sign * point.H, "rotations": sign * point.U}
+    critical = point.certified and gain <= run.tolerance * 1e-2
+    return run.solution(point.objective, bool(critical), **answer)
 
 
-def _extrapolate(starts: list[Array], ends: list[Array]) -> Array:
-    """Anderson's estimate of the fixed point of the map that took each start to its end."""
-    moves = (np.array(ends) - starts).reshape(len(ends), -1)
-    mixture = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-8)[0]
-    return ends[-1] - np.tensordot(mixture, np.diff(ends, axis=0), axes=1)
+def _corrected(
+    inverse: Callable[[Array], Array], gradient: Array, past: list[tuple[Array, Array]]
+) -> Array:
+    """The exact step in H, lengthened along the valleys that past sweeps have shown (L-BFGS).
+
+    Plain sweeps crawl along HS = SH, since S and H can only move there together.
+    """
+    weights = []
+    for move, change in reversed(past):
+        weights.append(np.vdot(move, gradient) / np.vdot(move, change))
+        gradient = gradient - weights[-1] * change
+    step = inverse(gradient)
+    for (move, change), weight in zip(past, reversed(weights), strict=True):
+        step = step + (weight - np.vdot(change, step) / np.vdot(move, change)) * move
+    return step
+
+
+def _descend(problem: JointProblem, point: Point, step: Array, run: Run) -> Point | None:
+    for length in (1, 0.3, 0.1, 0.01):
+        trial = shift_and_rotation_blocks(problem, point.H - length * step, point.U, run)
+        if run.clock.expired and not trial.certified:
+            break  # its shift may be infeasible
+        if trial.objective < point.objective:
+            return trial
+    return None

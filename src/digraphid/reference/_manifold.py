@@ -27,7 +27,7 @@ def minimise(cost: Cost, start: Array, problem: FilterProblem, run: Run) -> tupl
 
     ``cost`` is in the units of ``problem``'s objective.
     """
-    unit, tolerance = _normalisation(problem, start, run.tolerance)
+    unit, tolerance = _normalisation(problem, run.tolerance)
     point = start
     run.record(float(cost(start)))
     # The gradient is tested first, because both optimisers break down where it is exactly zero.
@@ -44,7 +44,7 @@ def gradient_norm(cost: Cost, rotations: Array) -> float:
     return float(np.linalg.norm(turn - turn.mT) / 2)
 
 
-def _normalisation(problem: FilterProblem, start: Array, tolerance: float) -> tuple[float, float]:
+def _normalisation(problem: FilterProblem, tolerance: float) -> tuple[float, float]:
     """The cost's natural unit, and the tolerance raised to the gradient's rounding error."""
     Y, X, w = problem.output_roots, problem.input_inverse_roots, problem.weights
     # trace(Cy) / trace(Cx) measures |H|^2 / N whatever the start.
@@ -77,16 +77,15 @@ def _descend(cost: Cost, start: Array, unit: float, tolerance: float, run: Run) 
         "max_time": np.inf,
         "verbosity": 0,
     }
-    optimiser = (
-        TrustRegions(**limits)
-        if run.solver == "trust-regions"
-        else SteepestDescent(min_step_size=1e-15, **limits)
-    )
+    if run.solver == "trust-regions":
+        # Rounding keeps conjugate gradients from ending within dim steps, Pymanopt's limit.
+        optimiser, options = TrustRegions(**limits), {"maxinner": 5 * manifold.dim}
+    else:
+        optimiser, options = SteepestDescent(min_step_size=1e-15, **limits), {}
+    options["initial_point"] = start[0] if m == 1 else start
     recorded = len(run.history)
     with contextlib.suppress(_OutOfTime, np.linalg.LinAlgError), np.errstate(all="ignore"):
-        result = optimiser.run(
-            pymanopt.Problem(manifold, normalised), initial_point=start[0] if m == 1 else start
-        )
+        result = optimiser.run(pymanopt.Problem(manifold, normalised), **options)
         if np.isfinite(result.point).all():
             run.iterations += result.iterations
             return result.point.reshape(start.shape)

@@ -18,7 +18,7 @@ MAX_NODES = {FilterProblem: 80, TopologyProblem: 80, JointProblem: 60}
 _DEFAULTS = {
     FilterProblem: {"trust-regions": (1e-9, 1000), "steepest-descent": (1e-6, 20_000)},
     TopologyProblem: {"clarabel": (1e-7, 1000), "scs": (1e-6, 200_000)},
-    JointProblem: {"clarabel": (1e-7, 500), "scs": (1e-6, 500)},
+    JointProblem: {"clarabel": (1e-7, 2000), "scs": (1e-6, 2000)},
 }
 
 
