@@ -108,7 +108,7 @@ def test_a_known_edge_sets_the_scale_of_the_whole_graph(method):
 
 
 @pytest.mark.parametrize(
-    "rules", [[dg.Laplacian()], [*dg.adjacency(), dg.Custom(lambda S: [cp.max(S) <= 0.3])]]
+    "rules", [[dg.Laplacian()], [*BASIC, dg.Custom(lambda S: [cp.max(S) <= 0.003])]]
 )
 def test_gfi_honours_what_titd_refuses_by_name(rules):
     seen = undirected(8, 1000)[2]
@@ -135,7 +135,7 @@ def test_overrides_take_effect():
     seen = undirected(8, 1000)[2]
     graph = dg.infer(seen, "gfi")
     loose = dg.infer(seen, "gfi", epsilon=30 * graph.parameters["epsilon"])
-    assert loose.shift.sum() < graph.shift.sum()
+    assert (loose.shift > 1e-3).sum() < (graph.shift > 1e-3).sum()
     with pytest.raises(dg.InfeasibleError, match="smallest feasible epsilon"):
         dg.infer(seen, "gfi", epsilon=0)
     with pytest.warns(dg.ConvergenceWarning):

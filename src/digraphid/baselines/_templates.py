@@ -44,15 +44,21 @@ class Templates:
             return lightest(self._units) * self._units.size, _cut_short(clock)
         return found, _cut_short(clock) if clock.expired else Status.CONVERGED
 
-    def sparsest(self, epsilon: float, fallback: Array, clock: Clock) -> tuple[Array, Status]:
-        """The shift of least l1 norm with d(S) <= epsilon, or ``fallback`` if the solver fails."""
+    def sparsest(self, epsilon: float, guide: Array, clock: Clock) -> tuple[Array, Status]:
+        """The shift of least weighted l1 norm with d(S) <= epsilon; ``guide`` if the solver fails.
+
+        Entries that are light in ``guide`` cost most. The plain norm is constant at a fixed total
+        weight, and fixing one column's sum instead turns a noisy graph into a star on that node.
+        """
+        costs = 1 / (np.abs(guide) / (np.abs(guide).max() or 1) + 0.1)
         shift, residual, rules = self._variables()
         radius = np.sqrt(epsilon) / self._units.size
         unit = np.sqrt(np.clip(radius, _ZERO, 1))  # a tiny cone is missed by the solver's rounding
         rules.append(cp.norm(residual / unit) <= radius / unit)
-        found = self._solve(cp.Problem(cp.Minimize(cp.norm1(shift)), rules), shift, clock)
+        objective = cp.Minimize(cp.norm1(cp.multiply(costs, shift)))
+        found = self._solve(cp.Problem(objective, rules), shift, clock)
         if found is None or self.distance(found) > 1.001 * epsilon + self.floor(found):
-            return fallback, _cut_short(clock)
+            return guide, _cut_short(clock)
         return found, _cut_short(clock) if clock.expired else Status.CONVERGED
 
     def _variables(self) -> tuple[cp.Expression, cp.Expression, list[cp.Constraint]]:
@@ -69,7 +75,8 @@ class Templates:
         found = (shift.value + shift.value.T) / 2
         largest = np.abs(found).max()
         found[np.abs(found) < 1e-10 * largest] = 0
-        return found * self._units.size if self._units.violation(found) <= 1e-7 * largest else None
+        admissible = self._units.violation(found) <= 1e-7 * max(largest, 1)
+        return found * self._units.size if admissible else None
 
 
 def _cut_short(clock: Clock) -> Status:

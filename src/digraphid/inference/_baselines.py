@@ -1,13 +1,11 @@
 """The methods "gfi" and "titd", which the paper compares itself with."""
 
-from collections.abc import Hashable
-
 import numpy as np
 
 from digraphid.baselines._gfi import symmetric_filter, symmetric_regression
 from digraphid.baselines._titd import fitting_scale, mixing_matrix, structural_weights
 from digraphid.inference._paired import regression_filter
-from digraphid.inference._scale import is_laplacian, with_anchor, with_total
+from digraphid.inference._scale import is_laplacian, with_total
 from digraphid.inference._task import Fit, Task
 from digraphid.model._arrays import Array, finite_number, positive_number, whole_number
 from digraphid.model._constraints import NoSelfLoops, is_polyhedral, polyhedron
@@ -20,29 +18,27 @@ _SLACK = 1.1
 _EXACT = 1e-5  # a relative misfit, or a relative weight, below this is rounding
 
 
-def gfi(task: Task, *, epsilon: float | None = None, anchor: Hashable | None = None) -> Fit:
+def gfi(task: Task, *, epsilon: float | None = None) -> Fit:
     """An undirected graph: the sparsest one near the eigenvectors of a symmetric filter.
 
     Args:
         epsilon: the bound on the squared distance of S from a matrix with those eigenvectors.
-            By default, 1.1 times the least that the constraints allow.
-        anchor: the node whose column sums to 1. By default, the heaviest.
+            By default, 1.1 times the least that the constraints allow. Unless they fix the scale,
+            it refers to a shift of total weight 1.
 
     Raises:
         InfeasibleError: if no symmetric shift is admissible, or ``epsilon`` is too small.
     """
-    from digraphid.baselines._templates import Templates  # TITD does without CVXPY
+    # Both load CVXPY, which TITD does without.
+    from digraphid.baselines._templates import Templates
+    from digraphid.inference._reference import _attainable
 
     labels, clock = task.observations.labels, task.clock
     clock.report("GFI: choosing the filter's signs")
     filter = _symmetric_filter(task.observations)
     clock.report("GFI: fitting the graph")
-    templates = Templates(filter, with_total(task), labels)
+    templates = Templates(filter, _attainable(task, filter, with_total(task)), labels)
     nearest, status = templates.nearest(clock)
-    rules, anchor = with_anchor(task, nearest, anchor)
-    if anchor is not None:
-        templates = Templates(filter, rules, labels)
-        nearest, status = templates.nearest(clock)
     least, floor = templates.distance(nearest), templates.floor(nearest)
     if epsilon is None:
         epsilon = _SLACK * least + floor
@@ -61,7 +57,7 @@ def gfi(task: Task, *, epsilon: float | None = None, anchor: Hashable | None = N
         shift=shift,
         filter=filter,
         status=status,
-        parameters={"epsilon": epsilon, "anchor": anchor},
+        parameters={"epsilon": epsilon},
         support=_nonzero(shift) if exact and _explains(filter, task.observations) else None,
         notes=("GFI assumes an undirected graph, so every edge is given in both directions.",),
     )
