@@ -53,6 +53,26 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return flags
 
 
+def parse(
+    flags: argparse.ArgumentParser, arguments: Sequence[str] | None, full: Case, quick: Case
+) -> argparse.Namespace:
+    """The options, in which the sizes that no flag gave are the ``full`` or the ``quick`` ones."""
+    options = flags.parse_args(arguments)
+    for name, size in (quick if options.quick else full).items():
+        if getattr(options, name, None) is None:
+            setattr(options, name, size)
+    return options
+
+
+@contextlib.contextmanager
+def reading(flags: argparse.ArgumentParser, path: Path) -> Iterator[None]:
+    """Turn a missing or malformed data file into one plain message and exit status 2."""
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        flags.exit(2, f"Cannot use {path}: {error}\n")
+
+
 def at_least(least: int) -> Callable[[str], int]:
     """The type of a flag that takes a whole number, which may be written as 1e6."""
 
@@ -84,9 +104,10 @@ def run(
     code. A trial that raised leaves none, and is tried again by the next run.
 
     Returns:
-        A row for each case, in order: the case, the trial's answers (arrays as lists), "failure"
-        ("" or the exception), "warnings" (how many it gave) and "seconds" of CPU time.
+        A row for each distinct case, in order: the case, the trial's answers (arrays as lists),
+        "failure" ("" or the exception), "warning" ("" or the first) and "seconds" of CPU time.
     """
+    cases = list({_encode(sorted(case.items())): case for case in cases}.values())
     name = f"{Path(inspect.getfile(trial)).stem}.{trial.__name__}"
     folder, code, digest = options.cache / name, code_fingerprint(trial), joblib.hash(data)
     folder.mkdir(parents=True, exist_ok=True)
@@ -190,7 +211,8 @@ def _attempt(k: int, trial: Trial, case: Case, seed: int, data: Case) -> tuple[i
             row = {**trial(seed=seed, **arguments, **data), "failure": ""}
         except Exception as error:
             row = {"failure": f"{type(error).__name__}: {error}"}
-    return k, _encode({**row, "warnings": len(caught), "seconds": time.process_time() - began})
+    row["warning"] = f"{caught[0].category.__name__}: {caught[0].message}" if caught else ""
+    return k, _encode({**row, "seconds": time.process_time() - began})
 
 
 @contextlib.contextmanager
@@ -232,11 +254,11 @@ def _save(path: Path, checkpoint: Case) -> None:
 def _report(name: str, table: pd.DataFrame) -> None:
     if table.empty:
         return
-    failures = table["failure"][table["failure"] != ""]
+    failures, warned = (table[key][table[key] != ""] for key in ("failure", "warning"))
     print(
-        f"{name}: {len(table)} trials, {len(failures)} failed, {(table['warnings'] > 0).sum()} "
-        f"gave warnings, {table['seconds'].sum():.0f} s of CPU.",
+        f"{name}: {len(table)} trials, {len(failures)} failed, {len(warned)} gave warnings, "
+        f"{table['seconds'].sum():.0f} s of CPU.",
         file=sys.stderr,
     )
-    for message, count in failures.value_counts().items():
+    for message, count in [*failures.value_counts().items(), *warned.value_counts().items()]:
         print(f"  {count} x {message}", file=sys.stderr)
