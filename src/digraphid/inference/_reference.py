@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from digraphid import fast
 from digraphid.inference._paired import regression_filter
 from digraphid.inference._scale import Rules, with_anchor, with_total
 from digraphid.inference._task import Fit, Task
@@ -12,10 +13,9 @@ from digraphid.model._arrays import Array, positive_number
 from digraphid.model._constraints import Laplacian
 from digraphid.model._errors import InfeasibleError
 from digraphid.model._problems import FilterProblem, TopologyProblem
-from digraphid.model._solution import Solution, Status
+from digraphid.model._solution import Status
 from digraphid.reference._conic import Scaled, least_residual, lightest
 from digraphid.reference._solve import require_size, solve
-from digraphid.spectral._start import spectral_filter
 
 _ALLOWANCE = 1.1  # epsilon over the least squared residual
 _EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
@@ -47,17 +47,18 @@ def reference(task: Task, *, epsilon: float | None = None, anchor: Hashable | No
         first = _best_commuting(task, filter, _attainable(task, filter, with_total(task)))[0]
     rules, anchor = with_anchor(task, first * np.sign(first.sum()), anchor)
     rules = _attainable(task, filter, rules)
+    best = None
     if epsilon is None:
         task.clock.report("choosing epsilon")
-        first, least = _best_commuting(task, filter, rules)
+        best, least = _best_commuting(task, filter, rules)
         epsilon = _ALLOWANCE * least
 
     task.clock.report("finding the sparsest shift")
     problem = TopologyProblem(filter, epsilon=epsilon, constraints=rules, labels=labels)
     found = solve(problem, time_limit=task.clock.remaining)
-    assert found.shift is not None
+    interrupted = found.status is Status.TIME_LIMIT and best is not None
     return Fit(
-        shift=found.shift,
+        shift=np.asarray(best if interrupted else found.shift),
         filter=filter,
         status=filter_status if found.status is Status.CONVERGED else found.status,
         parameters={"epsilon": epsilon, "anchor": anchor},
@@ -69,8 +70,10 @@ def _filter(task: Task) -> tuple[Array, Status]:
     if observations.paired:
         return regression_filter(observations), Status.CONVERGED
     problem = FilterProblem(observations, observations.n_samples)
-    start = Solution(rotations=problem._completed(spectral_filter(observations))[1])
-    found = solve(problem, start=start, tolerance=1e-5, time_limit=task.clock.remaining)
+    # Trust regions would take minutes from the closed form on large, ill-conditioned inputs. From
+    # the fast solver's answer they have only to confirm it, or to finish the descent.
+    start = fast.solve(problem, tolerance=1e-10, time_limit=task.clock.remaining)
+    found = solve(problem, start=start, tolerance=1e-7, time_limit=task.clock.remaining)
     assert found.filter is not None
     return found.filter, found.status
 

@@ -19,13 +19,16 @@ class Answer:
 
 
 def certify(scaled: Scaled, shift: Array, dual: Array, tolerance: float) -> Answer:
-    """The larger of the violation and the duality gap, with true zeros restored if they pass."""
+    """Measure the duality gap and the violation, and restore true zeros if they pass.
+
+    The violation counts a hundredfold, since a small one can buy a large gain.
+    """
     bound = lower_bound(scaled, dual, 2 * np.abs(shift).sum())
     largest = np.abs(shift).max()
     cleaned = np.where(np.abs(shift) > 1e-10 * largest, shift, 0.0)
     for candidate in (cleaned, shift):
         error = max(
-            scaled.violation(candidate) / (largest or 1),
+            100 * scaled.violation(candidate) / (largest or 1),
             _excess(scaled, candidate),
             abs(1 - bound / (scaled.objective(candidate) or 1)),
         )

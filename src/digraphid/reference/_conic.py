@@ -28,8 +28,6 @@ class Scaled:
     size: float
     mu: float | None
     radius: float  # sqrt(epsilon), or 0 in the penalised form
-    unit: float  # the expected size of HS - SH
-    level: float = 1.0  # the expected size of the objective
 
     @classmethod
     def of(cls, problem: TopologyProblem) -> "Scaled":
@@ -40,8 +38,7 @@ class Scaled:
         size = size if 0 < size < np.inf else 1.0
         mu = None if problem.mu is None else problem.mu * spread**2 * size
         radius = min(float(np.sqrt(problem.epsilon or 0)) / (spread * size), 1e12)
-        unit = (radius or 1.0) if mu is None else min(1.0, mu**-0.5)
-        return cls(problem, centred / spread, spread, size, mu, radius, unit)
+        return cls(problem, centred / spread, spread, size, mu, radius)
 
     def admissible(self, shift: Any) -> list[Any]:
         """The CVXPY constraints on a variable in these units, themselves in these units."""
@@ -82,7 +79,7 @@ def attempt(programme: cp.Problem, run: Run) -> bool:
         options |= {} if seconds is None else {"time_limit_secs": seconds}
     else:
         accuracy = max(run.tolerance * 1e-5, 1e-14)
-        options = {"tol_gap_abs": accuracy, "tol_gap_rel": accuracy, "tol_feas": accuracy}
+        options = {"tol_gap_abs": accuracy / 1e3, "tol_gap_rel": accuracy, "tol_feas": accuracy}
         options |= {"max_iter": min(left, 200), "accept_unknown": True}
         options |= {} if seconds is None else {"time_limit": seconds}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -117,4 +114,14 @@ def least_residual(scaled: Scaled, clock: Clock) -> Array:
     fallback = lightest(scaled)
     H, S = scaled.filter, cp.Variable(scaled.filter.shape)
     programme = cp.Problem(cp.Minimize(cp.norm(H @ S - S @ H, "fro")), scaled.admissible(S))
-    return S.value if exactly(programme, clock) else fallback
+    if not exactly(programme, clock):
+        return fallback
+    return proximal(scaled, S.value) if clock.expired else S.value
+
+
+def proximal(scaled: Scaled, point: Array, step: float = 0.0) -> Array:
+    """The admissible S that minimises step |S|_1 + 1/2 |S - point|_F^2: a projection by default."""
+    S = cp.Variable(point.shape)
+    objective = cp.sum_squares(S - point) / 2 + (step * cp.norm1(S) if step else 0)
+    programme = cp.Problem(cp.Minimize(objective), scaled.admissible(S))
+    return S.value if exactly(programme) else lightest(scaled)

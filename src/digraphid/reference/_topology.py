@@ -10,34 +10,36 @@ from digraphid.model._errors import InfeasibleError
 from digraphid.model._problems import TopologyProblem
 from digraphid.model._solution import Solution
 from digraphid.reference._certificate import Answer, certify
-from digraphid.reference._conic import Scaled, attempt, least_residual, lightest
+from digraphid.reference._conic import Scaled, attempt, least_residual, lightest, proximal
 from digraphid.reference._run import Run
 
 
-def optimise(scaled: Scaled, run: Run) -> tuple[Array, Array] | None:
+def optimise(scaled: Scaled, run: Run, level: float = 1.0) -> tuple[Array, Array] | None:
     """The paper's two convex problems. Returns S and the dual of R = HS - SH, if there are any.
 
-    R is counted in ``unit``s and the objective in ``level``s, which changes neither answer.
+    Dividing the objective by ``level`` changes the rounding but not the answer.
     """
-    H, unit = scaled.filter, scaled.unit
+    H = scaled.filter
     S, R = cp.Variable(H.shape), cp.Variable(H.shape)
-    link = H @ S - S @ H == unit * R
+    link = H @ S - S @ H == R
     objective, constraints = cp.norm1(S), [link, *scaled.admissible(S)]
     if scaled.mu is not None:
-        objective += scaled.mu * unit**2 / 2 * cp.sum_squares(R)
+        objective += scaled.mu / 2 * cp.sum_squares(R)
     else:
-        constraints += [cp.norm(R, "fro") <= scaled.radius / unit if scaled.radius else R == 0]
-    if not attempt(cp.Problem(cp.Minimize(objective / scaled.level), constraints), run):
+        constraints += [cp.norm(R, "fro") <= scaled.radius if scaled.radius else R == 0]
+    if not attempt(cp.Problem(cp.Minimize(objective / level), constraints), run):
         return None
-    return S.value, link.dual_value * scaled.level
+    return S.value, link.dual_value * level
 
 
 def solve_topology(problem: TopologyProblem, run: Run) -> Solution:
-    """Solve in normalised units, and again in better ones until the answer is certified."""
+    """Solve in normalised units, and again if need be, until the answer is certified."""
     scaled = Scaled.of(problem)
     answer = _first_answer(scaled, run)
     if answer.error > run.tolerance and not run.spent:
         answer = min(answer, _second_answer(scaled, answer, run), key=lambda found: found.error)
+    if answer.error > run.tolerance:  # an interrupted solver leaves a point outside the set
+        answer = replace(answer, shift=proximal(scaled, answer.shift))
     shift = answer.shift * scaled.size
     return run.solution(
         problem.objective(shift),
@@ -59,22 +61,20 @@ def _first_answer(scaled: Scaled, run: Run) -> Answer:
 
 
 def _second_answer(scaled: Scaled, first: Answer, run: Run) -> Answer:
-    """Rule out infeasibility, then retry in units that are taken from what is known so far."""
-    best, guide = first, first.shift
-    if scaled.mu is None or first.error == np.inf:
-        guide = least_residual(scaled, run.clock)
-    else:
-        lightest(scaled)
+    """Rule out infeasibility, then retry with the objective at other levels."""
+    best, guide = first, least_residual(scaled, run.clock)
     least = scaled.residual(guide)
     if scaled.mu is None and least > scaled.radius and not run.spent:
         if least > scaled.radius + scaled.rounding(guide):
             raise _bound_too_small(scaled, least)
-        scaled = replace(scaled, radius=2 * least)  # the bound is missed by rounding alone
-    natural = max(scaled.radius or least, 1e-12)
-    for unit in (natural, 1.0, np.sqrt(natural)):
+        scaled = replace(scaled, radius=least + scaled.rounding(guide))  # missed by rounding alone
+    # The solvers regularise, which lets a constraint slip in proportion to its dual. Duals grow
+    # as the objective over the residual, and dividing the objective brings them down.
+    residual = np.clip(max(least, scaled.radius, (scaled.mu or np.inf) ** -0.5), 1e-12, 1)
+    for power in (0.5, 1, 0, 0.75):
         if best.error <= run.tolerance or run.spent:
             break
-        found = optimise(replace(scaled, unit=unit, level=scaled.objective(guide)), run)
+        found = optimise(scaled, run, scaled.objective(guide) / residual**power)
         if found is not None:
             best = min(best, certify(scaled, *found, run.tolerance), key=lambda one: one.error)
     return best if best.error < np.inf else replace(best, shift=guide)

@@ -1,0 +1,126 @@
+"""The result of a check, as a table, a DataFrame, a web page or an assertion."""
+
+import enum
+import html
+import math
+from dataclasses import asdict, dataclass, fields
+
+import pandas as pd
+
+
+class Outcome(enum.StrEnum):
+    AGREES = "agrees"
+    BEATS = "beats reference"
+    DECLINED = "declined"
+    ERROR = "error"
+    INVALID = "invalid"
+    INFEASIBLE = "infeasible"
+    SUBOPTIMAL = "suboptimal"
+    NOT_STATIONARY = "not stationary"
+    LOCAL_MINIMUM = "worse local minimum"
+    DIFFERS = "differs"
+    UNVERIFIED = "unverified"
+
+
+@dataclass(frozen=True)
+class Row:
+    """One case. The four measures are relative, and NaN where they do not apply."""
+
+    case: str
+    outcome: Outcome
+    passed: bool = False
+    violation: float = math.nan
+    gap: float = math.nan
+    stationarity: float = math.nan
+    distance: float = math.nan
+    seconds: float = math.nan
+    detail: str = ""
+
+    @property
+    def failed(self) -> bool:
+        return not self.passed and self.outcome is not Outcome.DECLINED
+
+    @property
+    def result(self) -> str:
+        return "FAIL" if self.failed else "pass" if self.passed else "skip"
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What a check found. It prints as a table, and is true exactly when it ``passed``."""
+
+    _rows: tuple[Row, ...]
+    tolerance: float
+
+    @property
+    def passed(self) -> bool:
+        """Whether no case failed and at least one passed."""
+        return any(row.passed for row in self._rows) and not any(row.failed for row in self._rows)
+
+    def assert_passed(self) -> None:
+        """Raise ``AssertionError``, with the table as its message, unless the check passed."""
+        __tracebackhide__ = True
+        if not self.passed:
+            raise AssertionError(f"\n{self}")
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a case, with the columns case, outcome, passed, violation, gap, stationarity,
+        distance, seconds and detail."""
+        records = [{**asdict(row), "outcome": row.outcome.value} for row in self._rows]
+        return pd.DataFrame(records, columns=[field.name for field in fields(Row)])
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        table = self._table()
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = [
+            "  ".join(
+                cell.ljust(width) if k < 3 else cell.rjust(width)
+                for k, (cell, width) in enumerate(zip(line, widths, strict=True))
+            ).rstrip()
+            for line in table
+        ]
+        notes = [f"{row.case}: {row.detail}" for row in self._rows if row.detail]
+        parts = ["\n".join(lines) * bool(self._rows), "\n".join(notes), self._summary()]
+        return "\n\n".join(filter(None, parts))
+
+    def _repr_html_(self) -> str:
+        def line(tag: str, cells: list[str], style: str = "") -> str:
+            text = (f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in cells)
+            return f'<tr style="{style}">{"".join(text)}</tr>'
+
+        head, *body = self._table()
+        lines = [line("th", [*head, "detail"])] + [
+            line("td", [*cells, row.detail], "background:rgba(220,50,47,0.18)" * row.failed)
+            for cells, row in zip(body, self._rows, strict=True)
+        ]
+        return f"<p><b>{html.escape(self._summary())}</b></p><table>{''.join(lines)}</table>"
+
+    def _table(self) -> list[list[str]]:
+        measures = [
+            name
+            for name in ("violation", "gap", "stationarity", "distance")
+            if not all(math.isnan(getattr(row, name)) for row in self._rows)
+        ]
+        return [["case", "result", "outcome", *measures]] + [
+            [row.case, row.result, row.outcome.value, *(_figure(getattr(row, m)) for m in measures)]
+            for row in self._rows
+        ]
+
+    def _summary(self) -> str:
+        failed = sum(row.failed for row in self._rows)
+        judged = failed + sum(row.passed for row in self._rows)
+        declined = len(self._rows) - judged
+        if not judged:
+            return "FAILED: no case was run."
+        counted = f"{failed or judged} of {judged} case{'s' * (judged > 1)}"
+        verdict = f"FAILED: {counted} failed" if failed else f"PASSED: {counted} passed"
+        return (
+            f"{verdict} at tolerance {self.tolerance:g}{f', {declined} declined' * bool(declined)}."
+        )
+
+
+def _figure(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.1e}" if value else "0"
