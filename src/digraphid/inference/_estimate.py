@@ -1,7 +1,8 @@
 """The result of ``infer``."""
 
+import os
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,10 @@ from digraphid.inference._diagnostics import Diagnostics
 from digraphid.model._arrays import Array
 from digraphid.model._labels import Labels
 from digraphid.model._solution import Status
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -52,3 +57,46 @@ class GraphEstimate:
         if self.stderr is not None:
             table["stderr"] = self.stderr[targets, sources]
         return pd.DataFrame(table)
+
+    def to_networkx(self) -> "nx.DiGraph":
+        """Every node, and the edges judged present with their ``weight`` and any ``stderr``."""
+        import networkx as nx
+
+        graph = nx.DiGraph(method=self.method, verdict=self.diagnostics.verdict)
+        graph.add_nodes_from(self.labels)
+        for j, i in np.argwhere(self.support.T):
+            errors = {} if self.stderr is None else {"stderr": float(self.stderr[i, j])}
+            graph.add_edge(self.labels[j], self.labels[i], weight=float(self.shift[i, j]), **errors)
+        return graph
+
+    def plot(
+        self, ax: "Axes | None" = None, *, positions: Any = None, show_weights: bool | None = None
+    ) -> "Axes":
+        """Draw the edges judged present, as ``plotting.digraph`` does, and return the axes."""
+        from digraphid.plotting._graphs import digraph
+
+        present = np.where(self.support, self.shift, 0.0)
+        return digraph(present, self.labels, positions=positions, show_weights=show_weights, ax=ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to a NumPy .npz archive at exactly ``path``, for ``load`` to read.
+
+        An earlier file there is replaced only once the new one is complete.
+
+        Raises:
+            OSError: if the file cannot be written.
+        """
+        from digraphid.inference._archive import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return (
+            f"GraphEstimate({len(self.labels)} nodes, {np.count_nonzero(self.support)} edges, "
+            f"method={self.method!r}, {self.status}, verdict={self.diagnostics.verdict!r})"
+        )
+
+    def _repr_html_(self) -> str:
+        from digraphid.inference._report import card
+
+        return card(self)

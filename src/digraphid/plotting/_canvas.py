@@ -82,7 +82,7 @@ class Canvas:
             ]
         style = {"textcoords": "offset points", "fontsize": self._font, "color": INK, "zorder": 4}
         for name, point, place in zip(self._names, self._points, places, strict=True):
-            self.ax.annotate(name, tuple(point), **place, **VERBATIM | style)
+            self.ax.annotate(name, tuple(point), **{**place, **style, **VERBATIM})
 
     def _outwards(self, x: float, y: float) -> dict[str, Any]:
         gap, left = self._radius + 3, x < -1e-9

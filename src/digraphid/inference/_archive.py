@@ -1,0 +1,142 @@
+"""The saved form of a graph: a NumPy .npz archive of four arrays and one JSON text."""
+
+import datetime
+import decimal
+import io
+import json
+import math
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from digraphid.inference._diagnostics import Diagnostics, Verdict
+from digraphid.inference._estimate import GraphEstimate
+from digraphid.io._files import locate, parsing
+from digraphid.io._write import write_atomically
+from digraphid.model._arrays import Array, frozen
+from digraphid.model._errors import InputError
+from digraphid.model._labels import as_labels
+from digraphid.model._solution import Status
+
+FORMAT = "digraphid-graph"
+VERSION = 1
+
+# What JSON lacks is written {"$type": name, "value": ...}. A subclass comes before its base.
+_TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "float": (float, repr, float),
+    "tuple": (tuple, list, tuple),
+    "frozenset": (frozenset, list, frozenset),
+    "dict": (Mapping, lambda mapping: [list(pair) for pair in mapping.items()], dict),
+    "bytes": (bytes, bytes.hex, bytes.fromhex),
+    "complex": (complex, repr, complex),
+    "decimal": (decimal.Decimal, str, decimal.Decimal),
+    "timestamp": (pd.Timestamp, pd.Timestamp.isoformat, pd.Timestamp),
+    "datetime": (datetime.datetime, datetime.datetime.isoformat, datetime.datetime.fromisoformat),
+    "date": (datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
+    "time": (datetime.time, datetime.time.isoformat, datetime.time.fromisoformat),
+}
+
+
+def save(graph: GraphEstimate, path: str | os.PathLike[str]) -> None:
+    write_atomically({Path(path).expanduser(): archive_bytes(graph)})
+
+
+def archive_bytes(graph: GraphEstimate) -> bytes:
+    metadata = {
+        "format": FORMAT,
+        "version": VERSION,
+        "labels": list(graph.labels),
+        "method": graph.method,
+        "parameters": graph.parameters,
+        "status": graph.status.value,
+        "verdict": graph.diagnostics.verdict,
+        "reasons": list(graph.diagnostics.reasons),
+        "measures": graph.diagnostics.measures,
+        "has_stderr": graph.stderr is not None,
+    }
+    arrays: dict[str, Any] = {"shift": graph.shift, "filter": graph.filter}
+    arrays["support"] = np.asarray(graph.support, dtype=bool)
+    if graph.stderr is not None:
+        arrays["stderr"] = graph.stderr
+    text = json.dumps(_encoded(metadata), allow_nan=False)
+    np.savez_compressed(stream := io.BytesIO(), metadata=np.array(text), **arrays)
+    return stream.getvalue()
+
+
+def load(path: str | os.PathLike[str]) -> GraphEstimate:
+    """The graph that ``GraphEstimate.save`` or ``digraphid infer --out`` wrote to ``path``.
+
+    Raises:
+        InputError: if the file is missing, damaged, no saved graph, or of a newer format.
+    """
+    file = locate(path)
+    foreign = InputError(f"{file} is damaged, or is not a graph that digraphid saved.")
+    if file.format != "npz":
+        raise foreign
+    with parsing(file), file.path.open("rb") as stream, np.load(stream) as archive:
+        if "metadata" not in archive:
+            raise foreign
+        text = archive["metadata"].item()
+        stamp = json.loads(text)
+        if stamp.get("format") != FORMAT:
+            raise foreign
+        if stamp["version"] > VERSION:
+            raise InputError(
+                f"{file} has format version {stamp['version']}, which is newer than this digraphid "
+                f"reads (version {VERSION}). Upgrade digraphid."
+            )
+        try:
+            return _graph(json.loads(text, object_hook=_decoded), archive)
+        except InputError as error:
+            raise ValueError(error) from None
+
+
+def _graph(metadata: dict[str, Any], archive: Any) -> GraphEstimate:
+    labels = as_labels(metadata["labels"], len(metadata["labels"]))
+    if metadata["verdict"] not in get_args(Verdict):
+        raise ValueError(f"unknown verdict {metadata['verdict']!r}")
+
+    def matrix(name: str, kind: type) -> Array:
+        if (array := archive[name]).shape != (len(labels),) * 2:
+            raise ValueError(f"{name} has shape {array.shape} for {len(labels)} nodes")
+        return frozen(array.astype(kind, casting="safe"))
+
+    reasons = tuple(map(str, metadata["reasons"]))
+    return GraphEstimate(
+        shift=matrix("shift", float),
+        filter=matrix("filter", float),
+        support=matrix("support", bool),
+        stderr=matrix("stderr", float) if metadata["has_stderr"] else None,
+        labels=labels,
+        method=str(metadata["method"]),
+        parameters=dict(metadata["parameters"]),
+        status=Status(metadata["status"]),
+        diagnostics=Diagnostics(metadata["verdict"], reasons, dict(metadata["measures"])),
+    )
+
+
+def _encoded(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    if isinstance(value, list):
+        return [_encoded(item) for item in value]
+    if isinstance(value, Mapping) and all(isinstance(k, str) and k != "$type" for k in value):
+        return {key: _encoded(item) for key, item in value.items()}
+    for name, (kind, write, _) in _TYPES.items():
+        if isinstance(value, kind):
+            return {"$type": name, "value": _encoded(write(value))}
+    warnings.warn(f"{value!r} is saved as text: the format has no such type.", stacklevel=2)
+    return str(value)
+
+
+def _decoded(entry: dict[str, Any]) -> Any:
+    return _TYPES[entry["$type"]][2](entry["value"]) if "$type" in entry else entry

@@ -1,0 +1,139 @@
+"""Lists of known and of forbidden edges."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+from digraphid.io._cells import folded, kind, number_format, shown
+from digraphid.io._files import locate
+from digraphid.io._options import Options, reading
+from digraphid.io._read import PathName
+from digraphid.io._sheets import Sheet, sheets
+from digraphid.io._text import Row
+from digraphid.io._write import spreadsheet_text
+from digraphid.model._constraints import Edge, ForbiddenEdges, KnownEdges
+from digraphid.model._errors import InputError
+from digraphid.model._labels import node_index
+
+_HEADINGS = (
+    {"source", "from", "src", "origin"},
+    {"target", "to", "dst", "destination"},
+    {"weight", "value"},
+)
+
+
+def read_forbidden_edges(
+    path: PathName,
+    labels: Iterable[Hashable],
+    *,
+    encoding: str | None = None,
+    on_note: Callable[[str], Any] | None = None,
+) -> ForbiddenEdges:
+    """The constraint that the edges in a text table or a sheet are absent.
+
+    The table has columns ``source`` and ``target``, or no header and those two first. Its nodes
+    are matched to ``labels``, the observations' labels, whatever their case. ``encoding`` and
+    ``on_note`` are as in ``read_observations``.
+
+    Raises:
+        InputError: for a file that cannot be read, or a row that names no known node.
+    """
+    options = Options(encoding=encoding)
+    with reading(options, on_note):
+        _, edges = _edges(path, tuple(labels), 2, options)
+        return ForbiddenEdges(dict.fromkeys(edge for _, edge, _ in edges))
+
+
+def read_known_edges(
+    path: PathName,
+    labels: Iterable[Hashable],
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    on_note: Callable[[str], Any] | None = None,
+) -> KnownEdges:
+    """The constraint that the edges in a table have its weights.
+
+    As ``read_forbidden_edges``, with a third column, ``weight``.
+
+    Raises:
+        InputError: also for a weight that is no number, or an edge with two weights.
+    """
+    options = Options(encoding=encoding, decimal=decimal)
+    weights: dict[Edge, float] = {}
+    with reading(options, on_note):
+        sheet, edges = _edges(path, tuple(labels), 3, options)
+        cells = ((row, cell) for row, _, cell in edges)
+        numbers = number_format(cells, sheet.delimiter, sheet.where, options)
+        for row, edge, cell in edges:
+            weight = numbers.value(cell)
+            if weight is None or math.isnan(weight):
+                raise InputError(
+                    f"{sheet.where}, row {row}, column 'weight': {shown(cell)} is not a number. "
+                    "A known edge needs a source, a target and a weight."
+                )
+            if weights.setdefault(edge, weight) != weight:
+                raise InputError(
+                    f"{sheet.where}, row {row}: the edge {edge[0]!r} -> {edge[1]!r} already has "
+                    f"the weight {weights[edge]:g}. Keep one of the two rows."
+                )
+        return KnownEdges(weights)
+
+
+def _edges(
+    path: PathName, labels: tuple[Hashable, ...], count: int, options: Options
+) -> tuple[Sheet, list[tuple[int, Edge, str]]]:
+    """The sheet, and each row's number, edge and last cell."""
+    file = locate(path)
+    if file.holds_arrays:
+        raise InputError(f"{file} holds arrays. Give edges as a table with source and target.")
+    sheet, *others = sheets(file, options)
+    if others:
+        raise InputError(f"{file} has several sheets. Name one, as in {sheet.where}.")
+    columns, rows = _layout(list(sheet.rows()), count, sheet.where)
+    exact = {text: label for label in labels for text in (spreadsheet_text(label), str(label))}
+    loose: dict[str, list[Hashable]] = {}
+    for label in labels:
+        loose.setdefault(folded(label), []).append(label)
+
+    def node(row: int, cell: str) -> Hashable:
+        if cell in exact or len(loose.get(folded(cell), ())) == 1:
+            return exact[cell] if cell in exact else loose[folded(cell)][0]
+        try:
+            return labels[node_index(cell, labels)]
+        except InputError as error:
+            hint = " A header must say source and target." * (row == rows[0][0])
+            raise InputError(f"{sheet.where}, row {row}: {error}{hint}") from None
+
+    edges = []
+    for row, cells in rows:
+        own = [cells[j] if j < len(cells) else "" for j in columns]
+        edges.append((row, (node(row, own[0]), node(row, own[1])), own[-1]))
+    return sheet, edges
+
+
+def _layout(rows: list[Row], count: int, where: str) -> tuple[list[int], list[Row]]:
+    """The positions of the source, target and weight columns, and the rows below any header."""
+    for index, (_, header) in enumerate(rows[:30]):
+        names = list(map(folded, header))
+        found = [next((j for j, n in enumerate(names) if n in each), -1) for each in _HEADINGS]
+        if min(found[:2]) < 0:
+            continue
+        body = [row for row in rows[index + 1 :] if list(map(folded, row[1])) != names]
+        if min(found[:count]) < 0:
+            raise InputError(f"{where} has no column 'weight', and a known edge needs its weight.")
+        width = len(header)
+        for number, cells in body:
+            if any(cells[width:]):
+                raise InputError(
+                    f"{where}, row {number}: there are {len(cells)} cells, but {width} columns. "
+                    "Put quotes round cells that hold the delimiter."
+                )
+        return found[:count], body
+    for number, cells in rows:
+        if any(cells[3:]) or (any(cells[2:]) and kind(cells[2]) != "number"):
+            raise InputError(
+                f"{where}, row {number}: without a header that says source and target, a row must "
+                "hold just a source, a target and perhaps a weight."
+            )
+    return list(range(count)), rows

@@ -1,0 +1,165 @@
+"""Putting each input row beside its output row, in bounded memory whatever their order.
+
+While the two sides agree row by row, they are read in step. From the first disagreement, the
+rest goes to a temporary file, is dealt into buckets by identifier, and is matched one bucket at
+a time.
+"""
+
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain
+from typing import IO
+
+import numpy as np
+import pandas as pd
+
+from digraphid.io._names import listed
+from digraphid.io._streams import Processes, Rows, Side, Tally, comparable, groups
+from digraphid.model._arrays import Array
+from digraphid.model._errors import InputError
+from digraphid.model._labels import Labels
+from digraphid.model._moments import Moments
+from digraphid.model._observations import Process
+
+BUCKET_BYTES = 24_000_000
+_MOST_BUCKETS = 200  # each is an open file
+
+
+class Pairing:
+    """One pass over both sides."""
+
+    def __init__(self, inputs: Side, outputs: Side) -> None:
+        self._sides, self._options = (inputs, outputs), inputs.options
+        self._processes = Processes(inputs.width, self._options)
+        self._moments: dict[int, Moments] = defaultdict(lambda: Moments(2 * inputs.width))
+        self._gaps = Tally(self._options, "pairs of rows with missing values")
+        self._strays = Tally(self._options, "rows that have no partner")
+        self._by = [inputs.parts[0].identifiers[key] for key in inputs.identifiers]
+        self._record = np.dtype(
+            [
+                ("hash", "u8"),
+                ("process", "i4"),
+                ("side", "i1"),
+                ("part", "i4"),
+                ("number", "i8"),
+                ("key", "S32"),
+                ("values", "f8", inputs.width),
+            ]
+        )
+
+    def processes(self) -> tuple[list[Process], Labels]:
+        xs, ys = (side.rows(self._processes) for side in self._sides)
+        x, y = next(xs, None), next(ys, None)
+        while x is not None and y is not None:
+            n = min(len(x), len(y))
+            if not _in_step(x[:n], y[:n]):
+                break
+            self._add(y.process[:n], x.values[:n], y.values[:n], y.part, y.numbers)
+            x, y = x[n:] or next(xs, None), y[n:] or next(ys, None)
+        if x is not None or y is not None:
+            self._match_rest(chain([x] if x else [], xs), chain([y] if y else [], ys))
+        how = f"by {listed(self._by)}" if self._by else "in their order within each process"
+        if any(part.identifiers for side in self._sides for part in side.parts):
+            self._options.note(f"Input and output rows were paired {how}.")
+        self._gaps.report()
+        self._strays.report()
+        names = tuple(self._processes.names)
+        return [Process.of_pairs(self._moments[m]) for m in range(len(names))], names
+
+    def _add(self, process: Array, x: Array, y: Array, part: Array, numbers: Array) -> None:
+        pairs = np.hstack([x, y])
+        complete = ~np.isnan(pairs).any(axis=1)
+        if not complete.all():
+            first = complete.argmin()
+            place = "at " + self._sides[1].place(part[first], numbers[first])
+            self._gaps.add(int((~complete).sum()), place)
+        for number, which in groups(process):
+            self._moments[number].add(pairs[which[complete[which]]])
+
+    def _match_rest(self, xs: Iterable[Rows], ys: Iterable[Rows]) -> None:
+        try:
+            with tempfile.SpooledTemporaryFile(BUCKET_BYTES) as spool:
+                for side, blocks in enumerate((xs, ys)):
+                    for rows in blocks:
+                        spool.write(self._records(rows, side).tobytes())
+                for bucket in self._buckets(spool):
+                    self._match(bucket)
+        except OSError as error:
+            raise InputError(
+                "The paired rows are in different orders, and matching them needs space in "
+                f"{tempfile.gettempdir()} ({error.strerror}). Sort both alike, or set TMPDIR."
+            ) from None
+
+    def _records(self, rows: Rows, side: int) -> Array:
+        records = np.zeros(len(rows), self._record)
+        records["hash"] = pd.util.hash_array(comparable(rows.keys), categorize=False)
+        records["process"], records["side"] = rows.process, side
+        records["part"], records["number"], records["values"] = rows.part, rows.numbers, rows.values
+        if self._by:
+            records["key"] = [key.encode(errors="replace") for key in rows.keys]
+        return records
+
+    def _buckets(self, spool: IO[bytes]) -> Iterator[Array]:
+        count = min(spool.tell() // BUCKET_BYTES + 1, _MOST_BUCKETS)
+        spool.seek(0)
+        with ExitStack() as stack:
+            files = [spool]
+            if count > 1:
+                files = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(count)]
+                while chunk := spool.read(10_000 * self._record.itemsize):
+                    records = np.frombuffer(chunk, self._record)
+                    for bucket, which in groups((records["hash"] % count).astype(np.int16)):
+                        files[bucket].write(records[which].tobytes())
+            for file in files:
+                file.seek(0)
+                yield np.frombuffer(file.read(), self._record)
+
+    def _match(self, records: Array) -> None:
+        order = np.lexsort([records[name] for name in ("side", "hash", "process")])
+        key, process, side = (records[name][order] for name in ("hash", "process", "side"))
+        same = (key[1:] == key[:-1]) & (process[1:] == process[:-1])
+        if (twice := same & (side[1:] == side[:-1])).any():
+            raise self._repeated(records[order[twice.argmax() + 1]])
+        x, y = order[:-1][same], order[1:][same]
+        if len(alone := np.setdiff1d(order, np.concatenate([x, y]))):
+            if not (self._by and self._options.drop_missing):
+                raise self._unmatched(records[alone[0]])
+            self._strays.add(len(alone), self._place(records[alone[0]]))
+        x, y = records[x[np.argsort(y)]], records[np.sort(y)]
+        self._add(y["process"], x["values"], y["values"], y["part"], y["number"])
+
+    def _place(self, record: np.void) -> str:
+        return self._sides[record["side"]].place(record["part"], record["number"])
+
+    def _named(self, record: np.void) -> str:
+        key, process = record["key"].decode(errors="ignore"), record["process"]
+        return f"{' and '.join(self._by)} {key!r} in process {self._processes.names[process]!r}"
+
+    def _repeated(self, record: np.void) -> InputError:
+        return InputError(
+            f"{self._place(record)}: {self._named(record)} comes twice, and the inputs and outputs "
+            "do not agree row by row, so they cannot be paired. Name the columns that together "
+            "identify a row with --row-id."
+        )
+
+    def _unmatched(self, record: np.void) -> InputError:
+        other = ("outputs", "inputs")[record["side"]]
+        if not self._by:
+            return InputError(
+                f"{self._place(record)} has no partner: the {other} have fewer rows of process "
+                f"{self._processes.names[record['process']]!r}. Paired samples need one output row "
+                "for each input row."
+            )
+        return InputError(
+            f"{self._place(record)}: the {other} have no row with {self._named(record)}, so it "
+            "cannot be paired. Correct it, drop such rows with --drop-missing, or pair rows by "
+            f"their order with --ignore {self._by[0]!r}."
+        )
+
+
+def _in_step(x: Rows, y: Rows) -> bool:
+    if not np.array_equal(x.process, y.process):
+        return False
+    return np.array_equal(x.keys, y.keys) or np.array_equal(comparable(x.keys), comparable(y.keys))

@@ -1,0 +1,222 @@
+"""The front door: files in, observations out."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from tqdm import tqdm
+
+from digraphid.io import _signals
+from digraphid.io._cells import folded
+from digraphid.io._files import File, locate
+from digraphid.io._names import Position, process_order
+from digraphid.io._options import Options, reading
+from digraphid.io._pairing import Pairing
+from digraphid.io._parts import Part
+from digraphid.io._sources import Sources
+from digraphid.io._streams import Side, choose_identifiers, node_labels
+from digraphid.io._table import Table
+from digraphid.model._covariances import Shrinkage
+from digraphid.model._errors import InputError
+from digraphid.model._labels import Labels
+from digraphid.model._observations import Observations, Process, assemble
+from digraphid.model._tables import sample_counts
+
+PathName = str | os.PathLike[str]
+Paths = PathName | Iterable[PathName] | None
+Names = str | Sequence[str]
+
+
+def read_observations(
+    path: PathName | None = None,
+    *,
+    inputs: Paths = None,
+    outputs: Paths = None,
+    input_covs: Paths = None,
+    output_covs: Paths = None,
+    by: str | None = None,
+    paired: bool = False,
+    n_samples: Any = None,
+    n_input_samples: Any = None,
+    shrinkage: Shrinkage = None,
+    row_id: Names = (),
+    ignore: Names = (),
+    keep: Names = (),
+    drop_missing: bool = False,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    axes: str | None = None,
+    progress: bool = False,
+    on_note: Callable[[str], Any] | None = None,
+) -> Observations:
+    """Observations from CSV or TSV (gzipped too), .xlsx, .npz, .npy or .mat files.
+
+    Give one ``path`` that holds both sides, or else the inputs and the outputs, each as samples
+    or as covariances. Text tables are streamed. Messages name the command's flags, and each flag
+    is the argument of the same name here: ``--header-row`` is ``header_row``.
+
+    Args:
+        path: a file with variables or sheets named ``input_covs`` or ``inputs``, and
+            ``output_covs`` or ``outputs``.
+        inputs, outputs: samples, a row for each and a column for each node. One table with a
+            ``by`` column, or a file or sheet for each process. "FILE:NAME" picks a sheet or a
+            variable.
+        input_covs, output_covs: N x N covariances, in the same layouts or as a stack.
+        by: the column that names each row's process.
+        paired: each output row came from one input row: that with the same identifier, or else
+            that in the same place.
+        n_samples, n_input_samples, shrinkage: as in ``Observations.from_covariances``.
+        row_id, ignore, keep: columns that identify a row, that are left out, and that are nodes.
+        drop_missing: drop rows with missing values, and paired rows that have no partner.
+        encoding, delimiter, decimal: of text tables. By default they are detected.
+        header_row: the row that names the columns, counted from 1; 0 if there is none.
+        axes: the order of an array's axes, such as "NNM" or "MPN": M is the process, N the node
+            and P the sample.
+        progress: count the rows on standard error.
+        on_note: is given each sentence about what was decided or left out, such as a column that
+            is not a node. By default each is a ``ReadingNote`` warning.
+
+    Raises:
+        InputError: for a file that is missing, damaged, too large or ambiguous, for a bad cell,
+            and for whatever ``Observations`` refuses.
+    """
+    options = Options(
+        by=by,
+        row_id=row_id,
+        ignore=ignore,
+        keep=keep,
+        drop_missing=drop_missing,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_row=header_row,
+        axes=axes,
+        few_samples=bool(shrinkage),
+    )
+    named = {"input_covs": input_covs, "inputs": inputs}
+    named |= {"output_covs": output_covs, "outputs": outputs}
+    with reading(options, on_note):
+        if progress:
+            bar = tqdm(desc="reading", unit=" rows", unit_scale=True, leave=False)
+            options.advance = options.open_files.enter_context(bar).update
+        sources = Sources(options)
+        files = _files(path, named, paired, sources)
+        x, y, labels = _sides(files, sources)
+        given = {"n_samples": n_samples, "n_input_samples": n_input_samples}
+        counts = sources.counts | {name: n for name, n in given.items() if n is not None}
+        for name, role in (("n_samples", "outputs"), ("n_input_samples", "inputs")):
+            if name in counts and role in files:
+                flag = name.replace("_", "-")
+                raise InputError(f"--{flag} is for covariances, but the {role} are samples.")
+        processes, names = _paired(x, y) if paired else _unpaired(x, y, files, counts)
+        if not names:
+            raise InputError(f"{y.parts[0].where} has no rows of data.")
+        if len(names) == 1 and not paired and by is None and isinstance(y.parts[0], Table):
+            raise InputError(
+                f"{y.parts[0].where} is a single process, and at least two are needed. Name the "
+                "column that gives each row's process with --by, give a file for each process or, "
+                "if each output row came from an input row, pass --paired."
+            )
+        names = tuple(int(name) if isinstance(name, Position) else name for name in names)
+        return assemble(processes, labels, names, shrinkage)
+
+
+def _files(
+    path: PathName | None, named: dict[str, Paths], paired: bool, sources: Sources
+) -> dict[str, list[File]]:
+    """The files of the inputs and of the outputs, in that order, by role."""
+    files = {role: found for role, names in named.items() if (found := _located(names))}
+    if path is not None and files:
+        raise InputError("Give either one file with everything, or inputs and outputs; not both.")
+    if path is not None:
+        files = sources.roles(locate(path), paired)
+    for side in ("input", "output"):
+        if (f"{side}s" in files) == (f"{side}_covs" in files):
+            raise InputError(
+                f"Give the {side}s once: as samples (--{side}s) or as covariances (--{side}-covs)."
+            )
+    if paired and set(files) != {"inputs", "outputs"}:
+        raise InputError("--paired needs samples of both the inputs and the outputs.")
+    return files
+
+
+def _located(names: Any) -> list[File]:
+    if names is None:
+        return []
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    return [
+        locate(name) for name in (names if several and not hasattr(names, "shape") else [names])
+    ]
+
+
+def _sides(files: dict[str, list[File]], sources: Sources) -> tuple[Side, Side, Labels]:
+    parts: dict[str, list[Part]] = {}
+    for role in sorted(files, key=lambda role: not role.endswith("covs")):
+        n_nodes = next((found[0].width for found in parts.values()), None)
+        parts[role] = sources.parts(files[role], role, n_nodes)
+    xs, ys = (parts[role] for role in files)
+    _check_columns(xs, ys, sources)
+    first = next((part for part in xs + ys if part.labels is not None), xs[0])
+    if first.width < 2:
+        raise InputError(f"{first.where} has one node, and a graph needs at least two.")
+    x, y = Side(xs, first, sources.options), Side(ys, first, sources.options)
+    if set(files) == {"inputs", "outputs"}:
+        choose_identifiers(x, y)
+    return x, y, node_labels(first)
+
+
+def _check_columns(xs: list[Part], ys: list[Part], sources: Sources) -> None:
+    """Refuse column names that match nothing: they are slips, and would do nothing silently."""
+    options = sources.options
+    for own, other in ((xs, ys), (ys, xs)):
+        if options.by is not None and not own[0].grouped and not (own[1:] and other[0].grouped):
+            raise sources.no_such_column(own[0])
+    known = {folded(name) for part in xs + ys if isinstance(part, Table) for name in part.names}
+    flags = {"row-id": options.row_id, "ignore": options.ignore, "keep": options.keep}
+    for flag, names in flags.items():
+        for name in names:
+            if folded(name) not in known:
+                raise InputError(f"No table has a column {name!r} (--{flag}).")
+
+
+def _paired(x: Side, y: Side) -> tuple[list[Process], Labels]:
+    if not x.parts[0].grouped and not y.parts[0].grouped:
+        x_names, y_names = ([part.name for part in side.parts] for side in (x, y))
+        order = process_order(x_names, y_names, x.options, listed_so=True)
+        x.parts, x.orders = [x.parts[i] for i in order], [x.orders[i] for i in order]
+        for part, name in zip(x.parts, y_names, strict=True):
+            part.name = name
+    return Pairing(x, y).processes()
+
+
+def _unpaired(
+    x: Side, y: Side, files: dict[str, list[File]], counts: dict[str, Any]
+) -> tuple[list[Process], Labels]:
+    xs, ys = (
+        _counted(_signals.from_covariances(side), counts.get(count), count)
+        if role.endswith("covs")
+        else _signals.from_samples(side)
+        for side, role, count in zip((x, y), files, ("n_input_samples", "n_samples"), strict=True)
+    )
+    x_names, y_names = (tuple(found.name for found in side) for side in (xs, ys))
+    listed_so = not x.parts[0].grouped and not y.parts[0].grouped
+    order = process_order(x_names, y_names, x.options, listed_so=listed_so)
+    processes = [
+        Process(_signals.beside(xs[i], found), found.signal)
+        for i, found in zip(order, ys, strict=True)
+    ]
+    unnamed = any(isinstance(name, Position) for name in y_names)
+    return processes, tuple(x_names[i] for i in order) if unnamed else y_names
+
+
+def _counted(found: list[_signals.Found], counts: Any, name: str) -> list[_signals.Found]:
+    numbers = sample_counts(counts, tuple(each.name for each in found), name)
+    if numbers is None:
+        return found
+    return [
+        replace(each, signal=replace(each.signal, count=count))
+        for each, count in zip(found, numbers, strict=True)
+    ]

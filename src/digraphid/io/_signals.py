@@ -1,0 +1,109 @@
+"""The covariance of each process on one side, from samples or from matrices."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from digraphid.io._cells import trimmed
+from digraphid.io._names import differences, positions
+from digraphid.io._streams import Processes, Side, Tally, comparable, groups
+from digraphid.model._arrays import Array
+from digraphid.model._errors import InputError
+from digraphid.model._labels import Labels
+from digraphid.model._moments import KEPT_ROWS, Moments
+from digraphid.model._observations import Signal
+
+
+@dataclass(frozen=True)
+class Found:
+    """One process's signal. ``keys`` identify its rows, where all of those were kept."""
+
+    name: Hashable
+    signal: Signal
+    keys: Array | None = None
+
+
+def from_samples(side: Side) -> list[Found]:
+    processes = Processes(side.width, side.options)
+    moments: dict[int, Moments] = defaultdict(lambda: Moments(side.width))
+    keys: dict[int, list[Array]] = defaultdict(list)
+    gaps = Tally(side.options, "rows with missing values")
+    for rows in side.rows(processes):
+        complete: Any = ~np.isnan(rows.values).any(axis=1)
+        if not complete.all():
+            first = complete.argmin()
+            gaps.add(int((~complete).sum()), side.place(rows.part[first], rows.numbers[first]))
+        for number, which in groups(rows.process):
+            which = which[complete[which]]
+            moments[number].add(rows.values[which])
+            if side.identifiers and moments[number].count <= KEPT_ROWS:
+                keys[number].append(comparable(rows.keys[which]))
+            else:
+                keys.pop(number, None)
+    gaps.report()
+    return [
+        Found(name, Signal.of(moments[m]), np.concatenate(keys[m]) if m in keys else None)
+        for m, name in enumerate(processes.names)
+    ]
+
+
+def beside(inputs: Found, outputs: Found) -> Signal:
+    """The inputs with their rows in the outputs' order, if both have the same identifiers.
+
+    No estimate from unpaired data uses that order. It lets the verdict see that they look paired.
+    """
+    if inputs.keys is None or outputs.keys is None or inputs.signal.rows is None:
+        return inputs.signal
+    index = pd.Index(inputs.keys)
+    if not index.is_unique:
+        return inputs.signal
+    order = index.get_indexer(pd.Index(outputs.keys))
+    if not np.array_equal(np.sort(order), np.arange(len(index))):
+        return inputs.signal
+    return replace(inputs.signal, rows=inputs.signal.rows[order])
+
+
+def from_covariances(side: Side) -> list[Found]:
+    processes = Processes(side.width, side.options)
+    matrices: dict[int, Array] = {}
+    for part, order in zip(side.parts, side.orders, strict=True):
+        values: dict[int, list[Array]] = defaultdict(list)
+        names: dict[int, list[str]] = defaultdict(list)
+        one = Side([part], part, side.options)
+        one.identifiers = list(part.identifiers)[-1:] if part.labels else ()
+        for rows in one.rows(processes):
+            for number, which in groups(rows.process):
+                values[number] += list(rows.values[which])
+                names[number] += [trimmed(str(key)) for key in rows.keys[which]]
+                if len(values[number]) > side.width:
+                    raise _not_square(part.where, processes.names[number], "more", side.width)
+        for number, lines in values.items():
+            if len(lines) < side.width or number in matrices:
+                count = "more" if number in matrices else len(lines)
+                raise _not_square(part.where, processes.names[number], count, side.width)
+            own = _row_order(names[number], part.labels, part.where) if one.identifiers else None
+            matrices[number] = np.array(lines)[own or slice(None)][np.ix_(order, order)]
+    return [Found(name, Signal(matrices[m])) for m, name in enumerate(processes.names)]
+
+
+def _row_order(names: list[str], labels: Labels | None, where: str) -> list[int] | None:
+    """The rows in the order of the columns; ``None`` if they are merely numbered."""
+    order = positions(names, labels or ())
+    if order is None and not all(name.isdecimal() for name in names):
+        raise InputError(
+            f"{where}: the rows of a covariance must have the labels of its columns, but there is "
+            f"{differences(names, 'the rows', labels or (), 'the columns')}."
+        )
+    return order
+
+
+def _not_square(where: str, process: Hashable, rows: object, width: int) -> InputError:
+    return InputError(
+        f"{where}: the covariance of process {process!r} has {width} columns of numbers but {rows} "
+        "rows, and must be N x N. Name the process column of stacked matrices with --by; for "
+        "samples, use --inputs and --outputs."
+    )

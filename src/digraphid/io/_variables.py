@@ -1,0 +1,168 @@
+"""The named arrays of a NumPy or MATLAB file. Nothing is ever unpickled."""
+
+import math
+import struct
+import warnings
+import zlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from digraphid.io import _limits
+from digraphid.io._files import File, parsing
+from digraphid.io._options import Options
+from digraphid.model._errors import InputError
+
+Loaders = dict[str, Callable[[], Any]]
+_COMPRESSED = 15  # the type of a compressed element in a MAT-file
+
+
+class Variables:
+    """Values are read when asked for. A cell array comes as a list, and text as an array of str."""
+
+    def __init__(self, file: File, options: Options) -> None:
+        self.path = file.path
+        with parsing(file.path):
+            self._loaders = (_matlab if file.format == "mat" else _numpy)(file, options)
+        self.names = list(self._loaders)
+
+    def find(self, *spellings: str) -> str | None:
+        """The variable with one of these names, whatever its case, underscores and struct."""
+        for spelling in spellings:
+            found = [name for name in self.names if name == spelling] or [
+                name for name in self.names if plain(name.rpartition(".")[2]) == plain(spelling)
+            ]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.path} holds both {found[0]!r} and {found[1]!r}. Name the variables to "
+                    f"use, as in --output-covs {self.path}:NAME."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def __getitem__(self, name: str) -> Any:
+        with parsing(self.path):
+            return self._loaders[name]()
+
+
+def plain(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def _numpy(file: File, options: Options) -> Loaders:
+    stream = options.open_files.enter_context(file.path.open("rb"))
+
+    def load(name: str, read: Callable[[], Any]) -> Any:
+        try:
+            return read()
+        except ValueError as error:
+            if "allow_pickle" not in str(error):
+                raise
+        raise InputError(
+            f"{file.path}: {name!r} holds Python objects, and loading those could run code. Save "
+            "labels as np.array(labels, dtype=str), and tables of unequal length one to a variable."
+        )
+
+    if file.format == "npy":
+        _limits.check_unpacked(file.path.stat().st_size, str(file))
+        array = load("the array", partial(np.load, stream, allow_pickle=False))
+        return {file.path.stem: lambda: array}
+    archive = options.open_files.enter_context(np.load(stream, allow_pickle=False))
+    return {name: partial(load, name, partial(archive.get, name)) for name in archive.files}
+
+
+def _matlab(file: File, options: Options) -> Loaders:
+    from scipy.io import loadmat, matlab
+
+    with file.path.open("rb") as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about variables that may never be asked for
+        version = matlab.matfile_version(stream)[0]
+        if version == 2:
+            return _hdf5(file, options)
+        size = _unpacked_size(stream) if version == 1 else file.path.stat().st_size
+        _limits.check_unpacked(size, str(file.path))
+        stream.seek(0)
+        contents = {name: value for name, value in loadmat(stream).items() if name[:2] != "__"}
+    for name, value in list(contents.items()):
+        if type(value) is np.ndarray and value.dtype.names and value.size == 1:
+            del contents[name]
+            contents |= {f"{name}.{field}": value.flat[0][field] for field in value.dtype.names}
+    return {
+        name: partial(_simple, value, f"{file.path}:{name}") for name, value in contents.items()
+    }
+
+
+def _unpacked_size(stream: Any) -> int:
+    """The sum of the sizes that the elements of a version 5 to 7 file declare."""
+    stream.seek(126)
+    tag = struct.Struct("<II" if stream.read(2) == b"IM" else ">II")
+    total = 0
+    while len(front := stream.read(8)) == 8:
+        element, size = tag.unpack(front)
+        end = stream.tell() + size
+        if element == _COMPRESSED:
+            size = tag.unpack(zlib.decompressobj().decompress(stream.read(min(size, 4096)), 8))[1]
+        total += size
+        stream.seek(end)
+    return total
+
+
+def _simple(value: Any, where: str) -> Any:
+    if hasattr(value, "toarray"):
+        _limits.check_unpacked(8 * math.prod(value.shape), where)
+        return value.toarray()
+    if type(value) is not np.ndarray or value.dtype.names:
+        raise _unreadable(where)
+    return [_simple(item, where) for item in value.ravel("F")] if value.dtype == object else value
+
+
+def _unreadable(where: str) -> InputError:
+    return InputError(
+        f"{where} is a MATLAB object, such as a table, a string or a struct array, which only "
+        "MATLAB can read. Save plain matrices (table2array, full) and cell arrays (cellstr)."
+    )
+
+
+def _hdf5(file: File, options: Options) -> Loaders:
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(
+            f"{file.path} is a MATLAB v7.3 file. Install h5py to read it (pip install h5py), or "
+            "save it again in MATLAB with save(..., '-v7')."
+        ) from None
+    if not h5py.is_hdf5(file.path):
+        raise InputError(f"{file.path} is a damaged MATLAB v7.3 file. Save it with the '-v7' flag.")
+    root = options.open_files.enter_context(h5py.File(file.path, "r"))
+    unpacked = 0
+
+    def load(node: Any, where: str) -> Any:
+        nonlocal unpacked
+        matlab_class = np.asarray(node.attrs.get("MATLAB_class", b"double")).astype(str).item()
+        if not isinstance(node, h5py.Dataset) or "MATLAB_object_decode" in node.attrs:
+            raise _unreadable(where)
+        if node.external or node.is_virtual:
+            raise InputError(f"{where} points into another file. Save it with the '-v7' flag.")
+        unpacked += 8 * node.size
+        _limits.check_unpacked(unpacked, str(file.path))
+        value: Any = np.empty((0, 0)) if "MATLAB_empty" in node.attrs else np.transpose(node[()])
+        if matlab_class == "cell":
+            return [load(root[reference], where) for reference in value.ravel("F")]
+        if matlab_class == "char":
+            return np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in value])
+        return value["real"] + 1j * value["imag"] if value.dtype.names else value
+
+    def members(group: Any) -> list[str]:
+        links = {name: group.get(name, getlink=True) for name in group if name[0] != "#"}
+        return [name for name, link in links.items() if isinstance(link, h5py.HardLink)]
+
+    nodes: dict[str, Any] = {}
+    for name in members(root):
+        if isinstance(root[name], h5py.Group) and "MATLAB_sparse" not in root[name].attrs:
+            nodes |= {f"{name}.{field}": root[name][field] for field in members(root[name])}
+        else:
+            nodes[name] = root[name]
+    return {name: partial(load, node, f"{file.path}:{name}") for name, node in nodes.items()}

@@ -1,0 +1,79 @@
+"""Writing files whole or not at all, and tables whose labels stay text."""
+
+import csv
+import io
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def write_atomically(contents: Mapping[Path, bytes]) -> None:
+    """Write every file beside its place first, and only then move them all into place.
+
+    A full disk or an interrupt while writing leaves all the earlier files as they were.
+    """
+    drafts = {}
+    try:
+        for path, data in contents.items():
+            if path.is_dir():
+                raise IsADirectoryError(21, "Is a directory", str(path))
+            draft = path.with_name(f".{secrets.token_hex(8)}.part")
+            with draft.open("xb") as stream:
+                drafts[path] = draft
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if path.exists():
+                shutil.copymode(path, draft)
+        for path, draft in drafts.items():
+            os.replace(draft, path)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+
+
+def xml_text(label: Hashable) -> str:
+    """A label with the characters that XML cannot hold spelled out, as in ``\\x07``."""
+    return _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], str(label))
+
+
+def spreadsheet_text(label: Hashable) -> str:
+    """A label that a spreadsheet will not take for a formula."""
+    risky = isinstance(label, str) and label.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{label}" if risky or str(label).startswith(("\t", "\r")) else str(label)
+
+
+def csv_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
+    """A table for a spreadsheet, in UTF-8."""
+    text = io.StringIO()
+    csv.writer(text).writerows(
+        [cell if isinstance(cell, float) else spreadsheet_text(cell) for cell in row]
+        for row in rows
+    )
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def xlsx_bytes(title: str, rows: Iterable[Sequence[Any]]) -> bytes:
+    """A workbook of one sheet, in which all but floats is typed as text: 007 stays 007."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.title, sheet.freeze_panes = title, "A2"
+    for i, row in enumerate(rows, 1):
+        for j, value in enumerate(row, 1):
+            if isinstance(value, float) and abs(value) < float("inf"):
+                sheet.cell(i, j, value)
+                continue
+            cell = sheet.cell(i, j, xml_text(value))
+            cell.data_type, cell.number_format = "s", "@"
+    for letter in "AB":
+        sheet.column_dimensions[letter].width = 30
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
