@@ -147,8 +147,10 @@ def distance(problem: Problem, candidate: Any, exact: Any) -> float:
             return np.nan
         distances.append(min(_relative(s * candidate.filter, exact.filter) for s in (1, -1)))
     if not isinstance(problem, FilterProblem):
-        convex = isinstance(problem, TopologyProblem)
-        if not _unique(problem if convex else _shift_block(problem, exact.filter), exact):
+        block = (
+            _shift_block(problem, exact.filter) if isinstance(problem, JointProblem) else problem
+        )
+        if not _unique(block, exact):
             return np.nan
         distances.append(_relative(candidate.shift, exact.shift))
     return max(distances)

@@ -91,7 +91,7 @@ def _nonconvex(row: Row, descent: float, tolerance: float) -> Row:
 
 
 def _descent(problem: Problem, candidate: Solution, enough: float) -> float:
-    """What the reference gains from this start. In a flat valley, a small gradient proves little."""
+    """What the reference gains from this start. In a valley, a small gradient proves little."""
     for limit in (2, None):
         lower = _measures.quietly(problem, start=candidate, max_iterations=limit)
         gain = problem.objective(candidate) - lower.objective

@@ -1,5 +1,6 @@
 """Array types, checks on single arguments, and small matrix functions."""
 
+import math
 import numbers
 from collections.abc import Collection
 from typing import Any
@@ -18,7 +19,7 @@ def real_array(value: Any, name: str) -> Array:
     if hasattr(value, "toarray"):
         value = value.toarray()
     if np.ma.isMaskedArray(value):
-        value = value.astype(float).filled(np.nan)
+        value = np.where(np.ma.getmaskarray(value), np.nan, np.ma.getdata(value))
     try:
         if not np.iscomplexobj(value):
             return np.array(value, dtype=float, order="C")
@@ -42,7 +43,7 @@ def square_matrix(value: Any, name: str, size: int | None = None) -> Array:
 def finite_number(value: Any, name: str) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < np.inf:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
 

@@ -4,64 +4,19 @@ Each class states its set up to three times, independently: for CVXPY, as a viol
 and as part of a ``Polyhedron``, from which its projection follows.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from digraphid.model._arrays import Array, finite_number, positive_number, square_matrix
+from digraphid.model._arrays import Array, finite_number, positive_number
+from digraphid.model._contract import Constraint, checked_rules
 from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels, as_labels, node_index
+from digraphid.model._labels import Labels, node_index
 from digraphid.model._polyhedron import Polyhedron
 
 Edge = tuple[Hashable, Hashable]
-
-
-class Constraint(ABC):
-    """A convex set of shifts. A subclass needs only ``to_cvxpy``.
-
-    In every method, ``labels`` are the problem's node labels, in the order of the rows.
-    """
-
-    @abstractmethod
-    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
-        """The CVXPY constraints that put the N x N variable ``shift`` in the set."""
-
-    def violation(self, shift: Any, labels: Iterable[Any] | None = None) -> float:
-        """The largest amount by which the N x N array ``shift`` breaks a condition; 0 inside."""
-        matrix = square_matrix(shift, "The shift")
-        return max(0.0, float(self._violation(matrix, as_labels(labels, len(matrix)))))
-
-    def project(self, shift: Any, labels: Iterable[Any] | None = None) -> Array:
-        """The matrix in the set that is nearest to ``shift``, for the built-in constraints.
-
-        Raises:
-            InputError: if the constraint has only a CVXPY form.
-        """
-        from digraphid.model._projection import project
-
-        matrix = square_matrix(shift, "The shift")
-        return project(polyhedron([self], as_labels(labels, len(matrix))), matrix)
-
-    def _violation(self, shift: Array, labels: Labels) -> float:
-        import cvxpy as cp
-
-        variable = cp.Variable(shift.shape)
-        rules = self.to_cvxpy(variable, labels)
-        if all(other is variable for rule in rules for other in rule.variables()):
-            variable.value = shift
-            return max((float(np.max(rule.violation())) for rule in rules), default=0.0)
-        # With variables of its own, a set can only be measured by the distance to it.
-        nearest = cp.Problem(cp.Minimize(cp.max(cp.abs(variable - shift))), rules)
-        return float(nearest.solve(solver="CLARABEL"))
-
-    def _narrow(self, region: Polyhedron) -> None:
-        raise InputError(
-            f"The constraint {type(self).__name__} has only a CVXPY form and no projection. Use "
-            'dg.reference.solve, or infer(method="reference"), which honour any constraint.'
-        )
 
 
 @dataclass(frozen=True)
@@ -310,18 +265,14 @@ class Custom(Constraint):
             raise InputError("Custom takes a function, such as lambda S: [S <= 1].")
 
     def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
-        import cvxpy as cp
-
-        made = self.function(shift)
-        rules = list(made) if isinstance(made, list | tuple) else [made]
-        for rule in rules:
-            if not isinstance(rule, cp.Constraint):
-                raise InputError(
-                    f"A Custom function must return CVXPY constraints, not {type(rule).__name__}."
-                )
-            if not rule.is_dcp():
-                raise InputError(f"The Custom constraint {rule} is not convex by CVXPY's rules.")
-        return rules
+        try:
+            made = self.function(shift)
+        except Exception as error:
+            raise InputError(
+                f"The Custom function failed on a {len(labels)} x {len(labels)} CVXPY variable "
+                f"({type(error).__name__}: {error})."
+            ) from error
+        return checked_rules(made, "The Custom function")
 
 
 def adjacency() -> list[Constraint]:

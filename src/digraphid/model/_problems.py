@@ -176,9 +176,8 @@ class TopologyProblem:
         worst = _worst(self.constraints, shift, self.labels)
         if self.epsilon is None:
             return worst
-        centred = self.filter - np.trace(self.filter) / self.n_nodes * np.eye(self.n_nodes)
         excess = np.sqrt(self.residual(shift)) - np.sqrt(self.epsilon)
-        return max(worst, float(excess / (np.linalg.norm(centred, 2) or 1)))
+        return max(worst, float(excess / (np.linalg.norm(_centred(self.filter), 2) or 1)))
 
     def __repr__(self) -> str:
         form = f"epsilon={self.epsilon:.4g}" if self.mu is None else f"mu={self.mu:.4g}"
@@ -262,8 +261,14 @@ def _shift(candidate: Solution | Any, n: int) -> Array:
     return square_matrix(shift, "The shift", n)
 
 
+def _centred(filter: Array) -> Array:
+    """H - trace(H) I / N, which has the same commutators and loses fewer digits in them."""
+    return filter - np.trace(filter) / len(filter) * np.eye(len(filter))
+
+
 def _commutator(filter: Array, shift: Array) -> float:
-    return float(((filter @ shift - shift @ filter) ** 2).sum())
+    centred = _centred(filter)
+    return float(((centred @ shift - shift @ centred) ** 2).sum())
 
 
 def _worst(constraints: Iterable[Constraint], shift: Array, labels: Labels) -> float:

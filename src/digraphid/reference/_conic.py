@@ -10,7 +10,7 @@ import numpy as np
 from digraphid.model._arrays import Array
 from digraphid.model._clock import Clock
 from digraphid.model._errors import InfeasibleError
-from digraphid.model._problems import TopologyProblem
+from digraphid.model._problems import TopologyProblem, _centred
 from digraphid.reference._run import Run
 
 
@@ -32,7 +32,7 @@ class Scaled:
     @classmethod
     def of(cls, problem: TopologyProblem) -> "Scaled":
         n = problem.n_nodes
-        centred = problem.filter - np.trace(problem.filter) / n * np.eye(n)
+        centred = _centred(problem.filter)
         spread = float(np.linalg.norm(centred, 2)) or 1.0
         size = problem.violation(np.zeros((n, n)))
         size = size if 0 < size < np.inf else 1.0

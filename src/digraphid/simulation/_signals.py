@@ -11,6 +11,7 @@ from digraphid.model._arrays import (
     generator,
     one_of,
     polar,
+    positive_number,
     real_array,
     square_matrix,
     symmetric_power,
@@ -36,6 +37,8 @@ def graph_filter(shift: Any, kind: Any = "H1", *, seed: Seed = 0) -> Array:
     matrix, rng = square_matrix(shift, "The shift"), generator(seed)
     if not isinstance(kind, str):
         taps = real_array(kind, "The taps").ravel()
+        if not taps.size or not np.isfinite(taps).all():
+            raise InputError("The taps must be one or more finite numbers.")
     elif one_of(kind, "The filter", ("H1", "H2", "H3")) == "H2":
         return np.linalg.inv(np.eye(len(matrix)) + rng.random() * matrix)
     elif kind == "H1":
@@ -84,7 +87,7 @@ def samples(
         InputError: if the shapes or the counts do not agree.
     """
     h, roots, counts = _set_up(filter, input_covs, n_samples)
-    rng = generator(seed)
+    rng, noise = generator(seed), positive_number(noise, "noise", or_zero=True)
     xs = [rng.normal(size=(p, len(h))) @ root for p, root in zip(counts, roots, strict=True)]
     return xs, [x @ h.T + noise * rng.normal(size=x.shape) for x in xs]
 
@@ -153,6 +156,12 @@ def _set_up(filter: Any, input_covs: Any, n_samples: Any) -> tuple[Array, Array,
         raise InputError(
             f"input_covs must have shape (M, {len(h)}, {len(h)}), not {covariances.shape}."
         )
+    for m, covariance in enumerate(covariances):
+        values = np.linalg.eigvalsh(square_matrix(covariance, f"input_covs[{m}]"))
+        if values[0] < -1e-9 * values[-1] or not np.allclose(
+            covariance, covariance.T, atol=1e-5 * values[-1]
+        ):
+            raise InputError(f"input_covs[{m}] must be symmetric and positive semidefinite.")
     counts = sample_counts(n_samples, tuple(range(len(covariances))), "n_samples")
     if counts is None:
         raise InputError("n_samples must be one number, or one for each process.")
