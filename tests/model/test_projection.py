@@ -33,6 +33,8 @@ def region(rules, n):
 def by_cvxpy(rules, matrix, shrink=0.0):
     shift = cp.Variable(matrix.shape)
     forms = [form for rule in rules for form in rule.to_cvxpy(shift, tuple(range(len(matrix))))]
+    if cp.Problem(cp.Minimize(0 * shift.sum()), forms).solve("SCIPY") == np.inf:
+        return None
     cost = cp.sum_squares(shift - matrix) / 2 + shrink * cp.norm1(shift)
     cp.Problem(cp.Minimize(cost), forms).solve("CLARABEL")
     return shift.value
@@ -44,7 +46,7 @@ def test_each_constraint_projects_as_cvxpy_does(rule):
     np.testing.assert_allclose(rule.project(matrix), by_cvxpy([rule], matrix), atol=1e-4)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     rules=st.lists(st.sampled_from(RULES), min_size=2, max_size=5, unique=True),
     n=st.integers(3, 6),

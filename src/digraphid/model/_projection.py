@@ -74,6 +74,10 @@ class Projector:
         """E'y, as an N x N matrix."""
         return (self._spread @ multipliers).reshape(self.lower.shape)
 
+    def sums_over(self, entries: Array) -> sparse.csc_array:
+        """The columns of E for some flat ``entries``."""
+        return self._spread[entries].T
+
     def _separable(self, matrix: Array, shrink: float) -> Array:
         moved = matrix - (shrink if self._nonnegative else np.clip(matrix, -shrink, shrink))
         np.maximum(moved, self.lower, out=moved)

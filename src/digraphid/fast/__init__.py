@@ -1,0 +1,5 @@
+"""The paper's Algorithms 1 to 3, and tuned solvers of the same problems, in NumPy and SciPy."""
+
+from digraphid.fast._solve import solve
+
+__all__ = ["solve"]

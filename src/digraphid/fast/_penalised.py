@@ -1,0 +1,133 @@
+"""The tuned solver of min |S|_1 + mu/2 |AS|_F^2 over the admissible S, where AS = HS - SH.
+
+Accelerated proximal gradient steps find roughly the right support, and pivoting finishes. Where
+those fail, the proximal method of multipliers takes over. Each point carries its duality gap.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from digraphid.fast._commutator import Commutator
+from digraphid.fast._face import Face
+from digraphid.fast._gap import Penalised, Point
+from digraphid.fast._loop import Iterate
+from digraphid.fast._multipliers import multiplier_points
+from digraphid.fast._trust import dot, newton_step, norm
+from digraphid.model._arrays import Array
+from digraphid.model._clock import Clock
+from digraphid.model._problems import TopologyProblem
+from digraphid.model._projection import Projector
+
+BATCH = 50  # gradient steps between two looks at the gap
+PATIENCE = 4  # pivots in a row that may bring no progress
+
+
+def tuned_penalised(
+    problem: TopologyProblem, region: Projector, start: Array, tolerance: float
+) -> Iterator[Iterate]:
+    """Solve from the N x N ``start``, until the relative duality gap is at most ``tolerance``."""
+    assert problem.mu is not None
+    for point in points(penalised(problem.filter, region, problem.mu), start):
+        done = point.gap <= tolerance
+        yield Iterate(point.objective, done, point.shift, problem.filter, multiplier=problem.mu)
+
+
+def penalised(filter: Array, region: Projector, mu: float) -> Penalised:
+    """The problem for a filter and a mu in the caller's units."""
+    commutator = Commutator(filter)
+    return Penalised(commutator, region, max(mu * commutator.scale**2, 1e-300))
+
+
+def points(problem: Penalised, start: Array, *, warm: bool = False) -> Iterator[Point]:
+    """The best point after each iteration. ``warm`` says that ``start`` solves a like problem."""
+    shift = start if warm else problem.region(start)
+    best = problem.point(shift, np.zeros_like(shift), math.inf)
+    yield best
+
+    def follow(candidates: Iterator[Point]) -> Iterator[Point]:
+        nonlocal best
+        for point in candidates:
+            if point.objective <= best.objective or point.gap < min(best.gap, 1e-4):
+                best = point
+            yield best
+
+    if warm:
+        yield from follow(_pivot_points(problem, shift))
+    for attempt in range(5):
+        gradient_points = _gradient_points(problem, best.shift)
+        yield from follow(itertools.islice(gradient_points, 4 * 2**attempt))
+        small = Face(problem.region, best.shift).is_small
+        if not small:
+            yield from follow(itertools.islice(gradient_points, 8 * 2**attempt))
+        yield from follow(_pivot_points(problem, best.shift))
+        if small and attempt >= 1:
+            break
+    yield from follow(multiplier_points(problem, best))
+
+
+def settle(
+    problem: Penalised, start: Array, tolerance: float, clock: Clock, *, warm: bool = False
+) -> Point:
+    """The first point whose gap is within ``tolerance``, or the best that there was time for."""
+    for point in points(problem, start, warm=warm):
+        if point.gap <= tolerance or clock.expired:
+            break
+    return point
+
+
+def _gradient_points(problem: Penalised, shift: Array) -> Iterator[Point]:
+    """FISTA, with the gradient restart of O'Donoghue and Candes."""
+    commutator, prox, mu = problem.commutator, problem.region, problem.mu
+    ahead, step, age = shift, problem.step_size(shift), 0
+    while True:
+        for _ in range(BATCH):
+            residual = commutator(ahead)
+            previous, shift = shift, prox(ahead - step * mu * commutator.adjoint(residual), step)
+            move = shift - previous
+            age = 0 if dot(ahead - shift, move) > 0 else age + 1
+            ahead = shift + age / (age + 3) * move
+        yield problem.point(shift, mu * residual, step)
+
+
+def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
+    """Minimise on the shift's face as if it had no edges, and let one gradient step pick the next.
+
+    This is the primal-dual active-set method. It is exact once the face is right, but it can
+    cycle, so it gives up when the faces stop drawing together.
+    """
+    commutator, prox, mu = problem.commutator, problem.region, problem.mu
+    step, face = problem.step_size(shift), Face(prox, shift)
+    fewest, least_gap, patience, goal = math.inf, math.inf, PATIENCE, math.inf
+    while patience:
+        residual = commutator(shift)
+        gradient = face.project(commutator.adjoint(residual) + np.sign(shift) / max(mu, 1e-100))
+        if face.is_small:
+            move = -face.factorised(commutator, 1e-13)(gradient)
+        else:
+            goal = min(goal / 2, norm(gradient) / 10)
+            move = _by_conjugate_gradients(commutator, face, gradient, goal)
+        if not norm(move) <= 1e3 * norm(shift):  # a singular face, on which |S|_1 has no floor
+            return
+        dual = mu * (residual + commutator(move))
+        moved = shift + move
+        # A nonzero entry that changes sign must pass through zero, where the l1 norm bends.
+        moved[face.free & (moved * shift < 0) & (prox.lower < 0) & (prox.upper > 0)] = 0
+        shift = prox(moved - step * commutator.adjoint(dual), step)
+        point = problem.point(shift, dual, step)
+        yield point
+        before, face = face, Face(prox, shift)
+        changes = np.count_nonzero(before.free != face.free)
+        patience = PATIENCE if changes < fewest or 0 < point.gap < least_gap / 2 else patience - 1
+        fewest, least_gap = min(fewest, changes), min(least_gap, point.gap)
+
+
+def _by_conjugate_gradients(
+    commutator: Commutator, face: Face, gradient: Array, goal: float
+) -> Array:
+    def hessian(move: Array) -> Array:
+        return face.project(commutator.adjoint(commutator(move)))
+
+    return newton_step(hessian, gradient, accuracy=goal / (norm(gradient) or 1), limit=2000).move

@@ -1,0 +1,145 @@
+"""The front door: check the arguments, pick the algorithm and its start, and run it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from digraphid.fast._algorithm1 import algorithm1
+from digraphid.fast._algorithm2 import algorithm2, sparse_random
+from digraphid.fast._algorithm3 import algorithm3
+from digraphid.fast._constrained import tuned_constrained
+from digraphid.fast._filter import tuned_filter
+from digraphid.fast._joint import tuned_joint
+from digraphid.fast._loop import Iterate, run
+from digraphid.fast._penalised import tuned_penalised
+from digraphid.fast._rotations import Rotations
+from digraphid.model._arrays import (
+    Array,
+    Seed,
+    generator,
+    one_of,
+    positive_number,
+    square_matrix,
+    whole_number,
+)
+from digraphid.model._clock import Clock
+from digraphid.model._constraints import polyhedron
+from digraphid.model._errors import InputError
+from digraphid.model._problems import FilterProblem, JointProblem, Problem, TopologyProblem
+from digraphid.model._projection import Projector
+from digraphid.model._solution import Solution, warn_unless_converged
+from digraphid.spectral._start import starting_point
+
+TOLERANCE = 1e-8
+
+
+def solve(
+    problem: Problem,
+    variant: str = "tuned",
+    *,
+    start: str | Solution = "spectral",
+    seed: Seed = 0,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+) -> Solution:
+    """Solve a filter, topology or joint problem in NumPy, in O(M N^2) memory.
+
+    Args:
+        problem: a ``FilterProblem``, ``TopologyProblem`` or ``JointProblem``.
+        variant: "tuned", or "paper" for Algorithm 1, 2 or 3 as printed.
+        start: "spectral" (the closed-form filter), "random" (the paper's) or a ``Solution``.
+            The filter and joint problems are not convex, so their answer depends on it.
+        seed: for random starts.
+        tolerance: 1e-8 by default. It bounds the relative duality gap of a topology problem, the
+            relative gradient of a filter problem, and both for a joint problem. In Algorithms 1
+            and 3 it is the paper's bound on the relative step, which certifies nothing.
+        max_iterations: by default 5,000 for tuned solvers, 10,000 for Algorithms 1 and 3, and
+            200,000 for Algorithm 2.
+        time_limit: in seconds, checked between iterations.
+
+    Returns:
+        A ``Solution``. Unless its status is ``CONVERGED``, there is a ``ConvergenceWarning`` too.
+
+    Raises:
+        InputError: for a bad argument, a ``Custom`` constraint (use ``reference.solve``), or
+            ``epsilon`` with ``variant="paper"``.
+        InfeasibleError: if the constraints contradict each other, or ``epsilon`` is too small.
+            In the second case it carries ``smallest_epsilon``.
+    """
+    clock = Clock(time_limit)
+    paper = one_of(variant, "variant", ("tuned", "paper")) == "paper"
+    tolerance = TOLERANCE if tolerance is None else positive_number(tolerance, "tolerance")
+    if not isinstance(start, Solution):
+        one_of(start, "start, unless it is a Solution,", ("spectral", "random"))
+    if max_iterations is None:
+        printed = 200_000 if isinstance(problem, TopologyProblem) else 10_000
+        max_iterations = printed if paper else 5_000
+    limit, rng = whole_number(max_iterations, "max_iterations"), generator(seed)
+    if isinstance(problem, FilterProblem):
+        filter, rotations = starting_point(problem, start, rng)
+        if paper:
+            iterates = algorithm1(problem, filter, rotations, tolerance)
+        else:
+            iterates = tuned_filter(problem, rotations, tolerance)
+    elif isinstance(problem, TopologyProblem):
+        iterates = _topology(problem, paper, start, rng, tolerance)
+    elif isinstance(problem, JointProblem):
+        iterates = _joint(problem, paper, start, rng, tolerance, clock)
+    else:
+        raise InputError(
+            "Expected a FilterProblem, a TopologyProblem or a JointProblem, not "
+            f"{type(problem).__name__}."
+        )
+    solution = run(iterates, limit, clock)
+    remedy = "Raise max_iterations, time_limit or tolerance, or use " + (
+        'variant="tuned".' if paper else "dg.reference.solve."
+    )
+    warn_unless_converged(solution.status, f"The {variant} solver", remedy)
+    return solution
+
+
+def _topology(
+    problem: TopologyProblem,
+    paper: bool,
+    start: str | Solution,
+    rng: np.random.Generator,
+    tolerance: float,
+) -> Iterator[Iterate]:
+    region = Projector(polyhedron(problem.constraints, problem.labels))
+    shift = _first_shift(region, "random" if paper and start == "spectral" else start, rng)
+    if not paper:
+        algorithm = tuned_constrained if problem.mu is None else tuned_penalised
+        return algorithm(problem, region, shift, tolerance)
+    if problem.mu is None:
+        raise InputError(
+            'Algorithm 2 solves only the penalised form. Give mu, or use variant="tuned", whose '
+            "multiplier is the mu that matches this epsilon."
+        )
+    return algorithm2(problem, region, shift, tolerance)
+
+
+def _joint(
+    problem: JointProblem,
+    paper: bool,
+    start: str | Solution,
+    rng: np.random.Generator,
+    tolerance: float,
+    clock: Clock,
+) -> Iterator[Iterate]:
+    region = Projector(polyhedron(problem.constraints, problem.labels))
+    filter, rotations = starting_point(problem.filter_problem, start, rng)
+    shift = _first_shift(region, start, rng)
+    if not paper:
+        turning = Rotations.of(problem.filter_problem, rotations)
+        return tuned_joint(
+            problem.lam, problem.mu, region, shift, filter, turning, tolerance, clock
+        )
+    return algorithm3(problem, region, region(shift), filter, rotations, tolerance)
+
+
+def _first_shift(region: Projector, start: str | Solution, rng: np.random.Generator) -> Array:
+    n = len(region.lower)
+    if isinstance(start, Solution) and start.shift is not None:
+        return square_matrix(start.shift, "The shift of start", n)
+    return sparse_random(n, rng) if start == "random" else np.zeros((n, n))

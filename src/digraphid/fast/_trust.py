@@ -1,0 +1,82 @@
+"""Truncated conjugate gradients, and the trust-region rule that the Newton solvers share."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from digraphid.model._arrays import Array
+
+Operator = Callable[[Array], Array]
+EPS = float(np.finfo(float).eps)
+
+
+class Step(NamedTuple):
+    """A move, its length in the preconditioner's norm, and the decrease that the model promises."""
+
+    move: Array
+    length: float
+    promise: float
+
+
+def dot(a: Array, b: Array) -> float:
+    return float(np.vdot(a, b))
+
+
+def norm(a: Array) -> float:
+    return math.sqrt(np.vdot(a, a))
+
+
+def newton_step(
+    hessian: Operator,
+    gradient: Array,
+    precondition: Operator = np.asarray,
+    *,
+    accuracy: float,
+    limit: int,
+    radius: float = math.inf,
+) -> Step:
+    """Minimise <g, x> + <x, Hx> / 2 within ``radius``, by the method of Steihaug and Toint.
+
+    It stops once the residual has shrunk by the factor ``accuracy``, or after ``limit`` products.
+    """
+    move, residual = np.zeros_like(gradient), -gradient
+    direction = precondition(residual)
+    energy = dot(residual, direction)
+    goal, promise = accuracy**2 * energy, 0.0
+    xx, xd, dd = 0.0, 0.0, energy  # inner products of move and direction, in the radius's norm
+    for _ in range(limit):
+        if energy <= goal or energy <= 0:
+            break
+        product = hessian(direction)
+        curvature = dot(direction, product)
+        to_edge = (math.sqrt(xd**2 + dd * max(radius**2 - xx, 0)) - xd) / dd
+        size = min(energy / curvature, to_edge) if curvature > 0 else to_edge
+        if size == math.inf:
+            break
+        move += size * direction
+        promise += size * energy - size**2 * curvature / 2
+        xx += size * (2 * xd + size * dd)
+        if size == to_edge:
+            break
+        residual = residual - size * product
+        smoothed = precondition(residual)
+        before, energy = energy, dot(residual, smoothed)
+        ratio = energy / before
+        direction = smoothed + ratio * direction
+        xd, dd = ratio * (xd + size * dd), energy + ratio**2 * dd
+    return Step(move, math.sqrt(xx), promise)
+
+
+def judge(step: Step, gain: float, noise: float, radius: float) -> tuple[bool, float]:
+    """Whether to take a step that lowers the objective by ``gain``, and the next radius.
+
+    Changes below ``noise`` are rounding, so there the model is believed.
+    """
+    agreement = (gain + noise) / (step.promise + noise)
+    if not agreement >= 0.25:
+        radius = step.length / 4
+    elif agreement > 0.7:
+        radius = max(radius, 2 * step.length)
+    return agreement > 0.01, radius

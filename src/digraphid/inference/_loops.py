@@ -1,0 +1,187 @@
+"""The paper's open and closed loops on the tuned solvers, with weights chosen from the data."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from digraphid.fast._commutator import Commutator
+from digraphid.fast._filter import tuned_filter
+from digraphid.fast._gap import Penalised, Point
+from digraphid.fast._joint import tuned_joint
+from digraphid.fast._loop import run
+from digraphid.fast._penalised import settle
+from digraphid.fast._rotations import Pinned, Rotations
+from digraphid.inference._paired import regression_filter
+from digraphid.inference._scale import Rules, with_anchor, with_total
+from digraphid.inference._task import Fit, Task
+from digraphid.model._arrays import Array, positive_number
+from digraphid.model._clock import Clock
+from digraphid.model._constraints import ColumnSum, TotalWeight, polyhedron
+from digraphid.model._errors import InfeasibleError
+from digraphid.model._problems import FilterProblem
+from digraphid.model._projection import Projector
+from digraphid.model._solution import Solution, Status
+from digraphid.spectral._start import starting_point
+
+ALLOWANCE = 1.1  # the squared residual that the open loop accepts, over the least there is
+EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
+TOLERANCE = 1e-6
+ROUGH = 1e-3  # the gap of solves that only guide a choice
+MAX_ITERATIONS = 500
+C = 1
+B = 1
+
+
+def open_loop(task: Task, *, mu: float | None = None, anchor: Hashable | None = None) -> Fit:
+    """Fit the filter H, then minimise |S|_1 + mu/2 |HS - SH|_F^2.
+
+    The arguments and the errors are those of ``commuting_shift``.
+    """
+    _check(task, mu=mu)
+    found = _filter(task)
+    assert found.filter is not None
+    fit = commuting_shift(task, found.filter, mu=mu, anchor=anchor)
+    return replace(fit, status=found.status) if fit.status is Status.CONVERGED else fit
+
+
+def commuting_shift(
+    task: Task, filter: Array, *, mu: float | None = None, anchor: Hashable | None = None
+) -> Fit:
+    """Minimise |S|_1 + mu/2 |HS - SH|_F^2 for the N x N ``filter`` H.
+
+    Args:
+        mu: by default the one that leaves about 1.1 times the least squared residual of any
+            admissible shift. It refers to the shift at the anchor's scale.
+        anchor: the node whose outgoing weights sum to 1, where the constraints fix no scale. By
+            default the heaviest column of the shift that commutes best at a fixed total weight.
+
+    Raises:
+        InputError: for a ``Custom`` constraint, or a ``mu`` that is not positive.
+        InfeasibleError: if the constraints admit no shift.
+    """
+    _check(task, mu=mu)
+    commutator = Commutator(filter)
+    region, anchor = _anchored(task, commutator, anchor)
+    task.clock.report("finding the sparsest shift")
+    if mu is None:
+        weight, start = _chosen_weight(commutator, region, task.clock)
+        mu = weight / commutator.scale**2
+    else:
+        weight, start = mu * commutator.scale**2, np.zeros_like(filter)
+    problem = Penalised(commutator, region, weight)
+    point = settle(problem, start, TOLERANCE, task.clock, warm=bool(start.any()))
+    missed = Status.TIME_LIMIT if task.clock.expired else Status.INACCURATE
+    return Fit(
+        shift=point.shift,
+        filter=filter,
+        status=Status.CONVERGED if point.gap <= TOLERANCE else missed,
+        parameters={"mu": float(mu), "anchor": anchor},
+    )
+
+
+def closed_loop(
+    task: Task, *, lam: float | None = None, mu: float | None = None, anchor: Hashable | None = None
+) -> Fit:
+    """Minimise |S|_1 + lam/2 sum_m |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2.
+
+    It starts from the open loop. With paired samples, the sum is the one term |H - H0|_F^2 for
+    the regression filter H0.
+    """
+    _check(task, lam=lam, mu=mu)
+    found = _filter(task)
+    assert found.filter is not None
+    first = commuting_shift(task, found.filter, anchor=anchor)
+    rules, anchor = with_anchor(task, first.shift, first.parameters["anchor"])
+    rotations: Rotations = Pinned(found.filter)
+    if found.rotations is not None:
+        rotations = Rotations.of(FilterProblem(task.observations), found.rotations)
+    mu = C * first.parameters["mu"]
+    lam = mu * np.linalg.norm(first.shift, 2) ** 2 / (B * len(rotations.proposals))
+    task.clock.report("fitting the filter and the shift together")
+    region = _region(task, rules)
+    steps = tuned_joint(
+        lam, mu, region, first.shift, found.filter, rotations, TOLERANCE, task.clock
+    )
+    joint = run(steps, MAX_ITERATIONS, task.clock)
+    assert joint.shift is not None and joint.filter is not None
+    return Fit(
+        shift=joint.shift,
+        filter=joint.filter,
+        status=joint.status,
+        parameters={"lam": float(lam), "mu": float(mu), "anchor": anchor},
+    )
+
+
+def _check(task: Task, **weights: float | None) -> None:
+    """Refuse bad weights and unsupported constraints before any work is done."""
+    polyhedron(task.constraints, task.observations.labels)
+    for name, weight in weights.items():
+        if weight is not None:
+            positive_number(weight, name)
+
+
+def _filter(task: Task) -> Solution:
+    task.clock.report("fitting the filter")
+    observations = task.observations
+    if observations.paired:
+        return Solution(filter=regression_filter(observations))
+    # Sampling noise in Y_m U_m X_m has a variance in proportion to |Y_m|^2 |X_m|^2 / P_m.
+    inverses = np.linalg.inv(observations.input_covs)
+    variances = np.einsum("mii,mjj->m", observations.output_covs, inverses)
+    problem = FilterProblem(observations, np.divide(observations.n_samples or 1, variances))
+    rotations = starting_point(problem, "spectral", task.seed)[1]
+    return run(tuned_filter(problem, rotations, TOLERANCE / 100), MAX_ITERATIONS, task.clock)
+
+
+def _region(task: Task, rules: Rules) -> Projector:
+    """The set of ``rules``, with the scale that we added negated if no weight may be positive."""
+    labels = task.observations.labels
+    try:
+        return Projector(polyhedron(rules, labels))
+    except InfeasibleError:
+        if not task.free_scale or not isinstance(rules[-1], ColumnSum | TotalWeight):
+            raise
+        return Projector(polyhedron((*rules[:-1], replace(rules[-1], total=-1)), labels))
+
+
+def _anchored(
+    task: Task, commutator: Commutator, anchor: Hashable | None
+) -> tuple[Projector, Hashable | None]:
+    first = np.zeros_like(commutator.matrix)
+    rules = with_total(task)
+    if task.free_scale and anchor is None and isinstance(rules[-1], TotalWeight):
+        task.clock.report("choosing the anchor")
+        problem = Penalised(commutator, _region(task, rules), 1e7 * len(first))
+        first = settle(problem, first, TOLERANCE, task.clock).shift
+    rules, anchor = with_anchor(task, first * np.sign(first.sum()), anchor)
+    return _region(task, rules), anchor
+
+
+def _chosen_weight(commutator: Commutator, region: Projector, clock: Clock) -> tuple[float, Array]:
+    """The open loop's mu, in the commutator's units, and a shift to start its solve from.
+
+    mu rises tenfold until the residual stops falling. The answer is rounded to a quarter of a
+    decade, so that it does not depend on how accurately those solves ended.
+    """
+    shift = region(np.zeros_like(commutator.matrix))
+    unit = float(np.abs(shift).sum(axis=0).max()) or 1.0
+    path: list[Point] = []
+    for weight in 10.0 ** np.arange(3, 16) / unit:
+        point = settle(Penalised(commutator, region, weight), shift, ROUGH, clock, warm=bool(path))
+        shift = point.shift
+        if point.residual <= EXACT * np.linalg.norm(shift) or clock.expired:
+            return weight, shift
+        path.append(point)
+        flat = len(path) > 1 and path[-2].residual ** 2 <= ALLOWANCE * point.residual**2
+        if flat and weight * point.residual**2 >= 3 * point.size:
+            break
+    target = ALLOWANCE * path[-1].residual ** 2
+    tight = next(k for k, point in enumerate(path) if point.residual**2 <= target)
+    if not tight:
+        return path[0].mu, path[0].shift
+    # On one face the squared residual is affine in 1 / mu^2.
+    above, below = path[tight - 1].residual ** 2, path[tight].residual ** 2
+    decades = math.log10(1 + 99 * (target - below) / (above - below)) / 2
+    return path[tight].mu / 10 ** (round(4 * decades) / 4), path[tight].shift
