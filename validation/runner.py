@@ -20,6 +20,7 @@ import json
 import os
 import sys
 import time
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib import metadata
@@ -210,7 +211,9 @@ def _attempt(k: int, trial: Trial, case: Case, seed: int, data: Case) -> tuple[i
         try:
             row = {**trial(seed=seed, **arguments, **data), "failure": ""}
         except Exception as error:
-            row = {"failure": f"{type(error).__name__}: {error}"}
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            place = f"{Path(frame.filename).name}, line {frame.lineno}"
+            row = {"failure": f"{type(error).__name__}: {error} ({place})"}
     row["warning"] = f"{caught[0].category.__name__}: {caught[0].message}" if caught else ""
     return k, _encode({**row, "seconds": time.process_time() - began})
 
@@ -262,3 +265,7 @@ def _report(name: str, table: pd.DataFrame) -> None:
     )
     for message, count in [*failures.value_counts().items(), *warned.value_counts().items()]:
         print(f"  {count} x {message}", file=sys.stderr)
+    if "method" in table:
+        costs = table.groupby("method", sort=False)["seconds"].mean()
+        each = ", ".join(f"{method} {cost:.2g}" for method, cost in costs.items())
+        print(f"  Seconds for one trial: {each}.", file=sys.stderr)
