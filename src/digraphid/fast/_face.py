@@ -1,9 +1,10 @@
 """The face of the constraint set that a shift lies on, and least squares within that face."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._trust import Operator
@@ -24,13 +25,12 @@ class Face:
         self.is_small = len(self._entries) <= min(ENTRIES_PER_NODE * len(shift), MOST_ENTRIES)
 
     @cached_property
-    def _sums(self) -> tuple[Array, Array]:
+    def _sums(self) -> tuple[Any, Array]:
         """The sums E on the free entries, and the pseudo-inverse of EE'."""
         sums = self._region.sums_over(self._entries)
-        sums = sums.toarray() if self.is_small or sums.shape[0] < 5 else sums
-        overlaps = sums @ sums.T
-        overlaps = overlaps if isinstance(overlaps, np.ndarray) else overlaps.toarray()
-        values, vectors = np.linalg.eigh(overlaps)
+        if self.is_small and not isinstance(sums, np.ndarray):
+            sums = sums.toarray()
+        values, vectors = np.linalg.eigh(self._region.overlaps(self.free))
         kept = values > 1e-9
         return sums, vectors[:, kept] / values[kept] @ vectors[:, kept].T
 
@@ -40,7 +40,7 @@ class Face:
             matrix = (matrix + matrix.T) / 2
         sums, inverse = self._sums
         values = matrix.take(self._entries)
-        return self._placed(values - (inverse @ (sums @ values)) @ sums)
+        return self._placed(values - sums.T.dot(inverse.dot(sums.dot(values))))
 
     def factorised(self, commutator: Commutator, ridge: float) -> Operator:
         """The map X -> inv(J A'A J + ridge I) J X, for a face that ``is_small``."""
@@ -66,7 +66,8 @@ class Face:
 
         def solve(matrix: Array) -> Array:
             values = self.project(matrix).take(self._entries)
-            return self.project(self._placed(lapack.dpotrs(factor, values, lower=True)[0]))
+            values = blas.dtrsv(factor, blas.dtrsv(factor, values, lower=1), lower=1, trans=1)
+            return self.project(self._placed(values))
 
         return solve
 

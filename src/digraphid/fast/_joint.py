@@ -25,7 +25,7 @@ RIDGE = 1e-9  # keeps the preconditioner's block for S invertible
 
 
 def tuned_joint(
-    lam: float,
+    lam: Array,
     mu: float,
     region: Projector,
     shift: Array,
@@ -34,7 +34,7 @@ def tuned_joint(
     tolerance: float,
     clock: Clock,
 ) -> Iterator[Iterate]:
-    """Minimise |S|_1 + lam/2 sum_m |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2 from a start.
+    """Minimise |S|_1 + sum_m lam_m/2 |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2 from a start.
 
     It stops when the duality gap in S is at most ``tolerance``, and so is the gradient in H and
     the U_m, relative to the sizes of the forces that it balances.
@@ -70,7 +70,7 @@ class _State:
 
     def __init__(
         self,
-        lam: float,
+        lam: Array,
         mu: float,
         region: Projector,
         point: Point,
@@ -78,28 +78,29 @@ class _State:
         rotations: Rotations,
     ) -> None:
         self.point, self.shift, self.filter, self.rotations = point, point.shift, filter, rotations
-        self._lam, self._mu, self._region = lam, mu, region
+        self._lam, self._mu, self._region = lam[:, None, None], mu, region
         self._misfits = rotations.proposals - filter
+        self._pulls = self._lam * self._misfits
         self._residual = filter @ self.shift - self.shift @ filter
         self._spread = float(np.linalg.norm(self.shift, 2))
-        self.objective = point.objective + self._lam / 2 * norm(self._misfits) ** 2
-        self.force = self._lam * norm(self._misfits) + self._mu * self._spread * norm(
-            self._residual
-        )
+        self.objective = point.objective + dot(self._misfits, self._pulls) / 2
+        self.force = norm(self._pulls) + self._mu * self._spread * norm(self._residual)
 
     @cached_property
     def _gradient(self) -> Array:
         """It is zero in S, which is optimal on its face."""
         s, r = self.shift, self._residual
-        in_filter = self._mu * (r @ s.T - s.T @ r) - self._lam * self._misfits.sum(axis=0)
-        in_turns = self._lam * skew(self.rotations.pull(self._misfits))
+        in_filter = self._mu * (r @ s.T - s.T @ r) - self._pulls.sum(axis=0)
+        in_turns = skew(self.rotations.pull(self._pulls))
         return np.concatenate([[np.zeros_like(s), in_filter], in_turns])
 
     def imbalance(self, rounding: float) -> float:
         """The gradient beyond its rounding error, relative to the forces on H."""
         in_filter, in_turns = self._gradient[1], self._gradient[2:]
         size = math.sqrt(norm(in_filter) ** 2 + dot(in_turns, in_turns / self.rotations.metric))
-        error = self._lam * rounding + 10 * EPS * self._mu * self._spread**2 * norm(self.filter)
+        error = self._lam.max() * rounding + 10 * EPS * self._mu * self._spread**2 * norm(
+            self.filter
+        )
         return max(size - error, 0) / (self.force or 1)
 
     def step(self, radius: float, accuracy: float) -> Step:
@@ -123,7 +124,7 @@ class _State:
             product = np.empty_like(move)
             product[0] = mu * (h.T @ dr - dr @ h.T + dh.T @ r - r @ dh.T)
             product[1] = mu * (dr @ s.T - s.T @ dr + r @ ds.T - ds.T @ r)
-            product[1] += lam * (len(turns) * dh - rotations.push(turns).sum(axis=0))
+            product[1] += (lam * (dh - rotations.push(turns))).sum(axis=0)
             coupling = skew(rotations.pull(dh) + left @ turns @ right)
             product[2:] = lam * (rotations.metric * turns - coupling)
             return product
@@ -135,7 +136,7 @@ class _State:
         """Block by block. The block for S also keeps every move on the face."""
         block, face = penalised(self.filter, self._region, self._mu), Face(self._region, self.shift)
         in_shift = face.factorised(block.commutator, RIDGE) if face.is_small else face.project
-        in_filter = self._lam * len(self._misfits) + self._mu * self._spread**2
+        in_filter = self._lam.sum() + self._mu * self._spread**2
         in_turns = self._lam * self.rotations.metric
 
         def precondition(residual: Array) -> Array:

@@ -132,9 +132,8 @@ def _joint(
     shift = _first_shift(region, start, rng)
     if not paper:
         turning = Rotations.of(problem.filter_problem, rotations)
-        return tuned_joint(
-            problem.lam, problem.mu, region, shift, filter, turning, tolerance, clock
-        )
+        lam = np.full(len(rotations), problem.lam)
+        return tuned_joint(lam, problem.mu, region, shift, filter, turning, tolerance, clock)
     return algorithm3(problem, region, region(shift), filter, rotations, tolerance)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,31 +20,37 @@ from digraphid.inference._task import Fit, Task
 from digraphid.model._arrays import Array, positive_number
 from digraphid.model._clock import Clock
 from digraphid.model._constraints import ColumnSum, TotalWeight, polyhedron
-from digraphid.model._errors import InfeasibleError
+from digraphid.model._errors import InfeasibleError, InputError
 from digraphid.model._problems import FilterProblem
 from digraphid.model._projection import Projector
 from digraphid.model._solution import Solution, Status
 from digraphid.spectral._start import starting_point
 
-ALLOWANCE = 1.1  # the squared residual that the open loop accepts, over the least there is
+ALLOWANCE = 1.02  # the squared residual that the open loop accepts, over the least there is
 EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
 TOLERANCE = 1e-6
 ROUGH = 1e-3  # the gap of solves that only guide a choice
 MAX_ITERATIONS = 500
-C = 1
-B = 1
+TIGHTENING = 3
+STIFFNESS = 3
 
 
-def open_loop(task: Task, *, mu: float | None = None, anchor: Hashable | None = None) -> Fit:
+def open_loop(
+    task: Task, *, mu: float | None = None, anchor: Hashable | None = None, weights: Any = None
+) -> Fit:
     """Fit the filter H, then minimise |S|_1 + mu/2 |HS - SH|_F^2.
 
-    The arguments and the errors are those of ``commuting_shift``.
+    Args:
+        mu, anchor: as in ``commuting_shift``, whose errors it shares.
+        weights: the M weights w_m of the ``FilterProblem``. By default each is in inverse
+            proportion to its process's sampling variance, and their mean is 1.
     """
     _check(task, mu=mu)
-    found = _filter(task)
+    found, problem = _filter(task, weights)
     assert found.filter is not None
     fit = commuting_shift(task, found.filter, mu=mu, anchor=anchor)
-    return replace(fit, status=found.status) if fit.status is Status.CONVERGED else fit
+    status = found.status if fit.status is Status.CONVERGED else fit.status
+    return replace(fit, status=status, parameters=fit.parameters | _weights(problem))
 
 
 def commuting_shift(
@@ -52,7 +59,7 @@ def commuting_shift(
     """Minimise |S|_1 + mu/2 |HS - SH|_F^2 for the N x N ``filter`` H.
 
     Args:
-        mu: by default the one that leaves about 1.1 times the least squared residual of any
+        mu: by default the one that leaves about 1.02 times the least squared residual of any
             admissible shift. It refers to the shift at the anchor's scale.
         anchor: the node whose outgoing weights sum to 1, where the constraints fix no scale. By
             default the heaviest column of the shift that commutes best at a fixed total weight.
@@ -82,57 +89,78 @@ def commuting_shift(
 
 
 def closed_loop(
-    task: Task, *, lam: float | None = None, mu: float | None = None, anchor: Hashable | None = None
+    task: Task,
+    *,
+    lam: float | None = None,
+    mu: float | None = None,
+    anchor: Hashable | None = None,
+    weights: Any = None,
 ) -> Fit:
-    """Minimise |S|_1 + lam/2 sum_m |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2.
+    """Minimise |S|_1 + lam/2 sum_m w_m |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2.
 
-    It starts from the open loop. With paired samples, the sum is the one term |H - H0|_F^2 for
-    the regression filter H0.
+    It starts from the open loop, and has the same errors. With paired samples, the sum is the one
+    term |H - H0|_F^2 for the regression filter H0.
+
+    Args:
+        mu: by default the open loop's, times ``TIGHTENING``.
+        lam: by default such that commutation holds H ``STIFFNESS`` times as firmly as the data
+            do: mu |S|_2^2 = STIFFNESS lam sum_m w_m.
+        anchor, weights: as in ``open_loop``.
     """
     _check(task, lam=lam, mu=mu)
-    found = _filter(task)
+    found, problem = _filter(task, weights)
     assert found.filter is not None
     first = commuting_shift(task, found.filter, anchor=anchor)
     rules, anchor = with_anchor(task, first.shift, first.parameters["anchor"])
     rotations: Rotations = Pinned(found.filter)
-    if found.rotations is not None:
-        rotations = Rotations.of(FilterProblem(task.observations), found.rotations)
-    mu = C * first.parameters["mu"]
-    lam = mu * np.linalg.norm(first.shift, 2) ** 2 / (B * len(rotations.proposals))
+    shares = np.ones(1)
+    if problem is not None and found.rotations is not None:
+        rotations, shares = Rotations.of(problem, found.rotations), problem.weights
+    if mu is None:
+        mu = TIGHTENING * first.parameters["mu"]
+    if lam is None:
+        lam = mu * float(np.linalg.norm(first.shift, 2) or 1) ** 2 / (STIFFNESS * shares.sum())
     task.clock.report("fitting the filter and the shift together")
-    region = _region(task, rules)
-    steps = tuned_joint(
-        lam, mu, region, first.shift, found.filter, rotations, TOLERANCE, task.clock
+    region, clock = _region(task, rules), task.clock
+    iterates = tuned_joint(
+        lam * shares, mu, region, first.shift, found.filter, rotations, TOLERANCE, clock
     )
-    joint = run(steps, MAX_ITERATIONS, task.clock)
+    joint = run(iterates, MAX_ITERATIONS, clock)
     assert joint.shift is not None and joint.filter is not None
-    return Fit(
-        shift=joint.shift,
-        filter=joint.filter,
-        status=joint.status,
-        parameters={"lam": float(lam), "mu": float(mu), "anchor": anchor},
-    )
+    parameters = {"lam": float(lam), "mu": float(mu), "anchor": anchor, **_weights(problem)}
+    return Fit(shift=joint.shift, filter=joint.filter, status=joint.status, parameters=parameters)
 
 
-def _check(task: Task, **weights: float | None) -> None:
-    """Refuse bad weights and unsupported constraints before any work is done."""
+def _check(task: Task, **penalties: float | None) -> None:
+    """Refuse bad penalties and unsupported constraints before any work is done."""
     polyhedron(task.constraints, task.observations.labels)
-    for name, weight in weights.items():
-        if weight is not None:
-            positive_number(weight, name)
+    for name, penalty in penalties.items():
+        if penalty is not None:
+            positive_number(penalty, name)
 
 
-def _filter(task: Task) -> Solution:
+def _filter(task: Task, weights: Any) -> tuple[Solution, FilterProblem | None]:
+    """The filter, and the problem that it solves unless it came from paired samples."""
     task.clock.report("fitting the filter")
     observations = task.observations
     if observations.paired:
-        return Solution(filter=regression_filter(observations))
-    # Sampling noise in Y_m U_m X_m has a variance in proportion to |Y_m|^2 |X_m|^2 / P_m.
-    inverses = np.linalg.inv(observations.input_covs)
-    variances = np.einsum("mii,mjj->m", observations.output_covs, inverses)
-    problem = FilterProblem(observations, np.divide(observations.n_samples or 1, variances))
+        if weights is not None:
+            raise InputError("Paired samples give the filter by regression: leave out weights.")
+        return Solution(filter=regression_filter(observations)), None
+    if weights is None:
+        # Sampling noise in Y_m U_m X_m has a variance in proportion to |Y_m|^2 |X_m|^2 / P_m.
+        inverses = np.linalg.inv(observations.input_covs)
+        variances = np.einsum("mii,mjj->m", observations.output_covs, inverses)
+        weights = np.divide(observations.n_samples or 1, variances)
+        weights /= weights.mean()
+    problem = FilterProblem(observations, weights)
     rotations = starting_point(problem, "spectral", task.seed)[1]
-    return run(tuned_filter(problem, rotations, TOLERANCE / 100), MAX_ITERATIONS, task.clock)
+    iterates = tuned_filter(problem, rotations, TOLERANCE / 100)
+    return run(iterates, MAX_ITERATIONS, task.clock), problem
+
+
+def _weights(problem: FilterProblem | None) -> dict[str, Any]:
+    return {} if problem is None else {"weights": problem.weights.tolist()}
 
 
 def _region(task: Task, rules: Rules) -> Projector:

@@ -18,6 +18,7 @@ from digraphid.model._errors import InfeasibleError
 from digraphid.model._polyhedron import Polyhedron
 
 ROUNDING = 8 * np.finfo(float).eps
+DENSE = 50_000  # up to this many entries, a dense E is quicker than a sparse one
 
 
 def project(region: Polyhedron, matrix: Array) -> Array:
@@ -58,6 +59,9 @@ class Projector:
         self._check_bounds(region)
         if overlapping:
             self._check_sums()
+        if len(self.totals) < 5 or len(self.totals) * self.lower.size <= DENSE:
+            self._spread = self._spread.toarray()
+        self._gather = self._spread.T
         self._simplices = None if overlapping or self.symmetric else self._as_simplices(region)
 
     def __call__(self, matrix: Array, shrink: float = 0.0) -> Array:
@@ -74,9 +78,14 @@ class Projector:
         """E'y, as an N x N matrix."""
         return (self._spread @ multipliers).reshape(self.lower.shape)
 
-    def sums_over(self, entries: Array) -> sparse.csc_array:
-        """The columns of E for some flat ``entries``."""
+    def sums_over(self, entries: Array) -> Array | sparse.csc_array:
+        """The columns of E for some flat ``entries``: dense, unless E is large."""
         return self._spread[entries].T
+
+    def overlaps(self, free: Array) -> Array:
+        """EE', K x K, counting only the entries that the N x N mask ``free`` selects."""
+        sums = self.sums_over(np.flatnonzero(free))
+        return sums @ sums.T if isinstance(sums, np.ndarray) else (sums @ sums.T).toarray()
 
     def _separable(self, matrix: Array, shrink: float) -> Array:
         moved = matrix - (shrink if self._nonnegative else np.clip(matrix, -shrink, shrink))
@@ -117,16 +126,13 @@ class Projector:
         for _ in range(200 + 10 * len(y)):
             moved = matrix - self.spread(y)
             nearest = self._separable(moved, shrink)
-            excess = self.sums @ nearest.ravel() - self.totals
+            excess = self._gather @ nearest.ravel() - self.totals
             free = (nearest > self.lower) & (nearest < self.upper) & (np.abs(moved) >= shrink)
-            noise = self.sums @ (np.abs(nearest) + free * (size + np.abs(y).max())).ravel()
+            noise = self._gather @ (np.abs(nearest) + free * (size + np.abs(y).max())).ravel()
             if np.abs(excess).max() <= ROUNDING * max(noise.max(), size):
                 break
-            active = self._spread[np.flatnonzero(free)]
             damping = min(1e-3, 1e-3 * np.abs(excess).max() / size + 1e-9)
-            direction = np.linalg.solve(
-                (active.T @ active).toarray() + damping * np.eye(len(y)), excess
-            )
+            direction = np.linalg.solve(self.overlaps(free) + damping * np.eye(len(y)), excess)
             step = self._exact_step(moved, shrink, direction)
             if not step:
                 break
@@ -140,7 +146,7 @@ class Projector:
 
         def slope(t: float) -> float:
             nearest = self._separable(moved - t * push, shrink)
-            return float(direction @ (self.sums @ nearest.ravel() - self.totals))
+            return float(direction @ (self._gather @ nearest.ravel() - self.totals))
 
         start = slope(0)
         if start <= 0:
