@@ -14,9 +14,9 @@ from digraphid.inference._folder import check_folder, write_folder
 from digraphid.inference._infer import METHODS, infer
 from digraphid.inference._report import picture
 from digraphid.io._write import write_atomically
-from digraphid.model._arrays import Array, generator
+from digraphid.model._arrays import Array
 
-NODES, PROCESSES, SAMPLES = 12, 4, 100_000
+NODES, PROCESSES, SAMPLES = 12, 4, 1_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     check_folder(arguments.out or Path(), [])
-    rng = generator(arguments.seed)
-    truth = simulation.barabasi_albert(NODES, 1, weighted=True, seed=rng)
-    trial = simulation.experiment(NODES, PROCESSES, SAMPLES, shift=truth, filter="H3", seed=rng)
+    trial = simulation.experiment(NODES, PROCESSES, SAMPLES, filter="H3", seed=arguments.seed)
+    truth = trial.shift
     setting = (
         f"Simulated a digraph with {NODES} nodes and {(truth != 0).sum()} edges, and {PROCESSES} "
         f"diffusion processes on it with {SAMPLES:,} samples each. The method sees only the "
@@ -59,7 +58,7 @@ def _draw(axes: Any, graph: GraphEstimate, truth: Array) -> None:
 
     plotting.digraph(truth, show_weights=False, ax=axes[0]).set_title("Truth")
     graph.plot(axes[1], show_weights=False).set_title(f"Estimate ({graph.method})")
-    plotting.weight_scatter(graph.shift * graph.support, truth, ax=axes[2]).set_title("Weights")
+    plotting.comparison(graph.support, truth, ax=axes[2]).set_title("Estimate against truth")
 
 
 def _new_picture(drawing: bytes) -> Path:

@@ -97,8 +97,6 @@ def number_format(
     cells: Iterable[tuple[int, str]], delimiter: str, where: str, options: Options
 ) -> NumberFormat:
     """The format of the numbers among ``(row, cell)`` pairs from the top of a table."""
-    if options.decimal is not None:
-        return NumberFormat(options.decimal, grouped=True)
     sure: Counter[str] = Counter()
     open_cells, whole, grouping = [], 0, set()
     for row, cell in cells:
@@ -111,6 +109,10 @@ def number_format(
             open_cells.append((row, cell))
         elif marks:
             whole += 1
+    if options.decimal is not None:
+        if sure[options.decimal] or not sure:
+            return NumberFormat(options.decimal, grouped=True)
+        options.note("the numbers can only have the other decimal mark, not --decimal's.", where)
     if sure:
         decimal = max(".,", key=sure.__getitem__)
         others = sum(decimal not in cell for _, cell in open_cells)
@@ -122,7 +124,7 @@ def number_format(
         if any("," in other for _, other in open_cells):
             options.note("commas inside numbers were read as marking thousands (--decimal).", where)
         return NumberFormat(".", grouped=True)
-    mark = "." if "." in cell else ","
+    mark = "," if delimiter == ";" else "."  # semicolons are there because commas are taken
     if not whole and all(mark in other for _, other in open_cells):
         options.note(f"{mark!r} was read as the decimal mark (--decimal).", where)
         return NumberFormat(mark)

@@ -68,6 +68,8 @@ class Survey:
         options, columns = self._options, Columns(self._process)
         ignored, kept = self._find(*options.ignore), self._find(*options.keep)
         chosen = self._find(*options.row_id)
+        if square and not chosen:
+            chosen = [j for j in range(min(len(self.names), 4)) if self._labels_rows(j)][:1]
         for j, name in enumerate(self.names):
             if j == self._process or j in ignored or (self._unnamed[j] and not any(self._cells[j])):
                 continue
@@ -77,7 +79,7 @@ class Survey:
             elif role == "identifier":
                 if not chosen or j in chosen:
                     columns.identifiers[INDEX if self._unnamed[j] else folded(name)] = j
-                if not square and j not in chosen:
+                if j not in chosen and (chosen or not square):
                     self._note(j, "identifies a row and is not a node")
             else:
                 self._note(j, "holds text and is not a node")
@@ -90,8 +92,6 @@ class Survey:
         self._options.note(f"the {name} {text}{' (--keep makes it one)' * numeric}.", self._where)
 
     def _role(self, j: int, square: bool) -> str:
-        if square and self._labels_rows(j):
-            return "identifier"
         filled = [cell for cell in self._cells[j] if kind(cell) != "missing"]
         measured = sum(kind(cell) == "number" or bool(_QUANTITY.fullmatch(cell)) for cell in filled)
         named_so = bool(_BOOKKEEPING.fullmatch(folded(self.names[j])))
@@ -108,8 +108,14 @@ class Survey:
         return self._numeric_role(j, named_so)
 
     def _labels_rows(self, j: int) -> bool:
-        others = {folded(name) for i, name in enumerate(self.names) if i not in (j, self._process)}
-        return set(map(folded, self._cells[j])) == others
+        """Whether a column of a covariance holds, for the most part, the other columns' names."""
+        others = {folded(name) for i, name in enumerate(self.names) if i != j}
+        own = set(map(folded, self._cells[j]))
+        if j == self._process or not self._headed:
+            return False
+        if usual_kind(own) == "number":
+            return own <= others and len(own) > len(others) / 2
+        return len(own & others) > len(own) / 2
 
     def _numeric_role(self, j: int, named_so: bool) -> str:
         values, whole = self._values[j], self._whole[j]

@@ -105,6 +105,8 @@ def _edges(
             hint = " A header must say source and target." * (row == rows[0][0])
             raise InputError(f"{sheet.where}, row {row}: {error}{hint}") from None
 
+    if not rows:
+        options.note("there are no edges.", sheet.where)
     edges = []
     for row, cells in rows:
         own = [cells[j] if j < len(cells) else "" for j in columns]

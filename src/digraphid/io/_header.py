@@ -31,6 +31,8 @@ def split_header(
     first, body = rows[start], rows[start + 1 :]
     if not body:
         raise NoTable(f"{where} has only one row. A row must be a sample and a column a node.")
+    if usual_kind(first[1]) == "text" and body[1:] and _gives_units(body[0][1], first[1]):
+        options.note(f"row {body.pop(0)[0]}, below the header, has no numbers: left out.", where)
     if _lacks_corner(first[1], body):
         return ["", *first[1]], body
     if _names_columns(first, body, where, options, square):
@@ -65,6 +67,11 @@ def _top(rows: list[Row], width: int, by: str | None) -> int:
         if _filled(cells) > _filled(rows[start][1]):
             start = index
     return start
+
+
+def _gives_units(cells: list[str], header: list[str]) -> bool:
+    kinds = Counter(map(kind, cells))
+    return not kinds["number"] and not kinds["date"] and kinds["text"] > max(len(header) / 2, 2)
 
 
 def _lacks_corner(first: list[str], body: list[Row]) -> bool:

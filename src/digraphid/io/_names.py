@@ -70,16 +70,20 @@ def process_order(
         elif not shared:
             order = positions(*cores) or (list(range(len(inputs))) if listed_so else None)
     if order is None:
-        raise InputError(
-            f"The processes of the inputs ({len(inputs)}) and of the outputs ({len(outputs)}) do "
-            f"not match: {differences(inputs, 'the inputs', outputs, 'the outputs')}. Give the "
-            "same processes on both sides."
-        )
+        raise mismatch(inputs, outputs)
     if len(order) > 1:
         pairs = [f"{inputs[i]!r} with {name!r}" for i, name in zip(order, outputs, strict=True)]
         more = ", and so on" * (len(pairs) > 6)
         options.note(f"Input and output processes were matched: {', '.join(pairs[:6])}{more}.")
     return order
+
+
+def mismatch(inputs: Sequence[Hashable], outputs: Sequence[Hashable]) -> InputError:
+    return InputError(
+        f"The processes of the inputs ({len(inputs)}) and of the outputs ({len(outputs)}) do not "
+        f"match: {differences(inputs, 'the inputs', outputs, 'the outputs')}. Give the same "
+        "processes on both sides."
+    )
 
 
 class Position(int):

@@ -15,7 +15,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from digraphid.io._names import listed
+from digraphid.io._names import listed, mismatch
 from digraphid.io._streams import Processes, Rows, Side, Tally, comparable, groups
 from digraphid.model._arrays import Array
 from digraphid.model._errors import InputError
@@ -37,6 +37,8 @@ class Pairing:
         self._gaps = Tally(self._options, "pairs of rows with missing values")
         self._strays = Tally(self._options, "rows that have no partner")
         self._by = [inputs.parts[0].identifiers[key] for key in inputs.identifiers]
+        self._examples: tuple[dict[int, str], ...] = ({}, {})  # a key of each process, by side
+        self._stray: np.void | None = None
         self._record = np.dtype(
             [
                 ("hash", "u8"),
@@ -50,7 +52,7 @@ class Pairing:
         )
 
     def processes(self) -> tuple[list[Process], Labels]:
-        xs, ys = (side.rows(self._processes) for side in self._sides)
+        xs, ys = self._rows(0), self._rows(1)
         x, y = next(xs, None), next(ys, None)
         while x is not None and y is not None:
             n = min(len(x), len(y))
@@ -60,6 +62,8 @@ class Pairing:
             x, y = x[n:] or next(xs, None), y[n:] or next(ys, None)
         if x is not None or y is not None:
             self._match_rest(chain([x] if x else [], xs), chain([y] if y else [], ys))
+        if self._stray is not None and not self._moments:
+            raise self._unmatched(self._stray)
         how = f"by {listed(self._by)}" if self._by else "in their order within each process"
         if any(part.identifiers for side in self._sides for part in side.parts):
             self._options.note(f"Input and output rows were paired {how}.")
@@ -67,6 +71,12 @@ class Pairing:
         self._strays.report()
         names = tuple(self._processes.names)
         return [Process.of_pairs(self._moments[m]) for m in range(len(names))], names
+
+    def _rows(self, side: int) -> Iterator[Rows]:
+        for rows in self._sides[side].rows(self._processes):
+            for number, first in zip(*np.unique(rows.process, return_index=True), strict=True):
+                self._examples[side].setdefault(number, rows.keys[first])
+            yield rows
 
     def _add(self, process: Array, x: Array, y: Array, part: Array, numbers: Array) -> None:
         pairs = np.hstack([x, y])
@@ -84,6 +94,9 @@ class Pairing:
                 for side, blocks in enumerate((xs, ys)):
                     for rows in blocks:
                         spool.write(self._records(rows, side).tobytes())
+                x, y = ([self._processes.names[m] for m in seen] for seen in self._examples)
+                if set(x) != set(y):
+                    raise mismatch(x, y)
                 for bucket in self._buckets(spool):
                     self._match(bucket)
         except OSError as error:
@@ -126,6 +139,7 @@ class Pairing:
         if len(alone := np.setdiff1d(order, np.concatenate([x, y]))):
             if not (self._by and self._options.drop_missing):
                 raise self._unmatched(records[alone[0]])
+            self._stray = records[alone[0]]
             self._strays.add(len(alone), self._place(records[alone[0]]))
         x, y = records[x[np.argsort(y)]], records[np.sort(y)]
         self._add(y["process"], x["values"], y["values"], y["part"], y["number"])
@@ -152,9 +166,11 @@ class Pairing:
                 f"{self._processes.names[record['process']]!r}. Paired samples need one output row "
                 "for each input row."
             )
+        example = self._examples[1 - record["side"]][record["process"]]
         return InputError(
-            f"{self._place(record)}: the {other} have no row with {self._named(record)}, so it "
-            "cannot be paired. Correct it, drop such rows with --drop-missing, or pair rows by "
+            f"{self._place(record)} cannot be paired: the {other} have no row with "
+            f"{self._named(record)} (their first is {example!r}). Write the identifiers alike in "
+            "both, drop such rows with --drop-missing, or pair rows by "
             f"their order with --ignore {self._by[0]!r}."
         )
 

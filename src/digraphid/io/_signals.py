@@ -74,7 +74,7 @@ def from_covariances(side: Side) -> list[Found]:
         values: dict[int, list[Array]] = defaultdict(list)
         names: dict[int, list[str]] = defaultdict(list)
         one = Side([part], part, side.options)
-        one.identifiers = list(part.identifiers)[-1:] if part.labels else ()
+        one.identifiers = list(part.identifiers)[:1] if part.labels else ()
         for rows in one.rows(processes):
             for number, which in groups(rows.process):
                 values[number] += list(rows.values[which])
