@@ -14,7 +14,7 @@ from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import Penalised, Point
 from digraphid.fast._loop import Iterate
 from digraphid.fast._penalised import points
-from digraphid.fast._trust import dot, norm
+from digraphid.fast._trust import EPS, dot, norm
 from digraphid.model._arrays import Array
 from digraphid.model._errors import InfeasibleError
 from digraphid.model._problems import TopologyProblem
@@ -75,6 +75,9 @@ class Search:
             loose = max(
                 (p for p in self.solved if p.residual > radius), key=lambda p: p.mu, default=None
             )
+            if radius - tight.residual <= 100 * EPS * norm(tight.shift):  # as near as rounding gets
+                yield tight.shift, tight.mu, tight.gap <= self._tolerance
+                return
             bound = max(p.intercept - p.dual_norm * radius for p in self.solved)
             if loose is None:
                 shift, mu = tight.shift, 0.0

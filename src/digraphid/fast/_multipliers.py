@@ -12,7 +12,7 @@ import numpy as np
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._face import Face
 from digraphid.fast._gap import Penalised, Point
-from digraphid.fast._trust import dot, newton_step, norm
+from digraphid.fast._trust import EPS, dot, newton_step, norm
 from digraphid.model._arrays import Array
 from digraphid.model._projection import Projector
 
@@ -28,11 +28,12 @@ def multiplier_points(problem: Penalised, centre: Point) -> Iterator[Point]:
             count += 1
             yield point
         centre = point
-        moved = point.gap < 0.9 * least_gap or point.objective < (1 - 1e-6) * least_objective
+        moved = point.gap < 0.9 * least_gap or point.objective < (1 - 1e-10) * least_objective
         idle = 0 if moved else idle + 1
         least_gap = min(least_gap, point.gap)
         least_objective = min(least_objective, point.objective)
-        stiffness = min(STIFFEST, stiffness * (10 if count <= 5 else 3 if count < 30 else 0.5))
+        growth = 10 if count <= 5 else 3 if count < 30 else 0.5
+        stiffness = min(STIFFEST, max(SOFTEST, growth * stiffness))
 
 
 def _subproblem_points(problem: Penalised, centre: Point, stiffness: float) -> Iterator[Point]:
@@ -45,7 +46,7 @@ def _subproblem_points(problem: Penalised, centre: Point, stiffness: float) -> I
     commutator, prox, mu = problem.commutator, problem.region, problem.mu
     dual = centre.dual
     reach = (np.abs(centre.shift).max() or 1.0) / (1 + np.abs(dual).max())
-    step = min(max(stiffness / mu, 1e-6 * stiffness * reach), 1e5 * reach)
+    step = min(max(stiffness / mu, 1e-6 * stiffness * reach), 1e6 * reach)
     damping = max(step / stiffness - 1 / mu, 0)
     curvature = 1 / mu + damping
     argument = centre.shift - step * commutator.adjoint(dual)
@@ -60,7 +61,8 @@ def _subproblem_points(problem: Penalised, centre: Point, stiffness: float) -> I
         yield problem.point(shift, dual, step)
         gradient = dual / mu + damping * (dual - centre.dual) - commutator(shift)
         progress = norm(shift - centre.shift) ** 2 / step + damping * norm(dual - centre.dual) ** 2
-        if dot(gradient, gradient) / curvature <= progress or slope >= 0:
+        noise = 4 * EPS * (norm(shift) + norm(argument[shift != 0]))
+        if norm(gradient) <= max(math.sqrt(curvature * progress), noise) or slope >= 0:
             return
 
 

@@ -30,7 +30,7 @@ from digraphid.model._projection import Projector
 from digraphid.model._solution import Solution, warn_unless_converged
 from digraphid.spectral._start import starting_point
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-7
 
 
 def solve(
@@ -51,7 +51,7 @@ def solve(
         start: "spectral" (the closed-form filter), "random" (the paper's) or a ``Solution``.
             The filter and joint problems are not convex, so their answer depends on it.
         seed: for random starts.
-        tolerance: 1e-8 by default. It bounds the relative duality gap of a topology problem, the
+        tolerance: 1e-7 by default. It bounds the relative duality gap of a topology problem, the
             relative gradient of a filter problem, and both for a joint problem. In Algorithms 1
             and 3 it is the paper's bound on the relative step, which certifies nothing.
         max_iterations: by default 5,000 for tuned solvers, 10,000 for Algorithms 1 and 3, and

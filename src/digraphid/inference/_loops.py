@@ -31,7 +31,7 @@ EXACT = 1e-7  # a relative residual below this is rounding in the filter, not no
 TOLERANCE = 1e-6
 ROUGH = 1e-3  # the gap of solves that only guide a choice
 MAX_ITERATIONS = 500
-TIGHTENING = 3
+TIGHTENING = 10
 STIFFNESS = 3
 
 

@@ -138,6 +138,10 @@ class Projector:
                 break
             y = y + step * direction
         self.multipliers = y
+        if np.abs(excess).max() > ROUNDING * np.abs(nearest).sum():
+            # An argument that dwarfs the answer leaves its rounding in the sums: remove it.
+            change = np.linalg.solve(self.overlaps(free) + 1e-9 * np.eye(len(y)), excess)
+            nearest = np.clip(nearest - free * self.spread(change), self.lower, self.upper)
         return nearest
 
     def _exact_step(self, moved: Array, shrink: float, direction: Array) -> float:
