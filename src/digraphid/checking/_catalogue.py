@@ -33,7 +33,7 @@ _HOLLOW = (rules.Nonnegative(), rules.NoSelfLoops())
 
 
 def _light_rows(shift: Any) -> list[Any]:
-    return [shift.sum(axis=1) <= 0.7]
+    return [shift.sum(axis=1) <= 0.6]
 
 
 # Each set cuts off the answer that its problem would otherwise have.
@@ -46,7 +46,7 @@ _SETS: dict[str, list[rules.Constraint]] = {
     "column-stochastic": [rules.NoSelfLoops(), rules.ColumnStochastic()],
     "symmetric": [*rules.adjacency(), rules.Symmetric()],
     "laplacian": [rules.Laplacian(trace=6)],
-    "weight-bounds": [*rules.adjacency(), rules.WeightBounds(0.01, 0.55)],
+    "weight-bounds": [*rules.adjacency(), rules.WeightBounds(0.01, 0.45)],
     "known-edges": [*rules.adjacency(), rules.KnownEdges({(3, 4): 0.5, (1, 5): 0.25})],
     "forbidden-edges": [*rules.adjacency(), rules.ForbiddenEdges([(1, 2), (4, 1)])],
     "custom": [*rules.adjacency(), rules.Custom(_light_rows)],
@@ -145,17 +145,20 @@ def _filter_cases() -> Iterator[_Case]:
 def _topology_cases() -> Iterator[_Case]:
     exact = simulation.graph_filter(_SHIFT, _TAPS)
     noise = np.random.default_rng(0).normal(size=exact.shape)
-    noisy = exact + 0.01 * noise
+    signed = _SHIFT.copy()
+    # One negative weight, so that it matters whether weights must be nonnegative.
+    signed[[4, 0, 0, 1], [0, 1, 3, 3]] = 0.9, 0.9, 0.6, -0.15
+    noisy = simulation.graph_filter(signed, _TAPS) + 0.005 * noise
     # Two halves of the graph that barely touch leave their relative scale barely determined.
     halves = np.kron(np.eye(2), _SHIFT[:3, :3]) * [1, 1, 1, 0.9, 0.9, 0.9] + 1e-2 * _SHIFT
     stiff = simulation.graph_filter(halves, (30, 0.6, 0.25)) + 1e-4 * noise
     for form in GROUPS[1]:
         for name, constraints in _SETS.items():
-            yield _case(f"topology/{form}/{name}/noisy", _topology, form, noisy, 300, constraints)
+            yield _case(f"topology/{form}/{name}/noisy", _topology, form, noisy, 1e3, constraints)
         name = f"topology/{form}/adjacency"
         yield _case(f"{name}/exact", _topology, form, exact, 1e3, epsilon=0)
-        yield _case(f"{name}/badly-scaled/small", _topology, form, 1e-3 * noisy, 3e8)
-        yield _case(f"{name}/badly-scaled/large", _topology, form, 1e3 * noisy, 3e-4)
+        yield _case(f"{name}/badly-scaled/small", _topology, form, 1e-3 * noisy, 1e9)
+        yield _case(f"{name}/badly-scaled/large", _topology, form, 1e3 * noisy, 1e-3)
         yield _case(f"{name}/ill-conditioned", _topology, form, stiff, 1e6)
         yield _case(f"{name}/tiny", _topology, form, np.array([[1.0, 0.9], [0.5, 1.1]]), 30)
     name = "topology/constrained/adjacency/noisy/ties"

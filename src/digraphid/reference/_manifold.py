@@ -25,17 +25,23 @@ class _OutOfTime(Exception):
 def minimise(cost: Cost, start: Array, problem: FilterProblem, run: Run) -> tuple[Array, bool]:
     """Descend on (M, N, N) orthogonal matrices. Returns them, and whether they are stationary.
 
-    ``cost`` is in the units of ``problem``'s objective.
+    ``cost`` is ``problem``'s objective with the filter eliminated.
     """
     unit, tolerance = _normalisation(problem, run.tolerance)
+
+    def optimal(point: Array) -> bool:
+        # The cost is a sum of squares, so one that is zero to rounding needs no other proof.
+        return cost(point) <= 1e-18 * unit or gradient_norm(cost, point) <= tolerance * unit
+
     point = start
     run.record(float(cost(start)))
-    # The gradient is tested first, because both optimisers break down where it is exactly zero.
-    while (slope := gradient_norm(cost, point) / unit) > tolerance and not run.spent:
-        point = _descend(cost, point, unit, tolerance, run)
-        if gradient_norm(cost, point) / unit > slope / 2:
+    # Test first, since both optimisers break down at a gradient of exactly zero. Restart while
+    # that helps, since Pymanopt's line search can shrink its step to nothing far from a minimum.
+    while not optimal(point) and not run.spent:
+        before, point = cost(point), _descend(cost, point, unit, tolerance, run)
+        if cost(point) >= before * (1 - 1e-14):
             break
-    return point, gradient_norm(cost, point) / unit <= tolerance
+    return point, bool(optimal(point))
 
 
 def gradient_norm(cost: Cost, rotations: Array) -> float:

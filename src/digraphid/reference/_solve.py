@@ -16,7 +16,7 @@ MAX_NODES = {FilterProblem: 80, TopologyProblem: 80, JointProblem: 60}
 
 # Each solver's default tolerance and iteration limit. The first solver is the default.
 _DEFAULTS = {
-    FilterProblem: {"trust-regions": (1e-9, 1000), "steepest-descent": (1e-6, 20_000)},
+    FilterProblem: {"trust-regions": (1e-9, 1000), "steepest-descent": (1e-7, 50_000)},
     TopologyProblem: {"clarabel": (1e-7, 1000), "scs": (1e-6, 200_000)},
     JointProblem: {"clarabel": (1e-7, 2000), "scs": (1e-6, 2000)},
 }
@@ -36,7 +36,8 @@ def solve(
 
     The status is recomputed from the answer. ``Status.CONVERGED`` means that, in relative terms,
 
-    - filter: the Riemannian gradient is below ``tolerance`` (1e-9; 1e-6 by steepest descent);
+    - filter: the Riemannian gradient is below ``tolerance`` (1e-9; 1e-7 by steepest descent),
+      or the objective is zero to rounding;
     - topology: the violation and a duality gap are below ``tolerance`` (1e-7; 1e-6 by SCS);
     - joint: both hold, each for its own block.
 

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+import digraphid as dg
+from digraphid.checking import catalogue
+from digraphid.reference import solve
+
+PROBLEM = catalogue("joint")["joint/adjacency/noisy"]
+
+
+@pytest.fixture(scope="module")
+def found():
+    return solve(PROBLEM)
+
+
+def test_the_objective_never_rises(found):
+    assert found.status is dg.Status.CONVERGED
+    assert len(found.history) > 3
+    assert (np.diff(found.history) < 0).all()
+    assert found.objective == pytest.approx(PROBLEM.objective(found), rel=1e-12)
+
+
+def test_the_answer_is_critical_in_all_three_blocks(found):
+    H, S, U, lam, mu = found.filter, found.shift, found.rotations, PROBLEM.lam, PROBLEM.mu
+    Y, X = PROBLEM.filter_problem.output_roots, PROBLEM.filter_problem.input_inverse_roots
+    R, misfits = H @ S - S @ H, H - Y @ U @ X
+    turns = U.mT @ Y @ misfits @ X
+    assert abs(turns - turns.mT).max() < 1e-7
+    assert abs(misfits.sum(axis=0) + mu / lam * (R @ S.T - S.T @ R)).max() < 1e-6
+    np.testing.assert_allclose(S, solve(dg.TopologyProblem(H, mu=mu)).shift, atol=1e-7)
+    assert PROBLEM.violation(found) < 1e-9
+
+
+def test_it_improves_on_the_open_loop(found):
+    first = solve(PROBLEM.filter_problem)
+    shift = solve(dg.TopologyProblem(first.filter, mu=PROBLEM.mu)).shift
+    open_loop = dg.Solution(shift=shift, filter=first.filter, rotations=first.rotations)
+    assert found.objective < 0.99 * PROBLEM.objective(open_loop)
+
+
+def test_scs_confirms_the_answer(found):
+    assert solve(PROBLEM, "scs", start=found).objective == pytest.approx(found.objective, rel=1e-7)
+
+
+def test_a_custom_constraint_is_honoured():
+    data = catalogue("tiny")["joint/adjacency/tiny"].observations
+    rules = [*dg.adjacency(), dg.Custom(lambda S: [S[0, 1] <= 0.2])]
+    found = solve(dg.JointProblem(data, lam=300, mu=100, constraints=rules))
+    assert found.shift[0, 1] == pytest.approx(0.2, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"),
+    [({"max_iterations": 2}, "iteration limit"), ({"time_limit": 1e-9}, "time limit")],
+)
+def test_an_interrupted_solve_says_so(limit, status):
+    with pytest.warns(dg.ConvergenceWarning, match=status):
+        found = solve(PROBLEM, start="random", **limit)
+    assert found.status is dg.Status(status)
+    assert PROBLEM.violation(found) < 1e-8
+
+
+def test_contradictory_constraints_are_reported():
+    rules = [dg.Nonnegative(), dg.TotalWeight(-1)]
+    with pytest.raises(dg.InfeasibleError):
+        solve(dg.JointProblem(PROBLEM.observations, lam=1, mu=1, constraints=rules))
