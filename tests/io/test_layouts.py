@@ -238,3 +238,12 @@ def test_slips_in_naming_the_files(packed, sample, read):
     ]:
         with pytest.raises(dg.InputError, match=message):
             read(path, **options)
+
+
+def test_a_damaged_element_of_an_uncompressed_matlab_file_is_refused(sample, read):
+    savemat("d.mat", {"Cx": sample.cx, "Cy": sample.cy})
+    content = bytearray(Path("d.mat").read_bytes())
+    content[content.index(b"Cx") + 4] = 200  # the type of the numbers that follow the name
+    Path("d.mat").write_bytes(content)
+    with pytest.raises(dg.InputError, match="damaged"):
+        read("d.mat")

@@ -283,3 +283,9 @@ def test_limits(sample, read_tables):
     ]:
         with pytest.raises(dg.InputError, match=message):
             read_tables(content, ignore="date")
+
+
+def test_tiny_numbers_without_an_exponent_keep_their_digits(sample, read_tables):
+    y = sample.y.assign(**{name: sample.y[name] * 1e-15 for name in sample.labels})
+    found = read_tables(text(y, float_format="%.30f"))
+    np.testing.assert_allclose(found.output_covs, sample.cy * 1e-30, rtol=1e-9)

@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
         f"weight error {simulation.shift_error(graph.shift, truth):.2g} (0 is perfect)."
     )
     say(score, sys.stdout)
-    drawing = picture(lambda axes: _draw(axes, graph, truth), NODES, "png", panels=3)
+    drawing = picture(lambda axes: _draw(axes, graph, truth), graph.labels, "png", panels=3)
     if arguments.out is not None:
         write_folder(arguments.out, graph, graph.edges, [setting, score])
     path = _new_picture(drawing) if arguments.out is None else arguments.out / "demo.png"

@@ -54,7 +54,7 @@ def write_folder(
         "shift.csv": _matrix(graph.shift, graph),
         "filter.csv": _matrix(graph.filter, graph),
         "graph.graphml": _graphml(graph),
-        "graph.png": picture(graph.plot, len(graph.labels), "png"),
+        "graph.png": picture(graph.plot, graph.labels, "png"),
         "report.html": page(graph, edges, notes).encode(),
     }
     folder.mkdir(parents=True, exist_ok=True)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from digraphid.inference._estimate import GraphEstimate
 from digraphid.io._write import xml_text
+from digraphid.model._labels import Labels
 
 _CARD_ROWS = 10
 _PAGE_ROWS = 5000
@@ -41,9 +42,8 @@ def page(graph: GraphEstimate, edges: pd.DataFrame, notes: Sequence[str] = ()) -
     from digraphid.plotting._charts import heatmap
 
     present = np.where(graph.support, graph.shift, 0.0)
-    n = len(graph.labels)
-    drawing = picture(graph.plot, n, "svg")
-    matrix = picture(lambda ax: heatmap(present, graph.labels, ax=ax), n, "svg")
+    drawing = picture(graph.plot, graph.labels, "svg")
+    matrix = picture(lambda ax: heatmap(present, graph.labels, ax=ax), graph.labels, "svg")
     settings = {"method": graph.method, "status": graph.status, **graph.parameters}
     sections = [
         f'<h1>Inferred graph</h1><p class="aside">{_summary(graph)}</p>{_verdict(graph)}',
@@ -77,14 +77,14 @@ def card(graph: GraphEstimate) -> str:
     )
 
 
-def picture(draw: Callable[[Any], Any], n_nodes: int, kind: str, panels: int = 1) -> bytes:
+def picture(draw: Callable[[Any], Any], labels: Labels, kind: str, panels: int = 1) -> bytes:
     """The file that ``draw(axes)`` makes, with no use of pyplot's windows or of its settings."""
     import matplotlib.style
     from matplotlib.figure import Figure
 
     from digraphid.plotting._style import side_inches
 
-    side, stream = side_inches(n_nodes) + (1.5 if n_nodes > 12 else 0), io.BytesIO()
+    side, stream = side_inches(labels), io.BytesIO()
     settings = {"svg.fonttype": "none", "svg.hashsalt": "digraphid"}
     with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph |Matplotlib currently does not support")

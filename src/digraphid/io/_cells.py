@@ -57,7 +57,7 @@ def _fits(cell: str, mark: str) -> bool:
 
 
 def kind(cell: str) -> Kind:
-    if _fits(_signed(cell), ".") or _fits(_signed(cell), ","):
+    if _PLAIN["."].fullmatch(cell) or _fits(_signed(cell), ".") or _fits(_signed(cell), ","):
         return "number"
     if cell.casefold() in _MISSING:
         return "missing"

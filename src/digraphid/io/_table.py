@@ -1,16 +1,19 @@
 """A table with its header, its columns' roles and its number format, read in blocks.
 
-Regular blocks of text go through NumPy's parser. Any other block is read cell by cell, which
+Regular blocks of text go through pandas' parser. Any other block is read cell by cell, which
 accepts more and can name a bad cell.
 """
 
+import io
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 
 from digraphid.io import _limits, _text
 from digraphid.io._cells import folded, kind, number_format, shown, trimmed
@@ -24,7 +27,8 @@ from digraphid.model._arrays import Array
 from digraphid.model._errors import InputError
 
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
-_SWAP = str.maketrans(".,", ",.")
+# Some versions of pandas keep 17 digits of a number, and count its leading zeros among them.
+_TINY = re.compile(r"[-+]?0?[.,]0{6}\d{11,}")
 _BLOCK_CELLS = 200_000
 
 
@@ -59,6 +63,7 @@ class Table(Part):
         self.grouped = self._columns.process is not None
         self.identifiers = {key: self.names[j] for key, j in self._columns.identifiers.items()}
         self._others = [j for j in range(self._span) if j not in set(self._columns.nodes)]
+        self._tiny = any(any(map(_TINY.fullmatch, by_column[j])) for j in self._columns.nodes)
         _limits.check_nodes(self.width, self.where)
         if self.width < 2:
             raise NoTable(f"{self.where} has fewer than two columns of numbers to be nodes.")
@@ -102,36 +107,34 @@ class Table(Part):
 
     def _at_once(self, lines: list[str], first: int, keyed: list[int]) -> Block | None:
         """The block, or ``None`` if any of its lines needs a closer look."""
-        delimiter, numbers = self._sheet.delimiter, np.arange(first, first + len(lines))
-        blank = delimiter + " "
-        filled = [index for index, line in enumerate(lines) if line.lstrip(blank)]
-        if len(filled) < len(lines):
-            lines, numbers = [lines[index] for index in filled], numbers[filled]
-        if not lines or any(
-            line.count('"') % 2 or (delimiter != " " and delimiter + ' "' in line)
-            for line in lines
-            if '"' in line
-        ):
+        numbers = np.arange(first, first + len(lines))
+        if min(map(len, lines)) <= self._span:
+            filled = [i for i, line in enumerate(lines) if line.strip(self._sheet.delimiter + " ")]
+            lines, numbers = [lines[i] for i in filled], numbers[filled]
+        table = None if self._tiny else self._parsed(lines)
+        if table is None or table.shape != (len(lines), self._span):
             return None
-        if swapped := self._format.decimal == ",":
-            lines = "\n".join(lines).translate(_SWAP).split("\n")
-            delimiter = delimiter.translate(_SWAP)
-        types = np.dtype([("", "O" if j in self._others else "f8") for j in range(self._span)])
+        values = table[self._columns.nodes].to_numpy()
+        texts = {j: table[j].to_numpy() for j in self._others}
+        if not np.isfinite(values).all() or self._has_asides(values, texts):
+            return None
+        return self._block(values, numbers, texts, keyed)
+
+    def _parsed(self, lines: list[str]) -> pd.DataFrame | None:
         try:
-            cut = None if delimiter == " " else delimiter
-            table = np.loadtxt(lines, types, None, cut, quotechar='"', ndmin=1)
+            return pd.read_csv(
+                io.BytesIO("\n".join(lines).encode()),
+                sep=r"\s+" if self._sheet.delimiter == " " else self._sheet.delimiter,
+                decimal=self._format.decimal,
+                header=None,
+                dtype={j: object if j in self._others else float for j in range(self._span)},
+                na_filter=False,
+                skipinitialspace=True,
+                engine="c",
+                low_memory=False,
+            )
         except (ValueError, TypeError):
             return None
-        values = np.stack([table[f"f{j}"] for j in self._columns.nodes]).T
-        if len(values) != len(lines) or not np.isfinite(values).all():
-            return None
-        texts = {j: table[f"f{j}"] for j in self._others}
-        if self._has_asides(values, texts):
-            return None
-        if swapped:
-            used = [j for j in (*keyed, self._columns.process) if j is not None]
-            texts = {j: _objects(cell.translate(_SWAP) for cell in texts[j]) for j in used}
-        return self._block(values, numbers, texts, keyed)
 
     def _has_asides(self, values: Array, texts: dict[int, Array]) -> bool:
         """Whether rows that parsed as numbers may be no samples, or lack their process."""
@@ -140,7 +143,7 @@ class Table(Part):
         ):
             return True
         for j in self._others[:2]:
-            words = "\n".join(set(texts[j])).casefold()
+            words = "\n".join(texts[j].tolist()).casefold()
             if any(word in words for word in _SUMMARIES):
                 cells = {folded(cell).rstrip(":") for cell in set(texts[j])}
                 if cells & _SUMMARIES:

@@ -16,7 +16,8 @@ from digraphid.io._options import Options
 from digraphid.model._errors import InputError
 
 Loaders = dict[str, Callable[[], Any]]
-_COMPRESSED = 15  # the type of a compressed element in a MAT-file
+_MATRIX, _COMPRESSED = 14, 15  # types of element in a MAT-file
+_PLAIN_ELEMENTS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 
 
 class Variables:
@@ -105,9 +106,29 @@ def _unpacked_size(stream: Any) -> int:
         end = stream.tell() + size
         if element == _COMPRESSED:
             size = tag.unpack(zlib.decompressobj().decompress(stream.read(min(size, 4096)), 8))[1]
+        elif size <= _limits.UNPACKED_BYTES:
+            _check_matrix(memoryview(stream.read(size)), tag)
         total += size
         stream.seek(end)
     return total
+
+
+def _check_matrix(content: memoryview, tag: struct.Struct) -> None:
+    """Uncompressed elements have no checksum, and SciPy crashes on some that are damaged."""
+    flags = tag.unpack_from(content, 8)[0] if content else 0
+    is_array, is_sparse, is_complex = 4 <= flags & 0xFF <= 15, flags & 0xFF == 5, flags & 0x800 > 0
+    place = count = 0
+    while place < len(content):
+        element, size = tag.unpack_from(content, place)
+        if element >> 16:  # a small element holds its size and its data in the tag
+            element, size = element & 0xFFFF, 0
+        if element == _MATRIX and not is_array:
+            _check_matrix(content[place + 8 : place + 8 + size], tag)
+        elif element not in _PLAIN_ELEMENTS or place + 8 + size > len(content):
+            raise ValueError("a broken element")
+        place, count = place + 8 + size + -size % 8, count + 1
+    if is_array and count < 4 + 2 * is_sparse + is_complex:
+        raise ValueError("an incomplete array")
 
 
 def _simple(value: Any, where: str) -> Any:

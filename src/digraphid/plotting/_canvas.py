@@ -36,7 +36,7 @@ class Canvas:
         self._points = points
         self._names = [_wrapped(caption(label)) if n <= 40 else caption(label) for label in labels]
         letters = np.array([max(map(len, name.split("\n"))) for name in self._names])
-        inches = side_inches(n) + min(letters.max() / 8, 2)
+        inches = side_inches(labels)
         self.ax = axes(ax, inches, inches)
         self._side = side_points(self.ax)
         self._ring = bool(np.allclose(np.hypot(*points.T), 1))

@@ -37,7 +37,7 @@ def heatmap(
     """
     matrix, names = labelled(shift, labels)
     n = len(names)
-    ax = axes(ax, side_inches(n) + 0.7, side_inches(n))
+    ax = axes(ax, side_inches(names) + 0.7, side_inches(names))
     top = np.abs(matrix).max() or 1.0
     signed = matrix.min() < -1e-6 * top
     colours, bottom = ("RdBu", -top) if signed else ("Blues", 0)

@@ -24,9 +24,10 @@ def axes(ax: Axes | None, width: float, height: float) -> Axes:
     return plt.subplots(figsize=(width, height), layout="constrained")[1]
 
 
-def side_inches(n_nodes: int) -> float:
-    """The side of a figure in which that many labels can be read."""
-    return min(5.5 + n_nodes / 16, 13)
+def side_inches(labels: Sequence[Hashable]) -> float:
+    """The side of a figure in which these labels can be read."""
+    longest = max(len(caption(label)) for label in labels)
+    return min(5.3 + len(labels) / 16, 13) + min(longest / 10, 2.2)
 
 
 def side_points(ax: Axes) -> float:
