@@ -139,29 +139,30 @@ def _proximal_step(problem: TopologyProblem, shift: Array, exact: Any) -> float:
     return float(np.linalg.norm(step) * scaled.size / (np.linalg.norm(exact.shift) or 1))
 
 
-def distance(problem: Problem, candidate: Any, exact: Any) -> float:
-    """To the reference's answer, allowing for the filter's sign; NaN if other answers may tie."""
-    distances = []
+def distance(problem: Problem, candidate: Any, exact: Any) -> tuple[float, bool]:
+    """To the reference's answer, allowing for the filter's sign; NaN if other answers may tie.
+
+    Also whether the optimum is sharp, so that an accurate answer is bound to be near it.
+    """
+    distances, sharpness = [], np.inf
     if not isinstance(problem, TopologyProblem):
         if identifiability(problem.observations).kind != "unique":
-            return np.nan
+            return np.nan, False
         distances.append(min(_relative(s * candidate.filter, exact.filter) for s in (1, -1)))
     if not isinstance(problem, FilterProblem):
-        block = (
-            _shift_block(problem, exact.filter) if isinstance(problem, JointProblem) else problem
-        )
-        if not _unique(block, exact):
-            return np.nan
+        if isinstance(problem, JointProblem):
+            problem = _shift_block(problem, exact.filter)
+        sharpness = _sharpness(problem, exact)
         distances.append(_relative(candidate.shift, exact.shift))
-    return max(distances)
+    return max(distances) if sharpness > 1e-11 else np.nan, sharpness > 1e-4
 
 
 def _relative(found: Array, exact: Array) -> float:
     return float(np.linalg.norm(found - exact) / (np.linalg.norm(exact) or 1))
 
 
-def _unique(problem: Any, exact: Any) -> bool:
-    """Whether every direction in which the optimum could move changes its value, by a margin.
+def _sharpness(problem: TopologyProblem, exact: Any) -> float:
+    """The least squared effect of a unit move away from the optimum: 0 if others may tie.
 
     An interior-point answer has the widest support of any optimum. All optima share |S|_1 and,
     unless the bound is slack, HS - SH. So those, with the set's equations, must pin the support.
@@ -170,7 +171,7 @@ def _unique(problem: Any, exact: Any) -> bool:
     region = polyhedron(filter(is_polyhedral, problem.constraints), problem.labels)
     free = (np.abs(shift) > 1e-8 * np.abs(shift).max()) & (region.lower < region.upper)
     if not free.any():
-        return True
+        return np.inf
     moves = np.zeros((free.sum(), n, n))
     moves[(np.arange(len(moves)), *np.nonzero(free))] = 1
     flat, H = moves.reshape(len(moves), -1), Scaled.of(problem).filter
@@ -180,4 +181,4 @@ def _unique(problem: Any, exact: Any) -> bool:
     if exact.multiplier != 0:
         changes.append((H @ moves - moves @ H).reshape(flat.shape))
     effect = np.column_stack(changes)
-    return bool(np.linalg.eigvalsh(effect @ effect.T)[0] > 1e-4)
+    return float(np.linalg.eigvalsh(effect @ effect.T)[0])

@@ -21,13 +21,14 @@ def judge(
     """Score a completed candidate against the reference's answer ``exact``."""
     broken = _measures.violations(problem, candidate, exact)
     unit = _measures.objective_unit(problem, exact)
+    distance, sharp = _measures.distance(problem, candidate, exact)
     row = Row(
         name,
         Outcome.AGREES,
         violation=max(broken.values(), default=0.0),
         gap=(problem.objective(candidate) - exact.objective) / unit,
         stationarity=_measures.stationarity(problem, candidate, exact),
-        distance=_measures.distance(problem, candidate, exact),
+        distance=distance,
     )
     if row.violation > tolerance:
         faults = [
@@ -35,25 +36,26 @@ def judge(
         ]
         row = replace(row, outcome=Outcome.INFEASIBLE, detail=f"Breaks {' and '.join(faults)}.")
     elif abs(row.gap) <= tolerance:
-        row = _level(row, exact, tolerance)
+        row = _level(row, exact)
     elif isinstance(problem, TopologyProblem):
         row = _convex(row, exact, tolerance)
     else:
         row = _nonconvex(row, _descent(problem, candidate, tolerance * unit) / unit, tolerance)
+    # Near a minimum, the gap goes as the square of the distance.
+    if row.outcome is Outcome.AGREES and sharp and distance > 10 * tolerance**0.5:
+        detail = f"The objectives agree, but it is {distance:.1e} from the unique optimum."
+        row = replace(row, outcome=Outcome.DIFFERS, passed=False, detail=detail)
     if row.failed and problem.n_nodes <= _DIAGNOSED_NODES:
         cause = next(_causes(problem, candidate, exact, tolerance), "")
         row = replace(row, detail=f"{row.detail} {cause}".strip())
     return row
 
 
-def _level(row: Row, exact: Solution, tolerance: float) -> Row:
+def _level(row: Row, exact: Solution) -> Row:
     """The objectives are equal."""
     if exact.status is not Status.CONVERGED:
         detail = f"It matches the reference, but the reference did not converge ({exact.status})."
         return replace(row, outcome=Outcome.UNVERIFIED, detail=detail)
-    if row.distance > 10 * tolerance**0.5:  # near a minimum, the gap goes as the distance squared
-        detail = f"The objectives agree, but it is {row.distance:.1e} from the unique optimum."
-        return replace(row, outcome=Outcome.DIFFERS, detail=detail)
     return replace(row, passed=True)
 
 
@@ -67,7 +69,7 @@ def _convex(row: Row, exact: Solution, tolerance: float) -> Row:
     if row.violation > 1e-13 and exact.status is Status.CONVERGED:
         # Below a certified optimum, the gain was bought by the violation, however small.
         if row.gap >= -100 * tolerance:
-            return _level(row, exact, tolerance)
+            return _level(row, exact)
         detail = (
             f"It is {-row.gap:.1e} cheaper than the optimum by a violation of {row.violation:.1e}."
         )
