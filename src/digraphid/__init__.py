@@ -8,6 +8,7 @@ from digraphid.inference._bootstrap import bootstrap
 from digraphid.inference._diagnostics import Diagnostics
 from digraphid.inference._estimate import GraphEstimate
 from digraphid.inference._infer import infer
+from digraphid.likelihood._bound import cramer_rao_bound
 from digraphid.model._constraints import (
     ColumnStochastic,
     ColumnSum,
@@ -61,6 +62,7 @@ __all__ = [
     "WeightBounds",
     "adjacency",
     "bootstrap",
+    "cramer_rao_bound",
     "identifiability",
     "infer",
     "simulation",

@@ -12,6 +12,7 @@ import numpy as np
 
 from digraphid.inference import _scale
 from digraphid.inference._cut import two_means_threshold
+from digraphid.inference._diagnostics import Diagnostics
 from digraphid.inference._estimate import GraphEstimate
 from digraphid.inference._task import Fit, Task
 from digraphid.inference._verdict import judge
@@ -49,6 +50,7 @@ def infer(
     *,
     time_limit: float | None = None,
     progress: bool = False,
+    diagnose: bool = True,
     **overrides: Any,
 ) -> GraphEstimate:
     """Recover the N x N shift S from observations of y = H x, where H is a function of S.
@@ -62,6 +64,8 @@ def infer(
         seed: the source of all randomness.
         time_limit: seconds after which to return the best answer so far.
         progress: show the current stage on standard error.
+        diagnose: test the graph. For methods other than "likelihood" that takes most of the time.
+            Without it the verdict is "ambiguous".
         overrides: values for parameters that the method would choose, under the names in
             ``graph.parameters``. With ``threshold``, the edges are the weights above it.
 
@@ -73,8 +77,8 @@ def infer(
     with _progress(progress) as show:
         clock = Clock(time_limit, show)
         task, fit = run_method(observations, method, constraints, seed, clock, overrides)
-        clock.report("judging the answer")
-        diagnostics = judge(task, fit)
+        untested = Diagnostics("ambiguous", ("The graph was not tested.", *fit.notes))
+        diagnostics = judge(task, fit) if diagnose else untested
     warn_unless_converged(fit.status, "infer", "The graph is the best that was found.")
     assert fit.support is not None
     return GraphEstimate(

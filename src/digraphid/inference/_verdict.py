@@ -1,10 +1,201 @@
-"""Whether to believe a graph."""
+"""Whether to believe a graph. Every method's answer is held against the likelihood analysis."""
 
-from digraphid.inference._diagnostics import Diagnostics
+from collections.abc import Iterator
+
+import numpy as np
+
+from digraphid.inference._diagnostics import Diagnostics, Verdict
+from digraphid.inference._likelihood import analysed
+from digraphid.inference._scale import admits
 from digraphid.inference._task import Fit, Task
-from digraphid.spectral._identifiability import identifiability
+from digraphid.likelihood._analysis import Analysis, Graph
+from digraphid.likelihood._confidence import agreement, commutation, diversity
+from digraphid.likelihood._evidence import EXACT
+from digraphid.likelihood._regression import held_out_r2
+from digraphid.likelihood._search import LEVEL
+from digraphid.model._constraints import Nonnegative, NoSelfLoops, is_polyhedral
+from digraphid.model._solution import Status
+
+_EXPECTED_F = 0.95
+_AGREEMENT = 0.94
+_DIVERSITY = 2.0
+_MORE = "More samples, more diverse inputs or paired samples would help."
+
+Finding = tuple[Verdict, str]  # a "supported" finding is a remark that raises no doubt
 
 
 def judge(task: Task, fit: Fit) -> Diagnostics:
-    reasons = (str(identifiability(task.observations)), "The graph's fit was not tested.")
-    return Diagnostics("ambiguous", reasons + fit.notes)
+    analysis = fit.analysis or _second_opinion(task, fit)
+    measures: dict[str, float] = {}
+    findings = list(_about_the_data(task, analysis, measures))
+    if fit.status is not Status.CONVERGED:
+        findings.append(("ambiguous", f"The solver stopped short of its goal ({fit.status})."))
+    if not analysis.finished:
+        findings.append(("ambiguous", "Time ran out before the graph was tested. Allow more."))
+    elif not analysis.evidence.rotation:
+        findings += _about_the_graph(task, fit, analysis, measures)
+    ranks = ("misfit", "ambiguous", "supported")
+    findings.sort(key=lambda finding: ranks.index(finding[0]))
+    return Diagnostics(findings[0][0], (*(text for _, text in findings), *fit.notes), measures)
+
+
+def _second_opinion(task: Task, fit: Fit) -> Analysis:
+    rules, labels = tuple(filter(is_polyhedral, task.constraints)), task.observations.labels
+    if rules != task.constraints:  # custom constraints may have said the same as these
+        slack = 1e-6 * np.abs(fit.shift).max()
+        usual = (Nonnegative(), NoSelfLoops())
+        rules += tuple(rule for rule in usual if admits((rule,), fit.shift, labels, slack))
+    return analysed(task, rules)
+
+
+def _about_the_data(
+    task: Task, analysis: Analysis, measures: dict[str, float]
+) -> Iterator[Finding]:
+    observations, evidence = task.observations, analysis.evidence
+    if evidence.freedom:
+        measures.update(filter_misfit=evidence.misfit, filter_p_value=evidence.p_value)
+    if observations.shrinkage:
+        yield (
+            "ambiguous",
+            "Shrinkage has biased the covariances. Collect enough samples to drop it.",
+        )
+    elif analysis.finished:
+        yield from _filter_fit(task, analysis)
+    if evidence.rotation:
+        yield (
+            "ambiguous",
+            "The input covariances leave the filter open up to a rotation, so any number of graphs "
+            "explain the data. Use inputs whose covariances differ in shape, or paired samples.",
+        )
+    elif not observations.paired:
+        measures["input_diversity"] = spread = diversity(observations)
+        if spread < _DIVERSITY:
+            yield (
+                "ambiguous",
+                f"The input covariances differ by only {spread:.2g} times their sampling noise, "
+                f"which is too little to fix the filter. {_MORE}",
+            )
+    r2 = held_out_r2(observations)
+    if r2 is not None and (observations.paired or r2 > 0.1):
+        measures["held_out_r2"] = r2
+        if not observations.paired:
+            yield (
+                "supported",
+                f"The rows look paired: regression explains {r2:.0%} of the variance of held-out "
+                "outputs. If they are, paired=True (--paired) gets the filter from that regression, "
+                "which needs fewer samples and no diversity among the inputs.",
+            )
+        elif r2 > 0:
+            yield "supported", f"Regression explains {r2:.0%} of the variance of held-out outputs."
+        else:
+            yield (
+                "ambiguous",
+                f"Regression predicts held-out rows no better than their mean (R^2 = {r2:.2f}). "
+                "Check that the rows are really paired, or collect more.",
+            )
+
+
+def _filter_fit(task: Task, analysis: Analysis) -> Iterator[Finding]:
+    observations, evidence = task.observations, analysis.evidence
+    if observations.n_samples is None and observations.n_input_samples is None:
+        if evidence.misfit * evidence.freedom > 1e-4 * EXACT:
+            yield (
+                "misfit",
+                "The covariances were given as exact, but no one filter turns each input into its "
+                f"output: they are off like estimates from {EXACT / evidence.misfit:.1g} samples. "
+                "If they are estimates, give n_samples.",
+            )
+    elif evidence.p_value < 1e-4 and evidence.misfit > 1.25:
+        yield (
+            "misfit",
+            "No one filter explains all the processes: the best misses by "
+            f"{evidence.misfit:.3g} times the sampling noise. Look for a process that diffuses "
+            "differently, inputs matched to the wrong outputs, noise on the outputs, or samples "
+            "that are not independent.",
+        )
+
+
+def _about_the_graph(
+    task: Task, fit: Fit, analysis: Analysis, measures: dict[str, float]
+) -> Iterator[Finding]:
+    graph = analysis.graph
+    if fit.support is None or not fit.support.any():
+        yield "ambiguous", f"No edge stands out from the noise. {_MORE}"
+    elif graph is None or not graph.is_close:
+        yield from _commuting(fit, analysis, measures)
+    else:
+        doubts = list(_doubts(task, graph, measures))
+        shared = agreement(fit.support, graph.shift)
+        if shared < _AGREEMENT:
+            measures["likelihood_agreement"] = shared
+            advice = "" if fit.analysis else ' Try method="likelihood".'
+            doubts.append(
+                f"A different graph explains the data well: it shares edges with this one at an "
+                f"F-score of only {shared:.2f}.{advice}"
+            )
+        yield from (("ambiguous", doubt) for doubt in doubts)
+        if not doubts:
+            yield "supported", _summary(task, graph)
+
+
+def _doubts(task: Task, graph: Graph, measures: dict[str, float]) -> Iterator[str]:
+    measures.update(graph_misfit=graph.misfit, graph_p_value=graph.p_value)
+    measures.update(expected_f_score=graph.expected_f, rival_f_score=graph.rival_f)
+    if graph.p_value < LEVEL / 10:
+        yield (
+            f"The best graph misses the filter by {graph.misfit:.2g} times the sampling noise. "
+            f"There may be edges too light to see, or a filter of higher order. {_MORE}"
+        )
+    if graph.expected_f < _EXPECTED_F:
+        yield (
+            "Many weights are too near their standard errors to tell an edge from none: expect an "
+            f"F-score of {graph.expected_f:.2f} at best. {_MORE}"
+        )
+    if graph.rival_f < 0.9:
+        yield (
+            "Another graph fits about as well, and shares edges with the best at an F-score of "
+            f"only {graph.rival_f:.2f}. More samples, known or forbidden edges, or the filter's "
+            "order would help."
+        )
+    if graph.density > 0.65 and task.observations.n_nodes > 4:
+        yield (
+            f"The best graph has {graph.density:.0%} of all possible edges, and so dense a graph "
+            "can imitate almost any filter. The signals may not have diffused over a sparse graph."
+        )
+
+
+def _summary(task: Task, graph: Graph) -> str:
+    subject = "The filter" if graph.family == "polynomial" else "The filter's inverse"
+    text = f"{subject} is a polynomial of order {len(graph.taps) - 1} in this graph"
+    absent = graph.stderr[(graph.shift == 0) & (graph.stderr > 0)]
+    if task.observations.n_samples is None or not len(absent):
+        return f"{text}, and the data pin its edges down."
+    limit = 4 * np.median(absent) / np.abs(graph.shift).max()
+    return (
+        f"{text}, to within sampling noise, and the data pin its edges down. Edges lighter than "
+        f"about {limit:.1g} of the heaviest could go unseen."
+    )
+
+
+def _commuting(fit: Fit, analysis: Analysis, measures: dict[str, float]) -> Iterator[Finding]:
+    """No low order fits: test the one thing that the model then says, that HS = SH."""
+    assert fit.support is not None
+    ratio, unique = commutation(analysis.filter, analysis.filter_noise, fit.shift)
+    measures["commutation_misfit"] = ratio
+    sizes = np.abs(fit.shift) * (1 - np.eye(len(fit.shift)))
+    clear = sizes[~fit.support].max() < 0.2 * sizes[fit.support & (sizes > 0)].min(initial=np.inf)
+    if ratio > 10:
+        yield (
+            "misfit",
+            f"The graph fails to commute with the filter by {ratio:.2g} times the sampling noise, "
+            "and no admissible graph was found that explains it. Check the constraints, and "
+            "whether the signals diffused over a graph at all.",
+        )
+    elif ratio < 3 and unique and clear and fit.support.mean() < 0.6:
+        yield "supported", "This sparse graph commutes with the filter, and no other one does."
+    else:
+        yield (
+            "ambiguous",
+            "The filter is no polynomial of low order in any graph that was found, and commutation "
+            f"alone does not single out these edges. {_MORE}",
+        )

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from digraphid.likelihood._losses import Quadratic
+from digraphid.likelihood._metric import Metric
 from digraphid.model._arrays import Array
 from digraphid.model._observations import Observations
 
@@ -17,3 +19,63 @@ def regression_filter(observations: Observations) -> Array:
     """The H that minimises the sum of |y - H x|^2 over all centred pairs. Its sign is known."""
     xx, yx, _ = scatters(observations)
     return np.linalg.solve(xx.sum(axis=0), yx.sum(axis=0).T).T
+
+
+def regression_loss(observations: Observations) -> Quadratic:
+    """The deviance of H, for noise that is independent of x and has the residuals' covariance."""
+    xx, yx, yy = (scatter.sum(axis=0) for scatter in scatters(observations))
+    n, filter = observations.n_nodes, regression_filter(observations)
+    freedom = max(sum(observations.n_samples or ()) - observations.n_processes - n, 1)
+    values, vectors = np.linalg.eigh(yy - filter @ yx.T)
+    residual = (vectors * np.maximum(values, 0)) @ vectors.T
+    # Few rows give a singular residual covariance and noise-free rows give none at all.
+    shrinkage = min(1, (2 * n / freedom) ** 4)
+    noise = (1 - shrinkage) * residual + np.diag(
+        shrinkage * np.diag(residual) + 1e-11 * np.diag(yy)
+    )
+    noise /= max(freedom - (1 - shrinkage) * (n + 1), 1)
+    left, right = np.linalg.inv(np.linalg.cholesky(noise)), np.linalg.cholesky(xx)
+    return Quadratic(filter, Metric(left[None], right[None], np.zeros((n, n))))
+
+
+def disagreement(observations: Observations) -> tuple[float, int]:
+    """Wilks' test that all processes share one filter: its statistic over its degrees of freedom,
+    and those. They are 0 where there is one process, or too few rows to give each its own filter.
+    """
+    m, n, counts = observations.n_processes, observations.n_nodes, observations.n_samples or ()
+    spare, extra = sum(counts) - m - m * n, (m - 1) * n
+    if m == 1 or min(counts) <= n + 1 or spare < n + 2 or observations.shrinkage:
+        return 0.0, 0
+    xx, yx, yy = scatters(observations)
+    total = yy.sum(axis=0) + np.diag(1e-9 * np.diag(yy.sum(axis=0)))
+    shared = total - regression_filter(observations) @ yx.sum(axis=0).T
+    apart = total - (yx @ np.linalg.solve(xx, yx.mT)).sum(axis=0)
+    ratio = np.linalg.slogdet(shared)[1] - np.linalg.slogdet(apart)[1]
+    return max(float((spare - (n - extra + 1) / 2) * ratio / (n * extra)), 0.0), n * extra
+
+
+def held_out_r2(observations: Observations, folds: int = 5) -> float | None:
+    """The share of the outputs' variance that regression explains on rows that it has not seen.
+
+    Each fold is a run of consecutive rows from every process. ``None`` unless inputs and outputs
+    have equally many rows, and enough of them.
+    """
+    pairs = []
+    for source in observations._sources:
+        x, y = source.input, source.output
+        if x.rows is None or y.rows is None or x.count != y.count or len(x.rows) < folds:
+            return None
+        pairs.append(np.hstack([x.rows, y.rows]))
+    n, missed, total = observations.n_nodes, 0.0, 0.0
+    for fold in range(folds):
+        seen, unseen = [], []
+        for rows in pairs:
+            held = np.arange(len(rows)) * folds // len(rows) == fold
+            centred = rows - rows[~held].mean(axis=0)
+            seen.append(centred[~held])
+            unseen.append(centred[held])
+        train, test = np.vstack(seen), np.vstack(unseen)
+        slopes = np.linalg.lstsq(train[:, :n], train[:, n:])[0]
+        missed += ((test[:, n:] - test[:, :n] @ slopes) ** 2).sum()
+        total += (test[:, n:] ** 2).sum()
+    return float(1 - missed / total)

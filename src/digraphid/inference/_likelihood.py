@@ -1,0 +1,126 @@
+"""The default method: maximum likelihood, with a polynomial filter of the order that fits."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from digraphid.inference._loops import commuting_shift
+from digraphid.inference._scale import Rules, admits, cone
+from digraphid.inference._task import Fit, Task
+from digraphid.likelihood._analysis import ERROR_RATE, Analysis, analyse
+from digraphid.likelihood._evidence import FAMILIES
+from digraphid.model._arrays import finite_number, one_of, whole_number
+from digraphid.model._constraints import is_polyhedral, polyhedron
+from digraphid.model._errors import InputError
+from digraphid.model._projection import project
+from digraphid.model._solution import Status
+
+
+def likelihood(
+    task: Task,
+    *,
+    family: str | None = None,
+    order: int | None = None,
+    error_rate: float = ERROR_RATE,
+) -> Fit:
+    """Maximise the likelihood over sparse admissible S and the taps of H = p(S) or inv(H) = p(S).
+
+    Args:
+        family: "polynomial" for H = p(S), "inverse" for inv(H) = p(S), or "commuting" for any
+            function of S, which is also the fallback when no low order fits.
+        order: the degree of p.
+        error_rate: the false discovery rate at which edges are chosen.
+    """
+    settings = _checked(task, family, order, error_rate)
+    built_in = tuple(filter(is_polyhedral, task.constraints))
+    if built_in != task.constraints:
+        return _with_custom(task, built_in, settings)
+    analysis = analysed(task, built_in, **settings)
+    graph, forced = analysis.graph, order is not None or family in FAMILIES
+    if graph and family != "commuting" and (forced or graph.is_close or not analysis.finished):
+        return _polynomial_fit(analysis, error_rate)
+    note = (
+        "No filter of low order fits, so the graph is the sparsest that commutes with the filter."
+    )
+    fit = commuting_shift(task, analysis.filter)
+    return replace(
+        fit,
+        parameters={"family": "commuting"},
+        notes=(note,) * (family != "commuting"),
+        method="likelihood",
+        analysis=analysis,
+    )
+
+
+def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
+    """The likelihood analysis of a task's observations, under built-in constraints."""
+    labels = task.observations.labels
+    zero = np.zeros((len(labels), len(labels)))
+    free_scale = admits(rules, zero, labels)
+    task = replace(task, constraints=cone(rules) if free_scale else rules, free_scale=free_scale)
+    region = polyhedron(task.constraints, labels)
+    project(region, zero)  # raises at once if the constraints contradict each other
+    return analyse(
+        task.observations,
+        region,
+        free_scale,
+        task.seed,
+        task.clock,
+        last_resort=lambda filter: commuting_shift(task, filter).shift,
+        **settings,
+    )
+
+
+def _checked(task: Task, family: Any, order: Any, error_rate: Any) -> dict[str, Any]:
+    if family is not None:
+        one_of(family, "family", (*FAMILIES, "commuting"))
+    if order is not None:
+        order, n = whole_number(order, "order"), task.observations.n_nodes
+        if order >= n or family == "commuting":
+            raise InputError(f"order must be below the {n} nodes, and of a polynomial family.")
+    if not 0 < finite_number(error_rate, "error_rate") < 0.5:
+        raise InputError(f"error_rate must be between 0 and 0.5, not {error_rate!r}.")
+    return {
+        "family": family if family in FAMILIES else None,
+        "order": order,
+        "error_rate": error_rate,
+    }
+
+
+def _polynomial_fit(analysis: Analysis, error_rate: float) -> Fit:
+    graph = analysis.graph
+    assert graph is not None
+    return Fit(
+        shift=graph.shift,
+        filter=graph.filter,
+        status=Status.CONVERGED if analysis.finished else Status.TIME_LIMIT,
+        parameters={
+            "family": graph.family,
+            "order": len(graph.taps) - 1,
+            "taps": graph.taps.tolist(),
+            "error_rate": float(error_rate),
+        },
+        support=graph.shift != 0,
+        stderr=graph.stderr,
+        method="likelihood",
+        analysis=analysis,
+    )
+
+
+def _with_custom(task: Task, built_in: Rules, settings: dict[str, Any]) -> Fit:
+    """Keep the answer without the custom constraints if it meets them. Else hand over."""
+    from digraphid.inference._reference import reference
+
+    labels, analysis = task.observations.labels, None
+    if not admits(built_in, np.eye(len(labels)), labels):
+        analysis = analysed(task, built_in, **settings)
+        graph = analysis.graph
+        if graph and graph.is_close and admits(task.constraints, graph.shift, labels):
+            return _polynomial_fit(analysis, settings["error_rate"])
+    note = (
+        "The likelihood method cannot enforce a custom constraint, so it handed over to the "
+        "reference method, which does."
+    )
+    fit = reference(task)
+    return replace(fit, method="reference", notes=(note, *fit.notes))

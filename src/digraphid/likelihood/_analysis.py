@@ -1,0 +1,159 @@
+"""The whole likelihood analysis of one set of observations."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from digraphid.likelihood._confidence import agreement, expected_f_score
+from digraphid.likelihood._evidence import Evidence, weigh
+from digraphid.likelihood._layout import Layout
+from digraphid.likelihood._newton import minimise
+from digraphid.likelihood._search import Search
+from digraphid.likelihood._selection import Prices, Tableau
+from digraphid.model._arrays import Array
+from digraphid.model._clock import Clock
+from digraphid.model._observations import Observations
+from digraphid.model._polyhedron import Polyhedron
+
+ERROR_RATE = 0.01
+_RIVAL = 6  # a criterion this close to the best is within a likelihood ratio of 20
+
+
+@dataclass(frozen=True)
+class Graph:
+    """The best graph whose filter, or its inverse, is a polynomial of low order.
+
+    Attributes:
+        stderr: N x N. For an absent edge, the error that its weight would have.
+        misfit, p_value: the deviance that the graph adds to the free filter's, for each degree
+            of freedom, and the chance of as much.
+        expected_f: the F-score to expect if the model is right.
+        rival_f: the least F-score against it of another graph that fits about as well.
+        density: the share of the candidate edges that are present.
+    """
+
+    family: str
+    taps: Array
+    shift: Array
+    filter: Array
+    stderr: Array
+    misfit: float
+    p_value: float
+    expected_f: float
+    rival_f: float
+    density: float
+
+    @property
+    def is_close(self) -> bool:
+        """Whether the polynomial is at least a fair approximation of the filter."""
+        return self.misfit < 3 or self.p_value > 1e-6
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """``filter`` and ``filter_noise`` are those of ``evidence``, in the caller's order of nodes."""
+
+    evidence: Evidence
+    filter: Array
+    filter_noise: Array
+    graph: Graph | None
+    finished: bool
+
+
+def analyse(
+    observations: Observations,
+    region: Polyhedron,
+    free_scale: bool,
+    seed: int,
+    clock: Clock,
+    *,
+    family: str | None = None,
+    order: int | None = None,
+    error_rate: float = ERROR_RATE,
+    last_resort: Callable[[Array], Array] | None = None,
+) -> Analysis:
+    """Fit the free filter, and then the graph. If no graph fits, search once more from the shift
+    that ``last_resort`` gives for the free filter.
+    """
+    nodes, rng = _canonical_nodes(observations), np.random.default_rng(seed)
+    forth, back = np.ix_(nodes, nodes), np.ix_(np.argsort(nodes), np.argsort(nodes))
+    layout = Layout(_reordered_region(region, nodes), free_scale)
+    with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is rejected
+        evidence = weigh(_reordered(observations, nodes), rng, clock)
+        search = Search(evidence, layout, Prices(layout, error_rate), rng, clock, family, order)
+        if len(layout):
+            search.run()
+            if last_resort is not None and not search.settled() and not clock.expired:
+                search.follow(last_resort(evidence.filter[back])[forth])
+        graph = _summary(search, back) if search.models else None
+    noise = evidence.errors["polynomial"][back]
+    return Analysis(evidence, evidence.filter[back], noise, graph, not clock.expired)
+
+
+def _summary(search: Search, back: Any) -> Graph | None:
+    best, layout = search.models[0], search.layout
+    if not np.isfinite(best.deviance):
+        return None
+    loss = search.evidence.losses[best.family]
+    point, deviance = minimise(best.point, loss, search.clock, hold_support=True, tolerance=1e-9)
+    search.clock.report("measuring the edges' errors")
+    precision = Tableau(point, loss, noise=4).precision()
+    excess, freedom = search.test(replace(best, point=point, deviance=deviance))
+    rivals = [m.point.shift for m in search.models if m.criterion < best.criterion + _RIVAL]
+    return Graph(
+        family=best.family,
+        taps=point.taps,
+        shift=point.shift[back],
+        filter=(np.linalg.inv(point.matrix) if best.family == "inverse" else point.matrix)[back],
+        stderr=layout.shift(precision.stderr)[back],
+        misfit=excess / freedom,
+        p_value=float(chdtrc(freedom, excess)),
+        expected_f=expected_f_score(point.weights, precision, layout.optional),
+        rival_f=min(agreement(point.shift, rival) for rival in rivals),
+        density=search.prices.count(point.weights) / max(int(layout.optional.sum()), 1),
+    )
+
+
+# The search is random, so it sees nodes and processes in an order that the data alone decide.
+
+
+def _canonical_nodes(observations: Observations) -> Array:
+    both = np.concatenate([observations.input_covs, observations.output_covs])
+    variances = np.diagonal(both, axis1=1, axis2=2)
+    return np.argsort((variances / variances.sum(axis=1, keepdims=True)).sum(axis=0), kind="stable")
+
+
+def _reordered(observations: Observations, nodes: Array) -> Observations:
+    """The observations as far as the likelihood reads them. Only ``cross`` and the covariances
+    need the nodes' order: of the rows, it reads what does not depend on it.
+    """
+    inputs, outputs = observations.input_covs, observations.output_covs
+    shapes = (outputs**2).sum(axis=(1, 2)) / np.trace(outputs, axis1=1, axis2=2) ** 2
+    processes, square = np.argsort(shapes, kind="stable"), np.ix_(nodes, nodes)
+
+    def counts(values: tuple[int, ...] | None) -> tuple[int, ...] | None:
+        return None if values is None else tuple(values[m] for m in processes)
+
+    sources = [observations._sources[m] for m in processes]
+    return replace(
+        observations,
+        input_covs=inputs[np.ix_(processes, nodes, nodes)],
+        output_covs=outputs[np.ix_(processes, nodes, nodes)],
+        n_samples=counts(observations.n_samples),
+        n_input_samples=counts(observations.n_input_samples),
+        _sources=tuple(
+            s if s.cross is None else replace(s, cross=s.cross[square]) for s in sources
+        ),
+    )
+
+
+def _reordered_region(region: Polyhedron, nodes: Array) -> Polyhedron:
+    moved, square = copy.copy(region), np.ix_(nodes, nodes)
+    moved.lower, moved.upper = region.lower[square], region.upper[square]
+    places = np.argsort(region.entries[square], axis=None)
+    moved.sums = [(places[entries], total) for entries, total in region.sums]
+    return moved

@@ -1,0 +1,242 @@
+"""A global search for shifts whose polynomial is near a target, by noisy descent in many chains.
+
+Each chain holds its own random taps, and runs heavy-ball steps on |p(S) - T|_F^2 while noise
+cools to zero. Plain descent fails where p is nearly a square, since S and its mirror image about
+the mean then fit alike. The noise, and a cap on the weights in half of the chains, get past that.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from digraphid.likelihood._layout import Layout
+from digraphid.model._arrays import Array
+from digraphid.model._clock import Clock
+
+_MOMENTUM, _HEAT, _HOT_STEPS, _COLD_STEPS = 0.8, 0.08, 300, 150
+
+
+@dataclass(frozen=True)
+class Target:
+    """The matrices ``left @ diag(signs[groups]) @ right``, for any signs."""
+
+    left: Array
+    right: Array
+    groups: Array
+
+    def at(self, signs: Array) -> Array:
+        return (self.left * signs[..., None, self.groups]) @ self.right
+
+    @property
+    def centre(self) -> Array:
+        return self.left @ self.right
+
+    @property
+    def n_signs(self) -> int:
+        return int(self.groups.max()) + 1
+
+
+@dataclass(frozen=True)
+class Start:
+    """A shift of arbitrary scale, the target's signs, and the relative squared residual."""
+
+    shift: Array
+    signs: Array
+    residual: float
+
+
+def anneal(
+    target: Target,
+    layout: Layout,
+    order: int,
+    rng: np.random.Generator,
+    clock: Clock,
+    n_chains: int,
+    seeds: list[Array],
+) -> list[Start]:
+    """The chains' end points, best first. The shifts in ``seeds`` join once the noise is gone."""
+    chains = _Chains(target, layout, order, n_chains, rng)
+    with np.errstate(all="ignore"):  # a chain that diverges is dropped
+        for step in range(_HOT_STEPS if n_chains and (order > 1 or target.n_signs > 1) else 0):
+            if clock.expired:
+                break
+            chains.advance(1 - step / _HOT_STEPS)
+        chains.cool(seeds)
+        for step in range(_COLD_STEPS if order > 1 else 5):
+            if clock.expired:
+                break
+            if step % 3 == 0:
+                chains.refit_taps()
+            chains.advance(0)
+        residuals = chains.refit_taps()
+    shifts = chains.shifts(centred=False).astype(float)
+    return [
+        Start(shifts[k], chains.signs.hard[k], float(residuals[k]))
+        for k in np.argsort(residuals, kind="stable")
+        if np.isfinite(residuals[k]) and shifts[k].any()
+    ]
+
+
+def _centred(matrices: Array) -> Array:
+    """Take the multiple of the identity out of each matrix, in place."""
+    diagonals = np.einsum("...ii->...i", matrices)
+    diagonals -= diagonals.mean(axis=-1, keepdims=True)
+    return matrices
+
+
+def _rms(matrices: Array) -> Array:
+    squares = np.einsum("...ij,...ij->...", matrices, matrices)[..., None, None]
+    return np.sqrt(squares / matrices.shape[-1] ** 2 + 1e-30)
+
+
+class _Signs:
+    """Each chain's signs, relaxed to real numbers that harden as the chain cools."""
+
+    def __init__(self, target: Target, n_chains: int, rng: np.random.Generator) -> None:
+        self.target, self.open = target, target.n_signs > 1
+        self.values = np.ones((n_chains, target.n_signs))
+        if self.open:
+            self.values[n_chains // 4 :] = rng.normal(size=self.values[n_chains // 4 :].shape)
+            left, right = target.left, target.right
+            self.members = np.eye(target.n_signs)[target.groups]
+            traces = np.einsum("ij,ji->i", right, left)
+            gram = (left.T @ left) * (right @ right.T) - np.outer(traces, traces) / len(left)
+            self.solver = self.members @ np.linalg.pinv(self.members.T @ gram @ self.members, 1e-9)
+        self.velocity = np.zeros_like(self.values)
+        self._aim()
+
+    @property
+    def hard(self) -> Array:
+        return np.where(self.values < 0, -1.0, 1.0)
+
+    def harden(self, extra: int) -> None:
+        self.values, self.open = np.pad(self.hard, ((0, extra), (0, 0)), constant_values=1), False
+        self._aim()
+
+    def _aim(self) -> None:
+        matrices = _centred(self.target.at(self.values))
+        self.size = _rms(matrices)
+        # The chains are chaotic. Rounding gives data that differ in their last digits one answer.
+        self.matrices = np.round(matrices / self.size, 4).astype(np.float32)
+
+    def follow(self, residuals: Array, heat: float, rng: np.random.Generator) -> None:
+        values = self.values
+        pull = (self.target.left.T @ residuals * self.target.right).sum(axis=2) @ self.solver
+        pull *= self.size[:, 0]
+        pull -= values * ((pull * values).sum(axis=1) / (values**2).sum(axis=1))[:, None]
+        kick = 0.08 * heat * rng.normal(size=values.shape)
+        moved = values + _MOMENTUM * self.velocity + 0.6 * pull + kick
+        moved /= np.sqrt((moved**2).mean(axis=1, keepdims=True))
+        self.values = np.clip(moved, -1 - 0.3 * heat, 1 + 0.3 * heat)
+        self.velocity = self.values - values
+        self._aim()
+
+
+class _Chains:
+    """Weights are in units of a typical edge, and in single precision, which a start can afford."""
+
+    def __init__(
+        self, target: Target, layout: Layout, order: int, n_chains: int, rng: np.random.Generator
+    ) -> None:
+        n, self.layout, self.rng = layout.n_nodes, layout, rng
+        self.signs = _Signs(target, n_chains, rng)
+        low, high = layout.directions()
+        self.cone = (np.where(low, -np.inf, 0).astype("f4"), np.where(high, np.inf, 0).astype("f4"))
+        caps = np.where(np.arange(n_chains) % 4 < 2, 1, 10).astype("f4")[:, None, None]
+        self.low, self.high = np.maximum(self.cone[0], -caps), np.minimum(self.cone[1], caps)
+        degrees = np.exp(
+            rng.uniform(*np.log([min(2.5, n / 5), min(12, n / 2.2)]), (n_chains, 1, 1))
+        )
+        self.weights = self._admissible(rng.random((n_chains, n, n)) < degrees / n)
+        self.taps = self._random_taps(order, np.sqrt(degrees[:, 0]))
+        self.weights = self._admissible(rng.random((n_chains, n, n)) * 2 * degrees / n)
+        self.velocity = np.zeros_like(self.weights)
+        self.probe = np.ones((n_chains, n, 1), "f4")
+        self.noise = rng.standard_normal(self.weights.size + 9973, "f4")
+        # In a large sparse graph, noise on each absent edge would add up to more than the edges.
+        self.heat = _HEAT * min(1, (20 / n) ** 0.5)
+
+    def _admissible(self, weights: Array) -> Array:
+        weights = weights.astype("f4", copy=False)
+        if self.layout.region.symmetric:
+            weights = (weights + weights.mT) / 2
+        return np.minimum(np.maximum(weights, self.low, out=weights), self.high, out=weights)
+
+    def shifts(self, centred: bool = True) -> Array:
+        if not self.layout.laplacian:
+            return self.weights
+        shifts = -self.weights
+        np.einsum("...ii->...i", shifts)[:] = self.weights.sum(axis=2)
+        return _centred(shifts) if centred else shifts
+
+    def _powers(self, order: int) -> Array:
+        powers = [self.shifts()]
+        while len(powers) < order:
+            powers.append(powers[-1] @ powers[0])
+        return _centred(np.stack(powers, axis=1))
+
+    def _random_taps(self, order: int, radius: Array) -> Array:
+        """Taps from the first on, at which a random graph's polynomial has the target's size."""
+        count = len(radius)
+        taps = self.rng.normal(size=(count, order))
+        if order == 2:  # spread the balance of the two evenly
+            angles = 2 * np.pi * (self.rng.permutation(count) + self.rng.random()) / max(count, 1)
+            taps = np.column_stack([np.sin(angles), np.cos(angles)])
+        taps /= radius ** np.arange(order)
+        size = _rms(np.einsum("bk,bkij->bij", taps, self._powers(order)))
+        return (taps / size[:, 0]).astype("f4")
+
+    def cool(self, seeds: list[Array]) -> None:
+        """Lift the caps, fix the signs, and take in the seeds."""
+        self.low, self.high = self.cone
+        sign = -1 if self.layout.laplacian else 1
+        extra = [sign * seed[None] / (np.abs(seed).max() or 1) for seed in seeds]
+        self.weights = self._admissible(np.concatenate([self.weights, *extra]))
+        self.velocity = np.zeros_like(self.weights)
+        self.probe = np.ones((*self.weights.shape[:2], 1), "f4")
+        self.signs.harden(len(seeds))
+
+    def refit_taps(self) -> Array:
+        """Give each chain its least-squares taps, and return its mean squared residual."""
+        order, count = self.taps.shape[1], len(self.weights)
+        powers = self._powers(order).reshape(count, order, self.layout.n_nodes**2)
+        aims = self.signs.matrices.reshape(count, powers.shape[2], 1)
+        gram = np.nan_to_num((powers @ powers.mT).astype(float)) * (1 + 1e-6 * np.eye(order))
+        self.taps = np.linalg.solve(gram + 1e-20 * np.eye(order), powers @ aims)[..., 0].astype(
+            "f4"
+        )
+        return ((powers.mT @ self.taps[..., None] - aims) ** 2).mean(axis=(1, 2))
+
+    def advance(self, heat: float) -> None:
+        shifts, taps = self.shifts(), self.taps.T[:, :, None, None]
+        transposed = np.ascontiguousarray(shifts.mT)
+        partials = [taps[-1] * shifts]  # Horner's rule, and then its steps in reverse
+        for tap in taps[-2::-1]:
+            partials.append(partials[-1] @ shifts + tap * shifts)
+        back = _centred(partials.pop() - self.signs.matrices)
+        if self.signs.open:
+            self.signs.follow(back, heat, self.rng)
+        gradient = taps[0] * back
+        for tap, partial in zip(taps[1:], partials[::-1], strict=True):
+            gradient += np.ascontiguousarray(partial.mT) @ back
+            back = back @ transposed
+            gradient += tap * back
+        rates = self._rates(shifts, transposed)
+        if self.layout.laplacian:
+            gradient = np.diagonal(_centred(gradient), axis1=1, axis2=2)[..., None] / 4 - gradient
+            rates /= 1 + self.layout.n_nodes / 16
+        move = _MOMENTUM * self.velocity - rates * gradient
+        if heat:
+            offset = self.rng.integers(len(self.noise) - move.size)
+            move += self.heat * heat * self.noise[offset : offset + move.size].reshape(move.shape)
+        moved = self._admissible(self.weights + move)
+        self.velocity, self.weights = moved - self.weights, moved
+
+    def _rates(self, shifts: Array, transposed: Array) -> Array:
+        """Steps near the limit of stability, from a running power iteration for each |S|_2."""
+        image = transposed @ (shifts @ self.probe) + 1e-3
+        square = np.sqrt((image**2).sum(axis=1, keepdims=True))
+        self.probe = image / square
+        orders = np.arange(self.taps.shape[1], dtype="f4")
+        slopes = (orders + 1) * np.abs(self.taps) * np.maximum(square[:, 0], 1) ** (orders / 2)
+        return (2.5 if len(orders) > 1 else 1) / slopes.sum(axis=1)[:, None, None] ** 2

@@ -1,0 +1,76 @@
+"""The maximum-likelihood filter of unpaired covariances, free of any graph."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from digraphid.likelihood._losses import Gaussian
+from digraphid.likelihood._metric import Metric
+from digraphid.model._arrays import Array
+from digraphid.model._clock import Clock
+
+# Adding a multiple of the mean pair to each pair (Cx_m, Cy_m) keeps the model true and smooths
+# the likelihood, whose ill-conditioned Cx_m otherwise trap a descent in a bad minimum.
+_BLENDS = (1, 0.2, 0.04, 5e-3, 3e-4)
+
+
+def fit_filter(loss: Gaussian, start: Array, clock: Clock) -> Array:
+    """The inverse filter that Fisher scoring reaches from the inverse filter ``start``."""
+    sizes = np.trace(loss.input_covs, axis1=1, axis2=2)[:, None, None]
+    xs, ys = loss.input_covs / sizes, loss.output_covs / sizes
+    shares, inverse = loss.output_freedom / loss.output_freedom.sum(), start
+    mean_x, mean_y = np.tensordot(shares, xs, 1), np.tensordot(shares, ys, 1)
+    for blend in _BLENDS:
+        blended = replace(loss, input_covs=xs + blend * mean_x, output_covs=ys + blend * mean_y)
+        inverse = descend(blended, inverse, clock, steps=8, tolerance=0.03)
+    return descend(loss, inverse, clock)
+
+
+def descend(
+    loss: Gaussian, inverse: Array, clock: Clock, steps: int = 60, tolerance: float = 1e-5
+) -> Array:
+    """Fisher scoring, until a step promises less than ``tolerance`` of the deviance."""
+    value = loss.value(inverse)
+    for _ in range(steps):
+        if clock.expired:
+            break
+        gradient, metric = loss.expand(inverse)
+        step = solve(metric, gradient, tolerance=0.03)
+        promise, size = np.vdot(step, gradient), 1.0
+        while (trial := loss.value(inverse - size * step)) > value - 0.2 * size * promise:
+            size /= 2
+            if size < 1e-9:
+                return inverse
+        inverse, value = inverse - size * step, trial
+        if promise <= tolerance * value:
+            break
+    return inverse
+
+
+def solve(metric: Metric, target: Array, tolerance: float, steps: int = 300) -> Array:
+    """X with metric(X) = target, by conjugate gradients in O(M N^2) memory."""
+    precondition = _preconditioner(metric)
+    answer, residual = np.zeros_like(target), target.copy()
+    direction = precondition(residual)
+    size = first = np.vdot(residual, direction)
+    for _ in range(steps):
+        image = metric(direction)
+        curvature = np.vdot(direction, image)
+        if size <= tolerance**2 * first or curvature <= 1e-12 * size:
+            break
+        answer += size / curvature * direction
+        residual -= size / curvature * image
+        scaled, before = precondition(residual), size
+        size = np.vdot(residual, scaled)
+        direction = scaled + size / before * direction
+    return answer
+
+
+def _preconditioner(metric: Metric) -> Callable[[Array], Array]:
+    """The inverse of the one Kronecker product that has the metric's mean factors."""
+    sizes = np.linalg.norm(metric.right, axis=(1, 2), keepdims=True)
+    left = np.linalg.qr(np.vstack(metric.left * sizes), mode="r")
+    right = np.linalg.qr(np.vstack((metric.right / sizes).mT), mode="r")
+    left, right = np.linalg.inv(left), np.linalg.inv(right)
+    return lambda x: left @ (left.T @ x @ right) @ right.T

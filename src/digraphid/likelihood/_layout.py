@@ -1,0 +1,104 @@
+"""The entries of an admissible shift, as a vector of unknowns."""
+
+import copy
+from contextlib import suppress
+
+import numpy as np
+
+from digraphid.likelihood._metric import Gram
+from digraphid.model._arrays import Array
+from digraphid.model._errors import InfeasibleError
+from digraphid.model._polyhedron import Polyhedron
+from digraphid.model._projection import project
+
+
+class Layout:
+    """One unknown for each entry that is not held at zero; one for each pair, if symmetric.
+
+    Attributes:
+        lower, upper: the bounds on the unknowns.
+        sums, totals: the equations ``sums @ weights == totals``.
+        laplacian: whether the diagonal balances off-diagonal entries that are all negative.
+        optional: the unknowns that may be zero, and so are edges to be judged.
+    """
+
+    def __init__(self, region: Polyhedron, free_scale: bool) -> None:
+        self.region, self.free_scale, self.n_nodes = region, free_scale, len(region.labels)
+        lower, upper = region.lower, region.upper
+        if region.symmetric:
+            lower, upper = np.maximum(lower, lower.T), np.minimum(upper, upper.T)
+        used = (lower != 0) | (upper != 0)
+        self.rows, self.columns = np.nonzero(np.triu(used) if region.symmetric else used)
+        self.mirrored = (self.rows != self.columns) & region.symmetric
+        self.lower, self.upper = self.weights(lower), self.weights(upper)
+        self.optional = (self.lower <= 0) & (self.upper >= 0)
+        self.sums = np.zeros((len(region.sums), len(self.rows)))
+        for row, (entries, _) in zip(self.sums, region.sums, strict=True):
+            row[:] = self.collect(np.isin(region.entries, entries).astype(float))
+        self.totals = np.array([total for _, total in region.sums])
+        self.laplacian = len(self.totals) >= self.n_nodes and bool(
+            (self.upper[self.rows != self.columns] <= 0).all()
+        )
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def weights(self, shift: Array) -> Array:
+        return shift[self.rows, self.columns]
+
+    def shift(self, weights: Array) -> Array:
+        shift = np.zeros((self.n_nodes, self.n_nodes), dtype=weights.dtype)
+        shift[self.rows, self.columns] = weights
+        if self.region.symmetric:
+            shift[self.columns, self.rows] = weights
+        return shift
+
+    def collect(self, gradient: Array) -> Array:
+        """A gradient by the entries (or a stack of them), as one by the unknowns."""
+        straight = gradient[..., self.rows, self.columns]
+        if not self.region.symmetric:
+            return straight
+        return straight + self.mirrored * gradient[..., self.columns, self.rows]
+
+    def block(self, gram: Gram, chosen: Array) -> Array:
+        """The information about the chosen unknowns."""
+        rows, columns = self.rows[chosen], self.columns[chosen]
+        if not self.region.symmetric:
+            return gram.block(rows, columns)
+        both = gram.block(np.append(rows, columns), np.append(columns, rows))
+        k, mirrored = len(chosen), self.mirrored[chosen]
+        folded = both[:, :k] + both[:, k:] * mirrored
+        return folded[:k] + folded[k:] * mirrored[:, None]
+
+    def directions(self) -> tuple[Array, Array]:
+        """Where an edge's weight may be negative, and where positive. A Laplacian's edges count
+        as positive, and its diagonal follows from them.
+        """
+        negative, positive = self.shift(self.lower < 0), self.shift(self.upper > 0)
+        if self.laplacian:
+            return np.zeros_like(negative), negative & ~self.region.diagonal
+        return negative, positive
+
+    def placed(self, shift: Array) -> Array:
+        """The unknowns of an admissible shift near a multiple of this one."""
+        weights, known = self.weights(shift), self.lower == self.upper
+        wanted = np.append(self.totals, self.lower[known])
+        found = np.append(self.sums @ weights, weights[known])
+        factor = 1 / np.abs(weights).max(initial=1e-300)
+        if wanted @ found > 0:
+            factor = wanted @ wanted / (wanted @ found)
+        return self.nearest(factor * shift)
+
+    def nearest(self, shift: Array, support: Array | None = None) -> Array:
+        """The unknowns of the nearest admissible shift, on ``support`` if there is one there."""
+        if support is not None:
+            narrowed = copy.deepcopy(self.region)
+            narrowed.bound(~support, 0, 0)
+            with suppress(InfeasibleError):
+                return self.weights(project(narrowed, shift))
+        return self.weights(project(self.region, shift))
+
+    def balanced(self, weights: Array) -> bool:
+        """Whether the sums hold."""
+        slack = 1e-9 * (np.abs(self.sums) @ np.abs(weights)) + 1e-300
+        return bool((np.abs(self.sums @ weights - self.totals) <= slack).all())

@@ -1,0 +1,129 @@
+"""Deviances: twice the negative log-likelihood of a filter, less that of a perfect fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.special import digamma
+
+from digraphid.likelihood._metric import Metric
+from digraphid.model._arrays import Array
+
+
+class Loss(Protocol):
+    """A deviance as a function of one N x N matrix."""
+
+    def value(self, matrix: Array) -> float: ...
+
+    def expand(self, matrix: Array) -> tuple[Array, Metric]:
+        """Half the gradient, and the information: half the expected Hessian."""
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """The squared distance to ``centre`` in a metric."""
+
+    centre: Array
+    metric: Metric
+
+    def value(self, matrix: Array) -> float:
+        return float(np.vdot(matrix - self.centre, self.metric(matrix - self.centre)))
+
+    def expand(self, matrix: Array) -> tuple[Array, Metric]:
+        return self.metric(matrix - self.centre), self.metric
+
+
+@dataclass(frozen=True)
+class Inverted:
+    """A loss as a function of the inverse of its matrix."""
+
+    loss: Loss
+
+    def value(self, matrix: Array) -> float:
+        try:
+            return self.loss.value(np.linalg.inv(matrix))
+        except np.linalg.LinAlgError:
+            return np.inf
+
+    def expand(self, matrix: Array) -> tuple[Array, Metric]:
+        inverse = np.linalg.inv(matrix)
+        gradient, metric = self.loss.expand(inverse)
+        return -inverse.T @ gradient @ inverse.T, Metric(
+            metric.left @ inverse, inverse @ metric.right, inverse @ metric.swap @ inverse
+        )
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """The deviance of G = inv(H) given unpaired covariances of Gaussian signals.
+
+    With W_m the covariance of G y_m, whitened by Cx_m, and f(W) = trace(W) - log det W - N, it
+    is sum_m P_m f(W_m). If Cx_m is itself an estimate from Q_m samples, the true one is profiled
+    out, which takes away (P_m + Q_m) f((P_m W_m + Q_m I) / (P_m + Q_m)).
+    """
+
+    input_covs: Array
+    output_covs: Array
+    output_freedom: Array  # the P_m
+    input_freedom: Array | None  # the Q_m
+
+    @cached_property
+    def _roots(self) -> tuple[Array, Array, Array]:
+        inputs = np.linalg.cholesky(self.input_covs)
+        return inputs, np.linalg.inv(inputs), np.linalg.cholesky(self.output_covs)
+
+    def _whitened(self, inverse: Array) -> Array:
+        _, whiteners, outputs = self._roots
+        root = whiteners @ inverse @ outputs
+        return root @ root.mT
+
+    def _pooled(self, whitened: Array) -> Array:
+        p, q = self.output_freedom[:, None, None], np.reshape(self.input_freedom, (-1, 1, 1))
+        return (p * whitened + q * np.eye(whitened.shape[1])) / (p + q)
+
+    def value(self, matrix: Array) -> float:
+        try:
+            whitened = self._whitened(matrix)
+            total = self.output_freedom @ _divergence(whitened)
+            if self.input_freedom is not None:
+                both = self.output_freedom + self.input_freedom
+                total -= both @ _divergence(self._pooled(whitened))
+        except np.linalg.LinAlgError:
+            return np.inf
+        return float(total) if np.isfinite(total) else np.inf
+
+    def expand(self, matrix: Array) -> tuple[Array, Metric]:
+        inputs, whiteners, _ = self._roots
+        filter, whitened = np.linalg.inv(matrix), self._whitened(matrix)
+        weights = self.output_freedom
+        if self.input_freedom is not None:
+            root = np.linalg.cholesky(self._pooled(whitened))
+            inverse = np.linalg.inv(root)
+            inputs, whiteners = inputs @ root, inverse @ whiteners
+            whitened = inverse @ whitened @ inverse.mT
+            weights = 1 / (1 / weights + 1 / self.input_freedom)
+        excess = self.output_freedom[:, None, None] * (whitened - np.eye(len(matrix)))
+        outputs = filter @ inputs
+        left = np.sqrt(weights)[:, None, None] * whiteners
+        gradient = (whiteners.mT @ excess @ outputs.mT).sum(axis=0)
+        return gradient, Metric(left, outputs, np.sqrt(weights.sum()) * filter)
+
+    def expected(self) -> float:
+        """The mean deviance of the true filter, exact in small samples too."""
+        n, p, q = self.input_covs.shape[1], self.output_freedom, self.input_freedom
+        if q is None:
+            return _wishart_deviance(p, n)
+        return _wishart_deviance(p, n) + _wishart_deviance(q, n) - _wishart_deviance(p + q, n)
+
+
+def _divergence(matrices: Array) -> Array:
+    """trace(W) - log det W - N for each W, as a sum of nonnegative terms."""
+    roots = np.linalg.cholesky(matrices)
+    pivots = np.diagonal(roots, axis1=1, axis2=2) ** 2
+    return (np.tril(roots, -1) ** 2).sum(axis=(1, 2)) + (pivots - 1 - np.log(pivots)).sum(axis=1)
+
+
+def _wishart_deviance(freedom: Array, n: int) -> float:
+    half = np.clip(freedom, n + 1, 1e8)[:, None] / 2
+    return float((2 * half * (np.log(half) - digamma(half - np.arange(n) / 2))).sum())

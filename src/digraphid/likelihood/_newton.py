@@ -1,0 +1,158 @@
+"""Damped Gauss-Newton steps on a polynomial's weights and taps, within the constraints."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from scipy.linalg import lapack
+
+from digraphid.likelihood._losses import Loss
+from digraphid.likelihood._polynomial import Linearisation, Polynomial
+from digraphid.model._arrays import Array
+from digraphid.model._clock import Clock
+
+
+def minimise(
+    point: Polynomial,
+    loss: Loss,
+    clock: Clock,
+    *,
+    hold_support: bool = False,
+    sparsity: float = 0.0,
+    steps: int = 30,
+    tolerance: float = 1e-3,
+) -> tuple[Polynomial, float]:
+    """A local minimum and its loss. It stops once a step gains under ``tolerance`` of the loss.
+
+    With ``hold_support``, absent edges stay absent. ``sparsity`` times the weights' ``spread``
+    is added to the loss, which leads along a valley of equal fits to its sparse end.
+    """
+
+    def cost(point: Polynomial) -> float:
+        return loss.value(point.matrix) + sparsity * spread(point.weights)
+
+    value, damping = cost(point), 1e-8
+    for _ in range(steps):
+        if clock.expired or not np.isfinite(value):
+            break
+        local = Linearisation(point, loss)
+        if hold_support:
+            movable = point.layout.lower < point.layout.upper
+            chosen = np.flatnonzero(movable & (point.weights != 0))
+        else:
+            chosen = local.working_set(noise=value / point.shift.size)
+        step = _Step(local, chosen, sparsity)
+        while (found := step.attempt(cost, damping))[1] >= value:
+            damping *= 12
+            if damping > 1e3 or step.promise < 1e-3 * tolerance * value:
+                return point, value
+        gain = value - found[1]
+        point, value = found[0].normalised(), found[1]
+        if gain <= tolerance * value + 1e-6 and damping < 1e-3:
+            break
+        damping = max(damping / (12 if gain > 0.3 * step.promise else 1), 1e-13)
+    return point, value
+
+
+def spread(weights: Array) -> float:
+    """The number of equal weights that would have this ratio of the l1 to the l2 norm."""
+    return float(np.abs(weights).sum() ** 2 / (np.vdot(weights, weights) or 1))
+
+
+class _Step:
+    """The quadratic programme of one step, in units that give its matrix a unit diagonal."""
+
+    def __init__(self, local: Linearisation, chosen: Array, sparsity: float) -> None:
+        layout, taps = local.point.layout, local.point.taps
+        self.local, self.chosen, self.columns = local, chosen, local.with_taps(chosen)
+        self.matrix = local.information(chosen)
+        diagonal = np.maximum(np.diag(self.matrix), 1e-300)
+        self.units = 1 / np.sqrt(diagonal)
+        self.matrix *= self.units
+        self.matrix *= self.units[:, None]
+        weights = local.point.weights[chosen]
+        ratio = np.abs(weights).sum() / (weights @ weights or 1)
+        signs = np.where(
+            weights == 0,
+            np.sign(layout.upper[chosen]) + np.sign(layout.lower[chosen]),
+            np.sign(weights),
+        )
+        self.bias = np.pad(sparsity * ratio * (signs - ratio * weights), (0, len(taps)))
+        self.gradient = (local.gradient[self.columns] + self.bias) * self.units
+        self.values = np.append(local.point.weights[chosen], taps)
+        unbounded = np.full(len(taps), np.inf)
+        self.lower = np.append(layout.lower[chosen], -unbounded)
+        self.upper = np.append(layout.upper[chosen], unbounded)
+        self.sums = np.pad(layout.sums[:, chosen], ((0, 0), (0, len(taps)))) * self.units
+        self.promise = np.inf
+
+    def attempt(
+        self, cost: Callable[[Polynomial], float], damping: float
+    ) -> tuple[Polynomial, float]:
+        """The point after the damped step, and its loss."""
+        best = self.local.point, np.inf
+        with suppress(np.linalg.LinAlgError):
+            values, free, solve = self._bounded(damping)
+            for _ in range(3):
+                trial = self.local.moved(self.chosen, values)
+                value = cost(trial)
+                if value >= best[1] or not trial.layout.balanced(trial.weights):
+                    break
+                best = trial, value
+                # The polynomial bends away from its tangent. Aim again with the same factors.
+                slope = self.local.slope + self.local.metric(trial.matrix - self.local.point.matrix)
+                gradient = (self.local.pull(slope)[self.columns] + self.bias) * self.units
+                gradient += damping * (values - self.values) / self.units
+                values = values.copy()
+                values[free] += (
+                    solve(-gradient[free], np.zeros(len(self.sums)))[0] * self.units[free]
+                )
+                values = np.clip(values, self.lower, self.upper)
+        return best
+
+    def _bounded(self, damping: float) -> tuple[Array, Array, Callable[..., tuple[Array, Array]]]:
+        """Block pivoting: hold the unknowns that cross a bound, and at first release others."""
+        low, high = ((bound - self.values) / self.units for bound in (self.lower, self.upper))
+        force = self.gradient
+        if len(self.sums):
+            inside = (low < 0) & (high > 0)
+            force = force - self.sums.T @ np.linalg.lstsq(self.sums.T[inside], force[inside])[0]
+        at_low, at_high = (low == 0) & (force >= 0), (high == 0) & (force <= 0)
+        for sweep in range(len(low) + 5):
+            free = np.flatnonzero(~(at_low | at_high))
+            step = np.where(at_low, low, np.where(at_high, high, 0))
+            solve = self._solver(free, damping)
+            push = -(self.gradient + self.matrix @ step)[free]
+            step[free], multipliers = solve(push, -self.sums @ step)
+            under, over = step < low, step > high
+            force = self.gradient + self.matrix @ step + damping * step + self.sums.T @ multipliers
+            released = ((at_low & (force < 0)) | (at_high & (force > 0))) & (sweep < 3)
+            if not (under | over | released).any():
+                break
+            at_low, at_high = (at_low & ~released) | under, (at_high & ~released) | over
+        self.promise = abs(step @ (2 * self.gradient + self.matrix @ step))
+        inner = self.values + step * self.units
+        return np.where(at_low, self.lower, np.where(at_high, self.upper, inner)), free, solve
+
+    def _solver(self, free: Array, damping: float) -> Callable[..., tuple[Array, Array]]:
+        """Solves A x + B' m = push and B x = change, for the free unknowns."""
+        block = self.matrix.take(free, axis=0).take(free, axis=1)
+        block.flat[:: len(free) + 1] += damping
+        sums = self.sums[:, free]
+        if len(sums):
+            norms = np.maximum(np.linalg.norm(sums, axis=1), 1e-300)
+            sums = sums / norms[:, None]
+            block += sums.T @ sums
+        factor, failed = lapack.dpotrf(block.T, lower=True, overwrite_a=True, clean=False)
+        if failed:
+            raise np.linalg.LinAlgError
+
+        def solve(push: Array, change: Array) -> tuple[Array, Array]:
+            answer = lapack.dpotrs(factor, push, lower=True)[0]
+            if not len(sums):
+                return answer, change
+            images = lapack.dpotrs(factor, sums.T, lower=True)[0]
+            pulls = np.linalg.lstsq(sums @ images, sums @ answer - change / norms)[0]
+            return answer - images @ pulls, (pulls + change / norms) / norms
+
+        return solve

@@ -1,0 +1,123 @@
+"""A polynomial in the shift, and its derivatives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from digraphid.likelihood._layout import Layout
+from digraphid.likelihood._losses import Loss
+from digraphid.model._arrays import Array
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """The matrix sum_k taps[k] S^k, where S has the given unknowns."""
+
+    layout: Layout
+    weights: Array
+    taps: Array
+
+    @classmethod
+    def fitted(cls, layout: Layout, weights: Array, order: int, target: Array) -> "Polynomial":
+        """With the taps that come nearest to ``target`` in least squares."""
+        powers = cls(layout, weights, np.zeros(order + 1)).powers.reshape(order + 1, -1)
+        sizes = np.maximum(np.linalg.norm(powers, axis=1), 1e-150)
+        return cls(layout, weights, np.linalg.lstsq(powers.T / sizes, target.ravel())[0] / sizes)
+
+    @property
+    def order(self) -> int:
+        return len(self.taps) - 1
+
+    @cached_property
+    def shift(self) -> Array:
+        return self.layout.shift(self.weights)
+
+    @cached_property
+    def powers(self) -> Array:
+        powers = [np.eye(len(self.shift)), self.shift]
+        while len(powers) < len(self.taps):
+            powers.append(powers[-1] @ self.shift)
+        return np.array(powers)
+
+    @cached_property
+    def matrix(self) -> Array:
+        return np.tensordot(self.taps, self.powers, 1)
+
+    def normalised(self) -> "Polynomial":
+        """The same matrix with a largest weight of 1, if the scale is free."""
+        largest = np.abs(self.weights).max(initial=0)
+        if not self.layout.free_scale or largest == 0:
+            return self
+        taps = self.taps * largest ** np.arange(len(self.taps))
+        return Polynomial(self.layout, self.weights / largest, taps)
+
+
+class Linearisation:
+    """A loss near a polynomial, as a quadratic in the unknowns and the taps.
+
+    A change Z of the shift changes the matrix by sum_a S^a Z B_a, where B_a is the polynomial of
+    the taps after the a-th.
+    """
+
+    def __init__(self, point: Polynomial, loss: Loss) -> None:
+        self.point, powers, order = point, point.powers, point.order
+        self._before = powers[:-1]
+        self._after = np.array(
+            [np.tensordot(point.taps[a + 1 :], powers[: order - a], 1) for a in range(order)]
+        )
+        self.slope, self.metric = loss.expand(point.matrix)
+        self.gradient = self.pull(self.slope)
+        self._gram = self.metric.through(self._before, self._after)
+
+    def pull(self, matrix: Array) -> Array:
+        """A gradient by the matrix, as one by all the unknowns and then the taps."""
+        by_shift = (self._before.mT @ matrix @ self._after.mT).sum(axis=0)
+        by_taps = np.tensordot(self.point.powers, matrix)
+        return np.append(self.point.layout.collect(by_shift), by_taps)
+
+    def curvatures(self) -> Array:
+        """The information about each unknown if all else were known."""
+        return np.maximum(self.point.layout.collect(self._gram.diagonal()), 1e-300)
+
+    def information(self, chosen: Array) -> Array:
+        """The information about the chosen unknowns and then the taps."""
+        k, columns = len(chosen), self.with_taps(chosen)
+        matrix = np.empty((len(columns), len(columns)))
+        matrix[:k, :k] = self.point.layout.block(self._gram, chosen)
+        matrix[k:] = [self.pull(image)[columns] for image in self.metric(self.point.powers)]
+        matrix[:k, k:] = matrix[k:, :k].T
+        return matrix
+
+    def with_taps(self, chosen: Array) -> Array:
+        return np.append(chosen, len(self.point.layout) + np.arange(len(self.point.taps)))
+
+    def moved(self, chosen: Array, values: Array) -> Polynomial:
+        """The polynomial with these values for the chosen unknowns and the taps."""
+        layout, weights = self.point.layout, self.point.weights.copy()
+        weights[chosen] = values[: len(chosen)]
+        return Polynomial(
+            layout, np.clip(weights, layout.lower, layout.upper), values[len(chosen) :]
+        )
+
+    def working_set(self, noise: float) -> Array:
+        """The unknowns worth a dense solve: all of them in a small graph, and in a large one those
+        that are present and the absent ones whose gradients stand out most against ``noise``.
+        """
+        layout, weights = self.point.layout, self.point.weights
+        movable = layout.lower < layout.upper
+        if len(layout) <= SMALL:
+            return np.flatnonzero(movable)
+        gradient, present = self.gradient[: len(layout)], movable & (weights != 0)
+        allowed = np.where(gradient < 0, layout.upper > 0, layout.lower < 0) | (
+            len(layout.sums) > 0
+        )
+        scores = gradient**2 / self.curvatures() * (allowed & movable & (weights == 0))
+        room = max(min(present.sum() // 3, LARGEST - present.sum()), SMALL // 4)
+        best = np.argsort(-scores, kind="stable")[:room]
+        present[best[scores[best] > noise]] = True
+        return np.flatnonzero(present)
+
+
+SMALL = 900  # unknowns that are all solved for at once
+LARGEST = 8000  # edges in a dense solve, which takes 0.5 GB a matrix

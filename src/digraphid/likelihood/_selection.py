@@ -1,0 +1,152 @@
+"""Choosing the edges at a stated false discovery rate, and their standard errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas
+from scipy.special import ndtri
+
+from digraphid.likelihood._layout import Layout
+from digraphid.likelihood._losses import Loss
+from digraphid.likelihood._newton import minimise
+from digraphid.likelihood._polynomial import Linearisation, Polynomial
+from digraphid.model._arrays import Array
+from digraphid.model._clock import Clock
+
+
+class Prices:
+    """What each edge must save in deviance: the squares of Benjamini and Hochberg's thresholds.
+
+    The k-th edge of m candidates must reach the normal quantile of ``error_rate`` k / m.
+    """
+
+    def __init__(self, layout: Layout, error_rate: float) -> None:
+        self._optional = layout.optional
+        m = max(int(layout.optional.sum()), 1)
+        sides = 2 if ((layout.lower < 0) & (layout.upper > 0)).any() else 1
+        self.of_edge = ndtri(error_rate / sides * np.arange(1, m + 2).clip(max=m) / m) ** 2
+
+    def count(self, weights: Array) -> int:
+        return int(np.count_nonzero(weights[self._optional]))
+
+    def total(self, weights: Array) -> float:
+        return float(self.of_edge[: self.count(weights)].sum())
+
+
+def select(point: Polynomial, loss: Loss, prices: Prices, clock: Clock) -> tuple[Polynomial, float]:
+    """Lower the loss plus the edges' prices, by stepwise choices and refits. Returns the loss."""
+    value = loss.value(point.matrix)
+    for _ in range(8):
+        if clock.expired or not np.isfinite(value):
+            break
+        table = Tableau(point, loss, noise=value / point.shift.size / 2)
+        trial = table.stepwise(prices, clock)
+        if not trial.weights.any() or np.array_equal(trial.weights != 0, point.weights != 0):
+            break
+        trial, cost = minimise(trial, loss, clock, hold_support=True, steps=12)
+        if cost + prices.total(trial.weights) >= value + prices.total(point.weights):
+            break
+        point, value = trial, cost
+    return point, value
+
+
+@dataclass(frozen=True)
+class Precision:
+    """For each unknown: its standard error, were it in the graph, and its estimate over that."""
+
+    stderr: Array
+    scores: Array
+
+
+class Tableau:
+    """The quadratic model of a loss under the sweep operator, which adds or drops an unknown in
+    one rank-one update. The taps, the sums and the free scale's gauge are always swept in.
+
+    For an unknown that is in, ``values`` holds its estimate and the diagonal minus its variance.
+    For one that is out they hold its score and its information, given all that is in.
+    """
+
+    def __init__(self, point: Polynomial, loss: Loss, noise: float) -> None:
+        layout, self.local = point.layout, Linearisation(point, loss)
+        chosen = self.local.working_set(noise)
+        weights = point.weights[chosen]
+        pinned = (weights != 0) & (
+            (weights == layout.lower[chosen]) | (weights == layout.upper[chosen])
+        )
+        self.chosen = chosen = chosen[~pinned]
+        self.size, columns = len(chosen), self.local.with_taps(chosen)
+        information = self.local.information(chosen)
+        self.units = 1 / np.sqrt(np.maximum(np.diag(information), 1e-300))
+        information *= self.units
+        information *= self.units[:, None]
+
+        sums = np.vstack([layout.sums, point.weights] if layout.free_scale else [layout.sums])
+        sums = np.pad(sums[:, chosen], ((0, 0), (0, len(point.taps)))) * self.units
+        sums /= np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300)
+        table = np.block(
+            [[information + sums.T @ sums, sums.T], [sums, np.zeros((len(sums),) * 2)]]
+        )
+        del information
+        ridge = np.append(np.full(len(columns), 1e-12), np.full(len(sums), -1e-12))
+        table.flat[:: len(table) + 1] += ridge
+        now = np.pad(np.append(point.weights[chosen], point.taps) / self.units, (0, len(sums)))
+        descent = np.pad(-self.local.gradient[columns] * self.units, (0, len(sums)))
+
+        self.inside = (now != 0) | (np.arange(len(now)) >= self.size)
+        inside, outside = np.flatnonzero(self.inside), np.flatnonzero(~self.inside)
+        inverse = np.linalg.inv(table[np.ix_(inside, inside)])
+        across = table[np.ix_(inside, outside)]
+        slopes = inverse @ across
+        table[np.ix_(inside, inside)] = -inverse
+        table[np.ix_(inside, outside)], table[np.ix_(outside, inside)] = slopes, slopes.T
+        table[np.ix_(outside, outside)] -= across.T @ slopes
+        self.table, self.values = table, descent - 0.0
+        self.values[inside] = now[inside] + inverse @ descent[inside]
+        self.values[outside] -= slopes.T @ descent[inside]
+
+    def stepwise(self, prices: Prices, clock: Clock) -> Polynomial:
+        """Drop the weakest edge while it is not worth its price; else add the strongest."""
+        point, k = self.local.point, self.size
+        layout, count = point.layout, prices.count(point.weights)
+        lower, upper, optional = (
+            a[self.chosen] for a in (layout.lower, layout.upper, layout.optional)
+        )
+        flips = np.zeros(k, dtype=int)
+        while k and not clock.expired:
+            values, inside, open_ = self.values[:k], self.inside[:k], optional & (flips < 5)
+            worth = values**2 / np.maximum(np.abs(self.table.diagonal()[:k]), 1e-14)
+            worth[np.where(values > 0, upper <= 0, lower >= 0)] *= -1
+            weakest = np.where(inside & open_, worth, np.inf)
+            strongest = np.where(~inside & open_, worth, -np.inf)
+            if weakest.min() < prices.of_edge[count - 1]:
+                pivot, count = int(weakest.argmin()), count - 1
+            elif strongest.max() > prices.of_edge[count]:
+                pivot, count = int(strongest.argmax()), count + 1
+            else:
+                break
+            flips[pivot] += 1
+            self._sweep(pivot)
+        values = (self.values * self.inside)[: len(self.units)] * self.units
+        moved = self.local.moved(self.chosen, values)
+        if layout.balanced(moved.weights):
+            return moved
+        return Polynomial(layout, layout.nearest(moved.shift, moved.shift != 0), moved.taps)
+
+    def _sweep(self, pivot: int) -> None:
+        column, value = self.table[pivot].copy(), self.values[pivot]
+        entry, sign = column[pivot], -1 if self.inside[pivot] else 1
+        blas.dger(-1 / entry, column, column, a=self.table.T, overwrite_a=True)
+        self.values -= column * (value / entry)
+        self.table[pivot] = self.table[:, pivot] = sign * column / entry
+        self.table[pivot, pivot], self.values[pivot] = -1 / entry, sign * value / entry
+        self.inside[pivot] = not self.inside[pivot]
+
+    def precision(self) -> Precision:
+        """Outside the working set the errors are lower bounds, and where held they are zero."""
+        layout, weights, k = self.local.point.layout, self.local.point.weights, self.size
+        stderr = np.where(weights == 0, self.local.curvatures() ** -0.5, 0)
+        scores = np.where(weights == 0, -self.local.gradient[: len(layout)] * stderr, np.inf)
+        roots = np.sqrt(np.maximum(np.abs(self.table.diagonal()[:k]), 1e-14))
+        stderr[self.chosen] = np.where(self.inside[:k], roots, 1 / roots) * self.units[:k]
+        scores[self.chosen] = self.values[:k] / roots
+        return Precision(stderr, scores)
