@@ -1,5 +1,6 @@
 """The operator A: S -> HS - SH, scaled to unit size."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -43,4 +44,5 @@ class Commutator:
         vector = np.random.default_rng(0).normal(size=self.matrix.shape)
         for _ in range(20):
             vector = self.adjoint(self(vector / (norm(vector) or 1)))
-        return 1.1 * norm(vector) or 1.0
+        # Rounded up, so that the steps seldom depend on the order of the nodes.
+        return 1.1 ** math.ceil(math.log(norm(vector) or 1, 1.1) + 0.5)

@@ -41,11 +41,11 @@ def tuned_joint(
     """
     rounding = rotations.rounding
 
-    def settled(shift: Array, filter: Array, rotations: Rotations, warm: bool) -> _State:
-        point = settle(penalised(filter, region, mu), shift, tolerance / 10, clock, warm=warm)
+    def settled(shift: Array, filter: Array, rotations: Rotations, gap: float) -> _State:
+        point = settle(penalised(filter, region, mu), shift, gap, clock, warm=bool(shift.any()))
         return _State(lam, mu, region, point, filter, rotations)
 
-    state = settled(shift, filter, rotations, warm=False)
+    state = settled(shift, filter, rotations, tolerance / 2)
     radius = math.sqrt(state.objective)
     while True:
         imbalance = state.imbalance(rounding)
@@ -55,11 +55,14 @@ def tuned_joint(
             return
         step = state.step(radius, accuracy=min(0.1, math.sqrt(imbalance)))
         turned = state.rotations.turned(step.move[2:])
-        trial = settled(state.shift, state.filter + step.move[1], turned, warm=True)
+        gap = max(tolerance / 2, min(1e-2, 0.1 * step.promise / (state.objective or 1)))
+        trial = settled(state.shift + step.move[0], state.filter + step.move[1], turned, gap)
         noise = 100 * EPS * state.objective + rounding * state.force
         accepted, radius = judge(step, state.objective - trial.objective, noise, radius)
         if accepted:
             state = trial
+        elif state.point.gap > gap:  # a rough shift may have misled the model
+            state = settled(state.shift, state.filter, state.rotations, gap)
 
 
 class _State:

@@ -43,7 +43,7 @@ def penalised(filter: Array, region: Projector, mu: float) -> Penalised:
 
 def points(problem: Penalised, start: Array, *, warm: bool = False) -> Iterator[Point]:
     """The best point after each iteration. ``warm`` says that ``start`` solves a like problem."""
-    shift = start if warm else problem.region(start)
+    shift = problem.region.admitted(start)
     best = problem.point(shift, np.zeros_like(shift), math.inf)
     yield best
 
@@ -57,11 +57,11 @@ def points(problem: Penalised, start: Array, *, warm: bool = False) -> Iterator[
     if warm:
         yield from follow(_pivot_points(problem, shift))
     for attempt in range(5):
-        gradient_points = _gradient_points(problem, best.shift)
-        yield from follow(itertools.islice(gradient_points, 4 * 2**attempt))
+        descent = gradient_points(problem, best.shift)
+        yield from follow(itertools.islice(descent, 4 * 2**attempt))
         small = Face(problem.region, best.shift).is_small
         if not small:
-            yield from follow(itertools.islice(gradient_points, 8 * 2**attempt))
+            yield from follow(itertools.islice(descent, 8 * 2**attempt))
         yield from follow(_pivot_points(problem, best.shift))
         if small and attempt >= 1:
             break
@@ -78,7 +78,7 @@ def settle(
     return point
 
 
-def _gradient_points(problem: Penalised, shift: Array) -> Iterator[Point]:
+def gradient_points(problem: Penalised, shift: Array) -> Iterator[Point]:
     """FISTA, with the gradient restart of O'Donoghue and Candes."""
     commutator, prox, mu = problem.commutator, problem.region, problem.mu
     ahead, step, age = shift, problem.step_size(shift), 0

@@ -1,5 +1,6 @@
 """The paper's open and closed loops on the tuned solvers, with weights chosen from the data."""
 
+import itertools
 import math
 from collections.abc import Hashable
 from dataclasses import replace
@@ -12,7 +13,7 @@ from digraphid.fast._filter import tuned_filter
 from digraphid.fast._gap import Penalised, Point
 from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import run
-from digraphid.fast._penalised import settle
+from digraphid.fast._penalised import gradient_points, settle
 from digraphid.fast._rotations import Pinned, Rotations
 from digraphid.inference._paired import regression_filter
 from digraphid.inference._scale import Rules, with_anchor, with_total
@@ -29,8 +30,9 @@ from digraphid.spectral._start import starting_point
 ALLOWANCE = 1.02  # the squared residual that the open loop accepts, over the least there is
 EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
 TOLERANCE = 1e-6
-ROUGH = 1e-3  # the gap of solves that only guide a choice
+ROUGH = 3e-3  # the gap of solves that only guide a choice
 MAX_ITERATIONS = 500
+ANCHOR_BATCHES = 10
 TIGHTENING = 10
 STIFFNESS = 3
 
@@ -62,7 +64,7 @@ def commuting_shift(
         mu: by default the one that leaves about 1.02 times the least squared residual of any
             admissible shift. It refers to the shift at the anchor's scale.
         anchor: the node whose outgoing weights sum to 1, where the constraints fix no scale. By
-            default the heaviest column of the shift that commutes best at a fixed total weight.
+            default the heaviest column of a shift that commutes well at a fixed total weight.
 
     Raises:
         InputError: for a ``Custom`` constraint, or a ``mu`` that is not positive.
@@ -104,7 +106,8 @@ def closed_loop(
     Args:
         mu: by default the open loop's, times ``TIGHTENING``.
         lam: by default such that commutation holds H ``STIFFNESS`` times as firmly as the data
-            do: mu |S|_2^2 = STIFFNESS lam sum_m w_m.
+            do: mu |S|_2^2 = STIFFNESS lam sum_m w_m. It is raised if the starting filter's
+            misfit would weigh less than |S|_1, or sparsity would override accurate data.
         anchor, weights: as in ``open_loop``.
     """
     _check(task, lam=lam, mu=mu)
@@ -119,7 +122,13 @@ def closed_loop(
     if mu is None:
         mu = TIGHTENING * first.parameters["mu"]
     if lam is None:
-        lam = mu * float(np.linalg.norm(first.shift, 2) or 1) ** 2 / (STIFFNESS * shares.sum())
+        spread = float(np.linalg.norm(first.shift, 2) or 1) ** 2
+        lam = mu * spread / (STIFFNESS * shares.sum())
+        misfit = 2 * found.objective
+        if problem is None:
+            misfit = ((found.filter @ first.shift - first.shift @ found.filter) ** 2).sum() / spread
+        size = np.abs(first.shift).sum() or 1
+        lam = max(lam, size / max(misfit, 1e-6 * size / lam))
     task.clock.report("fitting the filter and the shift together")
     region, clock = _region(task, rules), task.clock
     iterates = tuned_joint(
@@ -182,7 +191,12 @@ def _anchored(
     if task.free_scale and anchor is None and isinstance(rules[-1], TotalWeight):
         task.clock.report("choosing the anchor")
         problem = Penalised(commutator, _region(task, rules), 1e7 * len(first))
-        first = settle(problem, first, TOLERANCE, task.clock).shift
+        # A rough answer will do, and unlike the exact one it has no ties between equal degrees.
+        descent = gradient_points(problem, problem.region(first))
+        for point in itertools.islice(descent, ANCHOR_BATCHES):
+            first = point.shift
+            if task.clock.expired:
+                break
     rules, anchor = with_anchor(task, first * np.sign(first.sum()), anchor)
     return _region(task, rules), anchor
 
@@ -202,14 +216,15 @@ def _chosen_weight(commutator: Commutator, region: Projector, clock: Clock) -> t
         if point.residual <= EXACT * np.linalg.norm(shift) or clock.expired:
             return weight, shift
         path.append(point)
-        flat = len(path) > 1 and path[-2].residual ** 2 <= ALLOWANCE * point.residual**2
+        flat = len(path) > 1 and path[-2].residual ** 2 <= 2 * point.residual**2
         if flat and weight * point.residual**2 >= 3 * point.size:
             break
-    target = ALLOWANCE * path[-1].residual ** 2
+    # On one face the squared residual is affine in 1 / mu^2.
+    before, last = (point.residual**2 for point in path[-2:])
+    target = max(last, ALLOWANCE * (last - (before - last) / 99))
     tight = next(k for k, point in enumerate(path) if point.residual**2 <= target)
     if not tight:
         return path[0].mu, path[0].shift
-    # On one face the squared residual is affine in 1 / mu^2.
     above, below = path[tight - 1].residual ** 2, path[tight].residual ** 2
     decades = math.log10(1 + 99 * (target - below) / (above - below)) / 2
     return path[tight].mu / 10 ** (round(4 * decades) / 4), path[tight].shift

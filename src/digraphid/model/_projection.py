@@ -74,6 +74,14 @@ class Projector:
             return self._by_newton(matrix, shrink)
         return self._by_sorting(matrix, shrink, *self._simplices)
 
+    def admitted(self, matrix: Array) -> Array:
+        """The projection, but a matrix that is inside up to rounding keeps its exact zeros."""
+        nearest = self(matrix)
+        moved = np.abs(nearest - matrix).max() > 1e-13 * np.abs(matrix).max()
+        inside = (self.lower <= matrix).all() and (matrix <= self.upper).all()
+        mirrored = not self.symmetric or np.array_equal(matrix, matrix.T)
+        return matrix if inside and mirrored and not moved else nearest
+
     def spread(self, multipliers: Array) -> Array:
         """E'y, as an N x N matrix."""
         return (self._spread @ multipliers).reshape(self.lower.shape)
