@@ -77,7 +77,7 @@ def test_stacked_covariance_tables_are_aligned_by_label(sample, read, labels):
     for name, stack, order in (("cx", sample.cx, 1), ("cy", sample.cy, -1)):
         frames = [pd.DataFrame(matrix, labels, labels)[::order] for matrix in stack]
         table = pd.concat(frames, keys=sample.processes, names=["days", "node"])
-        table.assign(remark="fine").to_csv(f"{name}.csv")
+        table.assign(remark="fine").reset_index().iloc[:, ::order].to_csv(f"{name}.csv")
     found = read(input_covs="cx.csv", output_covs="cy.csv", by="days", n_samples=[20, 30, 40])
     sample.check(found, labels=labels)
     assert found.n_samples == (20, 30, 40)

@@ -49,6 +49,7 @@ class Survey:
         given = header or [""] * len(cells)
         self._unnamed = [bool(_UNNAMED.fullmatch(folded(name))) for name in given]
         self.names = [name or f"column {j + 1}" for j, name in enumerate(given)]
+        self._folded = [folded(name) for name in self.names]
         self._values = [np.array(list(map(numbers.value, column)), dtype=float) for column in cells]
         self._whole = [bool((np.nan_to_num(v) % 1 == 0).all()) for v in self._values]
         self._process = None if options.by is None else next(iter(self._find(options.by)), None)
@@ -69,7 +70,7 @@ class Survey:
         ignored, kept = self._find(*options.ignore), self._find(*options.keep)
         chosen = self._find(*options.row_id)
         if square and not chosen:
-            chosen = [j for j in range(min(len(self.names), 4)) if self._labels_rows(j)][:1]
+            chosen = [j for j in range(len(self.names)) if self._labels_rows(j)][:1]
         for j, name in enumerate(self.names):
             if j == self._process or j in ignored or (self._unnamed[j] and not any(self._cells[j])):
                 continue
@@ -94,7 +95,7 @@ class Survey:
     def _role(self, j: int, square: bool) -> str:
         filled = [cell for cell in self._cells[j] if kind(cell) != "missing"]
         measured = sum(kind(cell) == "number" or bool(_QUANTITY.fullmatch(cell)) for cell in filled)
-        named_so = bool(_BOOKKEEPING.fullmatch(folded(self.names[j])))
+        named_so = bool(_BOOKKEEPING.fullmatch(self._folded[j]))
         usual = usual_kind(filled)
         if usual == "date" and measured < 0.1 * len(filled):
             return "identifier"
@@ -109,10 +110,9 @@ class Survey:
 
     def _labels_rows(self, j: int) -> bool:
         """Whether a column of a covariance holds, for the most part, the other columns' names."""
-        others = {folded(name) for i, name in enumerate(self.names) if i != j}
-        own = set(map(folded, self._cells[j]))
         if j == self._process or not self._headed:
             return False
+        own, others = set(map(folded, self._cells[j])), set(self._folded) - {self._folded[j]}
         if usual_kind(own) == "number":
             return own <= others and len(own) > len(others) / 2
         return len(own & others) > len(own) / 2
@@ -128,7 +128,7 @@ class Survey:
             return "identifier"
         ordered = len(steps) >= 8 and (steps.min() >= 0 or steps.max() <= 0)
         alone = whole and self._among_fractions(j)
-        if (named_so and (ordered or alone)) or (ordered and folded(self.names[j]) == "t"):
+        if (named_so and (ordered or alone)) or (ordered and self._folded[j] == "t"):
             return "identifier"
         distinct = sum(len(set(part)) for part in parts) >= 0.95 * len(everything)
         if whole and (named_so or (ordered and steps.any()) or (alone and distinct)):

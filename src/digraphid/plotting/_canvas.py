@@ -95,8 +95,8 @@ class Canvas:
         return place
 
     def _bend(self, start: Array, end: Array) -> float:
-        """How far an arrow swings to its right. On a crowded ring, short ones swing inwards."""
-        if not self._crowded:
+        """How far an arrow swings to its right. On a large ring, short ones swing inwards."""
+        if not self._ring or len(self._points) <= 8:
             return _BEND
         middle, step = (start + end) / 2, end - start
         outwards = (middle[0] * step[1] - middle[1] * step[0]) / np.hypot(*step)
@@ -144,11 +144,17 @@ class Canvas:
         self.ax.add_artist(ring)
 
     def numbers(self, weights: Array) -> None:
-        """Write each weight on its arrow, short of the middle, where arrows tend to cross."""
+        """Write each weight on its arrow, where it is clear of the weights before it."""
+        along = np.array([0.4, 0.6, 0.3, 0.7, 0.8])[:, None]
+        taken = np.full((1, 2), np.inf)
+        clear = 3.5 * self._font * np.ptp(self._points, axis=0).max() / self._side
         for i, j in np.argwhere(weights):
             start, step = self._points[j], self._points[i] - self._points[j]
-            bend = self._bend(start, start + step) if step.any() else 0
-            x, y = start + 0.4 * step + 0.48 * bend * np.array([step[1], -step[0]])
+            swing = self._bend(start, start + step) * step[::-1] * [1, -1] if step.any() else 0
+            spots = start + along * step + 2 * along * (1 - along) * swing
+            gaps = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1)
+            x, y = spots[np.minimum(gaps, clear).argmax()]
+            taken = np.vstack([taken, [x, y]])
             self.ax.annotate(
                 f"{weights[i, j]:.2g}" if abs(weights[i, j]) < 100 else f"{weights[i, j]:.0f}",
                 (x, y),
