@@ -144,9 +144,9 @@ class Canvas:
         self.ax.add_artist(ring)
 
     def numbers(self, weights: Array) -> None:
-        """Write each weight on its arrow, where it is clear of the weights before it."""
+        """Write each weight on its arrow, where it is clear of nodes and other weights."""
         along = np.array([0.4, 0.6, 0.3, 0.7, 0.8])[:, None]
-        taken = np.full((1, 2), np.inf)
+        taken = self._points
         clear = 3.5 * self._font * np.ptp(self._points, axis=0).max() / self._side
         for i, j in np.argwhere(weights):
             start, step = self._points[j], self._points[i] - self._points[j]
