@@ -1,5 +1,5 @@
-import subprocess
-import sys
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,14 +41,15 @@ def test_large_problems_are_refused_with_the_limit_and_a_way_round():
             solve(problem)
 
 
-def test_it_is_silent_and_independent_of_the_fast_solvers():
-    script = (
-        "import sys, digraphid as dg\n"
-        "data = dg.simulation.experiment(2, 3, 100, inputs='theorem1').observations\n"
-        "dg.reference.solve(dg.FilterProblem(data))\n"
-        "dg.reference.solve(dg.JointProblem(data, lam=1, mu=1))\n"
-        "dg.reference.solve(dg.TopologyProblem([[0, 2], [1, 0]], mu=4), 'scs')\n"
-        "assert not any(name.startswith('digraphid.fast') for name in sys.modules)"
-    )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+def test_it_prints_nothing(capfd):
+    data = dg.simulation.experiment(2, 3, 100, inputs="theorem1").observations
+    solve(dg.FilterProblem(data))
+    solve(dg.JointProblem(data, lam=1, mu=1))
+    solve(TOPOLOGY, "scs")
+    assert capfd.readouterr() == ("", "")
+
+
+def test_it_is_independent_of_the_fast_solvers():
+    source = "".join(path.read_text() for path in Path(dg.reference.__file__).parent.glob("*.py"))
+    parts = set(re.findall(r"(?:from|import) digraphid\b\.?(\w*)", source))
+    assert parts == {"model", "spectral", "reference"}

@@ -6,6 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 
 from digraphid.model._arrays import Array
 from digraphid.model._clock import Clock
@@ -80,7 +81,9 @@ def attempt(programme: cp.Problem, run: Run) -> bool:
     else:
         accuracy = max(run.tolerance * 1e-5, 1e-14)
         options = {"tol_gap_abs": accuracy / 1e3, "tol_gap_rel": accuracy, "tol_feas": accuracy}
-        options |= {"max_iter": min(left, 200), "accept_unknown": True}
+        options |= {"max_iter": min(left, 200)}
+        if hasattr(CLARABEL, "ACCEPT_UNKNOWN"):  # older CVXPY discards an iterate that stalled
+            options["accept_unknown"] = True
         options |= {} if seconds is None else {"time_limit": seconds}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
