@@ -23,6 +23,8 @@ from digraphid.model._projection import Projector
 NEGLIGIBLE = 1e-9  # an excess of |AS|_F over its bound, relative to |S|_F, that counts as none
 DOMINANT = 1e6  # when mu |AS|^2 is this many times |S|_1, the residual is as small as it gets
 
+Progress = tuple[Array, float, bool]  # a shift, its mu, and whether it is certified
+
 
 def tuned_constrained(
     problem: TopologyProblem, region: Projector, start: Array, tolerance: float
@@ -35,86 +37,88 @@ def tuned_constrained(
     assert problem.epsilon is not None
     commutator = Commutator(problem.filter)
     radius = math.sqrt(problem.epsilon) / commutator.scale
-    search = Search(commutator, region, start, tolerance)
-    for shift, mu, done in search.within(radius):
+    for shift, mu, done in Search(commutator, region, radius, tolerance).progress(start):
         size, multiplier = float(np.abs(shift).sum()), mu / commutator.scale**2
         yield Iterate(size, done, shift, problem.filter, multiplier=multiplier)
 
 
 class Search:
-    """Penalised solves for a sequence of mu, each started from the nearest one before it."""
+    """Penalised solves for a sequence of mu, each started from the nearest one before it.
+
+    ``radius`` is the bound on |AS|_F, in the units of the commutator.
+    """
 
     def __init__(
-        self, commutator: Commutator, region: Projector, start: Array, tolerance: float
+        self, commutator: Commutator, region: Projector, radius: float, tolerance: float
     ) -> None:
-        self._commutator, self._region, self._tolerance = commutator, region, tolerance
-        self._start = region(start)
-        self._unit = norm(region(np.zeros_like(start))) or 1.0
-        self.solved: list[Point] = []
+        self._commutator, self._region = commutator, region
+        self._radius, self._tolerance = radius, tolerance
+        self._unit = norm(region(np.zeros_like(commutator.matrix))) or 1.0
 
-    def descend(self, radius: float = 0.0) -> Iterator[tuple[Array, float, bool]]:
-        """Raise mu until the residual is within ``radius``, or can fall no further."""
-        mu = 1e3 / self._unit
-        while True:
-            point = yield from self._solve(mu)
-            if point.residual <= radius or self._is_last(point, radius):
+    def progress(self, start: Array) -> Iterator[Progress]:
+        """Raise mu until the bound holds, then close in on the mu at which it just does."""
+        loose = None
+        point = yield from self._solve(1e3 / self._unit, start, warm=False)
+        while point.residual > self._radius:
+            if self._is_last(point):
+                self._require_feasible(point)
+                yield point.shift, point.mu, point.gap <= self._tolerance
                 return
-            mu *= 30
+            factor = min(point.residual / (self._radius or 1e-100), 30) ** 2
+            stalled = loose is not None and point.residual**2 > loose.residual * self._radius
+            loose = point
+            mu = point.mu * (30 if stalled else min(max(factor, 2), 30))
+            point = yield from self._solve(mu, point.shift)
+        yield from self._close_in(point, loose)
 
-    def within(self, radius: float) -> Iterator[tuple[Array, float, bool]]:
-        """Shifts, their mu, and whether they are certified as optimal for |AS|_F <= radius."""
-        if not self.solved:
-            yield from self.descend(radius)
-        last = self.solved[-1]
-        if last.residual > radius:
-            self._require_feasible(last, radius)
-            yield last.shift, last.mu, last.gap <= self._tolerance
-            return
+    def _close_in(self, tight: Point, loose: Point | None) -> Iterator[Progress]:
+        """``tight`` meets the bound, and ``loose``, once there is one, does not."""
+        radius, bound = self._radius, -math.inf
         for attempt in range(100):
-            tight = min((p for p in self.solved if p.residual <= radius), key=lambda p: p.mu)
-            loose = max(
-                (p for p in self.solved if p.residual > radius), key=lambda p: p.mu, default=None
-            )
             if radius - tight.residual <= 100 * EPS * norm(tight.shift):  # as near as rounding gets
                 yield tight.shift, tight.mu, tight.gap <= self._tolerance
                 return
-            bound = max(p.intercept - p.dual_norm * radius for p in self.solved)
-            if loose is None:
-                shift, mu = tight.shift, 0.0
-            else:
-                shift, mu = self._between(tight, loose, radius)
+            bound = max(
+                bound, *(p.intercept - p.dual_norm * radius for p in (tight, loose or tight))
+            )
+            shift, mu = (tight.shift, 0.0) if loose is None else self._between(tight, loose)
             size = np.abs(shift).sum()
             yield shift, mu, bool(size - bound <= self._tolerance * size)
             if loose is None:
                 mu = tight.mu / 100
             elif attempt % 2 and tight.mu > 1.5 * loose.mu:
                 mu = math.sqrt(tight.mu * loose.mu)
-            self.solved = [p for p in self.solved if p is tight or p is loose]
-            yield from self._solve(mu, radius)
+            nearest = loose if loose is not None and mu**2 < tight.mu * loose.mu else tight
+            point = yield from self._solve(mu, nearest.shift, fallback=shift)
+            tight, loose = (point, loose) if point.residual <= radius else (tight, point)
 
     def _solve(
-        self, mu: float, radius: float | None = None
-    ) -> Generator[tuple[Array, float, bool], None, Point]:
-        nearest = min(self.solved, key=lambda p: abs(math.log(p.mu / mu)), default=None)
-        problem = Penalised(self._commutator, self._region, mu)
-        for point in points(
-            problem, self._start if nearest is None else nearest.shift, warm=bool(nearest)
-        ):
-            yield point.shift, mu, False
-            share = 1 if radius is None else max(point.size / (point.objective or 1), 1e-5)
-            if point.gap <= self._tolerance * share / 4:
+        self, mu: float, start: Array, *, warm: bool = True, fallback: Array | None = None
+    ) -> Generator[Progress, None, Point]:
+        """Solve for one mu. Meanwhile the answer so far is the feasible ``fallback``, if any."""
+        for point in points(Penalised(self._commutator, self._region, mu), start, warm=warm):
+            yield point.shift if fallback is None else fallback, mu, False
+            if point.gap <= self._needed_gap(point):
                 break
-        self.solved.append(point)
         return point
 
-    def _is_last(self, point: Point, radius: float) -> bool:
-        excess = point.residual - radius
+    def _needed_gap(self, point: Point) -> float:
+        """A solve that ends far from the bound only shows the way, and may be rough."""
+        final = self._tolerance / 4 * max(point.size / (point.objective or 1), 1e-5)
+        if point.residual > self._radius and self._is_last(point):
+            return self._tolerance / 4
+        miss = abs(point.residual - self._radius) / (max(point.residual, self._radius) or 1)
+        return max(final, 1e-3 * miss**2) if point.residual > self._radius / 30 else final
+
+    def _is_last(self, point: Point) -> bool:
+        excess = point.residual - self._radius
         if point.mu * point.residual**2 >= DOMINANT * point.size:
             return True
         cheap = point.dual_norm * excess <= self._tolerance * point.size
         return excess <= NEGLIGIBLE * self._unit and (cheap or point.mu * self._unit > 1e15)
 
-    def _require_feasible(self, last: Point, radius: float) -> None:
+    def _require_feasible(self, last: Point) -> None:
+        radius = self._radius
         if last.residual - radius > NEGLIGIBLE * max(self._unit, norm(last.shift)):
             least, given = ((r * self._commutator.scale) ** 2 for r in (last.residual, radius))
             raise InfeasibleError(
@@ -123,8 +127,9 @@ class Search:
                 smallest_epsilon=least,
             )
 
-    def _between(self, tight: Point, loose: Point, radius: float) -> tuple[Array, float]:
-        """The shift between two answers whose residual is ``radius``, and its mu."""
+    def _between(self, tight: Point, loose: Point) -> tuple[Array, float]:
+        """The shift between two answers whose residual is the bound, and its mu."""
+        radius = self._radius
         move = loose.shift - tight.shift
         change = self._commutator(move)
         a, b = dot(change, change), dot(change, self._commutator(tight.shift))

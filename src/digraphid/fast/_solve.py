@@ -141,4 +141,4 @@ def _first_shift(region: Projector, start: str | Solution, rng: np.random.Genera
     n = len(region.lower)
     if isinstance(start, Solution) and start.shift is not None:
         return square_matrix(start.shift, "The shift of start", n)
-    return sparse_random(n, rng) if start == "random" else np.zeros((n, n))
+    return region(sparse_random(n, rng)) if start == "random" else np.zeros((n, n))

@@ -17,7 +17,7 @@ from digraphid.fast._penalised import gradient_points, settle
 from digraphid.fast._rotations import Pinned, Rotations
 from digraphid.fast._start import filter_start
 from digraphid.inference._paired import regression_filter
-from digraphid.inference._scale import Rules, with_anchor, with_total
+from digraphid.inference._scale import Rules, is_laplacian, with_anchor, with_total
 from digraphid.inference._task import Fit, Task
 from digraphid.model._arrays import Array, positive_number
 from digraphid.model._clock import Clock
@@ -33,8 +33,12 @@ TOLERANCE = 1e-6
 ROUGH = 3e-3  # the gap of solves that only guide a choice
 MAX_ITERATIONS = 500
 ANCHOR_BATCHES = 10
-TIGHTENING = 10
+TIGHTENING = 10  # see closed_loop
 STIFFNESS = 3
+LAPLACIAN_NOTE = (
+    "All Laplacians of one trace have the same l1 norm, so commutation cannot prefer a sparse one "
+    'to the denser ones that are functions of it. method="likelihood" can.'
+)
 
 
 def open_loop(
@@ -87,6 +91,7 @@ def commuting_shift(
         filter=filter,
         status=Status.CONVERGED if point.gap <= TOLERANCE else missed,
         parameters={"mu": float(mu), "anchor": anchor},
+        notes=(LAPLACIAN_NOTE,) if is_laplacian(task.constraints) else (),
     )
 
 
@@ -137,7 +142,9 @@ def closed_loop(
     joint = run(iterates, MAX_ITERATIONS, clock)
     assert joint.shift is not None and joint.filter is not None
     parameters = {"lam": float(lam), "mu": float(mu), "anchor": anchor, **_weights(problem)}
-    return Fit(shift=joint.shift, filter=joint.filter, status=joint.status, parameters=parameters)
+    return replace(
+        first, shift=joint.shift, filter=joint.filter, status=joint.status, parameters=parameters
+    )
 
 
 def _check(task: Task, **penalties: float | None) -> None:
