@@ -32,7 +32,8 @@ def fit(seed: int, method: str, days: str, fold: int, city: City, n_folds: int) 
     observations = dg.Observations.from_samples(
         outputs, inputs=inputs, paired=paired, labels=city.regions.index
     )
-    graph = dg.infer(observations, "likelihood" if paired else method, seed=seed)
+    method = "likelihood" if paired else method
+    graph = dg.infer(observations, method, seed=seed, diagnose=days == "all")
     return {
         "shift": graph.shift * graph.support,
         "filter": graph.filter,
@@ -151,12 +152,14 @@ def trait_table(trials: pd.DataFrame, city: City) -> pd.DataFrame:
 
 
 def study(name: str, city: City, options: argparse.Namespace) -> None:
-    methods = options.methods
-    cases = [
-        *runner.grid(method=methods, days=["all"], fold=[0], repeat=[0]),
-        *runner.grid(method=methods, days=["held-out"], fold=range(options.folds), repeat=[0]),
-        *runner.grid(method=methods, days=["resample"], fold=[0], repeat=range(options.resamples)),
-    ]
+    cases = []
+    for method in options.methods:
+        for days, fold, repeat in (
+            ("all", [0], [0]),
+            ("held-out", range(options.folds), [0]),
+            ("resample", [0], runner.repeats(options, "resamples", method)),
+        ):
+            cases += runner.grid(method=[method], days=[days], fold=fold, repeat=repeat)
     trials = runner.run(fit, cases, options, city=city, n_folds=options.folds)
     runner.publish(graph_table(trials, city, options.folds), f"mobility_{name}", options)
     runner.publish(trait_table(trials, city), f"mobility_{name}_traits", options)
@@ -177,7 +180,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--taxi", type=Path, help='CSV: "hour", then a column of counts for each zone ID')
     add("--methods", nargs="+", choices=METHODS, default=METHODS)
     add("--regions", type=runner.at_least(4), help="default: 20")
-    add("--resamples", type=runner.at_least(0), help="default: 100")
+    runner.add_repeats(flags, "resamples", METHODS, 0, "default: 100")
     add("--folds", type=runner.at_least(2), help="default: 5")
     add("--by-area", action="store_true", help="group zones without weighing them by volume")
     options = runner.parse(

@@ -82,10 +82,12 @@ def fit(
     months = training.index.to_period("M").unique()
     weights = np.random.default_rng(seed).exponential(size=len(months)) if resampled else 1.0
     observations = observe(training, month_weights=pd.Series(weights, months), **choices)
-    graph = dg.infer(observations, method, seed=seed)
+    reported = not resampled and all(OWN[name] == value for name, value in choices.items())
+    graph = dg.infer(observations, method, seed=seed, diagnose=reported)
     return {
         "shift": graph.shift,
         "support": graph.support,
+        "n_edges": graph.support.sum(),
         "verdict": graph.diagnostics.verdict,
         "status": str(graph.status),
     }
@@ -121,12 +123,12 @@ def return_table(
             rows.append(
                 {"method": method, "rule": rule, "return": gain, "paper": paper}
                 | {"percentile": _rank(gain, random), "paper_percentile": _rank(paper, random)}
-                | {"verdict": next(iter(chosen.get("verdict", [])), None)}
+                | {key: next(iter(chosen.get(key, [])), None) for key in ("n_edges", "verdict")}
                 | _spread("resampled", resampled, uniform)
                 | _spread("choices", varied["return"], uniform)
                 | {"fits": len(failed), "failed": failed.sum()}
             )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).astype({"n_edges": "Int64"})
 
 
 def choice_table(held: pd.DataFrame) -> pd.DataFrame:
@@ -141,9 +143,11 @@ def choice_table(held: pd.DataFrame) -> pd.DataFrame:
 
 def study(training: pd.DataFrame, testing: pd.DataFrame, options: argparse.Namespace) -> None:
     ways = runner.grid(**CHOICES)[: 2 if options.quick else None]
-    fits = [{**way, "resampled": False, "repeat": 0} for way in ways]
-    fits += [{**ways[0], "resampled": True, "repeat": k} for k in range(options.resamples)]
-    cases = [{"method": method, **case} for method in options.methods for case in fits]
+    cases = []
+    for method in options.methods:
+        cases += [{"method": method, **way, "resampled": False, "repeat": 0} for way in ways]
+        resample = {"method": method, **ways[0], "resampled": True}
+        cases += [{**resample, "repeat": k} for k in runner.repeats(options, "resamples", method)]
     trials = runner.run(fit, cases, options, training=training)
 
     values = growth(testing)
@@ -155,7 +159,7 @@ def study(training: pd.DataFrame, testing: pd.DataFrame, options: argparse.Names
         "portfolio": return_table(held, trials, uniform, random),
         "portfolio_choices": choice_table(held),
     }.items():
-        runner.publish(table, name, options, table.map(_two_places))
+        runner.publish(table, name, options, table.astype(object).map(_two_places))
     by_day = 100 * ((testing["close"] / testing["open"]).prod().mean() - 1)
     low, middle, high = np.percentile(random, [5, 50, 95])
     print(
@@ -172,7 +176,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     flags = runner.parser(__doc__)
     flags.add_argument("prices", type=Path, help="CSV: date, ticker, open, close")
     flags.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    flags.add_argument("--resamples", type=runner.at_least(0), help="default: 200")
+    runner.add_repeats(flags, "resamples", METHODS, 0, "default: 200")
     options = runner.parse(flags, arguments, full={"resamples": 200}, quick={"resamples": 2})
     with runner.reading(flags, options.prices):
         training, testing = read_prices(options.prices)

@@ -25,11 +25,11 @@ class Found:
 def infer(observations: dg.Observations, method: str, seed: int, iterations: int) -> Found:
     """Run one of ``METHODS`` for at most ``iterations`` outer iterations.
 
-    The paper gives no weights, so they and the anchor are those of the tuned loop. Only the
-    algorithm and its start differ from that loop.
+    The paper gives no mu or lambda, so they and the anchor are those of the tuned loop, with all
+    processes weighed alike. Only the algorithm and its start differ from that loop.
     """
     _, loop, start = method.split("-")
-    chosen = dg.infer(observations, f"{loop}-loop", seed=seed).parameters
+    chosen = unweighted(observations, f"{loop}-loop", seed).parameters
     rules = [dg.Nonnegative(), dg.NoSelfLoops(), dg.ColumnSum(chosen["anchor"])]
     if loop == "open":
         problem = dg.FilterProblem(observations)
@@ -47,6 +47,12 @@ def infer(observations: dg.Observations, method: str, seed: int, iterations: int
         )
     status = last.status if first.status is dg.Status.CONVERGED else first.status
     return Found(last.shift, first.filter, heavy_edges(last.shift), status)
+
+
+def unweighted(observations: dg.Observations, loop: str, seed: int) -> dg.GraphEstimate:
+    """A tuned loop on the paper's own objective, in which every process counts alike."""
+    weights = np.ones(observations.n_processes)
+    return dg.infer(observations, loop, seed=seed, diagnose=False, weights=weights)
 
 
 def heavy_edges(shift: np.ndarray) -> np.ndarray:

@@ -86,6 +86,32 @@ def at_least(least: int) -> Callable[[str], int]:
     return whole_number
 
 
+def add_repeats(
+    flags: argparse.ArgumentParser, name: str, methods: Sequence[str], least: int, help: str
+) -> None:
+    """Add ``--NAME COUNT`` and ``--NAME-for METHOD=COUNT``, which ``repeats`` reads."""
+
+    def method_and_count(text: str) -> tuple[str, int]:
+        method, _, count = text.partition("=")
+        if method not in methods or not count:
+            raise argparse.ArgumentTypeError(f"give METHOD=COUNT, with one of {', '.join(methods)}")
+        return method, at_least(least)(count)
+
+    flags.add_argument(f"--{name}", type=at_least(least), metavar="COUNT", help=help)
+    flags.add_argument(
+        f"--{name}-for",
+        type=method_and_count,
+        action="append",
+        default=[],
+        metavar="METHOD=COUNT",
+        help="another number for one method; may be repeated",
+    )
+
+
+def repeats(options: argparse.Namespace, name: str, method: str) -> range:
+    return range(dict(getattr(options, f"{name}_for")).get(method, getattr(options, name)))
+
+
 def grid(**axes: Iterable[Any]) -> list[dict[str, Any]]:
     """One case for each combination of the axes' values."""
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]

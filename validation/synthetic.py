@@ -13,7 +13,8 @@ from validation import printed, runner, synthetic_figures
 DENSITY, P_WITHIN = 0.3, 0.7
 SAMPLES = [10**2, 10**3, 10**4, 10**5, 10**6]
 SETTING = {"model": ["ER"], "n_nodes": [20], "n_processes": [4], "filter": ["H1"]}
-METHODS = ("open-loop", "closed-loop", "likelihood", *printed.METHODS)
+UNWEIGHTED = {f"{loop}-unweighted": loop for loop in ("open-loop", "closed-loop")}
+METHODS = ("open-loop", "closed-loop", "likelihood", *printed.METHODS, *UNWEIGHTED)
 # For each study: what differs from SETTING, then the variables along and across its curves.
 STUDIES: dict[str, tuple[dict[str, Any], str, str]] = {
     "processes": (
@@ -22,7 +23,7 @@ STUDIES: dict[str, tuple[dict[str, Any], str, str]] = {
         "n_processes",
     ),
     "starts": (
-        {"n_samples": [10**4, 10**6], "method": (*printed.METHODS, *METHODS[:2]), "graphs": 20},
+        {"n_samples": [10**4, 10**6], "method": METHODS[3:], "graphs": 20},
         "n_samples",
         "method",
     ),
@@ -64,8 +65,10 @@ def trial(
     truth = dg.simulation.experiment(shift=shift, seed=signal_rng, **setting)
     if method in printed.METHODS:
         found = printed.infer(truth.observations, method, seed, iterations)
+    elif method in UNWEIGHTED:
+        found = printed.unweighted(truth.observations, UNWEIGHTED[method], seed)
     else:
-        found = dg.infer(truth.observations, method, seed=seed)
+        found = dg.infer(truth.observations, method, seed=seed, diagnose=False)
     return {
         "error": dg.simulation.shift_error(found.shift, shift),
         "f_score": dg.simulation.f_score(found.support, shift),
@@ -81,8 +84,7 @@ def study(options: argparse.Namespace) -> pd.DataFrame:
     for case in runner.grid(**{axis: getattr(options, axis) for axis in AXES}):
         if case["method"] in printed.METHODS:
             case["iterations"] = options.iterations
-        count = dict(options.graphs_for).get(case["method"], options.graphs)
-        cases += [{**case, "repeat": k} for k in range(count)]
+        cases += [{**case, "repeat": k} for k in runner.repeats(options, "graphs", case["method"])]
     trials = runner.run(trial, cases, options)
     table = runner.summarise(trials, AXES, ["error", "f_score"])
     extras = runner.summarise(trials, AXES, ["filter_error", "converged", "density"])
@@ -108,15 +110,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     flags = runner.parser(__doc__)
     add, whole = flags.add_argument, runner.at_least
     add("study", choices=STUDIES)
-    add("--graphs", type=whole(1), help="graphs for each setting (default: 100; starts: 20)")
-    add(
-        "--graphs-for",
-        type=_graphs_for,
-        action="append",
-        default=[],
-        metavar="METHOD=COUNT",
-        help="another number of graphs for one method; may be repeated",
-    )
+    runner.add_repeats(flags, "graphs", METHODS, 1, "for each setting (default: 100; starts: 20)")
     add("--methods", dest="method", nargs="+", choices=METHODS)
     add("--nodes", dest="n_nodes", nargs="+", type=whole(4), metavar="N")
     add("--processes", dest="n_processes", nargs="+", type=whole(2), metavar="M")
@@ -131,13 +125,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     print("\nEach cell is Error / F-score, as the mean ± the standard deviation over graphs.")
     figure = synthetic_figures.curves(table, along, across)
     figure.savefig(runner.output_folder(options) / f"synthetic_{name}.png", dpi=90)
-
-
-def _graphs_for(text: str) -> tuple[str, int]:
-    method, _, count = text.partition("=")
-    if method not in METHODS or not count:
-        raise argparse.ArgumentTypeError(f"give METHOD=COUNT, with one of {', '.join(METHODS)}")
-    return method, runner.at_least(1)(count)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import functools
 import json
 
 import cvxpy as cp
@@ -7,6 +8,7 @@ import pytest
 import digraphid as dg
 from digraphid import simulation
 
+infer = functools.partial(dg.infer, diagnose=False)
 BASIC = [dg.Nonnegative(), dg.NoSelfLoops()]
 
 
@@ -34,7 +36,7 @@ both = pytest.mark.parametrize("method", MODELS)
 @pytest.mark.parametrize("seed", range(3))
 def test_exact_covariances_give_the_graph(method, weighted, seed):
     shift, filter, seen = MODELS[method](20, seed=seed, weighted=weighted, n_processes=2 + seed)
-    graph = dg.infer(seen, method)
+    graph = infer(seen, method)
     assert simulation.f_score(graph, shift) >= 0.95
     assert simulation.shift_error(graph.shift, shift) < 1e-8
     assert simulation.filter_error(graph.filter, filter) < 1e-8
@@ -44,21 +46,21 @@ def test_exact_covariances_give_the_graph(method, weighted, seed):
 
 def test_titd_finds_a_graph_that_acts_with_a_negative_sign():
     shift, _, seen = structural(sign=-1)
-    graph = dg.infer(seen, "titd")
+    graph = infer(seen, "titd")
     assert simulation.f_score(graph, shift) == 1 and graph.parameters["scale"] == -1
 
 
 @both
 def test_many_samples_give_the_graph(method):
     shift, _, seen = MODELS[method](n_samples=10**7, n_processes=4)
-    assert simulation.f_score(dg.infer(seen, method), shift) >= 0.95
+    assert simulation.f_score(infer(seen, method), shift) >= 0.95
 
 
 @both
 def test_one_paired_process_is_enough(method):
     shift, filter, seen = MODELS[method]()
     x, y = simulation.samples(filter, seen.input_covs[:1], 200, noise=1e-3)
-    graph = dg.infer(dg.Observations.from_samples(y, inputs=x, paired=True), method)
+    graph = infer(dg.Observations.from_samples(y, inputs=x, paired=True), method)
     assert simulation.f_score(graph, shift) >= 0.95
 
 
@@ -77,10 +79,8 @@ def test_units_and_order_do_not_matter(method):
     seen = MODELS[method](8, 500)[2]
     order = np.random.default_rng(0).permutation(8)
     x, y = (1e8 * c[::-1][:, order][:, :, order] for c in (seen.input_covs, seen.output_covs))
-    other = dg.infer(dg.Observations.from_covariances(x, y, 500), method)
-    np.testing.assert_allclose(
-        other.shift, dg.infer(seen, method).shift[order][:, order], atol=1e-3
-    )
+    other = infer(dg.Observations.from_covariances(x, y, 500), method)
+    np.testing.assert_allclose(other.shift, infer(seen, method).shift[order][:, order], atol=1e-3)
 
 
 @both
@@ -95,7 +95,7 @@ def test_units_and_order_do_not_matter(method):
     ],
 )
 def test_constraints_hold(method, rules):
-    graph = dg.infer(MODELS[method](8, 1000)[2], method, rules)
+    graph = infer(MODELS[method](8, 1000)[2], method, rules)
     assert max(rule.violation(graph.shift) for rule in rules) < 1e-6 * graph.shift.max()
 
 
@@ -103,7 +103,7 @@ def test_constraints_hold(method, rules):
 def test_a_known_edge_sets_the_scale_of_the_whole_graph(method):
     shift, _, seen = MODELS[method]()
     target, source = np.argwhere(shift)[0].tolist()
-    graph = dg.infer(seen, method, [*BASIC, dg.KnownEdges({(source, target): 40})])
+    graph = infer(seen, method, [*BASIC, dg.KnownEdges({(source, target): 40})])
     np.testing.assert_allclose(graph.shift, 40 * shift, atol=1e-2)
 
 
@@ -112,41 +112,41 @@ def test_a_known_edge_sets_the_scale_of_the_whole_graph(method):
 )
 def test_gfi_honours_what_titd_refuses_by_name(rules):
     seen = undirected(8, 1000)[2]
-    assert rules[-1].violation(dg.infer(seen, "gfi", rules).shift) < 1e-6
+    assert rules[-1].violation(infer(seen, "gfi", rules).shift) < 1e-6
     with pytest.raises(dg.InputError, match=f"{type(rules[-1]).__name__}.*reference"):
-        dg.infer(seen, "titd", rules)
+        infer(seen, "titd", rules)
 
 
 def test_gfi_cannot_give_a_one_way_edge():
     rules = [*BASIC, dg.KnownEdges({(0, 1): 1}), dg.ForbiddenEdges([(1, 0)])]
     with pytest.raises(dg.InfeasibleError, match="Symmetric"):
-        dg.infer(undirected(6)[2], "gfi", rules)
+        infer(undirected(6)[2], "gfi", rules)
 
 
 @both
 def test_reported_parameters_give_the_same_graph(method):
     seen = MODELS[method](8, 1000)[2]
-    graph = dg.infer(seen, method)
-    again = dg.infer(seen, method, **json.loads(json.dumps(graph.parameters)))
+    graph = infer(seen, method)
+    again = infer(seen, method, **json.loads(json.dumps(graph.parameters)))
     np.testing.assert_allclose(again.shift, graph.shift, atol=1e-6)
 
 
 def test_overrides_take_effect():
     seen = undirected(8, 1000)[2]
-    graph = dg.infer(seen, "gfi")
-    loose = dg.infer(seen, "gfi", epsilon=30 * graph.parameters["epsilon"])
+    graph = infer(seen, "gfi")
+    loose = infer(seen, "gfi", epsilon=30 * graph.parameters["epsilon"])
     assert (loose.shift > 1e-3).sum() < (graph.shift > 1e-3).sum()
     with pytest.raises(dg.InfeasibleError, match="smallest feasible epsilon"):
-        dg.infer(seen, "gfi", epsilon=0)
+        infer(seen, "gfi", epsilon=0)
     with pytest.warns(dg.ConvergenceWarning):
-        assert dg.infer(seen, "titd", max_iterations=1).status is dg.Status.ITERATION_LIMIT
+        assert infer(seen, "titd", max_iterations=1).status is dg.Status.ITERATION_LIMIT
     with pytest.raises(dg.InputError, match="scale"):
-        dg.infer(seen, "titd", scale=0)
+        infer(seen, "titd", scale=0)
 
 
 @both
 def test_a_time_limit_still_gives_an_admissible_graph(method):
     with pytest.warns(dg.ConvergenceWarning):
-        graph = dg.infer(MODELS[method](8, 100)[2], method, time_limit=1e-9)
+        graph = infer(MODELS[method](8, 100)[2], method, time_limit=1e-9)
     assert graph.status is dg.Status.TIME_LIMIT
     assert max(rule.violation(graph.shift) for rule in BASIC) < 1e-6

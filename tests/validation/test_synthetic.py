@@ -25,6 +25,7 @@ def test_sizes_by_method_and_failures_reach_the_table(folders, tmp_path):
     assert table["trials"].tolist() == [3, 3] and table["failed"].tolist() == [3, 0]
 
 
+@pytest.mark.filterwarnings("ignore::digraphid.ConvergenceWarning")
 def test_the_start_decides_whether_algorithm_1_finds_the_filter():
     setting = {"n_processes": 4, "n_samples": 10**6, "filter": "H3", "iterations": 20}
     errors = {
@@ -43,5 +44,5 @@ def test_the_models_have_like_density(model, n):
 
 
 def test_the_printed_algorithms_get_the_same_cut_as_infer():
-    graph = dg.infer(dg.simulation.experiment(10, 4, 300).observations, "open-loop")
+    graph = dg.infer(dg.simulation.experiment(10, 4, 300).observations, "open-loop", diagnose=False)
     assert np.array_equal(printed.heavy_edges(graph.shift), graph.support)
