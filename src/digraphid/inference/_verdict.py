@@ -64,8 +64,8 @@ def _about_the_data(
     if evidence.rotation:
         yield (
             "ambiguous",
-            "The input covariances leave the filter open up to a rotation, so any number of graphs "
-            "explain the data. Use inputs whose covariances differ in shape, or paired samples.",
+            "The input covariances leave the filter open up to a rotation, so countless graphs "
+            "fit. Use inputs whose covariances differ in shape, or paired samples.",
         )
     elif not observations.paired:
         measures["input_diversity"] = spread = diversity(observations)
@@ -151,15 +151,15 @@ def _doubts(task: Task, graph: Graph, measures: dict[str, float]) -> Iterator[st
             "Many weights are too near their standard errors to tell an edge from none: expect an "
             f"F-score of {graph.expected_f:.2f} at best. {_MORE}"
         )
-    if graph.rival_f < 0.9:
+    if graph.rival_f < _AGREEMENT:
         yield (
             "Another graph fits about as well, and shares edges with the best at an F-score of "
             f"only {graph.rival_f:.2f}. More samples, known or forbidden edges, or the filter's "
             "order would help."
         )
-    if graph.density > 0.65 and task.observations.n_nodes > 4:
+    if graph.dense:
         yield (
-            f"The best graph has {graph.density:.0%} of all possible edges, and so dense a graph "
+            "The best graph has most of all possible edges, and so dense a graph "
             "can imitate almost any filter. The signals may not have diffused over a sparse graph."
         )
 

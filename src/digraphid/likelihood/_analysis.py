@@ -20,7 +20,7 @@ from digraphid.model._observations import Observations
 from digraphid.model._polyhedron import Polyhedron
 
 ERROR_RATE = 0.01
-_RIVAL = 6  # a criterion this close to the best is within a likelihood ratio of 20
+_RIVAL = 10  # a criterion this close to the best is about one edge worse
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,8 @@ class Graph:
             of freedom, and the chance of as much.
         expected_f: the F-score to expect if the model is right.
         rival_f: the least F-score against it of another graph that fits about as well.
-        density: the share of the candidate edges that are present.
+        is_close: whether the polynomial is at least a fair approximation of the filter.
+        dense: whether it has so many edges that it could imitate almost any filter.
     """
 
     family: str
@@ -45,12 +46,8 @@ class Graph:
     p_value: float
     expected_f: float
     rival_f: float
-    density: float
-
-    @property
-    def is_close(self) -> bool:
-        """Whether the polynomial is at least a fair approximation of the filter."""
-        return self.misfit < 3 or self.p_value > 1e-6
+    dense: bool
+    is_close: bool
 
 
 @dataclass(frozen=True)
@@ -87,11 +84,16 @@ def analyse(
         search = Search(evidence, layout, Prices(layout, error_rate), rng, clock, family, order)
         if len(layout):
             search.run()
-            if last_resort is not None and not search.settled() and not clock.expired:
+            lost = not search.models or not is_close(*search.test(search.models[0]))
+            if last_resort is not None and lost and not clock.expired:
                 search.follow(last_resort(evidence.filter[back])[forth])
         graph = _summary(search, back) if search.models else None
     noise = evidence.errors["polynomial"][back]
     return Analysis(evidence, evidence.filter[back], noise, graph, not clock.expired)
+
+
+def is_close(excess: float, freedom: int) -> bool:
+    return excess < 3 * freedom or chdtrc(freedom, excess) > 1e-6
 
 
 def _summary(search: Search, back: Any) -> Graph | None:
@@ -100,6 +102,8 @@ def _summary(search: Search, back: Any) -> Graph | None:
         return None
     loss = search.evidence.losses[best.family]
     point, deviance = minimise(best.point, loss, search.clock, hold_support=True, tolerance=1e-9)
+    if point.weights.sum() < 0 and layout.free_scale and (layout.lower == -layout.upper).all():
+        point = point.scaled(-1)  # of S and -S, which fit alike, the one that is mostly positive
     search.clock.report("measuring the edges' errors")
     precision = Tableau(point, loss, noise=4).precision()
     excess, freedom = search.test(replace(best, point=point, deviance=deviance))
@@ -112,9 +116,10 @@ def _summary(search: Search, back: Any) -> Graph | None:
         stderr=layout.shift(precision.stderr)[back],
         misfit=excess / freedom,
         p_value=float(chdtrc(freedom, excess)),
-        expected_f=expected_f_score(point.weights, precision, layout.optional),
+        expected_f=expected_f_score(point.weights, precision, layout),
         rival_f=min(agreement(point.shift, rival) for rival in rivals),
-        density=search.prices.count(point.weights) / max(int(layout.optional.sum()), 1),
+        is_close=is_close(excess, freedom),
+        dense=search.is_dense(best),
     )
 
 

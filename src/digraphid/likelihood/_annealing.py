@@ -144,9 +144,8 @@ class _Chains:
         self.cone = (np.where(low, -np.inf, 0).astype("f4"), np.where(high, np.inf, 0).astype("f4"))
         caps = np.where(np.arange(n_chains) % 4 < 2, 1, 10).astype("f4")[:, None, None]
         self.low, self.high = np.maximum(self.cone[0], -caps), np.minimum(self.cone[1], caps)
-        degrees = np.exp(
-            rng.uniform(*np.log([min(2.5, n / 5), min(12, n / 2.2)]), (n_chains, 1, 1))
-        )
+        fewest, most = min(2.5, n / 5), min(12, n / 2.2)
+        degrees = fewest * (most / fewest) ** rng.random((n_chains, 1, 1))
         self.weights = self._admissible(rng.random((n_chains, n, n)) < degrees / n)
         self.taps = self._random_taps(order, np.sqrt(degrees[:, 0]))
         self.weights = self._admissible(rng.random((n_chains, n, n)) * 2 * degrees / n)

@@ -3,38 +3,40 @@
 import numpy as np
 
 from digraphid.likelihood._evidence import gaussian_loss
+from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._losses import Gaussian
 from digraphid.likelihood._selection import Precision
 from digraphid.model._arrays import Array
 from digraphid.model._observations import Observations
 
 
-def expected_f_score(weights: Array, precision: Precision, optional: Array) -> float:
+def expected_f_score(weights: Array, precision: Precision, layout: Layout) -> float:
     """The F-score to expect of the chosen edges, by empirical Bayes.
 
     Each candidate edge has an estimate and a standard error, whether it was chosen or not. A prior
     on the weights, of zero and a grid of values that stand out from the noise, is fitted to them.
-    It gives each candidate's chance of being an edge.
+    It gives each candidate's chance of being an edge. Where light weights run down into the noise,
+    as many again are taken to lie hidden in it.
     """
-    judged = optional & (precision.stderr > 0)
-    certain = np.count_nonzero(weights[~judged])
+    judged = layout.optional & (precision.stderr > 0) & layout.is_edge
+    certain = np.count_nonzero(weights[~judged & layout.is_edge])
     errors, chosen = precision.stderr[judged], weights[judged] != 0
     if not chosen.any():
         return float(certain > 0)
-    signs = np.where(weights.min() < 0, np.sign(precision.scores[judged]), 1)
-    estimates = signs * precision.scores[judged] * errors
-    top = np.abs(weights).max()
+    estimates, top = precision.scores[judged] * errors, np.abs(weights[layout.is_edge]).max()
     grid = np.append(0, np.geomspace(min(2 * np.median(errors), top / 2), top, 40))
     widths = np.hypot(errors[:, None], grid * np.log(grid[2] / grid[1]) / 2)
-    fits = -(((estimates[:, None] - grid) / widths) ** 2) / 2 - np.log(widths)
-    fits = np.exp(fits - fits.max(axis=1, keepdims=True))
+    allowed = np.array([layout.upper[judged] > 0, layout.lower[judged] < 0])[..., None]
+    distances = (np.array([estimates, -estimates])[..., None] - grid) / widths
+    logs = np.where(allowed, -(distances**2) / 2 - np.log(widths), -np.inf)
+    fits = np.exp(logs - logs.max(axis=(0, 2), keepdims=True)).sum(axis=0)
     prior = np.append(0.5, np.full(len(grid) - 1, 0.5 / (len(grid) - 1)))
     for _ in range(60):
         prior = prior * ((1 / (fits @ prior)) @ fits) / len(fits)
     chances = 1 - fits[:, 0] * prior[0] / (fits @ prior)
-    return float(
-        2 * (chances[chosen].sum() + certain) / (chosen.sum() + chances.sum() + 2 * certain)
-    )
+    faint = np.abs(estimates) < np.minimum(10 * errors, top / 10)
+    real = chances.sum() + chances[chosen & faint].sum()
+    return float(2 * (chances[chosen].sum() + certain) / (chosen.sum() + real + 2 * certain))
 
 
 def agreement(first: Array, second: Array) -> float:

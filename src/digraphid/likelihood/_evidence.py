@@ -76,7 +76,7 @@ def weigh(observations: Observations, rng: np.random.Generator, clock: Clock) ->
     found = sign_groups(whitened)
     freedom = observations.n_processes * n * (n + 1) // 2 - n * n
     inflation = loss.expected() / (freedom + n * n)
-    expected = loss.expected() - n * n
+    expected = min(loss.expected() - n * n, freedom * inflation**2)
     inverse = _best_inverse(loss, 0 if found.rotation else expected, rng, clock)
     tails = max(1, _kurtosis(observations))
     misfit = loss.value(inverse) / expected / tails

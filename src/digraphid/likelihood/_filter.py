@@ -70,7 +70,6 @@ def solve(metric: Metric, target: Array, tolerance: float, steps: int = 300) -> 
 def _preconditioner(metric: Metric) -> Callable[[Array], Array]:
     """The inverse of the one Kronecker product that has the metric's mean factors."""
     sizes = np.linalg.norm(metric.right, axis=(1, 2), keepdims=True)
-    left = np.linalg.qr(np.vstack(metric.left * sizes), mode="r")
-    right = np.linalg.qr(np.vstack((metric.right / sizes).mT), mode="r")
-    left, right = np.linalg.inv(left), np.linalg.inv(right)
+    stacks = np.vstack(metric.left * sizes), np.vstack((metric.right / sizes).mT)
+    left, right = (np.linalg.inv(np.linalg.qr(stack).R) for stack in stacks)
     return lambda x: left @ (left.T @ x @ right) @ right.T

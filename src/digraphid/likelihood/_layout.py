@@ -19,6 +19,7 @@ class Layout:
         lower, upper: the bounds on the unknowns.
         sums, totals: the equations ``sums @ weights == totals``.
         laplacian: whether the diagonal balances off-diagonal entries that are all negative.
+        is_edge: the unknowns that are edges: all but a Laplacian's diagonal.
         optional: the unknowns that may be zero, and so are edges to be judged.
     """
 
@@ -39,6 +40,7 @@ class Layout:
         self.laplacian = len(self.totals) >= self.n_nodes and bool(
             (self.upper[self.rows != self.columns] <= 0).all()
         )
+        self.is_edge = (self.rows != self.columns) | (not self.laplacian)
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -79,19 +79,21 @@ class Gaussian:
         return root @ root.mT
 
     def _pooled(self, whitened: Array) -> Array:
-        p, q = self.output_freedom[:, None, None], np.reshape(self.input_freedom, (-1, 1, 1))
+        assert self.input_freedom is not None
+        p, q = self.output_freedom[:, None, None], self.input_freedom[:, None, None]
         return (p * whitened + q * np.eye(whitened.shape[1])) / (p + q)
 
     def value(self, matrix: Array) -> float:
         try:
             whitened = self._whitened(matrix)
-            total = self.output_freedom @ _divergence(whitened)
-            if self.input_freedom is not None:
-                both = self.output_freedom + self.input_freedom
-                total -= both @ _divergence(self._pooled(whitened))
+            p, q = self.output_freedom, self.input_freedom
+            if q is None:
+                total = p @ _divergence(whitened)
+            else:  # the traces cancel
+                total = (p + q) @ _log_det(self._pooled(whitened)) - p @ _log_det(whitened)
         except np.linalg.LinAlgError:
             return np.inf
-        return float(total) if np.isfinite(total) else np.inf
+        return max(float(total), 0) if np.isfinite(total) else np.inf
 
     def expand(self, matrix: Array) -> tuple[Array, Metric]:
         inputs, whiteners, _ = self._roots
@@ -122,6 +124,10 @@ def _divergence(matrices: Array) -> Array:
     roots = np.linalg.cholesky(matrices)
     pivots = np.diagonal(roots, axis1=1, axis2=2) ** 2
     return (np.tril(roots, -1) ** 2).sum(axis=(1, 2)) + (pivots - 1 - np.log(pivots)).sum(axis=1)
+
+
+def _log_det(matrices: Array) -> Array:
+    return 2 * np.log(np.diagonal(np.linalg.cholesky(matrices), axis1=1, axis2=2)).sum(axis=1)
 
 
 def _wishart_deviance(freedom: Array, n: int) -> float:

@@ -49,8 +49,12 @@ class Polynomial:
         largest = np.abs(self.weights).max(initial=0)
         if not self.layout.free_scale or largest == 0:
             return self
-        taps = self.taps * largest ** np.arange(len(self.taps))
-        return Polynomial(self.layout, self.weights / largest, taps)
+        return self.scaled(1 / largest)
+
+    def scaled(self, factor: float) -> "Polynomial":
+        """The same matrix, as a polynomial in ``factor`` S."""
+        taps = self.taps / float(factor) ** np.arange(len(self.taps))
+        return Polynomial(self.layout, self.weights * factor, taps)
 
 
 class Linearisation:

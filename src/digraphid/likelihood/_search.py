@@ -12,7 +12,7 @@ from digraphid.likelihood._losses import Quadratic
 from digraphid.likelihood._newton import minimise, spread
 from digraphid.likelihood._polynomial import LARGEST, SMALL, Polynomial
 from digraphid.likelihood._selection import Prices, select
-from digraphid.likelihood._template import template_shift
+from digraphid.likelihood._starts import Commutant, cosine, sparsest_root
 from digraphid.model._arrays import Array
 from digraphid.model._clock import Clock
 
@@ -65,15 +65,23 @@ class Search:
 
     def run(self) -> None:
         low, high = self.orders[:2], self.orders[2:3]
-        self._round([(f, k) for k in low for f in self.families], [])
+        commutant = Commutant(self.evidence.filter, self.layout)
+        kinds = [(family, order) for order in low for family in self.families]
+        self.clock.report("searching the matrices that commute with the filter")
+        seeds = commutant.most_skewed(24, self.rng, self.clock)
+        for batch in [kinds] if self.small else [kinds[:3], kinds[3:]]:
+            if not self.settled():
+                self._round(batch, seeds)
         self._climb()
-        if self.evidence.rotation:
-            return
-        for turn in range(5 if self.small else 2):
-            if self.clock.expired or self.settled():
+        # In a noisy filter many graphs fit nearly alike, and a longer search finds only more.
+        noisy = min(map(self.evidence.relative_noise, self.families)) > 0.02
+        for turn in range(1 if noisy else 5 if self.small else 2):
+            if self.clock.expired or self.evidence.rotation or self.settled():
                 break
-            seeds = [template_shift(self.evidence.filter, self.layout, self.clock)] * (turn == 0)
-            seeds += [model.point.shift for model in self.models[:2]]
+            seeds = [model.point.shift for model in self.models[:2]]
+            seeds += commutant.most_skewed(64, self.rng, self.clock)
+            if turn == 0:
+                seeds.append(commutant.nearest_admissible(self.clock))
             orders = low[-1:] + high * (turn in (0, 2))
             self._round([(f, k) for k in orders for f in self.families], seeds, 2)
             self._climb()
@@ -100,17 +108,19 @@ class Search:
         for family, order in kinds:
             self.clock.report(f"searching the {family} filters of order {order}")
             target = self.evidence.targets[family]
-            count, own = effort * (32 if self.small else 16), seeds
+            count, own = effort * (32 if self.small else 12), seeds
             if order == 1:
                 count, own = (
                     count // 2 * (target.n_signs > 1),
-                    [*seeds, target.centre, -target.centre],
+                    [target.centre, -target.centre],
                 )
+            elif order == 2 and not self._records:
+                own = [*seeds, *sparsest_root(target.centre)]
             starts = anneal(target, self.layout, order, self.rng, self.clock, count, own)
             leads += [self._lead(family, order, start) for start in _distinct(starts)]
-        leads.sort(key=lambda lead: max(lead.excess, 0.3) * spread(lead.point.weights))
+        leads.sort(key=lambda lead: max(lead.excess, 0.3) * _heavy(lead.point.weights))
         patience = 3 if self.small else 1  # for leads that miss by more than noise explains
-        for lead in leads:
+        for lead in leads[:7]:
             if self.clock.expired or self._is_known(lead):
                 continue
             if lead.excess > 0.9 * records.get((lead.family, lead.point.order), np.inf):
@@ -126,7 +136,12 @@ class Search:
             self.keep(family, point, self.evidence.losses[family].value(point.matrix))
 
     def settled(self) -> bool:
-        return bool(self.models) and self.fits(self.models[0])
+        return bool(self.models) and self.fits(self.models[0]) and not self.is_dense(self.models[0])
+
+    def is_dense(self, model: Model) -> bool:
+        n = self.layout.n_nodes
+        edges = int(np.count_nonzero(model.point.shift[~self.layout.region.diagonal]))
+        return n > 4 and edges > 0.65 * n * (n - 1)
 
     def _lead(self, family: str, order: int, start: Start) -> _Lead:
         centre, shift = self.evidence.targets[family].at(start.signs), start.shift
@@ -142,13 +157,13 @@ class Search:
     def _is_known(self, lead: _Lead) -> bool:
         return any(
             (other.family, other.point.order) == (lead.family, lead.point.order)
-            and _cosine(other.point.weights, lead.point.weights) > 0.995
-            and _cosine(other.centre, lead.centre) ** 2 > 1 - 1e-12
+            and cosine(other.point.weights, lead.point.weights) > 0.995
+            and cosine(other.centre, lead.centre) ** 2 > 1 - 1e-12
             for other in self._tried
         )
 
     def _is_sparser(self, point: Polynomial) -> bool:
-        return spread(point.weights) < 0.9 * spread(self.models[0].point.weights)
+        return _heavy(point.weights) < 0.9 * _heavy(self.models[0].point.weights)
 
     def _polish(self, lead: _Lead) -> None:
         """Fit the deviance's quadratic model, which has no barriers, and then the deviance."""
@@ -187,9 +202,8 @@ class Search:
 
     def _climb(self) -> None:
         """Try the best graph at the orders next to its own, for as long as that helps."""
-        seen = None
-        while self.models and (best := self.models[0]) is not seen and not self.clock.expired:
-            seen, point = best, best.point
+        for _ in range(HIGHEST_ORDER if self.models else 0):
+            best, point = self.models[0], self.models[0].point
             for order in {point.order - 1, point.order + 1} & set(self.orders):
                 loss = self.evidence.losses[best.family]
                 near = Polynomial.fitted(self.layout, point.weights, order, point.matrix)
@@ -197,7 +211,7 @@ class Search:
                 near, value = minimise(near, loss, self.clock, hold_support=hold, steps=10)
                 if value < best.deviance + 30:
                     self._finish(best.family, near, value)
-            if self.models[0].criterion > best.criterion - 1:
+            if self.clock.expired or self.models[0].point.order == point.order:
                 break
 
 
@@ -205,11 +219,13 @@ def _distinct(starts: list[Start]) -> list[Start]:
     """The best start, the next that differs from it, and the sparsest of those that fit as well."""
     close = [start for start in starts if start.residual < 2 * starts[0].residual + 1e-4]
     chosen: list[Start] = []
-    for start in [*close[:1], *sorted(close, key=lambda start: spread(start.shift))[:1], *close]:
-        if len(chosen) < 3 and all(_cosine(start.shift, other.shift) < 0.98 for other in chosen):
+    for start in [*close[:1], *sorted(close, key=lambda start: _heavy(start.shift))[:2], *close]:
+        if len(chosen) < 3 and all(cosine(start.shift, other.shift) < 0.98 for other in chosen):
             chosen.append(start)
     return chosen
 
 
-def _cosine(first: Array, second: Array) -> float:
-    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
+def _heavy(weights: Array) -> float:
+    """A soft count of the weights that are not negligible."""
+    squares = weights**2
+    return float((squares / (squares + 4e-4 * squares.max())).sum())
