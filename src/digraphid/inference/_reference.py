@@ -69,7 +69,13 @@ def _filter(task: Task) -> tuple[Array, Status]:
     observations = task.observations
     if observations.paired:
         return regression_filter(observations), Status.CONVERGED
-    problem = FilterProblem(observations, observations.n_samples)
+    # Y_m U_m X_m amplifies sampling noise by |Y_m| |X_m|, so ill-conditioned inputs count less.
+    gains = np.einsum(
+        "mii,mjj->m", observations.output_covs, np.linalg.inv(observations.input_covs)
+    )
+    problem = FilterProblem(
+        observations, np.divide(observations.n_samples or 1, gains / gains.min())
+    )
     # Trust regions would take minutes from the closed form on large, ill-conditioned inputs. From
     # the fast solver's answer they have only to confirm it, or to finish the descent.
     start = fast.solve(problem, tolerance=1e-10, time_limit=task.clock.remaining)

@@ -62,5 +62,7 @@ def starting_point(
         rotations = rng.normal(size=ys.shape)
         filter = rng.normal(size=ys.shape[1:]) * np.std(ys @ polar(rotations) @ xs)
     if rotations is None:
-        rotations = np.linalg.solve(ys, filter) @ np.linalg.inv(xs)
+        # Its polar factor minimises |H inv(X) - Y U|. That of inv(Y) H inv(X) is the same on exact
+        # data, but amplifies noise, and can lead to a far worse minimum.
+        rotations = ys @ filter @ np.linalg.inv(xs)
     return problem._completed(Solution(filter=filter, rotations=polar(rotations)))
