@@ -30,7 +30,7 @@ FULL = {
     "nodes": 20,
     "memory_nodes": 200,
     "graphs": {"topology": 3, "filter": 5, "joint": 3, "loops": 20},
-    "patience": {"topology": 8, "filter": 10, "joint": 20, "memory": 30},
+    "patience": {"topology": 20, "filter": 10, "joint": 20, "memory": 30},
 }
 QUICK = {
     "topology_nodes": 12,
@@ -89,7 +89,11 @@ def loop_table(options: argparse.Namespace) -> pd.DataFrame:
     _say("the loops")
     rows = []
     for seed in range(100, 100 + options.graphs["loops"]):
-        truth = dg.simulation.experiment(options.nodes, 5, 10**6, seed=seed)
+        try:
+            truth = dg.simulation.experiment(options.nodes, 5, 10**6, seed=seed)
+        except dg.InputError as error:  # a nearly singular filter; the table counts the graphs
+            _say(f"graph {seed} is left out. {error}")
+            continue
         for method in ("open-loop", "closed-loop"):
             began = time.perf_counter()
             score = dg.simulation.f_score(dg.infer(truth.observations, method), truth.shift)
@@ -149,7 +153,7 @@ def plot_times(laps: pd.DataFrame, path: Path) -> None:
 def plot_gaps(done: list[Race], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
     axes = figure.subplots(1, 3, sharey=True)
     for ax, problem in zip(axes, ("topology", "filter", "joint"), strict=True):
         case, laps = next(
@@ -163,7 +167,7 @@ def plot_gaps(done: list[Race], path: Path) -> None:
             ax.loglog(lap.seconds, gaps, "o-", color=colour, label=lap.solver, markevery=[-1])
         ax.axhline(races.ACCURACY, color="grey", linestyle=":")
         ax.set(xlabel="seconds", title=f"{problem.capitalize()}, N = {case['nodes']}")
-        ax.legend()
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, frameon=False)
     axes[0].set_ylabel("relative gap (floored at 1e-12)")
     figure.savefig(path, dpi=100)
 
@@ -183,7 +187,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     dg.reference.solve(dg.TopologyProblem(np.diag([1.0, 2.0]), mu=1), "scs")
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", dg.ConvergenceWarning)  # the referee judges
-        done, loops = run_races(options), loop_table(options)
+        loops, done = loop_table(options), run_races(options)
     laps, folder = race_table(done), runner.output_folder(options)
     for name, table in {"races": laps, "memory": memory, "loops": loops}.items():
         table.to_csv(folder / f"solvers_{name}.csv", index=False, float_format="%.4g")

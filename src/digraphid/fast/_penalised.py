@@ -60,8 +60,11 @@ def points(problem: Penalised, start: Array, *, warm: bool = False) -> Iterator[
         descent = gradient_points(problem, best.shift)
         yield from follow(itertools.islice(descent, 4 * 2**attempt))
         small = Face(problem.region, best.shift).is_small
-        if not small:
-            yield from follow(itertools.islice(descent, 8 * 2**attempt))
+        if not small:  # pivots by conjugate gradients are dear, and need a better support
+            for _ in range(8 * 2**attempt):
+                if not attempt and best.gap < 0.1:
+                    break
+                yield from follow(itertools.islice(descent, 1))
         yield from follow(_pivot_points(problem, best.shift))
         if small and attempt >= 1:
             break
@@ -119,7 +122,7 @@ def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
         point = problem.point(shift, dual, step)
         yield point
         before, face = face, Face(prox, shift)
-        changes = np.count_nonzero(before.free != face.free)
+        changes = int(np.count_nonzero(before.free != face.free))
         patience = PATIENCE if changes < fewest or 0 < point.gap < least_gap / 2 else patience - 1
         fewest, least_gap = min(fewest, changes), min(least_gap, point.gap)
 
