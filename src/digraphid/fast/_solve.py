@@ -13,7 +13,6 @@ from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import Iterate, run
 from digraphid.fast._penalised import tuned_penalised
 from digraphid.fast._rotations import Rotations
-from digraphid.fast._start import filter_start
 from digraphid.model._arrays import (
     Array,
     Seed,
@@ -29,6 +28,7 @@ from digraphid.model._errors import InputError
 from digraphid.model._problems import FilterProblem, JointProblem, Problem, TopologyProblem
 from digraphid.model._projection import Projector
 from digraphid.model._solution import Solution, warn_unless_converged
+from digraphid.spectral._start import starting_point
 
 TOLERANCE = 1e-7
 
@@ -77,7 +77,7 @@ def solve(
         max_iterations = printed if paper else 5_000
     limit, rng = whole_number(max_iterations, "max_iterations"), generator(seed)
     if isinstance(problem, FilterProblem):
-        filter, rotations = filter_start(problem, start, rng)
+        filter, rotations = starting_point(problem, start, rng)
         if paper:
             iterates = algorithm1(problem, filter, rotations, tolerance)
         else:
@@ -128,7 +128,7 @@ def _joint(
     clock: Clock,
 ) -> Iterator[Iterate]:
     region = Projector(polyhedron(problem.constraints, problem.labels))
-    filter, rotations = filter_start(problem.filter_problem, start, rng)
+    filter, rotations = starting_point(problem.filter_problem, start, rng)
     shift = _first_shift(region, start, rng)
     if not paper:
         turning = Rotations.of(problem.filter_problem, rotations)

@@ -15,7 +15,6 @@ from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import run
 from digraphid.fast._penalised import gradient_points, settle
 from digraphid.fast._rotations import Pinned, Rotations
-from digraphid.fast._start import filter_start
 from digraphid.inference._paired import regression_filter
 from digraphid.inference._scale import Rules, is_laplacian, with_anchor, with_total
 from digraphid.inference._task import Fit, Task
@@ -26,6 +25,7 @@ from digraphid.model._errors import InfeasibleError, InputError
 from digraphid.model._problems import FilterProblem
 from digraphid.model._projection import Projector
 from digraphid.model._solution import Solution, Status
+from digraphid.spectral._start import starting_point
 
 ALLOWANCE = 1.02  # the squared residual that the open loop accepts, over the least there is
 EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
@@ -170,7 +170,7 @@ def _filter(task: Task, weights: Any) -> tuple[Solution, FilterProblem | None]:
         weights = np.divide(observations.n_samples or 1, variances)
         weights /= weights.mean()
     problem = FilterProblem(observations, weights)
-    rotations = filter_start(problem, "spectral", task.seed)[1]
+    rotations = starting_point(problem, "spectral", task.seed)[1]
     iterates = tuned_filter(problem, rotations, TOLERANCE / 100)
     return run(iterates, MAX_ITERATIONS, task.clock), problem
 
