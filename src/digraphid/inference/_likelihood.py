@@ -38,7 +38,11 @@ def likelihood(
         return _with_custom(task, built_in, settings)
     analysis = analysed(task, built_in, **settings)
     graph, forced = analysis.graph, order is not None or family in FAMILIES
-    if graph and family != "commuting" and (forced or graph.is_close or not analysis.finished):
+    if (
+        graph
+        and family != "commuting"
+        and (forced or graph.model.is_close or not analysis.finished)
+    ):
         return _polynomial_fit(analysis, error_rate)
     note = (
         "No filter of low order fits, so the graph is the sparsest that commutes with the filter."
@@ -96,9 +100,9 @@ def _polynomial_fit(analysis: Analysis, error_rate: float) -> Fit:
         filter=graph.filter,
         status=Status.CONVERGED if analysis.finished else Status.TIME_LIMIT,
         parameters={
-            "family": graph.family,
-            "order": len(graph.taps) - 1,
-            "taps": graph.taps.tolist(),
+            "family": graph.model.family,
+            "order": graph.model.point.order,
+            "taps": graph.model.point.taps.tolist(),
             "error_rate": float(error_rate),
         },
         support=graph.shift != 0,
@@ -116,7 +120,7 @@ def _with_custom(task: Task, built_in: Rules, settings: dict[str, Any]) -> Fit:
     if not admits(built_in, np.eye(len(labels)), labels):
         analysis = analysed(task, built_in, **settings)
         graph = analysis.graph
-        if graph and graph.is_close and admits(task.constraints, graph.shift, labels):
+        if graph and graph.model.is_close and admits(task.constraints, graph.shift, labels):
             return _polynomial_fit(analysis, settings["error_rate"])
     note = (
         "The likelihood method cannot enforce a custom constraint, so it handed over to the "

@@ -12,14 +12,12 @@ from digraphid.likelihood._analysis import Analysis, Graph
 from digraphid.likelihood._confidence import agreement, commutation, diversity
 from digraphid.likelihood._evidence import EXACT
 from digraphid.likelihood._regression import held_out_r2
-from digraphid.likelihood._search import LEVEL
 from digraphid.model._constraints import Nonnegative, NoSelfLoops, is_polyhedral
 from digraphid.model._solution import Status
 
 _EXPECTED_F = 0.95
 _AGREEMENT = 0.94
 _DIVERSITY = 2.0
-_MORE = "More samples, more diverse inputs or paired samples would help."
 
 Finding = tuple[Verdict, str]  # a "supported" finding is a remark that raises no doubt
 
@@ -36,7 +34,17 @@ def judge(task: Task, fit: Fit) -> Diagnostics:
         findings += _about_the_graph(task, fit, analysis, measures)
     ranks = ("misfit", "ambiguous", "supported")
     findings.sort(key=lambda finding: ranks.index(finding[0]))
-    return Diagnostics(findings[0][0], (*(text for _, text in findings), *fit.notes), measures)
+    verdict, reasons = findings[0][0], [text for _, text in findings]
+    if verdict == "ambiguous" and analysis.finished and not analysis.evidence.rotation:
+        reasons.append(_advice(task))
+    return Diagnostics(verdict, (*reasons, *fit.notes), measures)
+
+
+def _advice(task: Task) -> str:
+    helps = ["more samples"] * (task.observations.n_samples is not None)
+    if not task.observations.paired:
+        helps += ["more diverse inputs", "paired samples"]
+    return f"What would help: {', '.join(helps)}, or constraints that name known or absent edges."
 
 
 def _second_opinion(task: Task, fit: Fit) -> Analysis:
@@ -73,7 +81,7 @@ def _about_the_data(
             yield (
                 "ambiguous",
                 f"The input covariances differ by only {spread:.2g} times their sampling noise, "
-                f"which is too little to fix the filter. {_MORE}",
+                f"which is too little to fix the filter.",
             )
     r2 = held_out_r2(observations)
     if r2 is not None and (observations.paired or r2 > 0.1):
@@ -82,7 +90,7 @@ def _about_the_data(
             yield (
                 "supported",
                 f"The rows look paired: regression explains {r2:.0%} of the variance of held-out "
-                "outputs. If they are, paired=True (--paired) gets the filter from that regression, "
+                "outputs. If they are, paired=True (--paired) gets the filter by regression, "
                 "which needs fewer samples and no diversity among the inputs.",
             )
         elif r2 > 0:
@@ -120,8 +128,8 @@ def _about_the_graph(
 ) -> Iterator[Finding]:
     graph = analysis.graph
     if fit.support is None or not fit.support.any():
-        yield "ambiguous", f"No edge stands out from the noise. {_MORE}"
-    elif graph is None or not graph.is_close:
+        yield "ambiguous", "No edge stands out from the noise."
+    elif graph is None or not graph.model.is_close:
         yield from _commuting(fit, analysis, measures)
     else:
         doubts = list(_doubts(task, graph, measures))
@@ -139,25 +147,25 @@ def _about_the_graph(
 
 
 def _doubts(task: Task, graph: Graph, measures: dict[str, float]) -> Iterator[str]:
-    measures.update(graph_misfit=graph.misfit, graph_p_value=graph.p_value)
+    misfit, p_value = graph.model.excess / graph.model.freedom, graph.model.p_value
+    measures.update(graph_misfit=misfit, graph_p_value=p_value)
     measures.update(expected_f_score=graph.expected_f, rival_f_score=graph.rival_f)
-    if graph.p_value < LEVEL / 10:
+    if p_value < 1e-4:
         yield (
-            f"The best graph misses the filter by {graph.misfit:.2g} times the sampling noise. "
-            f"There may be edges too light to see, or a filter of higher order. {_MORE}"
+            f"The best graph misses the filter by {misfit:.2g} times the sampling noise. "
+            f"There may be edges too light to see, or a filter of higher order."
         )
     if graph.expected_f < _EXPECTED_F:
         yield (
             "Many weights are too near their standard errors to tell an edge from none: expect an "
-            f"F-score of {graph.expected_f:.2f} at best. {_MORE}"
+            f"F-score of {graph.expected_f:.2f} at best."
         )
     if graph.rival_f < _AGREEMENT:
         yield (
             "Another graph fits about as well, and shares edges with the best at an F-score of "
-            f"only {graph.rival_f:.2f}. More samples, known or forbidden edges, or the filter's "
-            "order would help."
+            f"only {graph.rival_f:.2f}. If you know the filter's family and order, give them."
         )
-    if graph.dense:
+    if graph.model.is_dense:
         yield (
             "The best graph has most of all possible edges, and so dense a graph "
             "can imitate almost any filter. The signals may not have diffused over a sparse graph."
@@ -165,8 +173,8 @@ def _doubts(task: Task, graph: Graph, measures: dict[str, float]) -> Iterator[st
 
 
 def _summary(task: Task, graph: Graph) -> str:
-    subject = "The filter" if graph.family == "polynomial" else "The filter's inverse"
-    text = f"{subject} is a polynomial of order {len(graph.taps) - 1} in this graph"
+    subject = "The filter" if graph.model.family == "polynomial" else "The filter's inverse"
+    text = f"{subject} is a polynomial of order {graph.model.point.order} in this graph"
     absent = graph.stderr[(graph.shift == 0) & (graph.stderr > 0)]
     if task.observations.n_samples is None or not len(absent):
         return f"{text}, and the data pin its edges down."
@@ -197,5 +205,5 @@ def _commuting(fit: Fit, analysis: Analysis, measures: dict[str, float]) -> Iter
         yield (
             "ambiguous",
             "The filter is no polynomial of low order in any graph that was found, and commutation "
-            f"alone does not single out these edges. {_MORE}",
+            "alone does not single out these edges.",
         )

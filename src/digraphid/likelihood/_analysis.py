@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
 
 from digraphid.likelihood._confidence import agreement, expected_f_score
+from digraphid.likelihood._contest import Contest, Model
 from digraphid.likelihood._evidence import Evidence, weigh
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._newton import minimise
 from digraphid.likelihood._search import Search
-from digraphid.likelihood._selection import Prices, Tableau
+from digraphid.likelihood._selection import Tableau
 from digraphid.model._arrays import Array
 from digraphid.model._clock import Clock
+from digraphid.model._errors import InputError
 from digraphid.model._observations import Observations
 from digraphid.model._polyhedron import Polyhedron
 
@@ -28,26 +29,18 @@ class Graph:
     """The best graph whose filter, or its inverse, is a polynomial of low order.
 
     Attributes:
+        model: the fit and its tests. Its own arrays are in another order of nodes.
         stderr: N x N. For an absent edge, the error that its weight would have.
-        misfit, p_value: the deviance that the graph adds to the free filter's, for each degree
-            of freedom, and the chance of as much.
         expected_f: the F-score to expect if the model is right.
         rival_f: the least F-score against it of another graph that fits about as well.
-        is_close: whether the polynomial is at least a fair approximation of the filter.
-        dense: whether it has so many edges that it could imitate almost any filter.
     """
 
-    family: str
-    taps: Array
+    model: Model
     shift: Array
     filter: Array
     stderr: Array
-    misfit: float
-    p_value: float
     expected_f: float
     rival_f: float
-    dense: bool
-    is_close: bool
 
 
 @dataclass(frozen=True)
@@ -79,47 +72,45 @@ def analyse(
     nodes, rng = _canonical_nodes(observations), np.random.default_rng(seed)
     forth, back = np.ix_(nodes, nodes), np.ix_(np.argsort(nodes), np.argsort(nodes))
     layout = Layout(_reordered_region(region, nodes), free_scale)
-    with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is rejected
+    with np.errstate(all="ignore"):  # a step that overflows is rejected
         evidence = weigh(_reordered(observations, nodes), rng, clock)
-        search = Search(evidence, layout, Prices(layout, error_rate), rng, clock, family, order)
+        if family is not None and family not in evidence.losses:
+            raise InputError("The regression filter is singular, so it has no inverse to fit.")
+        contest = Contest(evidence, layout, error_rate, clock)
         if len(layout):
+            search = Search(contest, rng, family, order)
             search.run()
-            lost = not search.models or not is_close(*search.test(search.models[0]))
+            lost = not contest.models or not contest.models[0].is_close
             if last_resort is not None and lost and not clock.expired:
                 search.follow(last_resort(evidence.filter[back])[forth])
-        graph = _summary(search, back) if search.models else None
+        finished = not clock.expired
+        graph = _summary(contest, back) if contest.models else None
     noise = evidence.errors["polynomial"][back]
-    return Analysis(evidence, evidence.filter[back], noise, graph, not clock.expired)
+    return Analysis(evidence, evidence.filter[back], noise, graph, finished)
 
 
-def is_close(excess: float, freedom: int) -> bool:
-    return excess < 3 * freedom or chdtrc(freedom, excess) > 1e-6
-
-
-def _summary(search: Search, back: Any) -> Graph | None:
-    best, layout = search.models[0], search.layout
-    if not np.isfinite(best.deviance):
+def _summary(contest: Contest, back: Any) -> Graph | None:
+    best, layout = contest.models[0], contest.layout
+    loss = contest.evidence.losses[best.family]
+    contest.clock.report("measuring the edges' errors")
+    try:
+        point = minimise(best.point, loss, contest.clock, 30, 1e-9, hold=True)[0]
+        if point.weights.sum() < 0 and layout.free_scale and (layout.lower == -layout.upper).all():
+            point = point.scaled(
+                -1
+            )  # of S and -S, which fit alike, the one that is mostly positive
+        precision = Tableau(point, loss, noise=4).precision()
+        filter = np.linalg.inv(point.matrix) if best.family == "inverse" else point.matrix
+    except np.linalg.LinAlgError:
         return None
-    loss = search.evidence.losses[best.family]
-    point, deviance = minimise(best.point, loss, search.clock, hold_support=True, tolerance=1e-9)
-    if point.weights.sum() < 0 and layout.free_scale and (layout.lower == -layout.upper).all():
-        point = point.scaled(-1)  # of S and -S, which fit alike, the one that is mostly positive
-    search.clock.report("measuring the edges' errors")
-    precision = Tableau(point, loss, noise=4).precision()
-    excess, freedom = search.test(replace(best, point=point, deviance=deviance))
-    rivals = [m.point.shift for m in search.models if m.criterion < best.criterion + _RIVAL]
+    rivals = [m.point.shift for m in contest.models if m.criterion <= best.criterion + _RIVAL]
     return Graph(
-        family=best.family,
-        taps=point.taps,
+        model=contest.scored(best.family, point),
         shift=point.shift[back],
-        filter=(np.linalg.inv(point.matrix) if best.family == "inverse" else point.matrix)[back],
+        filter=filter[back],
         stderr=layout.shift(precision.stderr)[back],
-        misfit=excess / freedom,
-        p_value=float(chdtrc(freedom, excess)),
         expected_f=expected_f_score(point.weights, precision, layout),
         rival_f=min(agreement(point.shift, rival) for rival in rivals),
-        is_close=is_close(excess, freedom),
-        dense=search.is_dense(best),
     )
 
 

@@ -13,7 +13,8 @@ from digraphid.likelihood._layout import Layout
 from digraphid.model._arrays import Array
 from digraphid.model._clock import Clock
 
-_MOMENTUM, _HEAT, _HOT_STEPS, _COLD_STEPS = 0.8, 0.08, 300, 150
+_MOMENTUM, _HEAT, _THINNING = 0.8, 0.08, 3
+_HOT_STEPS, _COLD_STEPS = 300, 150
 
 
 @dataclass(frozen=True)
@@ -182,6 +183,10 @@ class _Chains:
             angles = 2 * np.pi * (self.rng.permutation(count) + self.rng.random()) / max(count, 1)
             taps = np.column_stack([np.sin(angles), np.cos(angles)])
         taps /= radius ** np.arange(order)
+        if not self.signs.open and not self.layout.laplacian:
+            # The highest power usually decides the sign of the target's mean.
+            leading = self.signs.matrices.sum(axis=(1, 2)) * taps[:, -1]
+            taps[(leading < 0) & (self.rng.random(count) < 0.6), -1] *= -1
         size = _rms(np.einsum("bk,bkij->bij", taps, self._powers(order)))
         return (taps / size[:, 0]).astype("f4")
 
@@ -212,7 +217,7 @@ class _Chains:
         partials = [taps[-1] * shifts]  # Horner's rule, and then its steps in reverse
         for tap in taps[-2::-1]:
             partials.append(partials[-1] @ shifts + tap * shifts)
-        back = _centred(partials.pop() - self.signs.matrices)
+        back = missed = _centred(partials.pop() - self.signs.matrices)
         if self.signs.open:
             self.signs.follow(back, heat, self.rng)
         gradient = taps[0] * back
@@ -224,12 +229,22 @@ class _Chains:
         if self.layout.laplacian:
             gradient = np.diagonal(_centred(gradient), axis1=1, axis2=2)[..., None] / 4 - gradient
             rates /= 1 + self.layout.n_nodes / 16
+        if not heat:
+            gradient += self._thinning(missed)
         move = _MOMENTUM * self.velocity - rates * gradient
         if heat:
             offset = self.rng.integers(len(self.noise) - move.size)
             move += self.heat * heat * self.noise[offset : offset + move.size].reshape(move.shape)
         moved = self._admissible(self.weights + move)
         self.velocity, self.weights = moved - self.weights, moved
+
+    def _thinning(self, missed: Array) -> Array:
+        """The gradient of (|S|_1 / |S|_F)^2, a smooth count of the edges, in proportion to the
+        mean squared residual. Without it a noisy target draws every chain to a dense shift.
+        """
+        ratio = np.abs(self.weights).mean(axis=(1, 2), keepdims=True) / _rms(self.weights) ** 2
+        slope = ratio * (np.sign(self.weights + 1e-20) - ratio * self.weights)
+        return _THINNING * _rms(missed) ** 2 * slope
 
     def _rates(self, shifts: Array, transposed: Array) -> Array:
         """Steps near the limit of stability, from a running power iteration for each |S|_2."""

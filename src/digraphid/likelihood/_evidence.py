@@ -7,8 +7,8 @@ from scipy.special import chdtrc
 
 from digraphid.likelihood._annealing import Target
 from digraphid.likelihood._filter import descend, fit_filter, solve
-from digraphid.likelihood._losses import Gaussian, Inverted, Loss
-from digraphid.likelihood._regression import disagreement, regression_loss
+from digraphid.likelihood._losses import Gaussian, Inverted, Loss, Quadratic
+from digraphid.likelihood._regression import denoised, disagreement, regression_loss
 from digraphid.model._arrays import Array, polar
 from digraphid.model._clock import Clock
 from digraphid.model._observations import Observations, Signal
@@ -25,8 +25,9 @@ class Evidence:
     """Attributes:
     filter: the maximum-likelihood filter.
     losses: for each family, the deviance of the matrix that it makes a polynomial.
+    gentle: the same with less weight on the inputs' weakest directions; for their metrics.
     targets: for each family, that matrix at the maximum, with any signs that are open.
-    errors: for each family, one random draw of about the size of that matrix's error.
+    errors: for each family, one random draw of that matrix's error.
     floor: the deviance at the maximum.
     misfit: that deviance over its mean under the model, before any allowance.
     freedom: the degrees of freedom of that test.
@@ -38,6 +39,7 @@ class Evidence:
 
     filter: Array
     losses: dict[str, Loss]
+    gentle: dict[str, Loss]
     targets: dict[str, Target]
     errors: dict[str, Array]
     floor: float = 0.0
@@ -50,6 +52,16 @@ class Evidence:
     @property
     def p_value(self) -> float:
         return float(chdtrc(self.freedom, self.misfit * self.freedom)) if self.freedom else 1.0
+
+    def gentle_model(self, family: str, centre: Array) -> Quadratic:
+        """The deviance's quadratic model about ``centre``, with its stiffest directions eased.
+
+        A nearly singular filter or input covariance fixes a few directions thousands of times more
+        closely than the rest. A fit that starts far away must not be ruled by those.
+        """
+        left, values, right = np.linalg.svd(centre)
+        eased = (left * np.maximum(values, np.median(values) / 5)) @ right
+        return Quadratic(centre, self.gentle[family].expand(eased)[1])
 
     def relative_noise(self, family: str) -> float:
         """The squared error of the family's matrix, over its distance from a multiple of I."""
@@ -66,10 +78,13 @@ def weigh(observations: Observations, rng: np.random.Generator, clock: Clock) ->
         losses: dict[str, Loss] = {"polynomial": paired}
         if np.linalg.cond(paired.centre) < 1e8:
             losses["inverse"] = Inverted(paired)
-        matrices = {"polynomial": paired.centre, "inverse": np.linalg.pinv(paired.centre)}
+        calm = denoised(paired)
+        matrices = {"polynomial": calm, "inverse": np.linalg.pinv(calm)}
         targets = {family: Target(matrices[family], eye, np.zeros(n, int)) for family in losses}
         errors = _errors(losses, targets, rng)
-        return Evidence(paired.centre, losses, targets, errors, 0.0, *disagreement(observations))
+        return Evidence(
+            paired.centre, losses, losses, targets, errors, 0, *disagreement(observations)
+        )
 
     loss = gaussian_loss(observations)
     whitener, whitened = whiten(loss.input_covs, loss.input_covs)
@@ -104,10 +119,13 @@ def weigh(observations: Observations, rng: np.random.Generator, clock: Clock) ->
         "inverse": Target(left, right @ inverse, groups),
     }
     losses = {"polynomial": Inverted(loss), "inverse": loss}
+    shares = loss.output_freedom if counts is None else 1 / (1 / loss.output_freedom + 1 / counts)
+    gentle = replace(loss.blended(0.02), output_freedom=shares, input_freedom=None)
     errors = _errors(losses, targets, rng)
     return Evidence(
         filter,
         losses,
+        {"polynomial": Inverted(gentle), "inverse": gentle},
         targets,
         errors,
         floor,
@@ -125,7 +143,10 @@ def _errors(
     errors = {}
     for family, loss in losses.items():
         metric = loss.expand(targets[family].centre)[1]
-        score = (metric.left.mT @ rng.normal(size=metric.left.shape) @ metric.right.mT).sum(axis=0)
+        noise = rng.normal(size=metric.left.shape)
+        if metric.swap.any():  # the noise is that of covariances
+            noise = (noise + noise.mT) / np.sqrt(2)
+        score = (metric.left.mT @ noise @ metric.right.mT).sum(axis=0)
         errors[family] = solve(metric, score, tolerance=0.02, steps=100)
     return errors
 

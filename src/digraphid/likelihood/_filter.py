@@ -1,7 +1,6 @@
 """The maximum-likelihood filter of unpaired covariances, free of any graph."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,20 +9,15 @@ from digraphid.likelihood._metric import Metric
 from digraphid.model._arrays import Array
 from digraphid.model._clock import Clock
 
-# Adding a multiple of the mean pair to each pair (Cx_m, Cy_m) keeps the model true and smooths
-# the likelihood, whose ill-conditioned Cx_m otherwise trap a descent in a bad minimum.
+# Ill-conditioned Cx_m trap a descent in a bad minimum, so it follows ever less blended losses.
 _BLENDS = (1, 0.2, 0.04, 5e-3, 3e-4)
 
 
 def fit_filter(loss: Gaussian, start: Array, clock: Clock) -> Array:
     """The inverse filter that Fisher scoring reaches from the inverse filter ``start``."""
-    sizes = np.trace(loss.input_covs, axis1=1, axis2=2)[:, None, None]
-    xs, ys = loss.input_covs / sizes, loss.output_covs / sizes
-    shares, inverse = loss.output_freedom / loss.output_freedom.sum(), start
-    mean_x, mean_y = np.tensordot(shares, xs, 1), np.tensordot(shares, ys, 1)
+    inverse = start
     for blend in _BLENDS:
-        blended = replace(loss, input_covs=xs + blend * mean_x, output_covs=ys + blend * mean_y)
-        inverse = descend(blended, inverse, clock, steps=8, tolerance=0.03)
+        inverse = descend(loss.blended(blend), inverse, clock, steps=8, tolerance=0.03)
     return descend(loss, inverse, clock)
 
 

@@ -20,6 +20,7 @@ class Layout:
         sums, totals: the equations ``sums @ weights == totals``.
         laplacian: whether the diagonal balances off-diagonal entries that are all negative.
         is_edge: the unknowns that are edges: all but a Laplacian's diagonal.
+        small: whether all the unknowns can be solved for at once.
         optional: the unknowns that may be zero, and so are edges to be judged.
     """
 
@@ -40,6 +41,7 @@ class Layout:
         self.laplacian = len(self.totals) >= self.n_nodes and bool(
             (self.upper[self.rows != self.columns] <= 0).all()
         )
+        self.small = len(self.rows) <= 900
         self.is_edge = (self.rows != self.columns) | (not self.laplacian)
 
     def __len__(self) -> int:

@@ -1,6 +1,6 @@
 """Deviances: twice the negative log-likelihood of a filter, less that of a perfect fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -110,6 +110,16 @@ class Gaussian:
         left = np.sqrt(weights)[:, None, None] * whiteners
         gradient = (whiteners.mT @ excess @ outputs.mT).sum(axis=0)
         return gradient, Metric(left, outputs, np.sqrt(weights.sum()) * filter)
+
+    def blended(self, amount: float) -> "Gaussian":
+        """With a multiple of the mean pair added to each (Cx_m, Cy_m), which keeps the model true
+        and smooths the likelihood.
+        """
+        sizes = np.trace(self.input_covs, axis1=1, axis2=2)[:, None, None]
+        shares = amount * self.output_freedom / self.output_freedom.sum()
+        xs, ys = self.input_covs / sizes, self.output_covs / sizes
+        xs, ys = xs + np.tensordot(shares, xs, 1), ys + np.tensordot(shares, ys, 1)
+        return replace(self, input_covs=xs, output_covs=ys)
 
     def expected(self) -> float:
         """The mean deviance of the true filter, exact in small samples too."""

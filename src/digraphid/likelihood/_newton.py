@@ -16,15 +16,15 @@ def minimise(
     point: Polynomial,
     loss: Loss,
     clock: Clock,
+    steps: int,
+    tolerance: float,
     *,
-    hold_support: bool = False,
+    hold: bool = False,
     sparsity: float = 0.0,
-    steps: int = 30,
-    tolerance: float = 1e-3,
 ) -> tuple[Polynomial, float]:
     """A local minimum and its loss. It stops once a step gains under ``tolerance`` of the loss.
 
-    With ``hold_support``, absent edges stay absent. ``sparsity`` times the weights' ``spread``
+    With ``hold``, absent edges stay absent. ``sparsity`` times the weights' ``spread``
     is added to the loss, which leads along a valley of equal fits to its sparse end.
     """
 
@@ -36,13 +36,13 @@ def minimise(
         if clock.expired or not np.isfinite(value):
             break
         local = Linearisation(point, loss)
-        if hold_support:
+        if hold:
             movable = point.layout.lower < point.layout.upper
             chosen = np.flatnonzero(movable & (point.weights != 0))
         else:
             chosen = local.working_set(noise=value / point.shift.size)
         step = _Step(local, chosen, sparsity)
-        while (found := step.attempt(cost, damping))[1] >= value:
+        while not (found := step.attempt(cost, damping))[1] < value:
             damping *= 12
             if damping > 1e3 or step.promise < 1e-3 * tolerance * value:
                 return point, value
@@ -65,11 +65,7 @@ class _Step:
     def __init__(self, local: Linearisation, chosen: Array, sparsity: float) -> None:
         layout, taps = local.point.layout, local.point.taps
         self.local, self.chosen, self.columns = local, chosen, local.with_taps(chosen)
-        self.matrix = local.information(chosen)
-        diagonal = np.maximum(np.diag(self.matrix), 1e-300)
-        self.units = 1 / np.sqrt(diagonal)
-        self.matrix *= self.units
-        self.matrix *= self.units[:, None]
+        self.matrix, self.units = local.information(chosen)
         weights = local.point.weights[chosen]
         ratio = np.abs(weights).sum() / (weights @ weights or 1)
         signs = np.where(
@@ -96,7 +92,7 @@ class _Step:
             for _ in range(3):
                 trial = self.local.moved(self.chosen, values)
                 value = cost(trial)
-                if value >= best[1] or not trial.layout.balanced(trial.weights):
+                if not value < best[1] or not trial.layout.balanced(trial.weights):
                     break
                 best = trial, value
                 # The polynomial bends away from its tangent. Aim again with the same factors.

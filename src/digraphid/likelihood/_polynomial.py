@@ -9,6 +9,8 @@ from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._losses import Loss
 from digraphid.model._arrays import Array
 
+LARGEST = 8000  # edges in a dense solve, which takes 0.5 GB a matrix
+
 
 @dataclass(frozen=True)
 class Polynomial:
@@ -22,6 +24,8 @@ class Polynomial:
     def fitted(cls, layout: Layout, weights: Array, order: int, target: Array) -> "Polynomial":
         """With the taps that come nearest to ``target`` in least squares."""
         powers = cls(layout, weights, np.zeros(order + 1)).powers.reshape(order + 1, -1)
+        if not np.isfinite(powers).all():
+            raise np.linalg.LinAlgError("The powers of the shift overflowed.")
         sizes = np.maximum(np.linalg.norm(powers, axis=1), 1e-150)
         return cls(layout, weights, np.linalg.lstsq(powers.T / sizes, target.ravel())[0] / sizes)
 
@@ -84,14 +88,21 @@ class Linearisation:
         """The information about each unknown if all else were known."""
         return np.maximum(self.point.layout.collect(self._gram.diagonal()), 1e-300)
 
-    def information(self, chosen: Array) -> Array:
-        """The information about the chosen unknowns and then the taps."""
+    def information(self, chosen: Array) -> tuple[Array, Array]:
+        """The information about the chosen unknowns and then the taps, in the units that give it
+        a unit diagonal, and those units.
+        """
         k, columns = len(chosen), self.with_taps(chosen)
         matrix = np.empty((len(columns), len(columns)))
         matrix[:k, :k] = self.point.layout.block(self._gram, chosen)
         matrix[k:] = [self.pull(image)[columns] for image in self.metric(self.point.powers)]
         matrix[:k, k:] = matrix[k:, :k].T
-        return matrix
+        if not np.isfinite(matrix).all():
+            raise np.linalg.LinAlgError("The information overflowed.")
+        units = np.where(np.diag(matrix) > 1e-200, np.diag(matrix), 1) ** -0.5
+        matrix *= units
+        matrix *= units[:, None]
+        return matrix, units
 
     def with_taps(self, chosen: Array) -> Array:
         return np.append(chosen, len(self.point.layout) + np.arange(len(self.point.taps)))
@@ -110,18 +121,14 @@ class Linearisation:
         """
         layout, weights = self.point.layout, self.point.weights
         movable = layout.lower < layout.upper
-        if len(layout) <= SMALL:
+        if layout.small:
             return np.flatnonzero(movable)
         gradient, present = self.gradient[: len(layout)], movable & (weights != 0)
         allowed = np.where(gradient < 0, layout.upper > 0, layout.lower < 0) | (
             len(layout.sums) > 0
         )
         scores = gradient**2 / self.curvatures() * (allowed & movable & (weights == 0))
-        room = max(min(present.sum() // 3, LARGEST - present.sum()), SMALL // 4)
+        room = max(min(present.sum() // 3, LARGEST - present.sum()), 200)
         best = np.argsort(-scores, kind="stable")[:room]
         present[best[scores[best] > noise]] = True
         return np.flatnonzero(present)
-
-
-SMALL = 900  # unknowns that are all solved for at once
-LARGEST = 8000  # edges in a dense solve, which takes 0.5 GB a matrix

@@ -38,6 +38,16 @@ def regression_loss(observations: Observations) -> Quadratic:
     return Quadratic(filter, Metric(left[None], right[None], np.zeros((n, n))))
 
 
+def denoised(loss: Quadratic) -> Array:
+    """The regression filter, drawn to a multiple of I along inputs too weak to have measured it."""
+    directions, strengths, _ = np.linalg.svd(loss.metric.right[0])
+    level = np.median(np.diag(loss.centre)) * np.eye(len(strengths))
+    responses = (loss.centre - level) @ directions
+    noise = (np.linalg.inv(loss.metric.left[0]) ** 2).sum() / strengths**2
+    signal = np.median((responses**2).sum(axis=0))
+    return level + (responses * (signal / (signal + noise))) @ directions.T
+
+
 def disagreement(observations: Observations) -> tuple[float, int]:
     """Wilks' test that all processes share one filter: its statistic over its degrees of freedom,
     and those. They are 0 where there is one process, or too few rows to give each its own filter.

@@ -33,17 +33,19 @@ class Prices:
         return float(self.of_edge[: self.count(weights)].sum())
 
 
-def select(point: Polynomial, loss: Loss, prices: Prices, clock: Clock) -> tuple[Polynomial, float]:
+def select(
+    point: Polynomial, loss: Loss, prices: Prices, clock: Clock, rounds: int = 8
+) -> tuple[Polynomial, float]:
     """Lower the loss plus the edges' prices, by stepwise choices and refits. Returns the loss."""
     value = loss.value(point.matrix)
-    for _ in range(8):
+    for _ in range(rounds):
         if clock.expired or not np.isfinite(value):
             break
         table = Tableau(point, loss, noise=value / point.shift.size / 2)
         trial = table.stepwise(prices, clock)
         if not trial.weights.any() or np.array_equal(trial.weights != 0, point.weights != 0):
             break
-        trial, cost = minimise(trial, loss, clock, hold_support=True, steps=12)
+        trial, cost = minimise(trial, loss, clock, 12, 1e-3, hold=True)
         if cost + prices.total(trial.weights) >= value + prices.total(point.weights):
             break
         point, value = trial, cost
@@ -75,10 +77,7 @@ class Tableau:
         )
         self.chosen = chosen = chosen[~pinned]
         self.size, columns = len(chosen), self.local.with_taps(chosen)
-        information = self.local.information(chosen)
-        self.units = 1 / np.sqrt(np.maximum(np.diag(information), 1e-300))
-        information *= self.units
-        information *= self.units[:, None]
+        information, self.units = self.local.information(chosen)
 
         sums = np.vstack([layout.sums, point.weights] if layout.free_scale else [layout.sums])
         sums = np.pad(sums[:, chosen], ((0, 0), (0, len(point.taps)))) * self.units
@@ -100,7 +99,7 @@ class Tableau:
         table[np.ix_(inside, inside)] = -inverse
         table[np.ix_(inside, outside)], table[np.ix_(outside, inside)] = slopes, slopes.T
         table[np.ix_(outside, outside)] -= across.T @ slopes
-        self.table, self.values = table, descent - 0.0
+        self.table, self.values = table, descent.copy()
         self.values[inside] = now[inside] + inverse @ descent[inside]
         self.values[outside] -= slopes.T @ descent[inside]
 

@@ -87,7 +87,7 @@ def cosine(first: Array, second: Array) -> float:
     return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
 
 
-def sparsest_root(target: Array) -> list[Array]:
+def sparsest_root(target: Array, clock: Clock) -> list[Array]:
     """The sparsest S with S + t S^2 = +-(T - c I) for some t, if T's diagonal is a constant c.
 
     That is so of a quadratic T in a graph without two-way edges, such as an acyclic one. A whole
@@ -95,7 +95,7 @@ def sparsest_root(target: Array) -> list[Array]:
     """
     eye = np.eye(len(target))
     hollow = target * (1 - eye)
-    if np.diag(target).std() >= 0.1 * np.abs(hollow).max():
+    if clock.expired or np.diag(target).std() >= 0.01 * np.abs(hollow).max():
         return []
     hollow /= np.abs(hollow).max()
 
@@ -108,8 +108,7 @@ def sparsest_root(target: Array) -> list[Array]:
 
     # Where a path of two edges is the only one between its ends, t is this ratio.
     square = hollow @ hollow
-    heavy = np.abs(square) > 0.01 * np.median(np.abs(square[np.abs(hollow) > 0.01]))
-    heavy &= np.abs(hollow) > 1e-3
+    heavy = (np.abs(square) > 1e-6) & (np.abs(hollow) > 1e-3)
     longer = np.abs((square @ hollow * hollow)[heavy]) / square[heavy] ** 2
     ratios = (hollow[heavy] / square[heavy])[np.argsort(longer, kind="stable")[:40]]
     best = min([1e-3, *ratios], key=lambda t: root(t)[0])
