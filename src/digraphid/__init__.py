@@ -1,9 +1,10 @@
 """Recover a directed graph from signals that diffused over it."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from digraphid import simulation
+from digraphid.inference._archive import load
 from digraphid.inference._bootstrap import bootstrap
 from digraphid.inference._diagnostics import Diagnostics
 from digraphid.inference._estimate import GraphEstimate
@@ -31,6 +32,10 @@ from digraphid.model._problems import FilterProblem, JointProblem, TopologyProbl
 from digraphid.model._solution import Solution, Status
 from digraphid.spectral._identifiability import Identifiability, identifiability
 from digraphid.spectral._start import spectral_filter
+
+if TYPE_CHECKING:
+    from digraphid import checking, fast, io, plotting, reference
+    from digraphid.checking import crosscheck
 
 __version__ = "0.1.0"
 
@@ -62,21 +67,31 @@ __all__ = [
     "WeightBounds",
     "adjacency",
     "bootstrap",
+    "checking",
     "cramer_rao_bound",
+    "crosscheck",
+    "fast",
     "identifiability",
     "infer",
+    "io",
+    "load",
+    "plotting",
+    "reference",
     "simulation",
     "spectral_filter",
 ]
 
 # These load on first use: some bring in CVXPY or Matplotlib, which are slow to import.
-_PARTS = ("reference", "fast", "plotting", "io", "checking")
-_NAMES = {"crosscheck": "checking", "load": "inference._archive"}
+_PARTS = ("checking", "fast", "io", "plotting", "reference")
 
 
 def __getattr__(name: str) -> Any:
     if name in _PARTS:
         return importlib.import_module(f"digraphid.{name}")
-    if name in _NAMES:
-        return getattr(importlib.import_module(f"digraphid.{_NAMES[name]}"), name)
+    if name == "crosscheck":
+        return importlib.import_module("digraphid.checking").crosscheck
     raise AttributeError(f"module 'digraphid' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -4,9 +4,9 @@ import numpy as np
 
 from digraphid.baselines._gfi import symmetric_filter, symmetric_regression
 from digraphid.baselines._titd import fitting_scale, mixing_matrix, structural_weights
-from digraphid.inference._paired import regression_filter
 from digraphid.inference._scale import is_laplacian, with_total
 from digraphid.inference._task import Fit, Task
+from digraphid.likelihood._regression import regression_filter
 from digraphid.model._arrays import Array, finite_number, positive_number, whole_number
 from digraphid.model._constraints import NoSelfLoops, is_polyhedral, polyhedron
 from digraphid.model._errors import InfeasibleError, InputError
@@ -31,13 +31,13 @@ def gfi(task: Task, *, epsilon: float | None = None) -> Fit:
     """
     # Both load CVXPY, which TITD does without.
     from digraphid.baselines._templates import Templates
-    from digraphid.inference._reference import _attainable
+    from digraphid.inference._reference import attainable
 
     labels, clock = task.observations.labels, task.clock
     clock.report("GFI: choosing the filter's signs")
     filter = _symmetric_filter(task.observations)
     clock.report("GFI: fitting the graph")
-    templates = Templates(filter, _attainable(task, filter, with_total(task)), labels)
+    templates = Templates(filter, attainable(task, filter, with_total(task)), labels)
     nearest, status = templates.nearest(clock)
     least, floor = templates.distance(nearest), templates.floor(nearest)
     if epsilon is None:

@@ -37,12 +37,8 @@ def likelihood(
     if built_in != task.constraints:
         return _with_custom(task, built_in, settings)
     analysis = analysed(task, built_in, **settings)
-    graph, forced = analysis.graph, order is not None or family in FAMILIES
-    if (
-        graph
-        and family != "commuting"
-        and (forced or graph.model.is_close or not analysis.finished)
-    ):
+    graph, keep = analysis.graph, order is not None or family in FAMILIES or not analysis.finished
+    if graph and family != "commuting" and (keep or graph.model.is_close):
         return _polynomial_fit(analysis, error_rate)
     note = (
         "No filter of low order fits, so the graph is the sparsest that commutes with the filter."

@@ -15,9 +15,10 @@ from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import run
 from digraphid.fast._penalised import gradient_points, settle
 from digraphid.fast._rotations import Pinned, Rotations
-from digraphid.inference._paired import regression_filter
 from digraphid.inference._scale import Rules, is_laplacian, with_anchor, with_total
 from digraphid.inference._task import Fit, Task
+from digraphid.inference._weights import process_weights
+from digraphid.likelihood._regression import regression_filter
 from digraphid.model._arrays import Array, positive_number
 from digraphid.model._clock import Clock
 from digraphid.model._constraints import ColumnSum, TotalWeight, polyhedron
@@ -164,11 +165,7 @@ def _filter(task: Task, weights: Any) -> tuple[Solution, FilterProblem | None]:
             raise InputError("Paired samples give the filter by regression: leave out weights.")
         return Solution(filter=regression_filter(observations)), None
     if weights is None:
-        # Sampling noise in Y_m U_m X_m has a variance in proportion to |Y_m|^2 |X_m|^2 / P_m.
-        inverses = np.linalg.inv(observations.input_covs)
-        variances = np.einsum("mii,mjj->m", observations.output_covs, inverses)
-        weights = np.divide(observations.n_samples or 1, variances)
-        weights /= weights.mean()
+        weights = process_weights(observations)
     problem = FilterProblem(observations, weights)
     rotations = starting_point(problem, "spectral", task.seed)[1]
     iterates = tuned_filter(problem, rotations, TOLERANCE / 100)

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from digraphid import fast
-from digraphid.inference._paired import regression_filter
 from digraphid.inference._scale import Rules, with_anchor, with_total
 from digraphid.inference._task import Fit, Task
+from digraphid.inference._weights import process_weights
+from digraphid.likelihood._regression import regression_filter
 from digraphid.model._arrays import Array, positive_number
 from digraphid.model._constraints import Laplacian
 from digraphid.model._errors import InfeasibleError
@@ -44,9 +45,9 @@ def reference(task: Task, *, epsilon: float | None = None, anchor: Hashable | No
     first = np.zeros_like(filter)
     if task.free_scale and anchor is None:
         task.clock.report("choosing the anchor")
-        first = _best_commuting(task, filter, _attainable(task, filter, with_total(task)))[0]
+        first = _best_commuting(task, filter, attainable(task, filter, with_total(task)))[0]
     rules, anchor = with_anchor(task, first * np.sign(first.sum()), anchor)
-    rules = _attainable(task, filter, rules)
+    rules = attainable(task, filter, rules)
     best = None
     if epsilon is None:
         task.clock.report("choosing epsilon")
@@ -69,13 +70,7 @@ def _filter(task: Task) -> tuple[Array, Status]:
     observations = task.observations
     if observations.paired:
         return regression_filter(observations), Status.CONVERGED
-    # Y_m U_m X_m amplifies sampling noise by |Y_m| |X_m|, so ill-conditioned inputs count less.
-    gains = np.einsum(
-        "mii,mjj->m", observations.output_covs, np.linalg.inv(observations.input_covs)
-    )
-    problem = FilterProblem(
-        observations, np.divide(observations.n_samples or 1, gains / gains.min())
-    )
+    problem = FilterProblem(observations, process_weights(observations))
     # Trust regions would take minutes from the closed form on large, ill-conditioned inputs. From
     # the fast solver's answer they have only to confirm it, or to finish the descent.
     start = fast.solve(problem, tolerance=1e-10, time_limit=task.clock.remaining)
@@ -98,7 +93,7 @@ def _best_commuting(task: Task, filter: Array, rules: Rules) -> tuple[Array, flo
     return shift * scaled.size, (residual * scaled.size * scaled.spread) ** 2
 
 
-def _attainable(task: Task, filter: Array, rules: Rules) -> Rules:
+def attainable(task: Task, filter: Array, rules: Rules) -> Rules:
     """``rules``, with the scale that we added made smaller, or negative, if the others demand it.
 
     ``Custom(lambda S: [S <= 0.01])`` admits every graph, but none with a column that sums to 1.

@@ -165,6 +165,13 @@ def _doubts(task: Task, graph: Graph, measures: dict[str, float]) -> Iterator[st
             "Another graph fits about as well, and shares edges with the best at an F-score of "
             f"only {graph.rival_f:.2f}. If you know the filter's family and order, give them."
         )
+    present = (graph.shift != 0) & ~np.eye(len(graph.shift), dtype=bool)
+    two_steps = present @ present
+    if graph.model.point.order == 1 and two_steps.sum() > 2 and present[two_steps].mean() > 0.9:
+        yield (
+            "Nearly every path of two edges is also an edge. A sparser graph under a filter of "
+            "higher order would look the same, so some of these edges may be indirect."
+        )
     if graph.model.is_dense:
         yield (
             "The best graph has most of all possible edges, and so dense a graph "

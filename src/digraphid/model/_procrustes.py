@@ -13,7 +13,7 @@ def best_rotation(filter: Array, left: Array, right: Array, start: Array | None 
     equations in the basis that diagonalises B'B and X^2 together, where B = Y U.
     """
     inverse = np.linalg.inv(right)
-    rotation = polar(np.linalg.solve(left, filter) @ inverse) if start is None else start
+    rotation = polar(left @ filter @ inverse) if start is None else start
     residual = filter - left @ rotation @ right
     for _ in range(500):
         factor = left @ rotation
