@@ -60,6 +60,9 @@ def _about_the_data(
     task: Task, analysis: Analysis, measures: dict[str, float]
 ) -> Iterator[Finding]:
     observations, evidence = task.observations, analysis.evidence
+    spread = np.inf
+    if not observations.paired:
+        measures["input_diversity"] = spread = diversity(observations)
     if evidence.freedom:
         measures.update(filter_misfit=evidence.misfit, filter_p_value=evidence.p_value)
     if observations.shrinkage:
@@ -68,21 +71,19 @@ def _about_the_data(
             "Shrinkage has biased the covariances. Collect enough samples to drop it.",
         )
     elif analysis.finished:
-        yield from _filter_fit(task, analysis)
+        yield from _filter_fit(task, analysis, alike=spread < _DIVERSITY)
     if evidence.rotation:
         yield (
             "ambiguous",
             "The input covariances leave the filter open up to a rotation, so countless graphs "
             "fit. Use inputs whose covariances differ in shape, or paired samples.",
         )
-    elif not observations.paired:
-        measures["input_diversity"] = spread = diversity(observations)
-        if spread < _DIVERSITY:
-            yield (
-                "ambiguous",
-                f"The input covariances differ by only {spread:.2g} times their sampling noise, "
-                f"which is too little to fix the filter.",
-            )
+    elif spread < _DIVERSITY:
+        yield (
+            "ambiguous",
+            f"The input covariances differ by only {spread:.2g} times their sampling noise, which "
+            "is too little to fix the filter.",
+        )
     r2 = held_out_r2(observations)
     if r2 is not None and (observations.paired or r2 > 0.1):
         measures["held_out_r2"] = r2
@@ -103,8 +104,11 @@ def _about_the_data(
             )
 
 
-def _filter_fit(task: Task, analysis: Analysis) -> Iterator[Finding]:
+def _filter_fit(task: Task, analysis: Analysis, alike: bool) -> Iterator[Finding]:
     observations, evidence = task.observations, analysis.evidence
+    turns = (
+        observations.n_nodes**2 / 2
+    )  # inputs that are alike leave these without a say in the fit
     if observations.n_samples is None and observations.n_input_samples is None:
         if evidence.misfit * evidence.freedom > 1e-4 * EXACT:
             yield (
@@ -113,7 +117,9 @@ def _filter_fit(task: Task, analysis: Analysis) -> Iterator[Finding]:
                 f"output: they are off like estimates from {EXACT / evidence.misfit:.1g} samples. "
                 "If they are estimates, give n_samples.",
             )
-    elif evidence.p_value < 1e-4 and evidence.misfit > 1.25:
+    elif evidence.p_value < 1e-4 and evidence.misfit > 1.25 * (
+        1 + alike * turns / evidence.freedom
+    ):
         yield (
             "misfit",
             "No one filter explains all the processes: the best misses by "

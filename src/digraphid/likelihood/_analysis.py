@@ -97,7 +97,7 @@ def _summary(contest: Contest, back: Any) -> Graph | None:
         point = minimise(best.point, loss, contest.clock, 30, 1e-9, hold=True)[0]
         if point.weights.sum() < 0 and layout.free_scale and (layout.lower == -layout.upper).all():
             point = point.scaled(-1)  # S and -S fit alike: take the mostly positive one
-        precision = Tableau(point, loss, noise=4).precision()
+        precision = Tableau(point, loss).precision()
         filter = np.linalg.inv(point.matrix) if best.family == "inverse" else point.matrix
     except np.linalg.LinAlgError:
         return None

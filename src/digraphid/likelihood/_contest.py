@@ -82,6 +82,15 @@ class Contest:
         if np.isfinite((model := self.scored(family, point)).deviance):
             self.models = sorted([*self.models, model], key=lambda model: model.criterion)
 
+    def forecast(self, lead: Lead) -> float:
+        """A rough criterion, from two steps on the lead's own edges."""
+        try:
+            model = self.evidence.gentle_model(lead.family, lead.centre)
+            point, value = minimise(lead.point, model, self.clock, 2, 0.02, hold=True)
+        except np.linalg.LinAlgError:
+            return np.inf
+        return value + self.prices.total(point.weights)
+
     def polish(self, lead: Lead) -> None:
         """Choose edges under a gentle model of the deviance, and then under the deviance."""
         self.clock.report(f"fitting the {lead.family} filter of order {lead.point.order}")
@@ -91,7 +100,10 @@ class Contest:
             for _ in range(12):
                 before = value
                 point, value = minimise(point, model, clock, 3, 0.02, sparsity=_SPARSITY)
-                if value > 0.6 * before:
+                swollen = self.prices.count(point.weights) > 2 * self.prices.count(
+                    lead.point.weights
+                )
+                if value > 0.6 * before or (swollen and not self.layout.small):
                     break
             if not self._in_reach(point, value - _SPARSITY * spread(point.weights)):
                 return
@@ -121,4 +133,5 @@ class Contest:
     def _finish(self, family: str, point: Polynomial) -> None:
         loss = self.evidence.losses[family]
         point, _ = minimise(point, loss, self.clock, 15, 3e-3, hold=True)
-        self.enter(family, select(point, loss, self.prices, self.clock)[0])
+        rounds = 8 if self.layout.small or self.scored(family, point).is_close else 2
+        self.enter(family, select(point, loss, self.prices, self.clock, rounds)[0])

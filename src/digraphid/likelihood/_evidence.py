@@ -89,9 +89,10 @@ def weigh(observations: Observations, rng: np.random.Generator, clock: Clock) ->
     loss = gaussian_loss(observations)
     whitener, whitened = whiten(loss.input_covs, loss.input_covs)
     found = sign_groups(whitened)
-    freedom = observations.n_processes * n * (n + 1) // 2 - n * n
-    inflation = loss.expected() / (freedom + n * n)
-    expected = min(loss.expected() - n * n, freedom * inflation**2)
+    measured = observations.n_processes * n * (n + 1) // 2
+    fitted = n * (n + 1) // 2 if found.rotation else n * n
+    freedom, inflation = measured - fitted, loss.expected() / measured
+    expected = min(loss.expected() - fitted, freedom * inflation**2)
     inverse = _best_inverse(loss, 0 if found.rotation else expected, rng, clock)
     tails = max(1, _kurtosis(observations))
     misfit = loss.value(inverse) / expected / tails

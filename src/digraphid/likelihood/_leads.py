@@ -15,7 +15,7 @@ from digraphid.model._clock import Clock
 Kind = tuple[str, int]  # a family and an order
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lead:
     """A start, the matrix that it aims at, and its residual over what noise would explain."""
 

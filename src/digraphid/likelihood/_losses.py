@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import digamma
 
 from digraphid.likelihood._metric import Metric
-from digraphid.model._arrays import Array
+from digraphid.model._arrays import Array, symmetric_power
 
 
 class Loss(Protocol):
@@ -70,8 +70,8 @@ class Gaussian:
 
     @cached_property
     def _roots(self) -> tuple[Array, Array, Array]:
-        inputs = np.linalg.cholesky(self.input_covs)
-        return inputs, np.linalg.inv(inputs), np.linalg.cholesky(self.output_covs)
+        inputs = _root(self.input_covs)
+        return inputs, np.linalg.inv(inputs), _root(self.output_covs)
 
     def _whitened(self, inverse: Array) -> Array:
         _, whiteners, outputs = self._roots
@@ -127,6 +127,13 @@ class Gaussian:
         if q is None:
             return _wishart_deviance(p, n)
         return _wishart_deviance(p, n) + _wishart_deviance(q, n) - _wishart_deviance(p + q, n)
+
+
+def _root(covariances: Array) -> Array:
+    try:
+        return np.linalg.cholesky(covariances)
+    except np.linalg.LinAlgError:  # positive definite, but only just
+        return symmetric_power(covariances, 0.5)
 
 
 def _divergence(matrices: Array) -> Array:

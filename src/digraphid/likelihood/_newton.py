@@ -40,7 +40,7 @@ def minimise(
             movable = point.layout.lower < point.layout.upper
             chosen = np.flatnonzero(movable & (point.weights != 0))
         else:
-            chosen = local.working_set(noise=value / point.shift.size)
+            chosen = local.working_set(least=6 * max(value / point.shift.size, 1))
         step = _Step(local, chosen, sparsity)
         while not (found := step.attempt(cost, damping))[1] < value:
             damping *= 12

@@ -115,9 +115,9 @@ class Linearisation:
             layout, np.clip(weights, layout.lower, layout.upper), values[len(chosen) :]
         )
 
-    def working_set(self, noise: float) -> Array:
+    def working_set(self, least: float = 0) -> Array:
         """The unknowns worth a dense solve: all of them in a small graph, and in a large one those
-        that are present and the absent ones whose gradients stand out most against ``noise``.
+        that are present and the absent ones that promise most, and more than ``least``.
         """
         layout, weights = self.point.layout, self.point.weights
         movable = layout.lower < layout.upper
@@ -130,5 +130,5 @@ class Linearisation:
         scores = gradient**2 / self.curvatures() * (allowed & movable & (weights == 0))
         room = max(min(present.sum() // 3, LARGEST - present.sum()), 200)
         best = np.argsort(-scores, kind="stable")[:room]
-        present[best[scores[best] > noise]] = True
+        present[best[scores[best] > least]] = True
         return np.flatnonzero(present)

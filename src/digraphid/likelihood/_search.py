@@ -23,20 +23,25 @@ class Search:
         self.families = list(self.evidence.losses) if family is None else [family]
         highest = min(HIGHEST_ORDER, self.layout.n_nodes - 1)
         self.orders = list(range(1, highest + 1)) if order is None else [order]
+        self._chains = min(max(2000 // self.layout.n_nodes, 12), 32)
         self._tried: list[Lead] = []
 
     def run(self) -> None:
         low, small = self.orders[:2], self.layout.small
         self.clock.report("searching the matrices that commute with the filter")
         commutant = Commutant(self.evidence.filter, self.layout)
-        seeds, kinds = commutant.most_skewed(24, self.rng, self.clock), self._kinds(low)
+        seeds, kinds = (
+            commutant.most_skewed(2 * self._chains, self.rng, self.clock),
+            self._kinds(low),
+        )
         for batch in [kinds] if small else [kinds[:3], kinds[3:]]:
             if not self.contest.settled:
                 self._round(batch, seeds, effort=1)
         self._climb()
         # In a noisy filter many graphs fit nearly alike, and a longer search finds only more.
         noise = min(map(self.evidence.relative_noise, self.families))
-        for turn in range(1 if noise > 0.1 else 2 if noise > 0.02 or not small else 5):
+        dear = noise > 0.02 or self.layout.n_nodes > 60
+        for turn in range(1 if noise > 0.1 else 2 if dear else 5):
             if self.clock.expired or self.evidence.rotation or self.contest.settled:
                 break
             seeds = [model.point.shift for model in self.contest.models[:2]]
@@ -61,11 +66,15 @@ class Search:
         contest, small, leads = self.contest, self.layout.small, list[Lead]()
         for family, order in kinds:
             self.clock.report(f"searching the {family} filters of order {order}")
-            count, kind = effort * (32 if small else 12), (family, order)
+            count, kind = effort * self._chains, (family, order)
             found = find_leads(self.evidence, self.layout, kind, count, seeds, self.rng, self.clock)
             record = min((old.rank for old in self._tried if old.kind == kind), default=np.inf)
             leads += [lead for lead in found if lead.rank <= 0.95 * record]
-        leads.sort(key=lambda lead: lead.rank)
+        leads.sort(key=lambda lead: (lead.excess > 20, lead.rank))
+        if not small:  # a fit is dear, so a cheap forecast decides which near misses go first
+            near = [lead for lead in leads[:5] if lead.excess <= 2]
+            if len(near) > 1 and not self.clock.expired:
+                leads = sorted(near, key=contest.forecast) + [x for x in leads if x not in near]
         patience = 3 if small else 1  # for leads that miss by more than noise explains
         for lead in leads[:7]:
             if self.clock.expired or any(map(lead.resembles, self._tried)):
@@ -99,6 +108,8 @@ class Search:
         """Try the best graph at the orders next to its own, for as long as that helps."""
         for _ in range(HIGHEST_ORDER if self.contest.models else 0):
             best = self.contest.models[0]
+            if best.is_dense and not best.is_close:
+                break
             for order in (best.point.order - 1, best.point.order + 1):
                 if order in self.orders and not self.clock.expired:
                     self.contest.reorder(best, order)

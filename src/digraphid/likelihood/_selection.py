@@ -34,14 +34,14 @@ class Prices:
 
 
 def select(
-    point: Polynomial, loss: Loss, prices: Prices, clock: Clock, rounds: int = 8
+    point: Polynomial, loss: Loss, prices: Prices, clock: Clock, rounds: int
 ) -> tuple[Polynomial, float]:
     """Lower the loss plus the edges' prices, by stepwise choices and refits. Returns the loss."""
     value = loss.value(point.matrix)
     for _ in range(rounds):
         if clock.expired or not np.isfinite(value):
             break
-        table = Tableau(point, loss, noise=value / point.shift.size / 2)
+        table = Tableau(point, loss)
         trial = table.stepwise(prices, clock)
         if not trial.weights.any() or np.array_equal(trial.weights != 0, point.weights != 0):
             break
@@ -68,9 +68,9 @@ class Tableau:
     For one that is out they hold its score and its information, given all that is in.
     """
 
-    def __init__(self, point: Polynomial, loss: Loss, noise: float) -> None:
+    def __init__(self, point: Polynomial, loss: Loss) -> None:
         layout, self.local = point.layout, Linearisation(point, loss)
-        chosen = self.local.working_set(noise)
+        chosen = self.local.working_set()
         weights = point.weights[chosen]
         pinned = (weights != 0) & (
             (weights == layout.lower[chosen]) | (weights == layout.upper[chosen])
@@ -141,11 +141,17 @@ class Tableau:
         self.inside[pivot] = not self.inside[pivot]
 
     def precision(self) -> Precision:
-        """Outside the working set the errors are lower bounds, and where held they are zero."""
+        """An unknown that is held at a bound has no error. Outside the working set the errors are
+        scaled from those that would hold if all else were known.
+        """
         layout, weights, k = self.local.point.layout, self.local.point.weights, self.size
-        stderr = np.where(weights == 0, self.local.curvatures() ** -0.5, 0)
+        roots, inside = (
+            np.sqrt(np.maximum(np.abs(self.table.diagonal()[:k]), 1e-14)),
+            self.inside[:k],
+        )
+        inflation = 1.0 if inside.all() else np.median(1 / roots[~inside])
+        stderr = np.where(weights == 0, inflation * self.local.curvatures() ** -0.5, 0)
         scores = np.where(weights == 0, -self.local.gradient[: len(layout)] * stderr, np.inf)
-        roots = np.sqrt(np.maximum(np.abs(self.table.diagonal()[:k]), 1e-14))
-        stderr[self.chosen] = np.where(self.inside[:k], roots, 1 / roots) * self.units[:k]
+        stderr[self.chosen] = np.where(inside, roots, 1 / roots) * self.units[:k]
         scores[self.chosen] = self.values[:k] / roots
         return Precision(stderr, scores)

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+import digraphid as dg
+
+sim = dg.simulation
+SHIFT = np.roll(np.eye(5), 1, axis=0) + np.eye(5, k=1) * [0, 1, 0, 0.6, 0]
+INPUTS = sim.input_covariances(5, 4)
+FILTER = sim.graph_filter(SHIFT, [1, 0.5, 0.1])
+EDGES = {(int(j), int(i)) for i, j in np.argwhere(SHIFT)}
+
+
+def frequencies(observations, **settings):
+    table = dg.bootstrap(observations, n_resamples=8, **settings)
+    return {(source, target): value for source, target, value in table.itertuples(index=False)}
+
+
+@pytest.mark.parametrize("form", ["covariances", "rows", "many rows", "pairs"])
+def test_strong_edges_are_always_chosen_and_others_seldom(form):
+    noise = 0.3 * (form == "pairs")
+    xs, ys = sim.samples(FILTER, INPUTS, 8000 if form == "many rows" else 2000, noise=noise)
+    observations = {
+        "covariances": lambda: sim.observe(FILTER, INPUTS, 2000),
+        "pairs": lambda: dg.Observations.from_samples(ys, inputs=xs, paired=True),
+    }.get(form, lambda: dg.Observations.from_samples(ys, INPUTS))()
+    found = frequencies(observations)
+    assert {edge for edge, value in found.items() if value == 1} == EDGES
+    assert all(value <= 0.5 for edge, value in found.items() if edge not in EDGES)
+
+
+def test_weak_edges_are_chosen_some_of_the_time_and_the_seed_decides():
+    observations = sim.observe(np.eye(5) + 0.1 * SHIFT, INPUTS, 100)
+    found = frequencies(observations, order=1)
+    assert any(0 < found.get(edge, 0) < 1 for edge in EDGES)
+    assert found == frequencies(observations, order=1) != frequencies(observations, order=1, seed=1)
+
+
+def test_exact_covariances_are_refused():
+    with pytest.raises(dg.InputError, match="n_samples"):
+        dg.bootstrap(sim.observe(FILTER, INPUTS))
