@@ -34,7 +34,7 @@ def test_edges_point_the_way_that_the_signal_flows():
     for x, y in zip(xs, ys, strict=True):
         y[:, 1:] += 0.5 * x[:, :-1]  # each node takes in part of the one before it
     observations = dg.Observations.from_samples(
-        ys, inputs=xs, labels="spring brook river sea".split()
+        ys, inputs=xs, labels=["spring", "brook", "river", "sea"]
     )
     graph = dg.infer(observations)
     flow = {("spring", "brook"), ("brook", "river"), ("river", "sea")}

@@ -1,0 +1,21 @@
+import pandas as pd
+
+from validation import accuracy, scale
+
+
+def test_accuracy_in_quick_mode(tmp_path):
+    for name in accuracy.REAL_GRAPHS:
+        cycle = "source,target,weight\n007,b,2\nb,c,1\nc,d,3\nd,007,1\nb,007,1\nc,c,9\n"
+        (tmp_path / f"{name}.csv").write_text(cycle)
+    folder = str(tmp_path)
+    accuracy.main(["--quick", "--real", folder, "--out", folder, "--cache", folder])
+    for name, rows in {"accuracy": 1, "accuracy_hard": 10, "accuracy_real": 4}.items():
+        table = pd.read_csv(tmp_path / f"{name}.csv")
+        assert len(table) == rows and table["failed"].sum() == 0
+        assert table["f_score"].mean() > 0.8
+
+
+def test_scale_in_quick_mode(tmp_path):
+    scale.main(["--quick", "--out", str(tmp_path)])
+    (row,) = pd.read_csv(tmp_path / "scale.csv").itertuples()
+    assert row.status == "converged" and row.f_score > 0.9 and row.peak_mb > 20

@@ -1,0 +1,70 @@
+"""Time, memory and accuracy of the default method as graphs grow, on one thread."""
+
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import digraphid as dg
+from validation import runner
+
+FILTERS = ["H1", "H2", "H3"]
+
+
+def measure(n_nodes: int, filter: str, seed: int, time_limit: float) -> dict[str, Any]:
+    """One fit at six edges a node, M = 4 and P = 1e6. Run it in a process of its own."""
+    warnings.simplefilter("ignore", dg.ConvergenceWarning)  # the status is reported
+    with threadpool_limits(1):
+        truth = dg.simulation.experiment(n_nodes, 4, 10**6, filter=filter, seed=seed)
+        began = time.perf_counter()
+        graph = dg.infer(truth.observations, time_limit=time_limit)
+        seconds = time.perf_counter() - began
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {
+        "seconds": seconds,
+        "peak_mb": peak / (2**20 if sys.platform == "darwin" else 2**10),
+        "f_score": dg.simulation.f_score(graph, truth.shift),
+        "status": str(graph.status),
+        "verdict": graph.diagnostics.verdict,
+    }
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    flags = runner.parser(__doc__)
+    flags.add_argument("--sizes", nargs="+", help="each as NODES:GRAPHS; the filters take turns")
+    flags.add_argument("--time-limit", type=float, default=600, help="seconds for one fit")
+    full, quick = {"sizes": ["50:9", "100:9", "200:6", "300:1", "400:1"]}, {"sizes": ["8:1"]}
+    options, rows = runner.parse(flags, arguments, full, quick), []
+    for size in options.sizes:
+        n, count = map(int, size.split(":"))
+        for k in range(count):
+            case = {"n_nodes": n, "filter": FILTERS[k % 3], "seed": 1000 * (options.seed + 1) + k}
+            with ProcessPoolExecutor(1, get_context("spawn")) as worker:
+                try:
+                    found = worker.submit(measure, **case, time_limit=options.time_limit).result()
+                except dg.InputError as error:  # a draw whose outputs are singular to rounding
+                    found = {"status": f"refused: {error}"}
+            rows.append(case | found)
+            print(rows[-1], file=sys.stderr, flush=True)
+    table = pd.DataFrame(rows)
+    digest = table.groupby("n_nodes", as_index=False).agg(
+        graphs=("status", "size"),
+        finished=("status", lambda statuses: (statuses == "converged").sum()),
+        median_seconds=("seconds", "median"),
+        most_seconds=("seconds", "max"),
+        most_mb=("peak_mb", "max"),
+        mean_f=("f_score", "mean"),
+        least_f=("f_score", "min"),
+    )
+    runner.publish(table, "scale", options, digest)
+
+
+if __name__ == "__main__":
+    main()
