@@ -1,7 +1,7 @@
-import sys
 import zipfile
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -162,8 +162,7 @@ def test_matlab_samples(sample, read):
     sample.check(read("d.mat"), **POSITIONS)
 
 
-def test_matlab_v73(sample, read, monkeypatch):
-    h5py = pytest.importorskip("h5py")
+def test_matlab_v73(sample, read):
     with h5py.File("d.mat", "w", userblock_size=512) as file:
         file["Cx"], file["Cy"] = (np.moveaxis(stack, 0, 2).T for stack in (sample.cx, sample.cy))
         for index, label in enumerate(sample.labels):
@@ -174,9 +173,6 @@ def test_matlab_v73(sample, read, monkeypatch):
     with open("d.mat", "r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     sample.check(read("d.mat"), processes=range(3))
-    monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(dg.InputError, match=r"v7\.3.*h5py.*'-v7'"):
-        read("d.mat")
 
 
 @pytest.mark.parametrize(

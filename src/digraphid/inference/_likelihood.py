@@ -47,7 +47,7 @@ def likelihood(
     return replace(
         fit,
         parameters={"family": "commuting"},
-        notes=(note,) * (family != "commuting"),
+        notes=(note,) * (family != "commuting") + fit.notes,
         method="likelihood",
         analysis=analysis,
     )

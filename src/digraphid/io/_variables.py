@@ -148,13 +148,8 @@ def _unreadable(where: str) -> InputError:
 
 
 def _hdf5(file: File, options: Options) -> Loaders:
-    try:
-        import h5py
-    except ImportError:
-        raise InputError(
-            f"{file.path} is a MATLAB v7.3 file. Install h5py to read it (pip install h5py), or "
-            "save it again in MATLAB with save(..., '-v7')."
-        ) from None
+    import h5py
+
     if not h5py.is_hdf5(file.path):
         raise InputError(f"{file.path} is a damaged MATLAB v7.3 file. Save it with the '-v7' flag.")
     root = options.open_files.enter_context(h5py.File(file.path, "r"))

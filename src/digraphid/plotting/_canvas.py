@@ -41,7 +41,7 @@ class Canvas:
         self._side = side_points(self.ax)
         self._ring = bool(np.allclose(np.hypot(*points.T), 1))
         self._crowded = self._ring and n > 12
-        self._font = float(np.clip(self._side * min(1.3 / n, 1 / 40), 4.5, 10))
+        self._font = float(np.clip(self._side * min(1.3 / n, 1 / 31), 4.5, 10))
         self._radius = float(np.clip(self._side * min(0.55 / n, 1 / 28), 1.5, 13))
         self._inside = 0.33 * self._font * letters.max() <= self._radius
         if not self._inside:
