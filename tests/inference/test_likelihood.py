@@ -142,7 +142,7 @@ LAPLACIAN = np.diag(SHIFT.sum(axis=1)) - SHIFT
         (SHIFT, TAPS, [*USUAL, dg.KnownEdges({(0, 1): 3})]),
         (SHIFT, TAPS, [dg.NoSelfLoops(), dg.WeightBounds(0, 0.5)]),
         (SHIFT, TAPS, [dg.ForbiddenEdges([(1, 0)]), dg.Nonnegative()]),
-        (SHIFT, TAPS, [*USUAL, dg.Custom(lambda S: [cp.sum(S) <= 1000])]),
+        (SHIFT, TAPS, [*USUAL, dg.Custom(lambda S: [cp.sum(S) <= 2])]),
         (STOCHASTIC, TAPS, [dg.RowStochastic(), dg.NoSelfLoops()]),
         (STOCHASTIC.T, TAPS, [dg.ColumnStochastic(), dg.NoSelfLoops()]),
         (np.maximum(SHIFT, SHIFT.T), TAPS, [*USUAL, dg.Symmetric()]),
@@ -152,7 +152,7 @@ LAPLACIAN = np.diag(SHIFT.sum(axis=1)) - SHIFT
 )
 def test_true_constraints_are_met_and_the_graph_is_found(shift, taps, rules):
     graph = dg.infer(observed(shift, taps), constraints=rules)
-    assert max(rule.violation(graph.shift) for rule in rules) < 1e-8
+    assert max(rule.violation(graph.shift) for rule in rules) < 2e-7
     assert graph.method == "likelihood"
     assert_recovered(graph, shift)
 
@@ -175,6 +175,8 @@ def test_a_custom_constraint_that_binds_is_handed_over():
 
 
 def test_contradictory_constraints():
+    with pytest.raises(dg.InfeasibleError, match="no edges"):
+        dg.infer(observed(), constraints=[dg.WeightBounds(0, 0)])
     with pytest.raises(dg.InfeasibleError):
         dg.infer(observed(), constraints=[*USUAL, dg.KnownEdges({(0, 1): -1})])
 

@@ -73,7 +73,8 @@ def test_edges_in_the_noise():
 
 @pytest.mark.parametrize("n_samples", [None, 1000])
 def test_no_diffusion_at_all(n_samples):
-    assert dg.infer(sim.observe(np.eye(N), INPUTS, n_samples)).diagnostics.verdict == "ambiguous"
+    graph = dg.infer(sim.observe(np.eye(N), INPUTS, n_samples))
+    assert graph.diagnostics.verdict == "ambiguous" and graph.edges.empty
 
 
 def test_a_filter_of_no_graph():
@@ -116,3 +117,14 @@ def test_rows_that_are_not_really_paired():
 
 def test_an_untested_graph_is_not_supported():
     assert_verdict(sim.observe(FILTER, INPUTS), "ambiguous", "not tested", diagnose=False)
+
+
+def test_a_complete_acyclic_graph_has_rivals_with_other_weights():
+    shift = np.tril(np.random.default_rng(0).uniform(0.4, 1, (5, 5)), -1)
+    filter = sim.graph_filter(shift, [1, 0.6, 0.25])
+    graph = dg.infer(sim.observe(filter, sim.input_covariances(5), 10**6))
+    assert graph.diagnostics.verdict == "ambiguous"
+
+
+def test_a_handful_of_samples_is_never_enough():
+    assert_verdict(sim.observe(FILTER, INPUTS, 20), "ambiguous", "only 80")

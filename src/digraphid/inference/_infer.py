@@ -25,7 +25,7 @@ from digraphid.model._constraints import (
     NoSelfLoops,
     as_constraints,
 )
-from digraphid.model._errors import ConvergenceWarning, InputError
+from digraphid.model._errors import ConvergenceWarning, InfeasibleError, InputError
 from digraphid.model._labels import Labels, node_index
 from digraphid.model._observations import Observations, require_observations
 from digraphid.model._solution import warn_unless_converged
@@ -115,7 +115,12 @@ def run_method(
     task = Task(observations, _scale.cone(rules) if free_scale else rules, free_scale, seed, clock)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the fit's status tells
-        fit = function(task, **overrides)
+        try:
+            fit = function(task, **overrides)
+        except InfeasibleError as error:
+            if free_scale and error.smallest_epsilon is None:  # it was our scale that failed
+                raise InfeasibleError("The constraints admit only a graph with no edges.") from None
+            raise
     factor = _scale.final_factor(fit.shift, rules, labels) if free_scale else 1.0
     fit = fit.rescaled(factor, 1.0 if observations.paired else trace_sign(fit.filter))
     parameters = {**fit.parameters, "seed": seed}

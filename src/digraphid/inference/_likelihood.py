@@ -116,11 +116,13 @@ def _with_custom(task: Task, built_in: Rules, settings: dict[str, Any]) -> Fit:
     if not admits(built_in, np.eye(len(labels)), labels):
         analysis = analysed(task, built_in, **settings)
         graph = analysis.graph
-        if graph and graph.model.is_close and admits(task.constraints, graph.shift, labels):
-            return _polynomial_fit(analysis, settings["error_rate"])
+        for size in (1, 1e-3) if task.free_scale else (1,):  # infer scales a free graph to fit
+            met = graph and admits(task.constraints, size * graph.shift, labels, size * 1e-9)
+            if graph and graph.model.is_close and met:
+                return _polynomial_fit(analysis, settings["error_rate"])
     note = (
         "The likelihood method cannot enforce a custom constraint, so it handed over to the "
         "reference method, which does."
     )
     fit = reference(task)
-    return replace(fit, method="reference", notes=(note, *fit.notes))
+    return replace(fit, method="reference", notes=(note, *fit.notes), analysis=analysis)

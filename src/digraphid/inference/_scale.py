@@ -30,10 +30,8 @@ def cone(constraints: Rules) -> Rules:
     for rule in constraints:
         if not isinstance(rule, WeightBounds):
             rules.append(rule)
-        elif rule.low == 0:
-            rules.append(Nonnegative())
-        elif rule.high == 0:
-            rules.append(WeightBounds(high=0))
+        else:
+            rules += [Nonnegative()] * (rule.low == 0) + [WeightBounds(high=0)] * (rule.high == 0)
     return tuple(rules)
 
 

@@ -18,6 +18,7 @@ from digraphid.model._solution import Status
 _EXPECTED_F = 0.95
 _AGREEMENT = 0.94
 _DIVERSITY = 2.0
+_FEWEST = 150
 
 Finding = tuple[Verdict, str]  # a "supported" finding is a remark that raises no doubt
 
@@ -31,7 +32,9 @@ def judge(task: Task, fit: Fit) -> Diagnostics:
     if not analysis.finished:
         findings.append(("ambiguous", "Time ran out before the graph was tested. Allow more."))
     elif not analysis.evidence.rotation:
-        findings += _about_the_graph(task, fit, analysis, measures)
+        doubted = any(verdict != "supported" for verdict, _ in findings)
+        found = _about_the_graph(task, fit, analysis, measures)
+        findings += [finding for finding in found if finding[0] != "supported" or not doubted]
     ranks = ("misfit", "ambiguous", "supported")
     findings.sort(key=lambda finding: ranks.index(finding[0]))
     verdict, reasons = findings[0][0], [text for _, text in findings]
@@ -84,6 +87,9 @@ def _about_the_data(
             f"The input covariances differ by only {spread:.2g} times their sampling noise, which "
             "is too little to fix the filter.",
         )
+    total = sum(observations.n_samples or [_FEWEST])
+    if total < _FEWEST and evidence.relative_noise("polynomial") > 1e-4:
+        yield "ambiguous", f"The tests need {_FEWEST} samples in all, and there are only {total}."
     r2 = held_out_r2(observations)
     if r2 is not None and (observations.paired or r2 > 0.1):
         measures["held_out_r2"] = r2
@@ -106,9 +112,8 @@ def _about_the_data(
 
 def _filter_fit(task: Task, analysis: Analysis, alike: bool) -> Iterator[Finding]:
     observations, evidence = task.observations, analysis.evidence
-    turns = (
-        observations.n_nodes**2 / 2
-    )  # inputs that are alike leave these without a say in the fit
+    # Inputs that are alike leave the filter's rotations with nothing to fit.
+    limit = 1.25 * (1 + alike * observations.n_nodes**2 / 2 / max(evidence.freedom, 1))
     if observations.n_samples is None and observations.n_input_samples is None:
         if evidence.misfit * evidence.freedom > 1e-4 * EXACT:
             yield (
@@ -117,15 +122,13 @@ def _filter_fit(task: Task, analysis: Analysis, alike: bool) -> Iterator[Finding
                 f"output: they are off like estimates from {EXACT / evidence.misfit:.1g} samples. "
                 "If they are estimates, give n_samples.",
             )
-    elif evidence.p_value < 1e-4 and evidence.misfit > 1.25 * (
-        1 + alike * turns / evidence.freedom
-    ):
+    elif evidence.p_value < 1e-4 and evidence.misfit > limit:
         yield (
             "misfit",
             "No one filter explains all the processes: the best misses by "
             f"{evidence.misfit:.3g} times the sampling noise. Look for a process that diffuses "
-            "differently, inputs matched to the wrong outputs, noise on the outputs, or samples "
-            "that are not independent.",
+            "differently, tables that were each standardised, inputs matched to the wrong outputs, "
+            "noise on the outputs, or samples that are not independent.",
         )
 
 
@@ -135,6 +138,8 @@ def _about_the_graph(
     graph = analysis.graph
     if fit.support is None or not fit.support.any():
         yield "ambiguous", "No edge stands out from the noise."
+    elif graph is not None and not graph.shift.any():
+        yield "ambiguous", "A filter with no edges at all explains the data as well."
     elif graph is None or not graph.model.is_close:
         yield from _commuting(fit, analysis, measures)
     else:
@@ -156,21 +161,29 @@ def _doubts(task: Task, graph: Graph, measures: dict[str, float]) -> Iterator[st
     misfit, p_value = graph.model.excess / graph.model.freedom, graph.model.p_value
     measures.update(graph_misfit=misfit, graph_p_value=p_value)
     measures.update(expected_f_score=graph.expected_f, rival_f_score=graph.rival_f)
+    measures.update(rival_error=graph.rival_error, unseen_weight=_unseen(graph))
     if p_value < 1e-4:
         yield (
             f"The best graph misses the filter by {misfit:.2g} times the sampling noise. "
-            f"There may be edges too light to see, or a filter of higher order."
+            "There may be edges too light to see, or a filter of higher order."
         )
     if graph.expected_f < _EXPECTED_F:
         yield (
             "Many weights are too near their standard errors to tell an edge from none: expect an "
-            f"F-score of {graph.expected_f:.2f} at best."
+            f"F-score of {np.floor(100 * graph.expected_f) / 100} at best."
         )
     if graph.rival_f < _AGREEMENT:
         yield (
             "Another graph fits about as well, and shares edges with the best at an F-score of "
             f"only {graph.rival_f:.2f}. If you know the filter's family and order, give them."
         )
+    elif graph.rival_error > 0.02:
+        yield (
+            "Another graph fits about as well, with nearly the same edges but quite other weights. "
+            "If you know the filter's family and order, give them."
+        )
+    if _unseen(graph) > 0.4 or graph.stderr.max() > np.abs(graph.shift).max():
+        yield "Some pairs of nodes are measured so poorly that a heavy edge could go unseen."
     present = (graph.shift != 0) & ~np.eye(len(graph.shift), dtype=bool)
     two_steps = present @ present
     if graph.model.point.order == 1 and two_steps.sum() > 2 and present[two_steps].mean() > 0.9:
@@ -180,18 +193,22 @@ def _doubts(task: Task, graph: Graph, measures: dict[str, float]) -> Iterator[st
         )
     if graph.model.is_dense:
         yield (
-            "The best graph has most of all possible edges, and so dense a graph "
-            "can imitate almost any filter. The signals may not have diffused over a sparse graph."
+            "The best graph has most of all possible edges, and so dense a graph can imitate "
+            "almost any filter. The signals may not have diffused over a sparse graph."
         )
+
+
+def _unseen(graph: Graph) -> float:
+    """The weight, over the heaviest, that a typical absent edge would need in order to be seen."""
+    absent = graph.stderr[(graph.shift == 0) & (graph.stderr > 0)]
+    return float(4 * np.median(absent) / np.abs(graph.shift).max()) if len(absent) else 0.0
 
 
 def _summary(task: Task, graph: Graph) -> str:
     subject = "The filter" if graph.model.family == "polynomial" else "The filter's inverse"
     text = f"{subject} is a polynomial of order {graph.model.point.order} in this graph"
-    absent = graph.stderr[(graph.shift == 0) & (graph.stderr > 0)]
-    if task.observations.n_samples is None or not len(absent):
+    if task.observations.n_samples is None or not (limit := _unseen(graph)):
         return f"{text}, and the data pin its edges down."
-    limit = 4 * np.median(absent) / np.abs(graph.shift).max()
     return (
         f"{text}, to within sampling noise, and the data pin its edges down. Edges lighter than "
         f"about {limit:.1g} of the heaviest could go unseen."
@@ -205,7 +222,13 @@ def _commuting(fit: Fit, analysis: Analysis, measures: dict[str, float]) -> Iter
     measures["commutation_misfit"] = ratio
     sizes = np.abs(fit.shift) * (1 - np.eye(len(fit.shift)))
     clear = sizes[~fit.support].max() < 0.2 * sizes[fit.support & (sizes > 0)].min(initial=np.inf)
-    if ratio > 10:
+    if analysis.evidence.targets["polynomial"].n_signs > 1:
+        yield (
+            "ambiguous",
+            "The inputs leave signs of the filter open, and no choice of them was found that "
+            "makes it a polynomial of low order. One more process would fix them.",
+        )
+    elif ratio > 10:
         yield (
             "misfit",
             f"The graph fails to commute with the filter by {ratio:.2g} times the sampling noise, "

@@ -14,6 +14,7 @@ from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._newton import minimise
 from digraphid.likelihood._search import Search
 from digraphid.likelihood._selection import Tableau
+from digraphid.likelihood._starts import cosine
 from digraphid.model._arrays import Array
 from digraphid.model._clock import Clock
 from digraphid.model._errors import InputError
@@ -32,7 +33,8 @@ class Graph:
         model: the fit and its tests. Its own arrays are in another order of nodes.
         stderr: N x N. For an absent edge, the error that its weight would have.
         expected_f: the F-score to expect if the model is right.
-        rival_f: the least F-score against it of another graph that fits about as well.
+        rival_f, rival_error: the least F-score against it, and the largest squared relative
+            error, of another graph that fits about as well.
     """
 
     model: Model
@@ -41,6 +43,7 @@ class Graph:
     stderr: Array
     expected_f: float
     rival_f: float
+    rival_error: float
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,7 @@ def analyse(
         if len(layout):
             search = Search(contest, rng, family, order)
             search.run()
+            contest.try_no_edges(family or "polynomial")
             lost = not contest.models or not contest.models[0].is_close
             if last_resort is not None and lost and not clock.expired:
                 search.follow(last_resort(evidence.filter[back])[forth])
@@ -97,8 +101,10 @@ def _summary(contest: Contest, back: Any) -> Graph | None:
         point = minimise(best.point, loss, contest.clock, 30, 1e-9, hold=True)[0]
         if point.weights.sum() < 0 and layout.free_scale and (layout.lower == -layout.upper).all():
             point = point.scaled(-1)  # S and -S fit alike: take the mostly positive one
-        precision = Tableau(point, loss).precision()
         filter = np.linalg.inv(point.matrix) if best.family == "inverse" else point.matrix
+        if not point.weights.any():
+            return Graph(best, point.shift, filter, np.full_like(filter, np.inf), 0, 1, 0)
+        precision = Tableau(point, loss).precision()
     except np.linalg.LinAlgError:
         return None
     rivals = [m.point.shift for m in contest.models if m.criterion <= best.criterion + _RIVAL]
@@ -109,6 +115,7 @@ def _summary(contest: Contest, back: Any) -> Graph | None:
         stderr=layout.shift(precision.stderr)[back],
         expected_f=expected_f_score(point.weights, precision, layout),
         rival_f=min(agreement(point.shift, rival) for rival in rivals),
+        rival_error=max(1 - cosine(point.shift, rival) ** 2 for rival in rivals),
     )
 
 

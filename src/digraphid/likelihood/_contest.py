@@ -13,6 +13,7 @@ from digraphid.likelihood._losses import Quadratic
 from digraphid.likelihood._newton import minimise, spread
 from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood._selection import Prices, select
+from digraphid.model._arrays import trace_sign
 from digraphid.model._clock import Clock
 
 _SPARSITY = 4  # about half the price of an edge
@@ -123,6 +124,19 @@ class Contest:
             near, value = minimise(near, loss, self.clock, 10, 1e-3, hold=hold)
             if value < model.deviance + 30:
                 self._finish(model.family, near)
+
+    def try_no_edges(self, family: str) -> None:
+        """Selection keeps the scale fixed, so it cannot drop the last edges. This can."""
+        layout, centre = self.layout, self.evidence.targets[family].centre
+        few = not self.models or self.prices.count(self.models[0].point.weights) <= 3
+        if layout.free_scale and few:
+            level = np.abs(np.diag(centre)).mean() * trace_sign(centre)
+            empty = Polynomial(layout, np.zeros(len(layout)), np.array([level, 0]))
+            with suppress(np.linalg.LinAlgError):
+                loss = self.evidence.losses[family]
+                empty = minimise(empty, loss, self.clock, 10, 1e-9, hold=True)[0]
+                if self.scored(family, empty).fits:
+                    self.enter(family, empty)
 
     def _in_reach(self, point: Polynomial, excess: float) -> bool:
         """Whether a fit that adds this much to the free filter's deviance could rival the best."""

@@ -169,11 +169,14 @@ def _best_inverse(loss: Gaussian, expected: float, rng: np.random.Generator, clo
     if loss.value(start) < 1e-6 * loss.output_freedom.min():
         return descend(loss, start, clock)
     best = fit_filter(loss, start, clock)
-    for _ in range(6 if n <= 40 and expected else 0):
+    # Blending leads most starts to one minimum. A small problem can afford unblended starts too.
+    for attempt in range(0 if n > 40 or not expected else 6 if n > 12 else 40):
         if clock.expired or loss.value(best) < expected + 3 * np.sqrt(2 * expected):
             break
         turned = np.linalg.solve(whitener, polar(rng.normal(size=(n, n))) @ whitener @ start)
-        best = min(best, fit_filter(loss, turned, clock), key=loss.value)
+        best = min(
+            best, (fit_filter if attempt < 6 else descend)(loss, turned, clock), key=loss.value
+        )
     return best
 
 
