@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     say(describe_graph(graph, time.perf_counter() - began), sys.stdout)
     score = (
         f"Against the truth: F-score {simulation.f_score(graph, truth):.3f} (1 is perfect), "
-        f"weight error {simulation.shift_error(graph.shift, truth):.2g} (0 is perfect)."
+        f"squared relative error {simulation.shift_error(graph.shift, truth):.2g} (0 is perfect)."
     )
     say(score, sys.stdout)
     drawing = picture(lambda axes: _draw(axes, graph, truth), graph.labels, "png", panels=3)

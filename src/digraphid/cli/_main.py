@@ -60,7 +60,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: Sequence[str] | None) -> int:
     parser = _parser()
     try:
-        arguments = parser.parse_args(argv)
+        arguments, extra = parser.parse_known_args(argv)
+        if extra:
+            files = arguments.command == "infer" and not extra[0].startswith("-")
+            hint = ". Give two tables as --inputs X.csv --outputs Y.csv" * files
+            parser.error(f"unrecognized arguments: {' '.join(extra)}{hint}")
     except SystemExit as stop:
         return int(stop.code or 0)
     if arguments.command is None:

@@ -135,7 +135,8 @@ class Survey:
             raise InputError(
                 f"{self._where}: the column {self.names[j]!r} holds whole numbers that could count "
                 f"or identify the rows. Pass --row-id {self.names[j]!r} if so, --keep "
-                f"{self.names[j]!r} if it is a node, or --ignore {self.names[j]!r}."
+                f"{self.names[j]!r} if it is a node, --by {self.names[j]!r} if it names the "
+                f"processes, or --ignore {self.names[j]!r}."
             )
         return "node"
 

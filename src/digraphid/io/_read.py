@@ -118,7 +118,8 @@ def read_observations(
             raise InputError(
                 f"{y.parts[0].where} is a single process, and at least two are needed. Name the "
                 "column that gives each row's process with --by, give a file for each process or, "
-                "if each output row came from an input row, pass --paired."
+                "if each output row came from an input row, pass --paired. A row must be a sample, "
+                "and a column a node."
             )
         names = tuple(int(name) if isinstance(name, Position) else name for name in names)
         return assemble(processes, labels, names, shrinkage)
