@@ -147,9 +147,9 @@ def _about_the_graph(
         shared = agreement(fit.support, graph.shift)
         if shared < _AGREEMENT:
             measures["likelihood_agreement"] = shared
-            advice = "" if fit.analysis else ' Try method="likelihood".'
+            advice = "" if fit.analysis or doubts else ' Try method="likelihood".'
             doubts.append(
-                f"A different graph explains the data well: it shares edges with this one at an "
+                "A different graph explains the data better: it shares edges with this one at an "
                 f"F-score of only {shared:.2f}.{advice}"
             )
         yield from (("ambiguous", doubt) for doubt in doubts)
