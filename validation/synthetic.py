@@ -57,7 +57,13 @@ def random_graph(model: str, n: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def trial(
-    seed: int, model: str, n_nodes: int, method: str, iterations: int | None = None, **setting: Any
+    seed: int,
+    model: str,
+    n_nodes: int,
+    method: str,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    **setting: Any,
 ) -> dict[str, Any]:
     """Score one method. For one seed, all settings share what they can of graph and signals."""
     graph_rng, signal_rng = np.random.default_rng(seed).spawn(2)
@@ -68,7 +74,9 @@ def trial(
     elif method in UNWEIGHTED:
         found = printed.unweighted(truth.observations, UNWEIGHTED[method], seed)
     else:
-        found = dg.infer(truth.observations, method, seed=seed, diagnose=False)
+        found = dg.infer(
+            truth.observations, method, seed=seed, time_limit=time_limit, diagnose=False
+        )
     return {
         "error": dg.simulation.shift_error(found.shift, shift),
         "f_score": dg.simulation.f_score(found.support, shift),
@@ -84,6 +92,8 @@ def study(options: argparse.Namespace) -> pd.DataFrame:
     for case in runner.grid(**{axis: getattr(options, axis) for axis in AXES}):
         if case["method"] in printed.METHODS:
             case["iterations"] = options.iterations
+        elif options.time_limit is not None:
+            case["time_limit"] = options.time_limit
         cases += [{**case, "repeat": k} for k in runner.repeats(options, "graphs", case["method"])]
     trials = runner.run(trial, cases, options)
     table = runner.summarise(trials, AXES, ["error", "f_score"])
@@ -116,6 +126,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--processes", dest="n_processes", nargs="+", type=whole(2), metavar="M")
     add("--samples", dest="n_samples", nargs="+", type=whole(2), metavar="P")
     add("--iterations", type=whole(1), help="outer steps of Algorithms 1 and 3 (default: 1500)")
+    add("--time-limit", type=float, help="seconds for a fit; scores then depend on the machine")
     name = flags.parse_args(arguments).study
     sizes, along, across = STUDIES[name]
     full = {**SETTING, "graphs": 100, "iterations": 1500, **sizes}

@@ -1,3 +1,4 @@
+import functools
 import json
 
 import numpy as np
@@ -8,6 +9,8 @@ from digraphid.inference._loops import commuting_shift
 from digraphid.inference._task import Task
 from digraphid.model._clock import Clock
 
+infer = functools.partial(dg.infer, diagnose=False)
+
 each_loop = pytest.mark.parametrize("method", ["open-loop", "closed-loop"])
 HOLLOW = (dg.Nonnegative(), dg.NoSelfLoops())
 SHIFT = dg.simulation.erdos_renyi(10, 0.35, seed=4)
@@ -17,13 +20,13 @@ TRUTH = dg.simulation.experiment(10, 4, 10**5, shift=SHIFT, filter=(1, 0.5, 0.2)
 @pytest.mark.parametrize(("method", "target"), [("open-loop", 0.90), ("closed-loop", 0.95)])
 def test_mean_f_without_tuning(method, target):
     truths = [dg.simulation.experiment(20, 5, 10**6, seed=seed) for seed in range(40, 45)]
-    scores = [dg.simulation.f_score(dg.infer(t.observations, method), t.shift) for t in truths]
+    scores = [dg.simulation.f_score(infer(t.observations, method), t.shift) for t in truths]
     assert np.mean(scores) >= target
 
 
 @each_loop
 def test_exact_covariances_give_the_graph(method):
-    graph = dg.infer(dg.simulation.observe(TRUTH.filter, TRUTH.observations.input_covs), method)
+    graph = infer(dg.simulation.observe(TRUTH.filter, TRUTH.observations.input_covs), method)
     np.testing.assert_allclose(graph.shift, SHIFT, atol=1e-4)
 
 
@@ -34,14 +37,14 @@ def test_units_and_order_do_not_matter(method):
         c[::-1][:, order][:, :, order] for c in (observations.input_covs, observations.output_covs)
     )
     other = dg.Observations.from_covariances(1e-5 * xs, 1e7 * ys, 10**5)
-    expected = dg.infer(observations, method).shift[np.ix_(order, order)]
-    np.testing.assert_allclose(dg.infer(other, method).shift, expected, atol=1e-5)
+    expected = infer(observations, method).shift[np.ix_(order, order)]
+    np.testing.assert_allclose(infer(other, method).shift, expected, atol=1e-5)
 
 
 @each_loop
 def test_two_processes_suffice_where_the_trace_settles_the_signs(method):
     truth = dg.simulation.experiment(10, 2, shift=SHIFT, filter=(1, 0.05), inputs="diagonal")
-    assert dg.simulation.f_score(dg.infer(truth.observations, method), SHIFT) == 1
+    assert dg.simulation.f_score(infer(truth.observations, method), SHIFT) == 1
 
 
 @each_loop
@@ -49,24 +52,24 @@ def test_two_processes_suffice_where_the_trace_settles_the_signs(method):
 def test_one_paired_process_suffices(method, noise):
     xs, ys = dg.simulation.samples(TRUTH.filter, np.eye(10)[None], 2000, noise=noise)
     observations = dg.Observations.from_samples(ys, inputs=xs, paired=True)
-    assert dg.simulation.f_score(dg.infer(observations, method), SHIFT) == 1
+    assert dg.simulation.f_score(infer(observations, method), SHIFT) == 1
     with pytest.raises(dg.InputError, match="regression"):
-        dg.infer(observations, method, weights=[1])
+        infer(observations, method, weights=[1])
 
 
 @each_loop
 def test_reported_parameters_reproduce_the_answer(method):
-    graph = dg.infer(TRUTH.observations, method)
+    graph = infer(TRUTH.observations, method)
     chosen = json.loads(json.dumps(graph.parameters))
-    again = dg.infer(TRUTH.observations, method, **chosen)
+    again = infer(TRUTH.observations, method, **chosen)
     np.testing.assert_allclose(again.shift, graph.shift, atol=1e-5)
-    loose = dg.infer(TRUTH.observations, method, mu=chosen["mu"] / 1e4, anchor=2)
+    loose = infer(TRUTH.observations, method, mu=chosen["mu"] / 1e4, anchor=2)
     assert loose.parameters["anchor"] == 2
     assert np.abs(loose.shift - graph.shift).max() > 0.05
 
 
 def test_equal_weights_give_the_papers_joint_problem():
-    graph = dg.infer(TRUTH.observations, "closed-loop", lam=1e3, mu=1e3, anchor=0, weights=[1] * 4)
+    graph = infer(TRUTH.observations, "closed-loop", lam=1e3, mu=1e3, anchor=0, weights=[1] * 4)
     found = dg.fast.solve(dg.JointProblem(TRUTH.observations, lam=1e3, mu=1e3))
     np.testing.assert_allclose(graph.shift, found.shift / found.shift.max(), atol=1e-4)
 
@@ -83,7 +86,7 @@ def test_equal_weights_give_the_papers_joint_problem():
 )
 def test_other_constraint_sets(method, shift, rules):
     truth = dg.simulation.experiment(10, 4, 10**8, shift=shift, filter=(1, 0.4, 0.1))
-    graph = dg.infer(truth.observations, method, rules)
+    graph = infer(truth.observations, method, rules)
     assert max(rule.violation(graph.shift) for rule in rules) < 1e-8
     assert dg.simulation.shift_error(graph.shift, shift) < 1e-3
 
@@ -92,7 +95,7 @@ def test_other_constraint_sets(method, shift, rules):
 def test_a_laplacian_commutes_and_comes_with_a_caution(method):
     laplacian = np.diag(SHIFT.sum(axis=1)) - SHIFT
     truth = dg.simulation.experiment(10, 4, shift=laplacian, filter=(1, 0.4, 0.1))
-    graph = dg.infer(truth.observations, method, [dg.Laplacian()])
+    graph = infer(truth.observations, method, [dg.Laplacian()])
     assert dg.Laplacian().violation(graph.shift) < 1e-8
     np.testing.assert_allclose(graph.shift @ laplacian, laplacian @ graph.shift, atol=1e-4)
     assert "same l1 norm" in str(graph.diagnostics)
@@ -101,11 +104,11 @@ def test_a_laplacian_commutes_and_comes_with_a_caution(method):
 @each_loop
 def test_refusals_and_the_time_limit(method):
     with pytest.raises(dg.InputError, match="reference"):
-        dg.infer(TRUTH.observations, method, [*HOLLOW, dg.Custom(lambda S: [S <= 1])])
+        infer(TRUTH.observations, method, [*HOLLOW, dg.Custom(lambda S: [S <= 1])])
     with pytest.raises(dg.InputError, match="mu must be positive"):
-        dg.infer(TRUTH.observations, method, mu=0)
+        infer(TRUTH.observations, method, mu=0)
     with pytest.warns(dg.ConvergenceWarning):
-        assert dg.infer(TRUTH.observations, method, time_limit=1e-9).status is dg.Status.TIME_LIMIT
+        assert infer(TRUTH.observations, method, time_limit=1e-9).status is dg.Status.TIME_LIMIT
 
 
 def test_commuting_shift_needs_only_a_filter():

@@ -10,7 +10,7 @@ HOLLOW = [dg.Nonnegative(), dg.NoSelfLoops()]
 
 
 def infer(observations=TRUTH.observations, *arguments, **options):
-    return dg.infer(observations, "reference", *arguments, **options)
+    return dg.infer(observations, "reference", *arguments, diagnose=False, **options)
 
 
 @pytest.mark.parametrize("kind", ["H1", "H3"])

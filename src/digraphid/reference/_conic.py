@@ -127,4 +127,7 @@ def proximal(scaled: Scaled, point: Array, step: float = 0.0) -> Array:
     S = cp.Variable(point.shape)
     objective = cp.sum_squares(S - point) / 2 + (step * cp.norm1(S) if step else 0)
     programme = cp.Problem(cp.Minimize(objective), scaled.admissible(S))
-    return S.value if exactly(programme) else lightest(scaled)
+    solved = exactly(programme)
+    if step and not (solved and programme.status == cp.OPTIMAL):  # an old Clarabel can stall here
+        solved = attempt(programme, Run("scs", 1e-8, 100_000, Clock()))
+    return S.value if solved else lightest(scaled)
