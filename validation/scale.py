@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     flags = runner.parser(__doc__)
     flags.add_argument("--sizes", nargs="+", help="each as NODES:GRAPHS; the filters take turns")
     flags.add_argument("--time-limit", type=float, default=600, help="seconds for one fit")
-    full, quick = {"sizes": ["50:3", "100:6", "200:3", "500:1"]}, {"sizes": ["8:1"]}
+    full, quick = {"sizes": ["50:3", "100:6", "200:3", "400:1"]}, {"sizes": ["8:1"]}
     options, rows = runner.parse(flags, arguments, full, quick), []
     for size in options.sizes:
         n, count = map(int, size.split(":"))

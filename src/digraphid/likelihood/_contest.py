@@ -84,7 +84,9 @@ class Contest:
             self.models = sorted([*self.models, model], key=lambda model: model.criterion)
 
     def forecast(self, lead: Lead) -> float:
-        """A rough criterion, from two steps on the lead's own edges."""
+        """A rough criterion, from two steps on the lead's own edges, if those are cheap."""
+        if np.count_nonzero(lead.point.weights) > max(3000, 12 * self.layout.n_nodes):
+            return np.inf
         try:
             model = self.evidence.gentle_model(lead.family, lead.centre)
             point, value = minimise(lead.point, model, self.clock, 2, 0.02, hold=True)
