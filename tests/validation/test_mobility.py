@@ -18,7 +18,8 @@ def test_quick_mode_reports_every_method(city_files, folders, tmp_path, capsys):
     fitted = table.loc[list(mobility.METHODS)]
     assert (fitted["fits"] == 4).all() and (fitted["failed"] == 0).all()
     assert fitted[["verdict", "stability", "r2_filter", "r2_graph"]].notna().all(axis=None)
-    assert table["r2_filter"]["regression"] > 0.5
+    # A day's rate drives both windows, and Poisson noise caps the population's R^2 at 0.42.
+    assert 0.25 < table["r2_filter"]["regression"] < 0.45
     traits = pd.read_csv(tmp_path / "run" / "mobility_uber_traits.csv")
     assert "to Far Airport" in set(traits["trait"])
     assert (tmp_path / "run" / "mobility_uber.png").stat().st_size > 10_000
