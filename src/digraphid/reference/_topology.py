@@ -64,7 +64,7 @@ def _second_answer(scaled: Scaled, first: Answer, run: Run) -> Answer:
     """Rule out infeasibility, then retry with the objective at other levels."""
     best, guide = first, least_residual(scaled, run.clock)
     least = scaled.residual(guide)
-    if scaled.mu is None and least > scaled.radius and not run.spent:
+    if scaled.mu is None and least > scaled.radius and not run.clock.expired:
         if least > scaled.radius + scaled.rounding(guide):
             raise _bound_too_small(scaled, least)
         scaled = replace(scaled, radius=least + scaled.rounding(guide))  # missed by rounding alone
