@@ -36,7 +36,7 @@ def solve_topology(problem: TopologyProblem, run: Run) -> Solution:
     """Solve in normalised units, and again if need be, until the answer is certified."""
     scaled = Scaled.of(problem)
     answer = _first_answer(scaled, run)
-    if answer.error > run.tolerance and not run.spent:
+    if answer.error > run.tolerance and not run.clock.expired:
         answer = min(answer, _second_answer(scaled, answer, run), key=lambda found: found.error)
     if answer.error > run.tolerance:  # an interrupted solver leaves a point outside the set
         answer = replace(answer, shift=proximal(scaled, answer.shift))
