@@ -11,7 +11,8 @@ import digraphid as dg
 
 PACKAGE = Path(dg.__file__).parent
 PARTS = [
-    *("model", "simulation", "spectral", "reference", "fast", "likelihood", "baselines"),
+    *("core", "conic", "observations", "model"),
+    *("simulation", "spectral", "reference", "fast", "likelihood", "baselines"),
     *("plotting", "io", "checking", "inference", "cli"),
 ]
 

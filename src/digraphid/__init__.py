@@ -4,34 +4,43 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from digraphid import simulation
+from digraphid.core import ConvergenceWarning, InfeasibleError, InputError
 from digraphid.inference._archive import load
 from digraphid.inference._bootstrap import bootstrap
 from digraphid.inference._diagnostics import Diagnostics
 from digraphid.inference._estimate import GraphEstimate
 from digraphid.inference._infer import infer
 from digraphid.likelihood._bound import cramer_rao_bound
-from digraphid.model._constraints import (
+from digraphid.model import (
+    BalancedFlow,
     ColumnStochastic,
     ColumnSum,
     Constraint,
     Custom,
+    DegreeBounds,
+    FilterProblem,
     ForbiddenEdges,
+    GroupL1,
+    JointProblem,
     KnownEdges,
     Laplacian,
+    NodeOrder,
     Nonnegative,
     NoSelfLoops,
+    RequiredEdges,
+    ReweightedL1,
     RowStochastic,
+    Solution,
+    Status,
     Symmetric,
+    TopologyProblem,
     TotalWeight,
     WeightBounds,
+    WeightedL1,
     adjacency,
 )
-from digraphid.model._errors import ConvergenceWarning, InfeasibleError, InputError
-from digraphid.model._observations import Observations
-from digraphid.model._problems import FilterProblem, JointProblem, TopologyProblem
-from digraphid.model._solution import Solution, Status
-from digraphid.spectral._identifiability import Identifiability, identifiability
-from digraphid.spectral._start import spectral_filter
+from digraphid.observations import Observations
+from digraphid.spectral import Identifiability, identifiability, spectral_filter
 
 if TYPE_CHECKING:
     from digraphid import checking, fast, io, plotting, reference
@@ -40,15 +49,18 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BalancedFlow",
     "ColumnStochastic",
     "ColumnSum",
     "Constraint",
     "ConvergenceWarning",
     "Custom",
+    "DegreeBounds",
     "Diagnostics",
     "FilterProblem",
     "ForbiddenEdges",
     "GraphEstimate",
+    "GroupL1",
     "Identifiability",
     "InfeasibleError",
     "InputError",
@@ -56,8 +68,11 @@ __all__ = [
     "KnownEdges",
     "Laplacian",
     "NoSelfLoops",
+    "NodeOrder",
     "Nonnegative",
     "Observations",
+    "RequiredEdges",
+    "ReweightedL1",
     "RowStochastic",
     "Solution",
     "Status",
@@ -65,6 +80,7 @@ __all__ = [
     "TopologyProblem",
     "TotalWeight",
     "WeightBounds",
+    "WeightedL1",
     "adjacency",
     "bootstrap",
     "checking",

@@ -3,7 +3,7 @@ import pytest
 
 import digraphid as dg
 from digraphid.baselines._titd import mixing_matrix, structural_weights
-from digraphid.model._clock import Clock
+from digraphid.core._clock import Clock
 from digraphid.spectral._start import closed_form
 
 

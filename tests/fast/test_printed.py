@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import digraphid as dg
+from digraphid.core._arrays import polar
 from digraphid.fast._algorithm3 import algorithm3
-from digraphid.model._arrays import polar
 from digraphid.model._constraints import polyhedron
 from digraphid.model._projection import Projector
 from digraphid.spectral._start import starting_point

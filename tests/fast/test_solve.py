@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import digraphid as dg
+from digraphid.core._clock import Clock
 from digraphid.fast._loop import Iterate, run
-from digraphid.model._clock import Clock
 
 TRUTH = dg.simulation.experiment(6, 4, 1000, filter="H3", seed=1)
 TOPOLOGY = dg.TopologyProblem(TRUTH.filter, mu=1e4)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import digraphid as dg
+from digraphid.core._clock import Clock
 from digraphid.inference._loops import commuting_shift
 from digraphid.inference._task import Task
-from digraphid.model._clock import Clock
 
 infer = functools.partial(dg.infer, diagnose=False)
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import digraphid as dg
+from digraphid.core._clock import Clock
 from digraphid.likelihood import _bound
 from digraphid.likelihood._evidence import weigh
-from digraphid.model._clock import Clock
 
 sim = dg.simulation
 TRUTH = sim.experiment(6, 4, filter="H3", seed=2)

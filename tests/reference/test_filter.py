@@ -3,7 +3,7 @@ import pytest
 
 import digraphid as dg
 from digraphid import simulation
-from digraphid.model._arrays import polar, symmetric_power
+from digraphid.core._arrays import polar, symmetric_power
 from digraphid.reference import solve
 
 NOISY = simulation.experiment(4, 3, 1000, inputs="theorem1", seed=1)

@@ -8,7 +8,7 @@ Cx_m^(-1/2) V diag(b sqrt(d)) V' Cx_m^(-1/2), one for each vector b of N signs.
 import numpy as np
 from scipy.linalg import solve_sylvester
 
-from digraphid.model._arrays import Array, symmetric_power, trace_sign
+from digraphid.core import Array, symmetric_power, trace_sign
 
 _ROUNDINGS = 64
 

@@ -6,12 +6,8 @@ A reconstruction that was not checked against the text of arXiv 1801.03862.
 import cvxpy as cp
 import numpy as np
 
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
-from digraphid.model._constraints import Constraint, Symmetric
-from digraphid.model._labels import Labels
-from digraphid.model._problems import TopologyProblem
-from digraphid.model._solution import Status
+from digraphid.core import Array, Clock, Labels
+from digraphid.model import Constraint, Status, Symmetric, TopologyProblem
 from digraphid.reference._conic import Scaled, exactly, lightest
 
 _ZERO = 1e-7  # relative distances below this are beyond the conic solver

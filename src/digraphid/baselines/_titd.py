@@ -8,14 +8,9 @@ Cy_m = F diag(r_m) F', where F = inv(I - A) B and r_m = diag(Cx_m).
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
-from digraphid.model._errors import InputError
-from digraphid.model._polyhedron import Polyhedron
-from digraphid.model._projection import project
-from digraphid.model._solution import Status
-from digraphid.spectral._start import closed_form
-from digraphid.spectral._whitening import whiten
+from digraphid.core import Array, Clock, InputError
+from digraphid.model import Polyhedron, Status, project
+from digraphid.spectral import closed_form, whiten
 
 
 def mixing_matrix(

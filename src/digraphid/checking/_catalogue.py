@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from digraphid import simulation
-from digraphid.model import _constraints as rules
-from digraphid.model._arrays import Array, one_of, polar
-from digraphid.model._clock import Clock
-from digraphid.model._observations import Observations
-from digraphid.model._problems import FilterProblem, JointProblem, Problem, TopologyProblem
+from digraphid import model, simulation
+from digraphid.core import Array, Clock, one_of, polar
+from digraphid.model import FilterProblem, JointProblem, Problem, TopologyProblem
+from digraphid.observations import Observations
 from digraphid.reference._conic import Scaled, least_residual
 
 Kinds = str | Iterable[str] | None
@@ -29,7 +27,7 @@ _SHIFT = np.array(
     ]
 )
 _TAPS = (1.0, 0.6, 0.25)
-_HOLLOW = (rules.Nonnegative(), rules.NoSelfLoops())
+_HOLLOW = (model.Nonnegative(), model.NoSelfLoops())
 
 
 def _light_rows(shift: Any) -> list[Any]:
@@ -37,19 +35,19 @@ def _light_rows(shift: Any) -> list[Any]:
 
 
 # Each set cuts off the answer that its problem would otherwise have.
-_SETS: dict[str, list[rules.Constraint]] = {
-    "adjacency": rules.adjacency(),
-    "signed": [rules.NoSelfLoops(), rules.ColumnSum(0)],
-    "column-sum": [*_HOLLOW, rules.ColumnSum(3, total=2.5)],
-    "total-weight": [*_HOLLOW, rules.TotalWeight(6)],
-    "row-stochastic": [rules.NoSelfLoops(), rules.RowStochastic()],
-    "column-stochastic": [rules.NoSelfLoops(), rules.ColumnStochastic()],
-    "symmetric": [*rules.adjacency(), rules.Symmetric()],
-    "laplacian": [rules.Laplacian(trace=6)],
-    "weight-bounds": [*rules.adjacency(), rules.WeightBounds(0.01, 0.45)],
-    "known-edges": [*rules.adjacency(), rules.KnownEdges({(3, 4): 0.5, (1, 5): 0.25})],
-    "forbidden-edges": [*rules.adjacency(), rules.ForbiddenEdges([(1, 2), (4, 1)])],
-    "custom": [*rules.adjacency(), rules.Custom(_light_rows)],
+_SETS: dict[str, list[model.Constraint]] = {
+    "adjacency": model.adjacency(),
+    "signed": [model.NoSelfLoops(), model.ColumnSum(0)],
+    "column-sum": [*_HOLLOW, model.ColumnSum(3, total=2.5)],
+    "total-weight": [*_HOLLOW, model.TotalWeight(6)],
+    "row-stochastic": [model.NoSelfLoops(), model.RowStochastic()],
+    "column-stochastic": [model.NoSelfLoops(), model.ColumnStochastic()],
+    "symmetric": [*model.adjacency(), model.Symmetric()],
+    "laplacian": [model.Laplacian(trace=6)],
+    "weight-bounds": [*model.adjacency(), model.WeightBounds(0.01, 0.45)],
+    "known-edges": [*model.adjacency(), model.KnownEdges({(3, 4): 0.5, (1, 5): 0.25})],
+    "forbidden-edges": [*model.adjacency(), model.ForbiddenEdges([(1, 2), (4, 1)])],
+    "custom": [*model.adjacency(), model.Custom(_light_rows)],
 }
 
 GROUPS = (

@@ -11,11 +11,8 @@ from digraphid.checking._catalogue import Kinds, catalogue
 from digraphid.checking._measures import completed, quietly
 from digraphid.checking._referee import judge
 from digraphid.checking._report import Outcome, Report, Row
-from digraphid.model._arrays import positive_number
-from digraphid.model._constraints import is_polyhedral
-from digraphid.model._errors import InfeasibleError, InputError
-from digraphid.model._problems import Problem
-from digraphid.model._solution import Solution
+from digraphid.core import InfeasibleError, InputError, positive_number
+from digraphid.model import Problem, Solution, is_polyhedral
 
 Solver = Callable[[Any], Any]
 

@@ -5,16 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.model._arrays import Array, real_array, square_matrix
-from digraphid.model._constraints import Custom, is_polyhedral, polyhedron
-from digraphid.model._errors import ConvergenceWarning, InputError
-from digraphid.model._labels import aligned_matrix
-from digraphid.model._problems import FilterProblem, JointProblem, Problem, TopologyProblem
-from digraphid.model._procrustes import best_rotation
-from digraphid.model._solution import Solution
+from digraphid.core import (
+    Array,
+    ConvergenceWarning,
+    InputError,
+    aligned_matrix,
+    real_array,
+    square_matrix,
+)
+from digraphid.model import (
+    Custom,
+    FilterProblem,
+    JointProblem,
+    Problem,
+    Solution,
+    TopologyProblem,
+    best_rotation,
+    is_polyhedral,
+    polyhedron,
+)
 from digraphid.reference import solve
 from digraphid.reference._conic import Scaled, proximal
-from digraphid.spectral._identifiability import identifiability
+from digraphid.spectral import identifiability
 
 _WILD = 1e30  # times the reference's entries: beyond it, squares and products overflow
 

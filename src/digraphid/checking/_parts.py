@@ -9,17 +9,16 @@ import autograd
 import numpy as np
 
 from digraphid.checking._report import Outcome, Report, Row
-from digraphid.model._arrays import (
+from digraphid.core import (
     Array,
+    InputError,
     Seed,
     generator,
     positive_number,
     real_array,
     whole_number,
 )
-from digraphid.model._constraints import Constraint
-from digraphid.model._errors import InputError
-from digraphid.model._problems import TopologyProblem
+from digraphid.model import Constraint, TopologyProblem
 from digraphid.reference._conic import Scaled, proximal
 
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from digraphid.checking import _measures
 from digraphid.checking._report import Outcome, Row
-from digraphid.model._errors import InfeasibleError
-from digraphid.model._problems import FilterProblem, Problem, TopologyProblem
-from digraphid.model._solution import Solution, Status
+from digraphid.core import InfeasibleError
+from digraphid.model import FilterProblem, Problem, Solution, Status, TopologyProblem
 
 _DIAGNOSED_NODES = 20  # up to this size, a failure is worth a few more solves to explain
 

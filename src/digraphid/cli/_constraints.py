@@ -4,24 +4,23 @@ import argparse
 from collections.abc import Callable, Hashable
 from typing import Any
 
+from digraphid import model
+from digraphid.core import InputError, Labels
 from digraphid.io._edges import read_forbidden_edges, read_known_edges
 from digraphid.io._names import positions
-from digraphid.model import _constraints as sets
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels
 
 # Each name's class, its form, and how many numbers it takes.
 _SETS: dict[str, tuple[Callable[..., Any], str, tuple[int, ...]]] = {
-    "adjacency": (sets.adjacency, "", (0,)),
-    "nonnegative": (sets.Nonnegative, "", (0,)),
-    "no-self-loops": (sets.NoSelfLoops, "", (0,)),
-    "symmetric": (sets.Symmetric, "", (0,)),
-    "row-stochastic": (sets.RowStochastic, "", (0,)),
-    "column-stochastic": (sets.ColumnStochastic, "", (0,)),
-    "laplacian": (sets.Laplacian, "[=TRACE]", (0, 1)),
-    "total-weight": (sets.TotalWeight, "=TOTAL", (1,)),
-    "weight-bounds": (sets.WeightBounds, "=LOW,HIGH", (2,)),
-    "column-sum": (sets.ColumnSum, "=NODE[,TOTAL]", (0, 1)),
+    "adjacency": (model.adjacency, "", (0,)),
+    "nonnegative": (model.Nonnegative, "", (0,)),
+    "no-self-loops": (model.NoSelfLoops, "", (0,)),
+    "symmetric": (model.Symmetric, "", (0,)),
+    "row-stochastic": (model.RowStochastic, "", (0,)),
+    "column-stochastic": (model.ColumnStochastic, "", (0,)),
+    "laplacian": (model.Laplacian, "[=TRACE]", (0, 1)),
+    "total-weight": (model.TotalWeight, "=TOTAL", (1,)),
+    "weight-bounds": (model.WeightBounds, "=LOW,HIGH", (2,)),
+    "column-sum": (model.ColumnSum, "=NODE[,TOTAL]", (0, 1)),
 }
 _FORMS = ", ".join(name + form for name, (_, form, _) in _SETS.items())
 
@@ -38,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def chosen(
     arguments: argparse.Namespace, labels: Labels, on_note: Callable[[str], None]
-) -> list[sets.Constraint] | None:
+) -> list[model.Constraint] | None:
     """The constraints that the flags ask for; ``None`` for the default."""
     rules = [rule for text in arguments.constraint for rule in _named(text, labels)]
     settings = {"encoding": arguments.encoding, "on_note": on_note}
@@ -51,13 +50,13 @@ def chosen(
         rules.append(read_forbidden_edges(arguments.forbidden_edges, labels, **settings))
     if not rules and not arguments.signed:
         return None
-    if any(isinstance(rule, sets.Laplacian) for rule in rules):
+    if any(isinstance(rule, model.Laplacian) for rule in rules):
         return rules
-    base = [sets.NoSelfLoops()] if arguments.signed else [sets.Nonnegative(), sets.NoSelfLoops()]
+    base = [model.NoSelfLoops()] if arguments.signed else [model.Nonnegative(), model.NoSelfLoops()]
     return list(dict.fromkeys([*base, *rules]))
 
 
-def _named(text: str, labels: Labels) -> list[sets.Constraint]:
+def _named(text: str, labels: Labels) -> list[model.Constraint]:
     given, _, values = text.partition("=")
     spelled = "".join(filter(str.isalpha, given.lower()))
     name = next((name for name in _SETS if name.replace("-", "") == spelled), None)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from digraphid.model._errors import InputError
+from digraphid.core import InputError
 
 _EXAMPLE = "such as my_solver:solve for the function solve in my_solver.py"
 

@@ -9,12 +9,12 @@ from typing import Any
 
 from digraphid import simulation
 from digraphid.cli._terminal import describe_graph, say
+from digraphid.core import Array
 from digraphid.inference._estimate import GraphEstimate
 from digraphid.inference._folder import check_folder, write_folder
 from digraphid.inference._infer import METHODS, infer
 from digraphid.inference._report import picture
 from digraphid.io._write import write_atomically
-from digraphid.model._arrays import Array
 
 NODES, PROCESSES, SAMPLES = 12, 4, 1_000_000
 

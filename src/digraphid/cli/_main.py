@@ -12,7 +12,7 @@ import numpy as np
 import digraphid
 from digraphid.cli import _crosscheck, _demo, _infer
 from digraphid.cli._terminal import say
-from digraphid.model._errors import InfeasibleError, InputError
+from digraphid.core import InfeasibleError, InputError
 
 _COMMANDS = {
     "demo": (_demo, "simulate a digraph, recover it, score it and draw it"),

@@ -9,7 +9,7 @@ from typing import TextIO
 import pandas as pd
 
 from digraphid.inference._estimate import GraphEstimate
-from digraphid.model._observations import Observations
+from digraphid.observations import Observations
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

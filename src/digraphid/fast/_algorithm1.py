@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.linalg import norm
 
+from digraphid.core import Array, polar
 from digraphid.fast._loop import Iterate
-from digraphid.model._arrays import Array, polar
-from digraphid.model._problems import FilterProblem
+from digraphid.model import FilterProblem
 
 T_MAX = 5  # inner iterations; the paper says "a few"
 ARMIJO = 1e-4  # the share of the first-order decrease that a step must achieve

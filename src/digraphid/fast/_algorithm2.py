@@ -8,12 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import dual_bound
 from digraphid.fast._loop import Iterate
-from digraphid.model._arrays import Array
-from digraphid.model._problems import TopologyProblem
-from digraphid.model._projection import Projector
+from digraphid.model import Projector, TopologyProblem
 
 
 def algorithm2(

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.linalg import norm
 
+from digraphid.core import Array
 from digraphid.fast._algorithm1 import (
     ARMIJO,
     T_MAX,
@@ -17,9 +18,7 @@ from digraphid.fast._algorithm1 import (
 )
 from digraphid.fast._algorithm2 import step_size
 from digraphid.fast._loop import Iterate
-from digraphid.model._arrays import Array
-from digraphid.model._problems import JointProblem
-from digraphid.model._projection import Projector
+from digraphid.model import JointProblem, Projector
 
 
 def algorithm3(

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from digraphid.core import Array
 from digraphid.fast._trust import norm
-from digraphid.model._arrays import Array
 
 
 class Commutator:

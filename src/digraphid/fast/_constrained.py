@@ -10,15 +10,13 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from digraphid.core import Array, InfeasibleError
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import Penalised, Point
 from digraphid.fast._loop import Iterate
 from digraphid.fast._penalised import points
 from digraphid.fast._trust import EPS, dot, norm
-from digraphid.model._arrays import Array
-from digraphid.model._errors import InfeasibleError
-from digraphid.model._problems import TopologyProblem
-from digraphid.model._projection import Projector
+from digraphid.model import Projector, TopologyProblem
 
 NEGLIGIBLE = 1e-9  # an excess of |AS|_F over its bound, relative to |S|_F, that counts as none
 DOMINANT = 1e6  # when mu |AS|^2 is this many times |S|_1, the residual is as small as it gets

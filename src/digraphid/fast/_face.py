@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._trust import Operator
-from digraphid.model._arrays import Array
-from digraphid.model._projection import Projector
+from digraphid.model import Projector
 
 ENTRIES_PER_NODE = 20  # larger faces are not factorised, which keeps memory at O(N^2)
 MOST_ENTRIES = 1500

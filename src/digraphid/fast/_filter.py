@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from digraphid.core import Array
 from digraphid.fast._loop import Iterate
 from digraphid.fast._rotations import Rotations, skew
 from digraphid.fast._trust import Step, dot, judge, newton_step, norm
-from digraphid.model._arrays import Array
-from digraphid.model._problems import FilterProblem
+from digraphid.model import FilterProblem
 
 
 def tuned_filter(problem: FilterProblem, start: Array, tolerance: float) -> Iterator[Iterate]:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._trust import EPS, dot, norm
-from digraphid.model._arrays import Array
-from digraphid.model._projection import Projector
+from digraphid.model import Projector
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,14 @@ from functools import cached_property
 
 import numpy as np
 
+from digraphid.core import Array, Clock
 from digraphid.fast._face import Face
 from digraphid.fast._gap import Point
 from digraphid.fast._loop import Iterate
 from digraphid.fast._penalised import penalised, settle
 from digraphid.fast._rotations import Rotations, skew
 from digraphid.fast._trust import EPS, Operator, Step, dot, judge, newton_step, norm
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
-from digraphid.model._projection import Projector
+from digraphid.model import Projector
 
 RIDGE = 1e-9  # keeps the preconditioner's block for S invertible
 

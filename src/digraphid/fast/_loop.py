@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digraphid.model._arrays import Array, trace_sign
-from digraphid.model._clock import Clock
-from digraphid.model._solution import Solution, Status
+from digraphid.core import Array, Clock, trace_sign
+from digraphid.model import Solution, Status
 
 
 class Iterate(NamedTuple):

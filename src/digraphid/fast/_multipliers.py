@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._face import Face
 from digraphid.fast._gap import Penalised, Point
 from digraphid.fast._trust import EPS, dot, newton_step, norm
-from digraphid.model._arrays import Array
-from digraphid.model._projection import Projector
+from digraphid.model import Projector
 
 SOFTEST, STIFFEST = 1e3, 1e11  # the condition numbers of the first and the last Newton systems
 

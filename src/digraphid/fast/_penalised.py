@@ -10,16 +10,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from digraphid.core import Array, Clock
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._face import Face
 from digraphid.fast._gap import Penalised, Point
 from digraphid.fast._loop import Iterate
 from digraphid.fast._multipliers import multiplier_points
 from digraphid.fast._trust import dot, newton_step, norm
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
-from digraphid.model._problems import TopologyProblem
-from digraphid.model._projection import Projector
+from digraphid.model import Projector, TopologyProblem
 
 BATCH = 50  # gradient steps between two looks at the gap
 PATIENCE = 4  # pivots in a row that may bring no progress

@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
+from digraphid.core import Array
 from digraphid.fast._trust import EPS, norm
-from digraphid.model._arrays import Array
-from digraphid.model._problems import FilterProblem
+from digraphid.model import FilterProblem
 
 
 def skew(stack: Array) -> Array:

@@ -4,6 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from digraphid.core import (
+    Array,
+    Clock,
+    InputError,
+    Seed,
+    generator,
+    one_of,
+    positive_number,
+    square_matrix,
+    whole_number,
+)
 from digraphid.fast._algorithm1 import algorithm1
 from digraphid.fast._algorithm2 import algorithm2, sparse_random
 from digraphid.fast._algorithm3 import algorithm3
@@ -13,22 +24,17 @@ from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import Iterate, run
 from digraphid.fast._penalised import tuned_penalised
 from digraphid.fast._rotations import Rotations
-from digraphid.model._arrays import (
-    Array,
-    Seed,
-    generator,
-    one_of,
-    positive_number,
-    square_matrix,
-    whole_number,
+from digraphid.model import (
+    FilterProblem,
+    JointProblem,
+    Problem,
+    Projector,
+    Solution,
+    TopologyProblem,
+    polyhedron,
+    warn_unless_converged,
 )
-from digraphid.model._clock import Clock
-from digraphid.model._constraints import polyhedron
-from digraphid.model._errors import InputError
-from digraphid.model._problems import FilterProblem, JointProblem, Problem, TopologyProblem
-from digraphid.model._projection import Projector
-from digraphid.model._solution import Solution, warn_unless_converged
-from digraphid.spectral._start import starting_point
+from digraphid.spectral import starting_point
 
 TOLERANCE = 1e-7
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digraphid.model._arrays import Array
+from digraphid.core import Array
 
 Operator = Callable[[Array], Array]
 EPS = float(np.finfo(float).eps)

@@ -14,14 +14,12 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
+from digraphid.core import Array, InputError, as_labels, frozen
 from digraphid.inference._diagnostics import Diagnostics, Verdict
 from digraphid.inference._estimate import GraphEstimate
 from digraphid.io._files import locate, parsing
 from digraphid.io._write import write_atomically
-from digraphid.model._arrays import Array, frozen
-from digraphid.model._errors import InputError
-from digraphid.model._labels import as_labels
-from digraphid.model._solution import Status
+from digraphid.model import Status
 
 FORMAT = "digraphid-graph"
 VERSION = 1

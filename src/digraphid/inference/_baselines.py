@@ -4,15 +4,19 @@ import numpy as np
 
 from digraphid.baselines._gfi import symmetric_filter, symmetric_regression
 from digraphid.baselines._titd import fitting_scale, mixing_matrix, structural_weights
+from digraphid.core import (
+    Array,
+    InfeasibleError,
+    InputError,
+    finite_number,
+    positive_number,
+    whole_number,
+)
 from digraphid.inference._scale import is_laplacian, with_total
 from digraphid.inference._task import Fit, Task
 from digraphid.likelihood._regression import regression_filter
-from digraphid.model._arrays import Array, finite_number, positive_number, whole_number
-from digraphid.model._constraints import NoSelfLoops, is_polyhedral, polyhedron
-from digraphid.model._errors import InfeasibleError, InputError
-from digraphid.model._observations import Observations
-from digraphid.model._projection import project
-from digraphid.model._solution import Status
+from digraphid.model import NoSelfLoops, Status, is_polyhedral, polyhedron, project
+from digraphid.observations import Observations
 
 _SLACK = 1.1
 _EXACT = 1e-5  # a relative misfit, or a relative weight, below this is rounding

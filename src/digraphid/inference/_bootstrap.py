@@ -8,18 +8,16 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from digraphid.core import Array, Clock, InputError, symmetric_power, whole_number
 from digraphid.inference._infer import run_method
-from digraphid.model._arrays import Array, symmetric_power, whole_number
-from digraphid.model._clock import Clock
-from digraphid.model._constraints import Constraint
-from digraphid.model._errors import InputError
-from digraphid.model._moments import sample_covariance
-from digraphid.model._observations import (
+from digraphid.model import Constraint
+from digraphid.observations import (
     Observations,
     Process,
     Signal,
     assemble,
     require_observations,
+    sample_covariance,
 )
 
 

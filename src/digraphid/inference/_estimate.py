@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from digraphid.core import Array, Labels
 from digraphid.inference._diagnostics import Diagnostics
-from digraphid.model._arrays import Array
-from digraphid.model._labels import Labels
-from digraphid.model._solution import Status
+from digraphid.model import Status
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -10,25 +10,37 @@ from typing import Any
 
 import numpy as np
 
+from digraphid.core import (
+    Array,
+    Clock,
+    ConvergenceWarning,
+    InfeasibleError,
+    InputError,
+    Labels,
+    frozen,
+    node_index,
+    one_of,
+    positive_number,
+    trace_sign,
+    whole_number,
+)
 from digraphid.inference import _scale
 from digraphid.inference._cut import two_means_threshold
 from digraphid.inference._diagnostics import Diagnostics
 from digraphid.inference._estimate import GraphEstimate
 from digraphid.inference._task import Fit, Task
 from digraphid.inference._verdict import judge
-from digraphid.model._arrays import Array, frozen, one_of, positive_number, trace_sign, whole_number
-from digraphid.model._clock import Clock
-from digraphid.model._constraints import (
+from digraphid.model import (
     Constraint,
     KnownEdges,
     Nonnegative,
     NoSelfLoops,
+    RequiredEdges,
     as_constraints,
+    cells,
+    warn_unless_converged,
 )
-from digraphid.model._errors import ConvergenceWarning, InfeasibleError, InputError
-from digraphid.model._labels import Labels, node_index
-from digraphid.model._observations import Observations, require_observations
-from digraphid.model._solution import warn_unless_converged
+from digraphid.observations import Observations, require_observations
 
 # Imported on first use, so that a method costs nothing to those who do not run it.
 METHODS = {
@@ -112,7 +124,9 @@ def run_method(
     rules, notes = _rules(constraints, labels)
     free_scale = _scale.admits(rules, np.zeros((len(labels),) * 2), labels)
     seed = whole_number(seed, "seed", least=0)
-    task = Task(observations, _scale.cone(rules) if free_scale else rules, free_scale, seed, clock)
+    task = Task(
+        observations, _scale.cone(rules, labels) if free_scale else rules, free_scale, seed, clock
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the fit's status tells
         try:
@@ -168,6 +182,8 @@ def _edges_only(support: Any, rules: _scale.Rules, labels: Labels) -> Array:
         if isinstance(rule, KnownEdges):
             for (source, target), weight in zip(rule.edges, rule.weights, strict=True):
                 support[node_index(target, labels), node_index(source, labels)] = weight != 0
+        elif isinstance(rule, RequiredEdges):
+            support[cells(rule.edges, labels)] = True
     if _scale.is_laplacian(rules):
         np.fill_diagonal(support, False)
     return support

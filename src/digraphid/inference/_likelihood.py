@@ -5,16 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from digraphid.core import InputError, finite_number, one_of, whole_number
 from digraphid.inference._loops import commuting_shift
 from digraphid.inference._scale import Rules, admits, cone
 from digraphid.inference._task import Fit, Task
 from digraphid.likelihood._analysis import ERROR_RATE, Analysis, analyse
 from digraphid.likelihood._evidence import FAMILIES
-from digraphid.model._arrays import finite_number, one_of, whole_number
-from digraphid.model._constraints import is_polyhedral, polyhedron
-from digraphid.model._errors import InputError
-from digraphid.model._projection import project
-from digraphid.model._solution import Status
+from digraphid.model import Status, is_polyhedral, polyhedron, project
 
 
 def likelihood(
@@ -58,7 +55,9 @@ def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
     labels = task.observations.labels
     zero = np.zeros((len(labels), len(labels)))
     free_scale = admits(rules, zero, labels)
-    task = replace(task, constraints=cone(rules) if free_scale else rules, free_scale=free_scale)
+    task = replace(
+        task, constraints=cone(rules, labels) if free_scale else rules, free_scale=free_scale
+    )
     region = polyhedron(task.constraints, labels)
     project(region, zero)  # raises at once if the constraints contradict each other
     return analyse(

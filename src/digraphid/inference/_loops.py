@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from digraphid.core import Array, Clock, InfeasibleError, InputError, positive_number
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._filter import tuned_filter
 from digraphid.fast._gap import Penalised, Point
@@ -19,14 +20,16 @@ from digraphid.inference._scale import Rules, is_laplacian, with_anchor, with_to
 from digraphid.inference._task import Fit, Task
 from digraphid.inference._weights import process_weights
 from digraphid.likelihood._regression import regression_filter
-from digraphid.model._arrays import Array, positive_number
-from digraphid.model._clock import Clock
-from digraphid.model._constraints import ColumnSum, TotalWeight, polyhedron
-from digraphid.model._errors import InfeasibleError, InputError
-from digraphid.model._problems import FilterProblem
-from digraphid.model._projection import Projector
-from digraphid.model._solution import Solution, Status
-from digraphid.spectral._start import starting_point
+from digraphid.model import (
+    ColumnSum,
+    FilterProblem,
+    Projector,
+    Solution,
+    Status,
+    TotalWeight,
+    polyhedron,
+)
+from digraphid.spectral import starting_point
 
 ALLOWANCE = 1.02  # the squared residual that the open loop accepts, over the least there is
 EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise

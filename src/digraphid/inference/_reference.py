@@ -6,15 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from digraphid import fast
+from digraphid.core import Array, InfeasibleError, positive_number
 from digraphid.inference._scale import Rules, with_anchor, with_total
 from digraphid.inference._task import Fit, Task
 from digraphid.inference._weights import process_weights
 from digraphid.likelihood._regression import regression_filter
-from digraphid.model._arrays import Array, positive_number
-from digraphid.model._constraints import Laplacian
-from digraphid.model._errors import InfeasibleError
-from digraphid.model._problems import FilterProblem, TopologyProblem
-from digraphid.model._solution import Status
+from digraphid.model import FilterProblem, Laplacian, Status, TopologyProblem
 from digraphid.reference._conic import Scaled, least_residual, lightest
 from digraphid.reference._solve import require_size, solve
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from digraphid.core import Labels
 from digraphid.inference._estimate import GraphEstimate
 from digraphid.io._write import xml_text
-from digraphid.model._labels import Labels
 
 _CARD_ROWS = 10
 _PAGE_ROWS = 5000

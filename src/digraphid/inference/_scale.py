@@ -4,9 +4,9 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from digraphid.core import Array, InputError, Labels, node_index
 from digraphid.inference._task import Task
-from digraphid.model._arrays import Array
-from digraphid.model._constraints import (
+from digraphid.model import (
     ColumnSum,
     Constraint,
     Laplacian,
@@ -14,8 +14,6 @@ from digraphid.model._constraints import (
     TotalWeight,
     WeightBounds,
 )
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels, node_index
 
 Rules = tuple[Constraint, ...]
 
@@ -24,14 +22,18 @@ def admits(constraints: Rules, shift: Array, labels: Labels, slack: float = 1e-9
     return all(rule.violation(shift, labels) <= slack for rule in constraints)
 
 
-def cone(constraints: Rules) -> Rules:
+def cone(constraints: Rules, labels: Labels) -> Rules:
     """Constraints that admit S = 0, without the bounds that any graph meets once scaled down."""
     rules: list[Constraint] = []
     for rule in constraints:
         if not isinstance(rule, WeightBounds):
             rules.append(rule)
-        else:
-            rules += [Nonnegative()] * (rule.low == 0) + [WeightBounds(high=0)] * (rule.high == 0)
+            continue
+        floored, capped = (limit == 0 for limit in rule._limits(labels))
+        if floored.all():
+            rules.append(Nonnegative())
+        if capped.any() or (floored.any() and not floored.all()):
+            rules.append(WeightBounds(np.where(floored, 0, -np.inf), np.where(capped, 0, np.inf)))
     return tuple(rules)
 
 
@@ -72,9 +74,9 @@ def final_factor(shift: Array, constraints: Rules, labels: Labels) -> float:
     high = 1 / float(np.abs(edges).max())
     for rule in constraints:
         if isinstance(rule, WeightBounds):
-            for bound, extreme in ((rule.high, shift.max()), (rule.low, shift.min())):
-                if bound * np.sign(extreme) > 0:
-                    high = min(high, float(bound / extreme))
+            bounds = np.where(shift < 0, *rule._limits(labels))
+            limiting = (bounds != 0) & (shift != 0)
+            high = float((bounds[limiting] / shift[limiting]).min(initial=high))
     if admits(constraints, high * shift, labels, 1e-7):
         return high
     low = 0.0

@@ -3,11 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
-from digraphid.model._constraints import Constraint
-from digraphid.model._observations import Observations
-from digraphid.model._solution import Status
+from digraphid.core import Array, Clock
+from digraphid.model import Constraint, Status
+from digraphid.observations import Observations
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ from digraphid.likelihood._analysis import Analysis, Graph
 from digraphid.likelihood._confidence import agreement, commutation, diversity
 from digraphid.likelihood._evidence import EXACT
 from digraphid.likelihood._regression import held_out_r2
-from digraphid.model._constraints import Nonnegative, NoSelfLoops, is_polyhedral
-from digraphid.model._solution import Status
+from digraphid.model import Nonnegative, NoSelfLoops, Status, is_polyhedral
 
 _EXPECTED_F = 0.95
 _AGREEMENT = 0.94

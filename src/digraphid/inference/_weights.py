@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from digraphid.model._arrays import Array
-from digraphid.model._observations import Observations
+from digraphid.core import Array
+from digraphid.observations import Observations
 
 
 def process_weights(observations: Observations) -> Array:

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from digraphid.core import InputError
 from digraphid.io._options import Options
-from digraphid.model._errors import InputError
 
 Kind = Literal["missing", "number", "date", "text"]
 

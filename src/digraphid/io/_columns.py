@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from digraphid.core import Array, InputError
 from digraphid.io._cells import NumberFormat, folded, kind, shown, usual_kind
 from digraphid.io._options import Options
-from digraphid.model._arrays import Array
-from digraphid.model._errors import InputError
 
 INDEX = ""  # the name, among identifiers, of a column that has none
 

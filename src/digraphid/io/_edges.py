@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
+from digraphid.core import InputError, node_index
 from digraphid.io._cells import folded, kind, number_format, shown
 from digraphid.io._files import locate
 from digraphid.io._options import Options, reading
@@ -11,9 +12,7 @@ from digraphid.io._read import PathName
 from digraphid.io._sheets import Sheet, sheets
 from digraphid.io._text import Row
 from digraphid.io._write import spreadsheet_text
-from digraphid.model._constraints import Edge, ForbiddenEdges, KnownEdges
-from digraphid.model._errors import InputError
-from digraphid.model._labels import node_index
+from digraphid.model import Edge, ForbiddenEdges, KnownEdges
 
 _HEADINGS = (
     {"source", "from", "src", "origin"},

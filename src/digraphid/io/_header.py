@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 
+from digraphid.core import InputError
 from digraphid.io._cells import folded, kind, shown, usual_kind
 from digraphid.io._options import Options
 from digraphid.io._text import Row
-from digraphid.model._errors import InputError
 
 
 class NoTable(InputError):

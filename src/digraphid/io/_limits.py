@@ -1,6 +1,6 @@
 """The largest inputs that are read. Anything larger is refused before it fills the memory."""
 
-from digraphid.model._errors import InputError
+from digraphid.core import InputError
 
 NODES = 1_000
 COLUMNS = 5_000

@@ -4,9 +4,9 @@ import re
 from collections.abc import Hashable, Sequence
 from itertools import takewhile
 
+from digraphid.core import InputError
 from digraphid.io._cells import folded
 from digraphid.io._options import Options
-from digraphid.model._errors import InputError
 
 
 def positions(found: Sequence[Hashable], wanted: Sequence[Hashable]) -> list[int] | None:

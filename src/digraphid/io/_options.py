@@ -7,8 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from digraphid.model._arrays import one_of, whole_number
-from digraphid.model._errors import InputError
+from digraphid.core import InputError, one_of, whole_number
 
 AXES = ("MNN", "NNM", "MPN", "MNP", "NPM", "PNM", "PN", "NP")
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}

@@ -15,13 +15,10 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
+from digraphid.core import Array, InputError, Labels
 from digraphid.io._names import listed, mismatch
 from digraphid.io._streams import Processes, Rows, Side, Tally, comparable, groups
-from digraphid.model._arrays import Array
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels
-from digraphid.model._moments import Moments
-from digraphid.model._observations import Process
+from digraphid.observations import Moments, Process
 
 BUCKET_BYTES = 24_000_000
 _MOST_BUCKETS = 200  # each is an open file

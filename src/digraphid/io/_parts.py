@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
-from digraphid.model._arrays import Array
-from digraphid.model._labels import Labels
+from digraphid.core import Array, Labels
 
 
 @dataclass(frozen=True)

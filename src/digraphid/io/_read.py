@@ -7,6 +7,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from digraphid.core import InputError, Labels
 from digraphid.io import _signals
 from digraphid.io._cells import folded
 from digraphid.io._files import File, locate
@@ -17,11 +18,7 @@ from digraphid.io._parts import Part
 from digraphid.io._sources import Sources
 from digraphid.io._streams import Side, choose_identifiers, node_labels
 from digraphid.io._table import Table
-from digraphid.model._covariances import Shrinkage
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels
-from digraphid.model._observations import Observations, Process, assemble
-from digraphid.model._tables import sample_counts
+from digraphid.observations import Observations, Process, Shrinkage, assemble, sample_counts
 
 PathName = str | os.PathLike[str]
 Paths = PathName | Iterable[PathName] | None

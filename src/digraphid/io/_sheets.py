@@ -4,12 +4,12 @@ import datetime
 from collections.abc import Iterator
 from typing import Any
 
+from digraphid.core import InputError
 from digraphid.io import _limits
 from digraphid.io._cells import Numeral, folded, trimmed
 from digraphid.io._files import File, parsing
 from digraphid.io._options import Options
 from digraphid.io._text import Row, TextSheet
-from digraphid.model._errors import InputError
 
 _HEAD_ROWS = 1000
 _HEAD_CELLS = 100_000

@@ -8,14 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from digraphid.core import Array, InputError, Labels
 from digraphid.io._cells import trimmed
 from digraphid.io._names import differences, positions
 from digraphid.io._streams import Processes, Side, Tally, comparable, groups
-from digraphid.model._arrays import Array
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels
-from digraphid.model._moments import KEPT_ROWS, Moments
-from digraphid.model._observations import Signal
+from digraphid.observations import KEPT_ROWS, Moments, Signal
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from digraphid.core import InputError, Labels
 from digraphid.io import _stacks
 from digraphid.io._cells import folded
 from digraphid.io._files import File
@@ -13,8 +14,6 @@ from digraphid.io._parts import Part
 from digraphid.io._sheets import sheets
 from digraphid.io._table import Table
 from digraphid.io._variables import Variables, plain
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels
 
 SPELLINGS = {
     "input_covs": ("input_covs", "input_cov", "input_covariances", "Cx"),

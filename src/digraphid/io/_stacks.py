@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from digraphid.core import Array, InputError, Labels, as_labels
 from digraphid.io import _limits
 from digraphid.io._cells import trimmed
 from digraphid.io._options import Options
 from digraphid.io._parts import Block, Part
-from digraphid.model._arrays import Array
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels, as_labels
 
 _BLOCK_CELLS = 500_000
 _LETTERS = "M is the process, N the node and P the sample"

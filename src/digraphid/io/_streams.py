@@ -7,15 +7,13 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from digraphid.core import Array, InputError, Labels
 from digraphid.io import _limits
 from digraphid.io._cells import folded, trimmed
 from digraphid.io._columns import INDEX
 from digraphid.io._names import differences, positions
 from digraphid.io._options import Options
 from digraphid.io._parts import Block, Part
-from digraphid.model._arrays import Array
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from digraphid.core import Array, InputError
 from digraphid.io import _limits, _text
 from digraphid.io._cells import folded, kind, number_format, shown, trimmed
 from digraphid.io._columns import Survey
@@ -23,8 +24,6 @@ from digraphid.io._options import Options
 from digraphid.io._parts import Block, Part
 from digraphid.io._sheets import Sheet, head
 from digraphid.io._text import Row, TextSheet
-from digraphid.model._arrays import Array
-from digraphid.model._errors import InputError
 
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
 # Some versions of pandas keep 17 digits of a number, and count its leading zeros among them.

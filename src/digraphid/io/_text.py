@@ -10,11 +10,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
 from itertools import chain, islice
 
+from digraphid.core import InputError
 from digraphid.io import _limits
 from digraphid.io._cells import kind, trimmed
 from digraphid.io._files import File, parsing
 from digraphid.io._options import Options
-from digraphid.model._errors import InputError
 
 Row = tuple[int, list[str]]  # its number in the file, and its trimmed cells
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from digraphid.core import InputError
 from digraphid.io import _limits
 from digraphid.io._files import File, parsing
 from digraphid.io._options import Options
-from digraphid.model._errors import InputError
 
 Loaders = dict[str, Callable[[], Any]]
 _MATRIX, _COMPRESSED = 14, 15  # types of element in a MAT-file

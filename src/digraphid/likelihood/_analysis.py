@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from digraphid.core import Array, Clock, InputError
 from digraphid.likelihood._confidence import agreement, expected_f_score
 from digraphid.likelihood._contest import Contest, Model
 from digraphid.likelihood._evidence import Evidence, weigh
@@ -15,11 +16,8 @@ from digraphid.likelihood._newton import minimise
 from digraphid.likelihood._search import Search
 from digraphid.likelihood._selection import Tableau
 from digraphid.likelihood._starts import cosine
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
-from digraphid.model._errors import InputError
-from digraphid.model._observations import Observations
-from digraphid.model._polyhedron import Polyhedron
+from digraphid.model import Polyhedron
+from digraphid.observations import Observations
 
 ERROR_RATE = 0.01
 _RIVAL = 10  # a criterion this close to the best is about one edge worse

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from digraphid.core import Array, Clock
 from digraphid.likelihood._layout import Layout
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
 
 _MOMENTUM, _HEAT, _THINNING = 0.8, 0.08, 3
 _HOT_STEPS, _COLD_STEPS = 300, 150
@@ -78,7 +77,7 @@ def anneal(
     ]
 
 
-def _centred(matrices: Array) -> Array:
+def centred_filter(matrices: Array) -> Array:
     """Take the multiple of the identity out of each matrix, in place."""
     diagonals = np.einsum("...ii->...i", matrices)
     diagonals -= diagonals.mean(axis=-1, keepdims=True)
@@ -115,7 +114,7 @@ class _Signs:
         self._aim()
 
     def _aim(self) -> None:
-        matrices = _centred(self.target.at(self.values))
+        matrices = centred_filter(self.target.at(self.values))
         self.size = _rms(matrices)
         # The chains are chaotic. Rounding gives data that differ in their last digits one answer.
         self.matrices = np.round(matrices / self.size, 4).astype(np.float32)
@@ -167,13 +166,13 @@ class _Chains:
             return self.weights
         shifts = -self.weights
         np.einsum("...ii->...i", shifts)[:] = self.weights.sum(axis=2)
-        return _centred(shifts) if centred else shifts
+        return centred_filter(shifts) if centred else shifts
 
     def _powers(self, order: int) -> Array:
         powers = [self.shifts()]
         while len(powers) < order:
             powers.append(powers[-1] @ powers[0])
-        return _centred(np.stack(powers, axis=1))
+        return centred_filter(np.stack(powers, axis=1))
 
     def _random_taps(self, order: int, radius: Array) -> Array:
         """Taps from the first on, at which a random graph's polynomial has the target's size."""
@@ -217,7 +216,7 @@ class _Chains:
         partials = [taps[-1] * shifts]  # Horner's rule, and then its steps in reverse
         for tap in taps[-2::-1]:
             partials.append(partials[-1] @ shifts + tap * shifts)
-        back = missed = _centred(partials.pop() - self.signs.matrices)
+        back = missed = centred_filter(partials.pop() - self.signs.matrices)
         if self.signs.open:
             self.signs.follow(back, heat, self.rng)
         gradient = taps[0] * back
@@ -227,7 +226,9 @@ class _Chains:
             gradient += tap * back
         rates = self._rates(shifts, transposed)
         if self.layout.laplacian:
-            gradient = np.diagonal(_centred(gradient), axis1=1, axis2=2)[..., None] / 4 - gradient
+            gradient = (
+                np.diagonal(centred_filter(gradient), axis1=1, axis2=2)[..., None] / 4 - gradient
+            )
             rates /= 1 + self.layout.n_nodes / 16
         if not heat:
             gradient += self._thinning(missed)

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from digraphid.core import Array, InputError, square_matrix
 from digraphid.likelihood._filter import solve
 from digraphid.likelihood._losses import Gaussian, Inverted
-from digraphid.model._arrays import Array, square_matrix
-from digraphid.model._errors import InputError
-from digraphid.model._tables import sample_counts
-from digraphid.spectral._identifiability import covariance_stack, identifiability
+from digraphid.observations import sample_counts
+from digraphid.spectral import covariance_stack, identifiability
 
 _DENSE = 50  # nodes up to which the N^2 x N^2 information is inverted
 _PROBES = 24

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from digraphid.core import Array
 from digraphid.likelihood._evidence import gaussian_loss
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._losses import Gaussian
 from digraphid.likelihood._selection import Precision
-from digraphid.model._arrays import Array
-from digraphid.model._observations import Observations
+from digraphid.observations import Observations
 
 
 def expected_f_score(weights: Array, precision: Precision, layout: Layout) -> float:

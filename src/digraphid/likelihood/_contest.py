@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
+from digraphid.core import Clock, trace_sign
 from digraphid.likelihood._evidence import Evidence
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._leads import Lead
@@ -13,8 +14,6 @@ from digraphid.likelihood._losses import Quadratic
 from digraphid.likelihood._newton import minimise, spread
 from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood._selection import Prices, select
-from digraphid.model._arrays import trace_sign
-from digraphid.model._clock import Clock
 
 _SPARSITY = 4  # about half the price of an edge
 

@@ -5,16 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
+from digraphid.core import Array, Clock, polar
 from digraphid.likelihood._annealing import Target
 from digraphid.likelihood._filter import descend, fit_filter, solve
 from digraphid.likelihood._losses import Gaussian, Inverted, Loss, Quadratic
 from digraphid.likelihood._regression import denoised, disagreement, regression_loss
-from digraphid.model._arrays import Array, polar
-from digraphid.model._clock import Clock
-from digraphid.model._observations import Observations, Signal
-from digraphid.spectral._identifiability import sign_groups
-from digraphid.spectral._start import closed_form
-from digraphid.spectral._whitening import whiten
+from digraphid.observations import Observations, Signal
+from digraphid.spectral import closed_form, sign_groups, whiten
 
 FAMILIES = ("polynomial", "inverse")  # H = p(S), and inv(H) = p(S)
 EXACT = 1e12  # the samples that exact covariances stand for

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from digraphid.core import Array, Clock
 from digraphid.likelihood._losses import Gaussian
 from digraphid.likelihood._metric import Metric
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
 
 # Ill-conditioned Cx_m trap a descent in a bad minimum, so it follows ever less blended losses.
 _BLENDS = (1, 0.2, 0.04, 5e-3, 3e-4)

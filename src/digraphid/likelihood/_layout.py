@@ -5,11 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from digraphid.core import Array, InfeasibleError
 from digraphid.likelihood._metric import Gram
-from digraphid.model._arrays import Array
-from digraphid.model._errors import InfeasibleError
-from digraphid.model._polyhedron import Polyhedron
-from digraphid.model._projection import project
+from digraphid.model import Polyhedron, project
 
 
 class Layout:

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from digraphid.core import Array, Clock
 from digraphid.likelihood._annealing import Start, anneal
 from digraphid.likelihood._evidence import Evidence
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._polynomial import LARGEST, Polynomial
 from digraphid.likelihood._starts import cosine
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
 
 Kind = tuple[str, int]  # a family and an order
 

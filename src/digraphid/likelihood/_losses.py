@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from scipy.special import digamma
 
+from digraphid.core import Array, symmetric_power
 from digraphid.likelihood._metric import Metric
-from digraphid.model._arrays import Array, symmetric_power
 
 
 class Loss(Protocol):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from digraphid.model._arrays import Array
+from digraphid.core import Array
 
 
 @dataclass(frozen=True)

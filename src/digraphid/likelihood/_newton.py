@@ -6,10 +6,9 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import lapack
 
+from digraphid.core import Array, Clock
 from digraphid.likelihood._losses import Loss
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
 
 
 def minimise(

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from digraphid.core import Array
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._losses import Loss
-from digraphid.model._arrays import Array
 
 LARGEST = 8000  # edges in a dense solve, which takes 0.5 GB a matrix
 

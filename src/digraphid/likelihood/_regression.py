@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from digraphid.core import Array
 from digraphid.likelihood._losses import Quadratic
 from digraphid.likelihood._metric import Metric
-from digraphid.model._arrays import Array
-from digraphid.model._observations import Observations
+from digraphid.observations import Observations
 
 
 def scatters(observations: Observations) -> tuple[Array, Array, Array]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from digraphid.core import Array
 from digraphid.likelihood._contest import Contest
 from digraphid.likelihood._leads import Kind, Lead, find_leads, heavy_count
 from digraphid.likelihood._starts import Commutant, sparsest_root
-from digraphid.model._arrays import Array
 
 HIGHEST_ORDER = 5
 

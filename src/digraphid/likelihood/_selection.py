@@ -6,12 +6,11 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.special import ndtri
 
+from digraphid.core import Array, Clock
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._losses import Loss
 from digraphid.likelihood._newton import minimise
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
 
 
 class Prices:

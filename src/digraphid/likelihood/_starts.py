@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import sqrtm
 
+from digraphid.core import Array, Clock
 from digraphid.likelihood._layout import Layout
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
 
 
 class Commutant:

@@ -1,1 +1,76 @@
-"""What is observed, what is asked and what comes back. Imports no other part."""
+"""Constraints, penalties, problems and their solutions. Internal."""
+
+from digraphid.model._constraints import (
+    ColumnStochastic,
+    ColumnSum,
+    Custom,
+    ForbiddenEdges,
+    KnownEdges,
+    Laplacian,
+    Nonnegative,
+    NoSelfLoops,
+    RowStochastic,
+    Symmetric,
+    TotalWeight,
+    WeightBounds,
+    adjacency,
+    as_constraints,
+    is_polyhedral,
+    polyhedron,
+)
+from digraphid.model._contract import Constraint
+from digraphid.model._penalties import GroupL1, ReweightedL1, WeightedL1
+from digraphid.model._places import Edge, cells
+from digraphid.model._polyhedron import Polyhedron
+from digraphid.model._priors import BalancedFlow, DegreeBounds, NodeOrder, RequiredEdges
+from digraphid.model._problems import (
+    FilterProblem,
+    JointProblem,
+    Problem,
+    TopologyProblem,
+    centred_filter,
+)
+from digraphid.model._procrustes import best_rotation
+from digraphid.model._projection import Projector, project
+from digraphid.model._solution import Solution, Status, warn_unless_converged
+
+__all__ = [
+    "BalancedFlow",
+    "ColumnStochastic",
+    "ColumnSum",
+    "Constraint",
+    "Custom",
+    "DegreeBounds",
+    "Edge",
+    "FilterProblem",
+    "ForbiddenEdges",
+    "GroupL1",
+    "JointProblem",
+    "KnownEdges",
+    "Laplacian",
+    "NoSelfLoops",
+    "NodeOrder",
+    "Nonnegative",
+    "Polyhedron",
+    "Problem",
+    "Projector",
+    "RequiredEdges",
+    "ReweightedL1",
+    "RowStochastic",
+    "Solution",
+    "Status",
+    "Symmetric",
+    "TopologyProblem",
+    "TotalWeight",
+    "WeightBounds",
+    "WeightedL1",
+    "adjacency",
+    "as_constraints",
+    "best_rotation",
+    "cells",
+    "centred_filter",
+    "is_polyhedral",
+    "polyhedron",
+    "project",
+    "warn_unless_converged",
+]

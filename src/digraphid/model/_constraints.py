@@ -10,13 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.model._arrays import Array, finite_number, positive_number
+from digraphid.core import Array, InputError, Labels, finite_number, node_index, positive_number
 from digraphid.model._contract import Constraint, checked_rules
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels, node_index
+from digraphid.model._places import Edge, EdgeValues, as_edges, cells, entries
 from digraphid.model._polyhedron import Polyhedron
-
-Edge = tuple[Hashable, Hashable]
 
 
 @dataclass(frozen=True)
@@ -171,83 +168,107 @@ class Laplacian(Constraint):
 
 @dataclass(frozen=True)
 class WeightBounds(Constraint):
-    """Every entry lies between ``low`` and ``high``; either may be infinite.
+    """Every entry lies between ``low`` and ``high``, which may be infinite.
 
-    The diagonal's range is widened to take in 0, so that the set goes with ``NoSelfLoops``.
+    Each is a number, a matrix laid out as the shift is, or a dict from some (source, target). The
+    diagonal's range is widened to take in 0, so that the set goes with ``NoSelfLoops``.
     """
 
-    low: float = -np.inf
-    high: float = np.inf
+    low: Any = -np.inf
+    high: Any = np.inf
 
     def __post_init__(self) -> None:
-        if self.low != -np.inf:
-            finite_number(self.low, "The low bound of WeightBounds")
-        if self.high != np.inf:
-            finite_number(self.high, "The high bound of WeightBounds")
-        if self.low > self.high:
-            raise InputError(f"WeightBounds needs low <= high, not {self.low} > {self.high}.")
+        for side, values in zip(("low", "high"), self._sides(), strict=True):
+            if not np.isscalar(getattr(self, side)):  # keep a copy that cannot change
+                object.__setattr__(self, side, values)
+        if np.isscalar(self.low) and np.isscalar(self.high):
+            self._limits((0,))
 
-    def _limits(self, n: int) -> tuple[Array, Array]:
-        loop = np.eye(n, dtype=bool)
-        low = np.where(loop, min(self.low, 0), self.low)
-        return low, np.where(loop, max(self.high, 0), self.high)
+    def _sides(self) -> tuple[EdgeValues, EdgeValues]:
+        low = EdgeValues.of(self.low, "The low bound of WeightBounds", -np.inf)
+        return low, EdgeValues.of(self.high, "The high bound of WeightBounds", np.inf)
+
+    def _limits(self, labels: Labels) -> tuple[Array, Array]:
+        low, high = (side.matrix(labels) for side in self._sides())
+        for i, j in np.argwhere((low > high) | (low == np.inf) | (high == -np.inf)):
+            edge = f" for the edge {labels[j]!r} -> {labels[i]!r}" * (len(labels) > 1)
+            raise InputError(
+                f"WeightBounds needs low <= high, with a finite weight between them, not "
+                f"{low[i, j]:g} and {high[i, j]:g}{edge}."
+            )
+        loop = np.eye(len(labels), dtype=bool)
+        return np.where(loop, np.minimum(low, 0), low), np.where(loop, np.maximum(high, 0), high)
 
     def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
-        low, high = self._limits(len(labels))
-        rules = [shift >= low] if self.low > -np.inf else []
-        return [*rules, shift <= high] if self.high < np.inf else rules
+        rules = []
+        for sign, limit in zip((-1, 1), self._limits(labels), strict=True):
+            finite = np.isfinite(limit)
+            if finite.all():
+                rules.append(sign * shift <= sign * limit)
+            elif finite.any():
+                rules.append(sign * shift[np.nonzero(finite)] <= sign * limit[finite])
+        return rules
 
     def _violation(self, shift: Array, labels: Labels) -> float:
-        low, high = self._limits(len(labels))
+        low, high = self._limits(labels)
         return max((low - shift).max(), (shift - high).max())
 
     def _narrow(self, region: Polyhedron) -> None:
-        region.bound(~region.diagonal, self.low, self.high)
-        region.bound(region.diagonal, min(self.low, 0), max(self.high, 0))
+        region.bound(..., *self._limits(region.labels))
 
 
 @dataclass(frozen=True, init=False)
 class KnownEdges(Constraint):
-    """Each ``(source, target)`` in the mapping has the weight that it maps to."""
+    """Each ``(source, target)`` in the mapping has the weight that it maps to.
+
+    A matrix laid out as the shift is will also do, with NaN where the weight is not known.
+    """
 
     edges: tuple[Edge, ...]
     weights: tuple[float, ...]
 
-    def __init__(self, edges: Mapping[Edge, float]) -> None:
+    def __init__(self, edges: Mapping[Edge, float] | Any) -> None:
+        if hasattr(edges, "shape") and len(edges.shape) == 2 and len(set(edges.shape)) == 1:
+            matrix = entries(edges, "The matrix of KnownEdges")
+            edges = {edge: weight for edge, weight in matrix.items() if not np.isnan(weight)}
         if not isinstance(edges, Mapping):
-            raise InputError("KnownEdges takes a dict, such as {('a', 'b'): 0.5}.")
+            raise InputError(
+                "KnownEdges takes a dict, such as {('a', 'b'): 0.5}, or a square array with NaN "
+                "where the weight is not known. For unknown weights, use RequiredEdges."
+            )
         weights = tuple(finite_number(w, f"The weight of edge {e!r}") for e, w in edges.items())
-        object.__setattr__(self, "edges", _pairs(edges))
+        object.__setattr__(self, "edges", as_edges(list(edges)))
         object.__setattr__(self, "weights", weights)
 
     def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
-        return [shift[_cells(self.edges, labels)] == np.array(self.weights)] if self.edges else []
+        return [shift[cells(self.edges, labels)] == np.array(self.weights)] if self.edges else []
 
     def _violation(self, shift: Array, labels: Labels) -> float:
-        return np.abs(shift[_cells(self.edges, labels)] - self.weights).max(initial=0)
+        return np.abs(shift[cells(self.edges, labels)] - self.weights).max(initial=0)
 
     def _narrow(self, region: Polyhedron) -> None:
         for edge, weight in zip(self.edges, self.weights, strict=True):
-            region.bound(_cells([edge], region.labels), weight, weight)
+            region.bound(cells([edge], region.labels), weight, weight)
 
 
 @dataclass(frozen=True, init=False)
 class ForbiddenEdges(Constraint):
-    """Each ``(source, target)`` in the list has weight zero."""
+    """Each ``(source, target)`` in a list has weight zero; or each edge that a Boolean matrix,
+    laid out as the shift is, marks."""
 
     edges: tuple[Edge, ...]
 
-    def __init__(self, edges: Iterable[Edge]) -> None:
-        object.__setattr__(self, "edges", _pairs(edges))
+    def __init__(self, edges: Iterable[Edge] | Any) -> None:
+        object.__setattr__(self, "edges", as_edges(edges))
 
     def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
-        return [shift[_cells(self.edges, labels)] == 0] if self.edges else []
+        return [shift[cells(self.edges, labels)] == 0] if self.edges else []
 
     def _violation(self, shift: Array, labels: Labels) -> float:
-        return np.abs(shift[_cells(self.edges, labels)]).max(initial=0)
+        return np.abs(shift[cells(self.edges, labels)]).max(initial=0)
 
     def _narrow(self, region: Polyhedron) -> None:
-        region.bound(_cells(self.edges, region.labels), 0, 0)
+        region.bound(cells(self.edges, region.labels), 0, 0)
 
 
 @dataclass(frozen=True)
@@ -305,20 +326,3 @@ def polyhedron(constraints: Iterable[Constraint], labels: Labels) -> Polyhedron:
 
 def is_polyhedral(constraint: Constraint) -> bool:
     return type(constraint)._narrow is not Constraint._narrow
-
-
-def _pairs(edges: Iterable[Any]) -> tuple[Edge, ...]:
-    pairs = []
-    for edge in edges if isinstance(edges, Iterable) else [edges]:
-        ends = () if isinstance(edge, str) or not isinstance(edge, Iterable) else tuple(edge)
-        if len(ends) != 2:
-            raise InputError(f"Give edges as a list of (source, target) pairs, not {edge!r}.")
-        pairs.append((ends[0], ends[1]))
-    return tuple(pairs)
-
-
-def _cells(edges: Iterable[Edge], labels: Labels) -> tuple[Array, Array]:
-    """Rows and columns: the edge source -> target is the entry [target, source]."""
-    cells = [(node_index(target, labels), node_index(source, labels)) for source, target in edges]
-    rows, columns = np.array(cells, dtype=int).reshape(-1, 2).T
-    return rows, columns

@@ -6,9 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.model._arrays import Array, square_matrix
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels, aligned_matrix, as_labels, column_labels
+from digraphid.core import (
+    Array,
+    InputError,
+    Labels,
+    aligned_matrix,
+    as_labels,
+    column_labels,
+    square_matrix,
+)
 from digraphid.model._polyhedron import Polyhedron
 
 
@@ -24,7 +30,7 @@ class Constraint(ABC):
 
     def violation(self, shift: Any, labels: Iterable[Any] | None = None) -> float:
         """The largest amount by which the N x N array ``shift`` breaks a condition; 0 inside."""
-        amount = float(self._violation(*_labelled(shift, labels)))
+        amount = float(self._violation(*labelled(shift, labels)))
         return np.inf if np.isnan(amount) else max(0.0, amount)  # NaN: outside a function's domain
 
     def project(self, shift: Any, labels: Iterable[Any] | None = None) -> Array:
@@ -35,7 +41,7 @@ class Constraint(ABC):
         """
         from digraphid.model._projection import project
 
-        matrix, nodes = _labelled(shift, labels)
+        matrix, nodes = labelled(shift, labels)
         region = Polyhedron(nodes)
         self._narrow(region)
         return project(region, matrix)
@@ -60,7 +66,7 @@ class Constraint(ABC):
         )
 
 
-def _labelled(shift: Any, labels: Iterable[Any] | None) -> tuple[Array, Labels]:
+def labelled(shift: Any, labels: Iterable[Any] | None) -> tuple[Array, Labels]:
     """A checked shift and its labels, which a DataFrame brings with it."""
     n = len(square_matrix(shift, "The shift"))
     nodes = as_labels(column_labels(shift) if labels is None else labels, n)

@@ -1,9 +1,10 @@
 """A constraint set as bounds, sums and symmetry: the form that NumPy solvers work with."""
 
+from typing import Any
+
 import numpy as np
 
-from digraphid.model._arrays import Array
-from digraphid.model._labels import Labels
+from digraphid.core import Array, Labels
 
 
 class Polyhedron:
@@ -26,7 +27,7 @@ class Polyhedron:
         self.sums: list[tuple[Array, float]] = []
         self.symmetric = False
 
-    def bound(self, where: object, low: float = -np.inf, high: float = np.inf) -> None:
+    def bound(self, where: object, low: Any = -np.inf, high: Any = np.inf) -> None:
         """Narrow the bounds of the entries that the NumPy index ``where`` selects."""
         entries = self.entries[where]  # type: ignore[call-overload]
         self.lower.flat[entries] = np.maximum(self.lower.flat[entries], low)

@@ -1,13 +1,19 @@
 """The paper's three problems. Each scores a candidate by itself, in plain NumPy."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from digraphid.model._arrays import (
+from digraphid.core import (
     Array,
+    InputError,
+    Labels,
+    aligned_matrix,
+    as_labels,
+    column_labels,
     frozen,
     positive_number,
     real_array,
@@ -15,11 +21,10 @@ from digraphid.model._arrays import (
     symmetric_power,
 )
 from digraphid.model._constraints import Constraint, as_constraints
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels, aligned_matrix, as_labels, column_labels
-from digraphid.model._observations import Observations, require_observations
+from digraphid.model._penalties import L1, Penalty, as_penalty
 from digraphid.model._procrustes import best_rotation
 from digraphid.model._solution import Solution
+from digraphid.observations import Observations, require_observations
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -118,6 +123,7 @@ class TopologyProblem:
         epsilon, mu: the one that was given, and ``None``.
         constraints: what S must satisfy; ``adjacency()`` by default.
         labels: the names by which constraints refer to nodes.
+        penalty: what takes the place of |S|_1; ``WeightedL1(1)``, which is |S|_1, by default.
 
     Raises:
         InputError: for a filter that is not finite and square, both or neither of ``epsilon``
@@ -129,6 +135,7 @@ class TopologyProblem:
     mu: float | None
     constraints: tuple[Constraint, ...]
     labels: Labels
+    penalty: Penalty
 
     def __init__(
         self,
@@ -138,6 +145,7 @@ class TopologyProblem:
         mu: float | None = None,
         constraints: Iterable[Constraint] | None = None,
         labels: Iterable[Any] | None = None,
+        penalty: Penalty | None = None,
     ) -> None:
         if (epsilon is None) == (mu is None):
             raise InputError("Give either epsilon (a bound) or mu (a penalty), and not both.")
@@ -151,6 +159,7 @@ class TopologyProblem:
             mu=None if mu is None else positive_number(mu, "mu"),
             constraints=as_constraints(constraints, nodes),
             labels=nodes,
+            penalty=as_penalty(penalty, nodes),
         )
 
     @property
@@ -164,7 +173,7 @@ class TopologyProblem:
     def objective(self, candidate: Solution | Any) -> float:
         """The objective of a ``Solution`` or an N x N shift, feasible or not."""
         shift = _shift(candidate, self.n_nodes)
-        return float(np.abs(shift).sum()) + (self.mu or 0) / 2 * self.residual(shift)
+        return self.penalty._value(shift, self.labels) + (self.mu or 0) / 2 * self.residual(shift)
 
     def violation(self, candidate: Solution | Any) -> float:
         """The largest violation of a constraint, or of the bound on the residual.
@@ -177,10 +186,11 @@ class TopologyProblem:
         if self.epsilon is None:
             return worst
         excess = np.sqrt(self.residual(shift)) - np.sqrt(self.epsilon)
-        return max(worst, float(excess / (np.linalg.norm(_centred(self.filter), 2) or 1)))
+        return max(worst, float(excess / (np.linalg.norm(centred_filter(self.filter), 2) or 1)))
 
     def __repr__(self) -> str:
         form = f"epsilon={self.epsilon:.4g}" if self.mu is None else f"mu={self.mu:.4g}"
+        form += f", {self.penalty}" * (self.penalty != L1)
         return f"TopologyProblem({self.n_nodes} nodes, {form}, {list(self.constraints)})"
 
 
@@ -194,6 +204,7 @@ class JointProblem:
         filter_problem: the ``FilterProblem`` whose objective ``lam`` multiplies.
         lam, mu: the two positive weights.
         constraints: what S must satisfy; ``adjacency()`` by default.
+        penalty: what takes the place of |S|_1, as in ``TopologyProblem``.
 
     Raises:
         InputError: for a weight that is not positive, or a constraint on an unknown node.
@@ -203,6 +214,7 @@ class JointProblem:
     lam: float
     mu: float
     constraints: tuple[Constraint, ...]
+    penalty: Penalty
 
     def __init__(
         self,
@@ -211,12 +223,14 @@ class JointProblem:
         lam: float,
         mu: float,
         constraints: Iterable[Constraint] | None = None,
+        penalty: Penalty | None = None,
     ) -> None:
         vars(self).update(
             filter_problem=FilterProblem(observations),
             lam=positive_number(lam, "lam"),
             mu=positive_number(mu, "mu"),
             constraints=as_constraints(constraints, observations.labels),
+            penalty=as_penalty(penalty, observations.labels),
         )
 
     @property
@@ -238,7 +252,8 @@ class JointProblem:
         shift = _shift(candidate, self.n_nodes)
         filter = square_matrix(candidate.filter, "The filter", self.n_nodes)
         fit = self.lam * self.filter_problem.objective(candidate)
-        return float(np.abs(shift).sum()) + fit + self.mu / 2 * _commutator(filter, shift)
+        sparsity = self.penalty._value(shift, self.labels)
+        return sparsity + fit + self.mu / 2 * _commutator(filter, shift)
 
     def violation(self, candidate: Solution | Any) -> float:
         """The largest violation of a constraint on the shift, or of the U_m's orthogonality."""
@@ -247,11 +262,26 @@ class JointProblem:
             return max(worst, self.filter_problem.violation(candidate))
         return worst
 
+    def _shift_block(self, filter: Array) -> TopologyProblem:
+        """The problem in S alone, at this filter."""
+        block = TopologyProblem(filter, mu=self.mu, constraints=(), labels=self.labels)
+        return varied(block, constraints=self.constraints, penalty=self.penalty)
+
     def __repr__(self) -> str:
         return f"JointProblem({self.observations}, lam={self.lam:.4g}, mu={self.mu:.4g})"
 
 
 Problem = FilterProblem | TopologyProblem | JointProblem
+
+
+AnyProblem = TypeVar("AnyProblem")
+
+
+def varied(problem: AnyProblem, **changes: Any) -> AnyProblem:
+    """A copy of a problem with other values for some attributes, which are not checked."""
+    twin = copy.copy(problem)
+    vars(twin).update(changes)
+    return twin
 
 
 def _shift(candidate: Solution | Any, n: int) -> Array:
@@ -261,13 +291,13 @@ def _shift(candidate: Solution | Any, n: int) -> Array:
     return square_matrix(shift, "The shift", n)
 
 
-def _centred(filter: Array) -> Array:
+def centred_filter(filter: Array) -> Array:
     """H - trace(H) I / N, which has the same commutators and loses fewer digits in them."""
     return filter - np.trace(filter) / len(filter) * np.eye(len(filter))
 
 
 def _commutator(filter: Array, shift: Array) -> float:
-    centred = _centred(filter)
+    centred = centred_filter(filter)
     return float(((centred @ shift - shift @ centred) ** 2).sum())
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from digraphid.model._arrays import Array, polar
+from digraphid.core import Array, polar
 
 
 def best_rotation(filter: Array, left: Array, right: Array, start: Array | None = None) -> Array:

@@ -13,8 +13,7 @@ import bisect
 import numpy as np
 from scipy import sparse
 
-from digraphid.model._arrays import Array
-from digraphid.model._errors import InfeasibleError
+from digraphid.core import Array, InfeasibleError
 from digraphid.model._polyhedron import Polyhedron
 
 ROUNDING = 8 * np.finfo(float).eps

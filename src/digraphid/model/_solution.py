@@ -5,9 +5,9 @@ import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
-from digraphid.model._arrays import Array
-from digraphid.model._errors import ConvergenceWarning
+from digraphid.core import Array, ConvergenceWarning
 
 
 class Status(enum.Enum):
@@ -17,6 +17,7 @@ class Status(enum.Enum):
     ITERATION_LIMIT = "iteration limit"
     TIME_LIMIT = "time limit"
     INACCURATE = "inaccurate"  # the solver stopped, but its answer misses the tolerance
+    UNKNOWN = "unknown"  # neither an admissible shift was found, nor a proof that there is none
 
     def __str__(self) -> str:
         return self.value
@@ -37,6 +38,10 @@ class Solution:
         history: the objective along the way, ending at the answer's.
         timeline: the seconds at which each entry of ``history`` was reached.
         multiplier: for a topology problem, the mu at which the penalised form has this answer.
+        variables: for a convex problem, the values of the model's own variables, by name.
+        prices: from the reference, a row for each constraint: whether it ``binds``, its ``dual``
+            value (the rate at which the objective falls as it is loosened), and the ``duals`` of
+            its separate conditions.
     """
 
     shift: Array | None = None
@@ -49,6 +54,8 @@ class Solution:
     history: Array = field(default_factory=lambda: np.empty(0))
     timeline: Array = field(default_factory=lambda: np.empty(0))
     multiplier: float | None = None
+    variables: dict[str, Array] = field(default_factory=dict)
+    prices: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return (
@@ -62,3 +69,14 @@ def warn_unless_converged(status: Status, who: str, remedy: str = "") -> None:
     if status is not Status.CONVERGED:
         message = f"{who} did not converge ({status}). {remedy}".strip()
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+
+def warn_if_empty(solution: Solution) -> None:
+    """Call from a public function: the warning points at that function's caller."""
+    if solution.shift is not None and not solution.shift.any():
+        warnings.warn(
+            "The answer is S = 0, because nothing fixes the scale of the shift. Add a constraint "
+            "that does, such as dg.ColumnSum(0) or dg.TotalWeight(1).",
+            UserWarning,
+            stacklevel=3,
+        )

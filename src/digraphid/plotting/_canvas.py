@@ -10,8 +10,7 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import offset_copy
 
-from digraphid.model._arrays import Array
-from digraphid.model._labels import Labels
+from digraphid.core import Array, Labels
 from digraphid.plotting._layout import label_offsets
 from digraphid.plotting._style import (
     GREY,

@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from digraphid.model._arrays import Array, finite_number, real_array, square_matrix
-from digraphid.model._errors import InputError
+from digraphid.core import Array, InputError, finite_number, real_array, square_matrix
 from digraphid.plotting._layout import labelled
 from digraphid.plotting._style import (
     AMBER,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from digraphid.model._arrays import square_matrix
+from digraphid.core import square_matrix
 from digraphid.plotting._canvas import Canvas
 from digraphid.plotting._layout import coordinates, labelled
 from digraphid.plotting._style import AMBER, BLUE, GREY, RED

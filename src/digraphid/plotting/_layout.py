@@ -8,9 +8,7 @@ import pandas as pd
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import pdist
 
-from digraphid.model._arrays import Array, real_array, square_matrix
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels, as_labels
+from digraphid.core import Array, InputError, Labels, as_labels, real_array, square_matrix
 
 _KEPT_IN_ORDER = 24
 

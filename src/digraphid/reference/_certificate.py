@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from digraphid.model._arrays import Array
+from digraphid.core import Array
 from digraphid.reference._conic import Scaled, exactly
 
 

@@ -8,10 +8,8 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 
-from digraphid.model._arrays import Array
-from digraphid.model._clock import Clock
-from digraphid.model._errors import InfeasibleError
-from digraphid.model._problems import TopologyProblem, _centred
+from digraphid.core import Array, Clock, InfeasibleError
+from digraphid.model import TopologyProblem, centred_filter
 from digraphid.reference._run import Run
 
 
@@ -33,7 +31,7 @@ class Scaled:
     @classmethod
     def of(cls, problem: TopologyProblem) -> "Scaled":
         n = problem.n_nodes
-        centred = _centred(problem.filter)
+        centred = centred_filter(problem.filter)
         spread = float(np.linalg.norm(centred, 2)) or 1.0
         size = problem.violation(np.zeros((n, n)))
         size = size if 0 < size < np.inf else 1.0

@@ -3,9 +3,8 @@
 import autograd.numpy as anp
 import numpy as np
 
-from digraphid.model._arrays import Array, trace_sign
-from digraphid.model._problems import FilterProblem
-from digraphid.model._solution import Solution
+from digraphid.core import Array, trace_sign
+from digraphid.model import FilterProblem, Solution
 from digraphid.reference._manifold import minimise
 from digraphid.reference._run import Run
 

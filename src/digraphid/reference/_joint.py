@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from digraphid.model._arrays import Array, trace_sign
-from digraphid.model._problems import JointProblem, TopologyProblem
-from digraphid.model._procrustes import best_rotation
-from digraphid.model._solution import Solution, Status
+from digraphid.core import Array, trace_sign
+from digraphid.model import JointProblem, Solution, Status, TopologyProblem, best_rotation
 from digraphid.reference._run import Run
 from digraphid.reference._topology import solve_topology
 

@@ -11,8 +11,8 @@ import pymanopt
 from pymanopt.manifolds import Stiefel
 from pymanopt.optimizers import SteepestDescent, TrustRegions
 
-from digraphid.model._arrays import Array
-from digraphid.model._problems import FilterProblem
+from digraphid.core import Array
+from digraphid.model import FilterProblem
 from digraphid.reference._run import Run
 
 Cost = Callable[[Array], Any]

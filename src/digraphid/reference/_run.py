@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.model._clock import Clock
-from digraphid.model._solution import Solution, Status
+from digraphid.core import Clock
+from digraphid.model import Solution, Status
 
 
 @dataclass

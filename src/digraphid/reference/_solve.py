@@ -1,15 +1,19 @@
 """The front door of the reference solvers: arguments, defaults and size limits."""
 
-from digraphid.model._arrays import Seed, one_of, positive_number, whole_number
-from digraphid.model._clock import Clock
-from digraphid.model._errors import InputError
-from digraphid.model._problems import FilterProblem, JointProblem, Problem, TopologyProblem
-from digraphid.model._solution import Solution, warn_unless_converged
+from digraphid.core import Clock, InputError, Seed, one_of, positive_number, whole_number
+from digraphid.model import (
+    FilterProblem,
+    JointProblem,
+    Problem,
+    Solution,
+    TopologyProblem,
+    warn_unless_converged,
+)
 from digraphid.reference._filter import solve_filter
 from digraphid.reference._joint import solve_joint
 from digraphid.reference._run import Run
 from digraphid.reference._topology import solve_topology
-from digraphid.spectral._start import starting_point
+from digraphid.spectral import starting_point
 
 # Time grows as N^6 and memory as N^4, because the commutator is an N^2 x N^2 matrix to CVXPY.
 MAX_NODES = {FilterProblem: 80, TopologyProblem: 80, JointProblem: 60}

@@ -5,10 +5,8 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from digraphid.model._arrays import Array
-from digraphid.model._errors import InfeasibleError
-from digraphid.model._problems import TopologyProblem
-from digraphid.model._solution import Solution
+from digraphid.core import Array, InfeasibleError
+from digraphid.model import Solution, TopologyProblem
 from digraphid.reference._certificate import Answer, certify
 from digraphid.reference._conic import Scaled, attempt, least_residual, lightest, proximal
 from digraphid.reference._run import Run

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from digraphid.model._arrays import Array, Seed, finite_number, generator, whole_number
-from digraphid.model._errors import InputError
+from digraphid.core import Array, InputError, Seed, finite_number, generator, whole_number
 
 
 def erdos_renyi(n_nodes: int, p: float = 0.3, *, weighted: bool = False, seed: Seed = 0) -> Array:

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.model._arrays import Array, square_matrix
-from digraphid.model._errors import InputError
+from digraphid.core import Array, InputError, square_matrix
 
 
 def shift_error(estimate: Any, truth: Any) -> float:

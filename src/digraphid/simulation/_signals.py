@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.model._arrays import (
+from digraphid.core import (
     Array,
+    InputError,
     Seed,
     generator,
     one_of,
@@ -17,10 +18,7 @@ from digraphid.model._arrays import (
     symmetric_power,
     whole_number,
 )
-from digraphid.model._errors import InputError
-from digraphid.model._moments import sample_covariance
-from digraphid.model._observations import Observations
-from digraphid.model._tables import sample_counts
+from digraphid.observations import Observations, sample_counts, sample_covariance
 from digraphid.simulation._graphs import erdos_renyi
 
 

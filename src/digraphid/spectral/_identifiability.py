@@ -6,10 +6,14 @@ from typing import Any, Literal
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from digraphid.model import _tables
-from digraphid.model._arrays import Array
-from digraphid.model._covariances import checked_covariance
-from digraphid.model._observations import Observations
+from digraphid.core import Array
+from digraphid.observations import (
+    Observations,
+    by_process,
+    checked_covariance,
+    covariance_array,
+    node_labels,
+)
 from digraphid.spectral._whitening import lowest_mode, mismatch, whiten
 
 _ZERO = 1e-8  # whitened covariances have eigenvalues between 0 and 1
@@ -107,10 +111,10 @@ def covariance_stack(input_covs: Any) -> Array:
     """Checked input covariances, (M, N, N), from any form that a user may give them in."""
     if isinstance(input_covs, Observations):
         return input_covs.input_covs
-    tables, names = _tables.by_process(input_covs, "input_covs")
-    labels, stack = _tables.node_labels(tables, None), []
+    tables, names = by_process(input_covs, "input_covs")
+    labels, stack = node_labels(tables, None), []
     for name, table in zip(names or range(len(tables)), tables, strict=True):
         where = f"the inputs of process {name!r}"
-        matrix = _tables.covariance_array(table, labels, where)
+        matrix = covariance_array(table, labels, where)
         stack.append(checked_covariance(matrix, where, labels, None, None)[0])
     return np.array(stack)

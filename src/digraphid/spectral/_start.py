@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from digraphid.model._arrays import Array, Seed, generator, one_of, polar, trace_sign
-from digraphid.model._observations import Observations, require_observations
-from digraphid.model._problems import FilterProblem
-from digraphid.model._solution import Solution
+from digraphid.core import Array, Seed, generator, one_of, polar, trace_sign
+from digraphid.model import FilterProblem, Solution
+from digraphid.observations import Observations, require_observations
 from digraphid.spectral._identifiability import SignGroups, mix, sign_groups
 from digraphid.spectral._whitening import lowest_mode, mismatch, whiten
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from digraphid.model._arrays import Array, symmetric_power
+from digraphid.core import Array, symmetric_power
 
 
 def whiten(covariances: Array, input_covs: Array) -> tuple[Array, Array]:

@@ -4,14 +4,26 @@ import difflib
 import numbers
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from digraphid.model._errors import InputError
+from digraphid.core._errors import InputError
 
 Labels = tuple[Hashable, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Position:
+    """The node at ``index`` of a mask or vector of ``count`` entries, whatever its label."""
+
+    index: int
+    count: int
+
+    def __repr__(self) -> str:
+        return str(self.index)
 
 
 def as_labels(labels: Iterable[Any] | None, count: int, what: str = "node") -> Labels:
@@ -70,6 +82,12 @@ def aligned_matrix(matrix: Any, labels: Labels, where: str) -> Any:
 
 def node_index(node: Hashable, labels: Labels) -> int:
     """The position of a node, named by label, or by position where no label is an integer."""
+    if isinstance(node, Position):
+        if node.count != len(labels):
+            raise InputError(
+                f"A mask or array is for {node.count} nodes, but there are {len(labels)}."
+            )
+        return node.index
     if node in labels:
         return labels.index(node)
     numbered = any(isinstance(label, numbers.Integral) for label in labels)

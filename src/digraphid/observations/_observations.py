@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.model import _tables
-from digraphid.model._arrays import Array, frozen
-from digraphid.model._covariances import Shrinkage, checked_covariance
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels
-from digraphid.model._moments import Moments
+from digraphid.core import Array, InputError, Labels, frozen
+from digraphid.observations import _tables
+from digraphid.observations._covariances import Shrinkage, checked_covariance
+from digraphid.observations._moments import Moments
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from digraphid.model._arrays import Array, finite_number
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels
+from digraphid.core import Array, InputError, Labels, finite_number
 
 Shrinkage = float | Literal["auto"] | None
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import digraphid as dg
-from digraphid.model._moments import KEPT_ROWS, Moments
+from digraphid.observations._moments import KEPT_ROWS, Moments
 
 RNG = np.random.default_rng(0)
 NODES = ["a", "b", "c"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from digraphid.model._arrays import Array
+from digraphid.core import Array
 
 KEPT_ROWS = 5000
 

@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from digraphid.model._arrays import Array, real_array, whole_number
-from digraphid.model._errors import InputError
-from digraphid.model._labels import Labels, aligned_matrix, alignment, as_labels, column_labels
+from digraphid.core import (
+    Array,
+    InputError,
+    Labels,
+    aligned_matrix,
+    alignment,
+    as_labels,
+    column_labels,
+    real_array,
+    whole_number,
+)
 
 
 def by_process(tables: Any, name: str) -> tuple[list[Any], Labels | None]:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from digraphid.model._arrays import positive_number
+from digraphid.core._arrays import positive_number
 
 
 class Clock:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from digraphid.model._errors import InputError
+from digraphid.core._errors import InputError
 
 Array = NDArray[Any]
 Seed = int | np.random.Generator

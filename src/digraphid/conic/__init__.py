@@ -1,0 +1,1 @@
+"""Any CVXPY problem, solved in balanced units and judged by recomputed certificates. Internal."""

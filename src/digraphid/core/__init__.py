@@ -1,0 +1,55 @@
+"""What every part needs: errors, checked arrays, labels and the clock. Internal."""
+
+from digraphid.core._arrays import (
+    Array,
+    Seed,
+    finite_number,
+    frozen,
+    generator,
+    one_of,
+    polar,
+    positive_number,
+    real_array,
+    square_matrix,
+    symmetric_power,
+    trace_sign,
+    whole_number,
+)
+from digraphid.core._clock import Clock
+from digraphid.core._errors import ConvergenceWarning, InfeasibleError, InputError
+from digraphid.core._labels import (
+    Labels,
+    Position,
+    aligned_matrix,
+    alignment,
+    as_labels,
+    column_labels,
+    node_index,
+)
+
+__all__ = [
+    "Array",
+    "Clock",
+    "ConvergenceWarning",
+    "InfeasibleError",
+    "InputError",
+    "Labels",
+    "Position",
+    "Seed",
+    "aligned_matrix",
+    "alignment",
+    "as_labels",
+    "column_labels",
+    "finite_number",
+    "frozen",
+    "generator",
+    "node_index",
+    "one_of",
+    "polar",
+    "positive_number",
+    "real_array",
+    "square_matrix",
+    "symmetric_power",
+    "trace_sign",
+    "whole_number",
+]
