@@ -1,5 +1,6 @@
 """Constraints, penalties, problems and their solutions. Internal."""
 
+from digraphid.model._conflict import conflict_error, smallest_conflict
 from digraphid.model._constraints import (
     ColumnStochastic,
     ColumnSum,
@@ -69,8 +70,10 @@ __all__ = [
     "best_rotation",
     "cells",
     "centred_filter",
+    "conflict_error",
     "is_polyhedral",
     "polyhedron",
     "project",
+    "smallest_conflict",
     "warn_unless_converged",
 ]
