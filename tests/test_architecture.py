@@ -13,7 +13,7 @@ PACKAGE = Path(dg.__file__).parent
 PARTS = [
     *("core", "conic", "observations", "model"),
     *("simulation", "spectral", "reference", "fast", "likelihood", "baselines"),
-    *("plotting", "io", "checking", "inference", "cli"),
+    *("methods", "verdict", "plotting", "io", "results", "checking", "inference", "cli"),
 ]
 
 

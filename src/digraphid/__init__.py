@@ -5,10 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from digraphid import simulation
 from digraphid.core import ConvergenceWarning, InfeasibleError, InputError
-from digraphid.inference._archive import load
 from digraphid.inference._bootstrap import bootstrap
-from digraphid.inference._diagnostics import Diagnostics
-from digraphid.inference._estimate import GraphEstimate
 from digraphid.inference._infer import infer
 from digraphid.likelihood._bound import cramer_rao_bound
 from digraphid.model import (
@@ -40,7 +37,10 @@ from digraphid.model import (
     adjacency,
 )
 from digraphid.observations import Observations
+from digraphid.results._archive import load
+from digraphid.results._estimate import GraphEstimate
 from digraphid.spectral import Identifiability, identifiability, spectral_filter
+from digraphid.verdict._diagnostics import Diagnostics
 
 if TYPE_CHECKING:
     from digraphid import checking, fast, io, plotting, reference

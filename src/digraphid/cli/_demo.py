@@ -10,11 +10,12 @@ from typing import Any
 from digraphid import simulation
 from digraphid.cli._terminal import describe_graph, say
 from digraphid.core import Array
-from digraphid.inference._estimate import GraphEstimate
-from digraphid.inference._folder import check_folder, write_folder
-from digraphid.inference._infer import METHODS, infer
-from digraphid.inference._report import picture
+from digraphid.inference._infer import infer
 from digraphid.io._write import write_atomically
+from digraphid.methods._run import METHODS
+from digraphid.results._estimate import GraphEstimate
+from digraphid.results._folder import check_folder, write_folder
+from digraphid.results._report import picture
 
 NODES, PROCESSES, SAMPLES = 12, 4, 1_000_000
 

@@ -13,10 +13,11 @@ from digraphid.cli import _constraints
 from digraphid.cli._terminal import describe_data, describe_graph, print_edges, say
 from digraphid.core import InputError, positive_number, whole_number
 from digraphid.inference._bootstrap import bootstrap
-from digraphid.inference._folder import check_folder, write_folder
-from digraphid.inference._infer import METHODS, infer
+from digraphid.inference._infer import infer
 from digraphid.io._files import locate
 from digraphid.io._read import read_observations
+from digraphid.methods._run import METHODS
+from digraphid.results._folder import check_folder, write_folder
 
 _SIDES = ("inputs", "outputs", "input_covs", "output_covs")
 _READING = (

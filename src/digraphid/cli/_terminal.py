@@ -8,8 +8,8 @@ from typing import TextIO
 
 import pandas as pd
 
-from digraphid.inference._estimate import GraphEstimate
 from digraphid.observations import Observations
+from digraphid.results._estimate import GraphEstimate
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

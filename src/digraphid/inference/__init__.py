@@ -1,1 +1,1 @@
-"""From observations to a graph, and whether to believe it."""
+"""The front doors, which only join the stages."""

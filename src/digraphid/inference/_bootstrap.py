@@ -9,7 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from digraphid.core import Array, Clock, InputError, symmetric_power, whole_number
-from digraphid.inference._infer import run_method
+from digraphid.methods._run import run_method
 from digraphid.model import Constraint
 from digraphid.observations import (
     Observations,

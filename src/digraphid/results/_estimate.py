@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, Labels
-from digraphid.inference._diagnostics import Diagnostics
 from digraphid.model import Status
+from digraphid.verdict._diagnostics import Diagnostics
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -85,7 +85,7 @@ class GraphEstimate:
         Raises:
             OSError: if the file cannot be written.
         """
-        from digraphid.inference._archive import save
+        from digraphid.results._archive import save
 
         save(self, path)
 
@@ -96,6 +96,6 @@ class GraphEstimate:
         )
 
     def _repr_html_(self) -> str:
-        from digraphid.inference._report import card
+        from digraphid.results._report import card
 
         return card(self)

@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError, as_labels, frozen
-from digraphid.inference._diagnostics import Diagnostics, Verdict
-from digraphid.inference._estimate import GraphEstimate
 from digraphid.io._files import locate, parsing
 from digraphid.io._write import write_atomically
 from digraphid.model import Status
+from digraphid.results._estimate import GraphEstimate
+from digraphid.verdict._diagnostics import Diagnostics, Verdict
 
 FORMAT = "digraphid-graph"
 VERSION = 1

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Labels
-from digraphid.inference._estimate import GraphEstimate
 from digraphid.io._write import xml_text
+from digraphid.results._estimate import GraphEstimate
 
 _CARD_ROWS = 10
 _PAGE_ROWS = 5000

@@ -6,8 +6,8 @@ import pytest
 
 import digraphid as dg
 from digraphid.core._clock import Clock
-from digraphid.inference._loops import commuting_shift
-from digraphid.inference._task import Task
+from digraphid.methods._loops import commuting_shift
+from digraphid.methods._task import Task
 
 infer = functools.partial(dg.infer, diagnose=False)
 

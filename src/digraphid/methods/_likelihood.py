@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import InputError, finite_number, one_of, whole_number
-from digraphid.inference._loops import commuting_shift
-from digraphid.inference._scale import Rules, admits, cone
-from digraphid.inference._task import Fit, Task
 from digraphid.likelihood._analysis import ERROR_RATE, Analysis, analyse
 from digraphid.likelihood._evidence import FAMILIES
+from digraphid.methods._loops import commuting_shift
+from digraphid.methods._reference import reference
+from digraphid.methods._scale import Rules, admits, cone
+from digraphid.methods._task import Fit, Task
 from digraphid.model import Status, is_polyhedral, polyhedron, project
 
 
@@ -109,8 +110,6 @@ def _polynomial_fit(analysis: Analysis, error_rate: float) -> Fit:
 
 def _with_custom(task: Task, built_in: Rules, settings: dict[str, Any]) -> Fit:
     """Keep the answer without the custom constraints if it meets them. Else hand over."""
-    from digraphid.inference._reference import reference
-
     labels, analysis = task.observations.labels, None
     if not admits(built_in, np.eye(len(labels)), labels):
         analysis = analysed(task, built_in, **settings)

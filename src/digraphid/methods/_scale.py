@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from digraphid.core import Array, InputError, Labels, node_index
-from digraphid.inference._task import Task
+from digraphid.methods._task import Task
 from digraphid.model import (
     ColumnSum,
     Constraint,

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from digraphid.inference._diagnostics import Diagnostics, Verdict
-from digraphid.inference._likelihood import analysed
-from digraphid.inference._scale import admits
-from digraphid.inference._task import Fit, Task
 from digraphid.likelihood._analysis import Analysis, Graph
 from digraphid.likelihood._confidence import agreement, commutation, diversity
 from digraphid.likelihood._evidence import EXACT
 from digraphid.likelihood._regression import held_out_r2
+from digraphid.methods._likelihood import analysed
+from digraphid.methods._scale import admits
+from digraphid.methods._task import Fit, Task
 from digraphid.model import Nonnegative, NoSelfLoops, Status, is_polyhedral
+from digraphid.verdict._diagnostics import Diagnostics, Verdict
 
 _EXPECTED_F = 0.95
 _AGREEMENT = 0.94

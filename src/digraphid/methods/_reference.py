@@ -1,19 +1,24 @@
-"""``infer(method="reference")``: the paper's open loop, on the exact solvers."""
+"""``infer(method="reference")``: the paper's open loop, on the exact solvers.
+
+They load CVXPY, which ``import digraphid`` must not, so each function imports what it calls.
+"""
 
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from digraphid import fast
 from digraphid.core import Array, InfeasibleError, positive_number
-from digraphid.inference._scale import Rules, with_anchor, with_total
-from digraphid.inference._task import Fit, Task
-from digraphid.inference._weights import process_weights
 from digraphid.likelihood._regression import regression_filter
+from digraphid.methods._scale import Rules, with_anchor, with_total
+from digraphid.methods._task import Fit, Task
+from digraphid.methods._weights import process_weights
 from digraphid.model import FilterProblem, Laplacian, Status, TopologyProblem
-from digraphid.reference._conic import Scaled, least_residual, lightest
-from digraphid.reference._solve import require_size, solve
+
+if TYPE_CHECKING:
+    from digraphid.reference._conic import Scaled
 
 _ALLOWANCE = 1.1  # epsilon over the least squared residual
 _EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
@@ -32,6 +37,8 @@ def reference(task: Task, *, epsilon: float | None = None, anchor: Hashable | No
         InputError: past the reference's size limit.
         InfeasibleError: if the constraints, or they and a given epsilon, admit no shift.
     """
+    from digraphid.reference._solve import require_size, solve
+
     labels = task.observations.labels
     require_size(TopologyProblem, len(labels))
     if epsilon is not None:
@@ -64,6 +71,8 @@ def reference(task: Task, *, epsilon: float | None = None, anchor: Hashable | No
 
 
 def _filter(task: Task) -> tuple[Array, Status]:
+    from digraphid.reference._solve import solve
+
     observations = task.observations
     if observations.paired:
         return regression_filter(observations), Status.CONVERGED
@@ -76,7 +85,9 @@ def _filter(task: Task) -> tuple[Array, Status]:
     return found.filter, found.status
 
 
-def _scaled(task: Task, filter: Array, rules: Rules) -> Scaled:
+def _scaled(task: Task, filter: Array, rules: Rules) -> "Scaled":
+    from digraphid.reference._conic import Scaled
+
     return Scaled.of(
         TopologyProblem(filter, mu=1, constraints=rules, labels=task.observations.labels)
     )
@@ -84,6 +95,8 @@ def _scaled(task: Task, filter: Array, rules: Rules) -> Scaled:
 
 def _best_commuting(task: Task, filter: Array, rules: Rules) -> tuple[Array, float]:
     """The admissible shift of least |HS - SH|_F^2, and that figure, kept above rounding."""
+    from digraphid.reference._conic import least_residual
+
     scaled = _scaled(task, filter, rules)
     shift = least_residual(scaled, task.clock)
     residual = max(scaled.residual(shift), _EXACT * float(np.linalg.norm(shift)))
@@ -95,6 +108,8 @@ def attainable(task: Task, filter: Array, rules: Rules) -> Rules:
 
     ``Custom(lambda S: [S <= 0.01])`` admits every graph, but none with a column that sums to 1.
     """
+    from digraphid.reference._conic import lightest
+
     if not task.free_scale:
         return rules
     *given, scale = rules

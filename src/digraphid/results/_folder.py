@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from digraphid.core import Array, InputError
-from digraphid.inference._archive import archive_bytes
-from digraphid.inference._estimate import GraphEstimate
-from digraphid.inference._report import page, picture
 from digraphid.io._write import csv_bytes, write_atomically, xlsx_bytes, xml_text
+from digraphid.results._archive import archive_bytes
+from digraphid.results._estimate import GraphEstimate
+from digraphid.results._report import page, picture
 
 FILES = (
     "graph.npz",

@@ -12,9 +12,10 @@ from digraphid.core import (
     positive_number,
     whole_number,
 )
-from digraphid.inference._scale import is_laplacian, with_total
-from digraphid.inference._task import Fit, Task
 from digraphid.likelihood._regression import regression_filter
+from digraphid.methods._reference import attainable
+from digraphid.methods._scale import is_laplacian, with_total
+from digraphid.methods._task import Fit, Task
 from digraphid.model import NoSelfLoops, Status, is_polyhedral, polyhedron, project
 from digraphid.observations import Observations
 
@@ -33,9 +34,8 @@ def gfi(task: Task, *, epsilon: float | None = None) -> Fit:
     Raises:
         InfeasibleError: if no symmetric shift is admissible, or ``epsilon`` is too small.
     """
-    # Both load CVXPY, which TITD does without.
+    # It loads CVXPY, which TITD does without.
     from digraphid.baselines._templates import Templates
-    from digraphid.inference._reference import attainable
 
     labels, clock = task.observations.labels, task.clock
     clock.report("GFI: choosing the filter's signs")

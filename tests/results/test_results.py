@@ -22,7 +22,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import digraphid as dg
-from digraphid.inference._folder import FILES, write_folder
+from digraphid.results._folder import FILES, write_folder
 
 MARKUP = ("<script>alert(1)</script>", "$a^$ & \"b'", "=1+1", "-2", "@東京", "007")
 

@@ -1,0 +1,1 @@
+"""A file for each method of ``infer``: observations in, a ``Fit`` out."""

@@ -1,0 +1,1 @@
+"""``GraphEstimate``, and its archive, report and folder."""

@@ -1,0 +1,1 @@
+"""Whether to believe a graph: a ``Fit`` in, findings out."""
