@@ -28,7 +28,7 @@ def folder(tmp_path, monkeypatch):
 
 def test_by_default_it_checks_the_fast_solver(capsys):
     assert main(["crosscheck", "--kinds", "custom,symmetric", "--exclude", "constrained"]) == 0
-    assert "PASSED: 1 of 1 case passed at tolerance 1e-06, 1 declined" in capsys.readouterr().out
+    assert "PASSED: 2 of 2 cases passed at tolerance 1e-06" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("name", ["my_solvers:right", "my_solvers.py:right"])

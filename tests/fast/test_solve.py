@@ -69,8 +69,8 @@ def test_an_earlier_solution_is_taken_up(problem):
 
 
 @each_variant
-def test_custom_is_refused_with_a_pointer(variant):
-    rules = [*dg.adjacency(), dg.Custom(lambda S: [S <= 1])]
+def test_a_curved_set_is_refused_with_a_pointer(variant):
+    rules = [*dg.adjacency(), dg.Custom(lambda S: [S**2 <= 1])]
     for problem in (
         dg.TopologyProblem(TRUTH.filter, mu=1, constraints=rules),
         dg.JointProblem(TRUTH.observations, lam=1, mu=1, constraints=rules),

@@ -111,7 +111,8 @@ def test_a_filter_that_commutes_with_everything(filter, variant):
 @pytest.mark.parametrize("form", [{"epsilon": 0}, {"mu": 1}], ids=str)
 def test_a_set_without_a_scale_gives_zero(form):
     problem = dg.TopologyProblem(filter_of(), constraints=[dg.Nonnegative()], **form)
-    assert not dg.fast.solve(problem).shift.any()
+    with pytest.warns(UserWarning, match="nothing fixes the scale"):
+        assert not dg.fast.solve(problem).shift.any()
 
 
 def test_no_matrix_of_n_to_the_fourth_entries_is_formed():

@@ -57,8 +57,7 @@ def test_a_new_constraint_is_one_small_class():
     assert Downhill().violation(SHIFT) == 2
     problem = dg.TopologyProblem(SHIFT, mu=10, constraints=[*dg.adjacency(), Downhill()])
     assert abs(np.triu(dg.reference.solve(problem).shift)).max() < 1e-9
-    with pytest.raises(dg.InputError, match="reference"):
-        Downhill().project(SHIFT)
+    np.testing.assert_array_equal(Downhill().project(SHIFT), np.tril(SHIFT, -1))
 
 
 def test_a_custom_set_may_have_variables_of_its_own():

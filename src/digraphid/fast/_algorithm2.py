@@ -9,8 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.fast._commutator import Commutator
-from digraphid.fast._gap import dual_bound
+from digraphid.fast._gap import penalised
 from digraphid.fast._loop import Iterate
 from digraphid.model import Projector, TopologyProblem
 
@@ -21,19 +20,18 @@ def algorithm2(
     """Minimise |S|_1 + mu/2 |HS - SH|_F^2 from the N x N matrix S (line 1).
 
     The paper leaves "not converged" open. Here it is a relative duality gap above ``tolerance``,
-    measured every 100 steps.
+    measured every 100 steps. Another penalty changes only the proximal map.
     """
     H, mu = problem.filter, problem.mu
     assert mu is not None
     gamma = step_size(H, mu)
-    commutator = Commutator(H)
+    scaled = penalised(H, prox, mu)
     for k in itertools.count():  # 2, 6
         R = H @ S - S @ H
-        objective = np.abs(S).sum() + mu / 2 * np.vdot(R, R)
-        done = False
-        if k % 100 == 1:
-            t, c = dual_bound(commutator, prox, mu * commutator.scale * R, prox.multipliers / gamma)
-            done = objective - (c - t**2 * mu / 2 * np.vdot(R, R)) <= tolerance * objective
+        objective = prox.norm(S) + mu / 2 * np.vdot(R, R)
+        done = k % 100 == 1 and (
+            scaled.point(S, mu * scaled.commutator.scale * R, gamma).gap <= tolerance
+        )
         yield Iterate(objective, done, S, H, multiplier=mu)
         gradient = mu * (H.T @ R - R @ H.T)  # 3
         D = S - gamma * gradient  # 4

@@ -5,7 +5,6 @@ Comments give the line numbers of the paper's listing.
 
 from collections.abc import Iterator
 
-import numpy as np
 from numpy.linalg import norm
 
 from digraphid.core import Array
@@ -34,7 +33,7 @@ def algorithm3(
     alpha, beta = first_step_sizes(Y, X), 1 / (4 * mu * norm(S, 2) ** 2 + lam * M)
     proposals, done = Y @ U @ X, False
     while True:  # 2
-        yield Iterate(np.abs(S).sum() + h(S, H, proposals), done, S, H, U)
+        yield Iterate(prox.norm(S) + h(S, H, proposals), done, S, H, U)
 
         previous, gamma = S, step_size(H, mu)  # 3
         for _ in range(T_MAX):  # 4, 8, 9

@@ -1,4 +1,4 @@
-"""The tuned solver of min |S|_1 subject to |AS|_F^2 <= epsilon, where AS = HS - SH.
+"""The tuned solver of min norm(S) subject to |AS|_F^2 <= epsilon, where AS = HS - SH.
 
 It searches for the mu at which the penalised form meets the bound. While the answer stays on one
 face, it is affine in 1/mu and its squared residual is affine in 1/mu^2, so interpolation in
@@ -16,18 +16,22 @@ from digraphid.fast._gap import Penalised, Point
 from digraphid.fast._loop import Iterate
 from digraphid.fast._penalised import points
 from digraphid.fast._trust import EPS, dot, norm
-from digraphid.model import Projector, TopologyProblem
+from digraphid.model import Entrywise, Projector, TopologyProblem
 
 NEGLIGIBLE = 1e-9  # an excess of |AS|_F over its bound, relative to |S|_F, that counts as none
 DOMINANT = 1e6  # when mu |AS|^2 is this many times |S|_1, the residual is as small as it gets
+
+CERTAIN = 1e-4  # the largest gap of a solve that may show the bound to be out of reach
 
 Progress = tuple[Array, float, bool]  # a shift, its mu, and whether it is certified
 
 
 def tuned_constrained(
-    problem: TopologyProblem, region: Projector, start: Array, tolerance: float
+    problem: TopologyProblem, region: Projector, start: Array, tolerance: float, mu: float | None
 ) -> Iterator[Iterate]:
     """Solve from the N x N ``start``, until the relative duality gap is at most ``tolerance``.
+
+    ``mu`` is the multiplier of a like problem that ``start`` solves, if there is one.
 
     Raises:
         InfeasibleError: if no admissible shift meets the bound.
@@ -35,9 +39,9 @@ def tuned_constrained(
     assert problem.epsilon is not None
     commutator = Commutator(problem.filter)
     radius = math.sqrt(problem.epsilon) / commutator.scale
-    for shift, mu, done in Search(commutator, region, radius, tolerance).progress(start):
-        size, multiplier = float(np.abs(shift).sum()), mu / commutator.scale**2
-        yield Iterate(size, done, shift, problem.filter, multiplier=multiplier)
+    search, scale = Search(commutator, region, radius, tolerance), commutator.scale**2
+    for shift, weight, done in search.progress(start, (mu or 0) * scale):
+        yield Iterate(region.norm(shift), done, shift, problem.filter, multiplier=weight / scale)
 
 
 class Search:
@@ -52,16 +56,20 @@ class Search:
         self._commutator, self._region = commutator, region
         self._radius, self._tolerance = radius, tolerance
         self._unit = norm(region(np.zeros_like(commutator.matrix))) or 1.0
+        self._feasible = False  # whether some shift is known to meet the bound
 
-    def progress(self, start: Array) -> Iterator[Progress]:
+    def progress(self, start: Array, mu: float = 0.0) -> Iterator[Progress]:
         """Raise mu until the bound holds, then close in on the mu at which it just does."""
-        loose = None
-        point = yield from self._solve(1e3 / self._unit, start, warm=False)
+        loose, first = None, mu or 1e3 * self._region.norm.unit / self._unit
+        point = yield from self._solve(first, start, warm=bool(mu))
         while point.residual > self._radius:
             if self._is_last(point):
-                self._require_feasible(point)
-                yield point.shift, point.mu, point.gap <= self._tolerance
-                return
+                if self._meets_bound(point.shift):
+                    yield point.shift, point.mu, point.gap <= self._tolerance
+                    return
+                yield from self._require_feasible(point)
+                if not self._feasible:
+                    return
             factor = min(point.residual / (self._radius or 1e-100), 30) ** 2
             stalled = loose is not None and point.residual**2 > loose.residual * self._radius
             loose = point
@@ -71,7 +79,7 @@ class Search:
 
     def _close_in(self, tight: Point, loose: Point | None) -> Iterator[Progress]:
         """``tight`` meets the bound, and ``loose``, once there is one, does not."""
-        radius, bound = self._radius, -math.inf
+        radius, bound = self._radius, 0.0
         for attempt in range(100):
             if radius - tight.residual <= 100 * EPS * norm(tight.shift):  # as near as rounding gets
                 yield tight.shift, tight.mu, tight.gap <= self._tolerance
@@ -80,7 +88,7 @@ class Search:
                 bound, *(p.intercept - p.dual_norm * radius for p in (tight, loose or tight))
             )
             shift, mu = (tight.shift, 0.0) if loose is None else self._between(tight, loose)
-            size = np.abs(shift).sum()
+            size = self._region.norm(shift)
             yield shift, mu, bool(size - bound <= self._tolerance * size)
             if loose is None:
                 mu = tight.mu / 100
@@ -110,14 +118,32 @@ class Search:
 
     def _is_last(self, point: Point) -> bool:
         excess = point.residual - self._radius
-        if point.mu * point.residual**2 >= DOMINANT * point.size:
+        if not self._feasible and point.mu * point.residual**2 >= DOMINANT * point.size:
             return True
         cheap = point.dual_norm * excess <= self._tolerance * point.size
-        return excess <= NEGLIGIBLE * self._unit and (cheap or point.mu * self._unit > 1e15)
+        stiff = point.mu * self._unit > 1e15 * self._region.norm.unit
+        return excess <= NEGLIGIBLE * self._unit and (cheap or stiff)
 
-    def _require_feasible(self, last: Point) -> None:
+    def _meets_bound(self, shift: Array) -> bool:
+        excess = norm(self._commutator(shift)) - self._radius
+        return excess <= NEGLIGIBLE * max(self._unit, norm(shift))
+
+    def _require_feasible(self, last: Point) -> Iterator[Progress]:
+        """Raise ``InfeasibleError`` if the residual is as small as it gets, and that is certain.
+
+        Only the l1 norm can tell: another may be small because the edges in use cost nothing.
+        """
         radius = self._radius
-        if last.residual - radius > NEGLIGIBLE * max(self._unit, norm(last.shift)):
+        if not self._region.norm.plain:
+            plain = Search(
+                self._commutator, self._region.under(Entrywise()), radius, self._tolerance
+            )
+            for shift, _, _ in plain.progress(last.shift):
+                yield last.shift, last.mu, False
+                if self._meets_bound(shift):
+                    self._feasible = True
+                    return
+        elif last.gap <= max(CERTAIN, self._tolerance):
             least, given = ((r * self._commutator.scale) ** 2 for r in (last.residual, radius))
             raise InfeasibleError(
                 f"No admissible shift has |HS - SH|_F^2 <= {given:.6g}: the least is {least:.6g}. "

@@ -1,77 +1,87 @@
 """The face of the constraint set that a shift lies on, and least squares within that face."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy import sparse
 
 from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._trust import Operator
-from digraphid.model import Projector
+from digraphid.model import Projector, Rows, Slopes, cholesky
 
 ENTRIES_PER_NODE = 20  # larger faces are not factorised, which keeps memory at O(N^2)
 MOST_ENTRIES = 1500
+REDUNDANT = 1e-13  # the damping that lets binding rows depend on each other
 
 
 class Face:
-    """The moves that keep a shift's zeros, its active bounds, its sums and its symmetry."""
+    """The moves that keep a shift's zeros, its active bounds, its binding rows and its symmetry.
+
+    Attributes:
+        free, binding: masks of the entries that may move, and of the region's rows that hold them.
+        curvature: the Hessian G of the region's norm, or ``None`` where that is zero.
+    """
 
     def __init__(self, region: Projector, shift: Array) -> None:
-        self._region = region
-        self.free = (shift > region.lower) & (shift < region.upper) & (shift != 0)
+        self.symmetric, self._all_rows = region.symmetric, region.rows
+        self.free = region.free(shift)
+        self.binding = region.rows.binding(shift, region.multipliers)
+        self.curvature = region.norm.curvature(shift)
         self._entries = np.flatnonzero(self.free)
         self.is_small = len(self._entries) <= min(ENTRIES_PER_NODE * len(shift), MOST_ENTRIES)
 
     @cached_property
-    def _sums(self) -> tuple[Any, Array]:
-        """The sums E on the free entries, and the pseudo-inverse of EE'."""
-        sums = self._region.sums_over(self._entries)
-        if self.is_small and not isinstance(sums, np.ndarray):
-            sums = sums.toarray()
-        values, vectors = np.linalg.eigh(self._region.overlaps(self.free))
-        kept = values > 1e-9
-        return sums, vectors[:, kept] / values[kept] @ vectors[:, kept].T
+    def rows(self) -> Rows:
+        """The binding rows that have a free entry."""
+        return self._all_rows[self.binding & (self._all_rows.absolute(1.0 * self.free) > 0)]
 
-    def project(self, matrix: Array) -> Array:
-        """J: the orthogonal projection of an N x N matrix onto these moves."""
-        if self._region.symmetric:
-            matrix = (matrix + matrix.T) / 2
-        sums, inverse = self._sums
-        values = matrix.take(self._entries)
-        return self._placed(values - sums.T.dot(inverse.dot(sums.dot(values))))
+    @cached_property
+    def project(self) -> Operator:
+        """P: the orthogonal projection of an N x N matrix onto these moves."""
+        return self.derivative(0.0)
 
-    def factorised(self, commutator: Commutator, ridge: float) -> Operator:
-        """The map X -> inv(J A'A J + ridge I) J X, for a face that ``is_small``."""
-        if not len(self._entries):
+    def derivative(self, step: float) -> Operator:
+        """J, that of the region's proximal map with this ``step``: inv(P (I + step G) P)."""
+        rows, slopes = self.rows, Slopes(self.free, self.curvature, step)
+        solve = slopes.solver(rows, REDUNDANT)
+
+        def apply(matrix: Array) -> Array:
+            moved = slopes((matrix + matrix.T) / 2 if self.symmetric else matrix)
+            if len(rows):
+                moved -= slopes(rows.spread(solve(rows(moved))))
+            return moved
+
+        return apply
+
+    def bend(self, move: Array) -> Array | float:
+        """G times a move."""
+        return 0.0 if self.curvature is None else self.curvature(move)
+
+    def factorised(self, commutator: Commutator, ridge: float, weight: float) -> Operator:
+        """The map X -> inv(P (A'A + weight G) P + ridge I) P X, for a face that ``is_small``."""
+        entries, n = self._entries, len(self.free)
+        if not len(entries):
             return np.zeros_like
-        n = len(self.free)
-        rows, columns = np.divmod(self._entries, n)
+        rows, columns = np.divmod(entries, n)
         gram = commutator.gram(rows, columns)
-        if self._region.symmetric:
-            mirror = np.searchsorted(self._entries, columns * n + rows)
+        if self.curvature is not None:
+            gram += weight * self.curvature.block(entries)
+        if self.symmetric:
+            mirror = np.searchsorted(entries, columns * n + rows)
             gram += gram[mirror]
             gram = (gram + gram.take(mirror, axis=1)) / 4
-        sums, inverse = self._sums
-        rows_out = inverse @ sums
+        sums = self.rows.matrix[:, entries]
+        sums = sums.toarray() if sparse.issparse(sums) else sums
+        rows_out = Slopes(self.free).solver(self.rows, REDUNDANT)(sums)
         cross = rows_out @ gram
-        cross -= (cross @ rows_out.T + inverse) @ sums / 2
+        cross -= (cross @ rows_out.T @ sums + rows_out) / 2
         gram -= np.vstack([sums, cross]).T @ np.vstack([cross, sums])
-        failed = True
-        while failed:  # rounding can leave a singular block slightly indefinite
-            gram.flat[:: len(gram) + 1] += ridge
-            factor, failed = lapack.dpotrf(gram.T, lower=True, clean=False)
-            ridge = max(10 * ridge, 1e-14)
+        inverse = cholesky(gram, ridge)
 
         def solve(matrix: Array) -> Array:
-            values = self.project(matrix).take(self._entries)
-            values = blas.dtrsv(factor, blas.dtrsv(factor, values, lower=1), lower=1, trans=1)
-            return self.project(self._placed(values))
+            placed = np.zeros((n, n))
+            placed.put(entries, inverse(self.project(matrix).take(entries)))
+            return self.project(placed)
 
         return solve
-
-    def _placed(self, values: Array) -> Array:
-        matrix = np.zeros(self.free.shape)
-        matrix.ravel()[self._entries] = values
-        return matrix

@@ -2,7 +2,7 @@
 
 Alternation crawls along the valley HS = SH, where S and H can only move together. Here each step
 moves all three blocks, with S kept to its face. S is then solved again exactly for the new H,
-which takes care of its bounds and of the l1 norm's kinks.
+which takes care of its bounds and of the penalty's kinks.
 """
 
 import math
@@ -13,9 +13,9 @@ import numpy as np
 
 from digraphid.core import Array, Clock
 from digraphid.fast._face import Face
-from digraphid.fast._gap import Point
+from digraphid.fast._gap import Point, penalised
 from digraphid.fast._loop import Iterate
-from digraphid.fast._penalised import penalised, settle
+from digraphid.fast._penalised import settle
 from digraphid.fast._rotations import Rotations, skew
 from digraphid.fast._trust import EPS, Operator, Step, dot, judge, newton_step, norm
 from digraphid.model import Projector
@@ -33,7 +33,7 @@ def tuned_joint(
     tolerance: float,
     clock: Clock,
 ) -> Iterator[Iterate]:
-    """Minimise |S|_1 + sum_m lam_m/2 |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2 from a start.
+    """Minimise norm(S) + sum_m lam_m/2 |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2 from a start.
 
     It stops when the duality gap in S is at most ``tolerance``, and so is the gradient in H and
     the U_m, relative to the sizes of the forces that it balances.
@@ -81,6 +81,7 @@ class _State:
     ) -> None:
         self.point, self.shift, self.filter, self.rotations = point, point.shift, filter, rotations
         self._lam, self._mu, self._region = lam[:, None, None], mu, region
+        self._face = Face(region, self.shift)
         self._misfits = rotations.proposals - filter
         self._pulls = self._lam * self._misfits
         self._residual = filter @ self.shift - self.shift @ filter
@@ -124,7 +125,7 @@ class _State:
             ds, dh, turns = move[0], move[1], move[2:]
             dr = h @ ds - ds @ h + dh @ s - s @ dh
             product = np.empty_like(move)
-            product[0] = mu * (h.T @ dr - dr @ h.T + dh.T @ r - r @ dh.T)
+            product[0] = mu * (h.T @ dr - dr @ h.T + dh.T @ r - r @ dh.T) + self._face.bend(ds)
             product[1] = mu * (dr @ s.T - s.T @ dr + r @ ds.T - ds.T @ r)
             product[1] += (lam * (dh - rotations.push(turns))).sum(axis=0)
             coupling = skew(rotations.pull(dh) + left @ turns @ right)
@@ -136,8 +137,12 @@ class _State:
     @cached_property
     def _preconditioner(self) -> Operator:
         """Block by block. The block for S also keeps every move on the face."""
-        block, face = penalised(self.filter, self._region, self._mu), Face(self._region, self.shift)
-        in_shift = face.factorised(block.commutator, RIDGE) if face.is_small else face.project
+        block, face = penalised(self.filter, self._region, self._mu), self._face
+        weight = 1 / block.mu
+        if face.is_small:
+            in_shift = face.factorised(block.commutator, RIDGE, weight)
+        else:
+            in_shift = face.derivative(weight)
         in_filter = self._lam.sum() + self._mu * self._spread**2
         in_turns = self._lam * self.rotations.metric
 

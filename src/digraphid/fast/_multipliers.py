@@ -39,13 +39,13 @@ def multiplier_points(problem: Penalised, centre: Point) -> Iterator[Point]:
 def _subproblem_points(problem: Penalised, centre: Point, stiffness: float) -> Iterator[Point]:
     """Newton's method in Z for the saddle point of
 
-        |S|_1 + <Z, AS> - |Z|^2 / (2 mu) + |S - S0|^2 / (2 step) - damping |Z - Z0|^2 / 2,
+        norm(S) + <Z, AS> - |Z|^2 / (2 mu) + |S - S0|^2 / (2 step) - damping |Z - Z0|^2 / 2,
 
     where S0 and Z0 are the centre's. For a given Z, the best S is one proximal map.
     """
     commutator, prox, mu = problem.commutator, problem.region, problem.mu
     dual = centre.dual
-    reach = (np.abs(centre.shift).max() or 1.0) / (1 + np.abs(dual).max())
+    reach = (np.abs(centre.shift).max() or 1.0) / (prox.norm.unit + np.abs(dual).max())
     step = min(max(stiffness / mu, 1e-6 * stiffness * reach), 1e6 * reach)
     damping = max(step / stiffness - 1 / mu, 0)
     curvature = 1 / mu + damping
@@ -53,7 +53,7 @@ def _subproblem_points(problem: Penalised, centre: Point, stiffness: float) -> I
     shift = prox(argument, step)
     gradient = dual / mu - commutator(shift)
     for _ in range(30):
-        direction = _direction(commutator, Face(prox, shift), gradient, curvature / step) / step
+        direction = _direction(commutator, Face(prox, shift), gradient, curvature, step)
         push = commutator.adjoint(direction)
         slope, bend = dot(gradient, direction), curvature * dot(direction, direction)
         size, shift = _line_search(prox, argument, shift, push, step, slope, bend)
@@ -66,16 +66,20 @@ def _subproblem_points(problem: Penalised, centre: Point, stiffness: float) -> I
             return
 
 
-def _direction(commutator: Commutator, face: Face, gradient: Array, ridge: float) -> Array:
-    """Solve (A J A' + ridge I) D = -gradient, where J projects onto the face."""
+def _direction(
+    commutator: Commutator, face: Face, gradient: Array, curvature: float, step: float
+) -> Array:
+    """Solve (step A J A' + curvature I) D = -gradient, where J is the proximal map's derivative."""
+    ridge = curvature / step
     if face.is_small:
-        within = face.factorised(commutator, ridge)(commutator.adjoint(gradient))
-        return (commutator(within) - gradient) / ridge
+        within = face.factorised(commutator, ridge, curvature)(commutator.adjoint(gradient))
+        return (commutator(within) - gradient) / curvature
+    derivative = face.derivative(step)
 
     def hessian(direction: Array) -> Array:
-        return commutator(face.project(commutator.adjoint(direction))) + ridge * direction
+        return commutator(derivative(commutator.adjoint(direction))) + ridge * direction
 
-    return newton_step(hessian, gradient, accuracy=0.1, limit=2000).move
+    return newton_step(hessian, gradient, accuracy=0.1, limit=2000).move / step
 
 
 def _line_search(

@@ -1,4 +1,4 @@
-"""The tuned solver of min |S|_1 + mu/2 |AS|_F^2 over the admissible S, where AS = HS - SH.
+"""The tuned solver of min norm(S) + mu/2 |AS|_F^2 over the admissible S, where AS = HS - SH.
 
 Accelerated proximal gradient steps find roughly the right support, and pivoting finishes. Where
 those fail, the proximal method of multipliers takes over. Each point carries its duality gap.
@@ -13,30 +13,26 @@ import numpy as np
 from digraphid.core import Array, Clock
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._face import Face
-from digraphid.fast._gap import Penalised, Point
+from digraphid.fast._gap import Penalised, Point, penalised
 from digraphid.fast._loop import Iterate
 from digraphid.fast._multipliers import multiplier_points
 from digraphid.fast._trust import dot, newton_step, norm
 from digraphid.model import Projector, TopologyProblem
 
 BATCH = 50  # gradient steps between two looks at the gap
+ROUGHNESS = 0.3  # of the last gradient step: how far one within a batch may miss the rows
+LEAP = 1
 PATIENCE = 4  # pivots in a row that may bring no progress
 
 
 def tuned_penalised(
-    problem: TopologyProblem, region: Projector, start: Array, tolerance: float
+    problem: TopologyProblem, region: Projector, start: Array, tolerance: float, warm: bool
 ) -> Iterator[Iterate]:
     """Solve from the N x N ``start``, until the relative duality gap is at most ``tolerance``."""
     assert problem.mu is not None
-    for point in points(penalised(problem.filter, region, problem.mu), start):
+    for point in points(penalised(problem.filter, region, problem.mu), start, warm=warm):
         done = point.gap <= tolerance
         yield Iterate(point.objective, done, point.shift, problem.filter, multiplier=problem.mu)
-
-
-def penalised(filter: Array, region: Projector, mu: float) -> Penalised:
-    """The problem for a filter and a mu in the caller's units."""
-    commutator = Commutator(filter)
-    return Penalised(commutator, region, max(mu * commutator.scale**2, 1e-300))
 
 
 def points(problem: Penalised, start: Array, *, warm: bool = False) -> Iterator[Point]:
@@ -48,7 +44,8 @@ def points(problem: Penalised, start: Array, *, warm: bool = False) -> Iterator[
     def follow(candidates: Iterator[Point]) -> Iterator[Point]:
         nonlocal best
         for point in candidates:
-            if point.objective <= best.objective or point.gap < min(best.gap, 1e-4):
+            better = point.objective <= best.objective or point.gap < min(best.gap, 1e-4)
+            if (better and point.admissible) or not best.admissible:
                 best = point
             yield best
 
@@ -82,13 +79,14 @@ def settle(
 def gradient_points(problem: Penalised, shift: Array) -> Iterator[Point]:
     """FISTA, with the gradient restart of O'Donoghue and Candes."""
     commutator, prox, mu = problem.commutator, problem.region, problem.mu
-    ahead, step, age = shift, problem.step_size(shift), 0
+    ahead, step, age, pace = shift, problem.step_size(shift), 0, 0.0
     while True:
-        for _ in range(BATCH):
+        for remaining in reversed(range(BATCH)):
             residual = commutator(ahead)
-            previous, shift = shift, prox(ahead - step * mu * commutator.adjoint(residual), step)
-            move = shift - previous
-            age = 0 if dot(ahead - shift, move) > 0 else age + 1
+            argument = ahead - step * mu * commutator.adjoint(residual)
+            previous, shift = shift, prox(argument, step, ROUGHNESS * pace if remaining else 0.0)
+            move, back = shift - previous, ahead - shift
+            age, pace = 0 if dot(back, move) > 0 else age + 1, norm(back)
             ahead = shift + age / (age + 3) * move
         yield problem.point(shift, mu * residual, step)
 
@@ -100,35 +98,36 @@ def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
     cycle, so it gives up when the faces stop drawing together.
     """
     commutator, prox, mu = problem.commutator, problem.region, problem.mu
-    step, face = problem.step_size(shift), Face(prox, shift)
+    step, face, weight = LEAP * problem.step_size(shift), Face(prox, shift), 1 / max(mu, 1e-100)
     fewest, least_gap, patience, goal = math.inf, math.inf, PATIENCE, math.inf
     while patience:
         residual = commutator(shift)
-        gradient = face.project(commutator.adjoint(residual) + np.sign(shift) / max(mu, 1e-100))
+        gradient = commutator.adjoint(residual) + weight * prox.norm.subgradient(shift)
+        gradient = face.project(face.project(gradient))  # once leaves the multipliers' rounding
         if face.is_small:
-            move = -face.factorised(commutator, 1e-13)(gradient)
+            move = -face.factorised(commutator, 1e-13, weight)(gradient)
         else:
             goal = min(goal / 2, norm(gradient) / 10)
-            move = _by_conjugate_gradients(commutator, face, gradient, goal)
-        if not norm(move) <= 1e3 * norm(shift):  # a singular face, on which |S|_1 has no floor
+            move = _by_conjugate_gradients(commutator, face, weight, gradient, goal)
+        if not norm(move) <= 1e3 * norm(shift):  # a singular face, on which the norm has no floor
             return
         dual = mu * (residual + commutator(move))
         moved = shift + move
-        # A nonzero entry that changes sign must pass through zero, where the l1 norm bends.
-        moved[face.free & (moved * shift < 0) & (prox.lower < 0) & (prox.upper > 0)] = 0
+        moved[prox.norm.passed(shift, moved) & (moved > prox.lower) & (moved < prox.upper)] = 0
         shift = prox(moved - step * commutator.adjoint(dual), step)
         point = problem.point(shift, dual, step)
         yield point
         before, face = face, Face(prox, shift)
         changes = int(np.count_nonzero(before.free != face.free))
+        changes += int(np.count_nonzero(before.binding != face.binding))
         patience = PATIENCE if changes < fewest or 0 < point.gap < least_gap / 2 else patience - 1
         fewest, least_gap = min(fewest, changes), min(least_gap, point.gap)
 
 
 def _by_conjugate_gradients(
-    commutator: Commutator, face: Face, gradient: Array, goal: float
+    commutator: Commutator, face: Face, weight: float, gradient: Array, goal: float
 ) -> Array:
     def hessian(move: Array) -> Array:
-        return face.project(commutator.adjoint(commutator(move)))
+        return face.project(commutator.adjoint(commutator(move)) + weight * face.bend(move))
 
     return newton_step(hessian, gradient, accuracy=goal / (norm(gradient) or 1), limit=2000).move

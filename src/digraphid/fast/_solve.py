@@ -24,14 +24,17 @@ from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import Iterate, run
 from digraphid.fast._penalised import tuned_penalised
 from digraphid.fast._rotations import Rotations
+from digraphid.fast._rounds import in_rounds
 from digraphid.model import (
     FilterProblem,
     JointProblem,
     Problem,
     Projector,
     Solution,
+    Status,
     TopologyProblem,
-    polyhedron,
+    projector,
+    warn_if_empty,
     warn_unless_converged,
 )
 from digraphid.spectral import starting_point
@@ -61,17 +64,18 @@ def solve(
             relative gradient of a filter problem, and both for a joint problem. In Algorithms 1
             and 3 it is the paper's bound on the relative step, which certifies nothing.
         max_iterations: by default 5,000 for tuned solvers, 10,000 for Algorithms 1 and 3, and
-            200,000 for Algorithm 2.
+            200,000 for Algorithm 2; times the penalty's rounds.
         time_limit: in seconds, checked between iterations.
 
     Returns:
         A ``Solution``. Unless its status is ``CONVERGED``, there is a ``ConvergenceWarning`` too.
 
     Raises:
-        InputError: for a bad argument, a ``Custom`` constraint (use ``reference.solve``), or
-            ``epsilon`` with ``variant="paper"``.
+        InputError: for a bad argument, a constraint that is not affine (use
+            ``reference.solve``), or ``epsilon`` with ``variant="paper"``.
         InfeasibleError: if the constraints contradict each other, or ``epsilon`` is too small.
-            In the second case it carries ``smallest_epsilon``.
+            It carries a smallest ``conflict`` in the first case, and ``smallest_epsilon`` in the
+            second.
     """
     clock = Clock(time_limit)
     paper = one_of(variant, "variant", ("tuned", "paper")) == "paper"
@@ -81,6 +85,8 @@ def solve(
     if max_iterations is None:
         printed = 200_000 if isinstance(problem, TopologyProblem) else 10_000
         max_iterations = printed if paper else 5_000
+        if isinstance(problem, TopologyProblem | JointProblem):
+            max_iterations *= problem.penalty.rounds
     limit, rng = whole_number(max_iterations, "max_iterations"), generator(seed)
     if isinstance(problem, FilterProblem):
         filter, rotations = starting_point(problem, start, rng)
@@ -102,6 +108,8 @@ def solve(
         'variant="tuned".' if paper else "dg.reference.solve."
     )
     warn_unless_converged(solution.status, f"The {variant} solver", remedy)
+    if solution.status is Status.CONVERGED:
+        warn_if_empty(solution)
     return solution
 
 
@@ -112,17 +120,24 @@ def _topology(
     rng: np.random.Generator,
     tolerance: float,
 ) -> Iterator[Iterate]:
-    region = Projector(polyhedron(problem.constraints, problem.labels))
-    shift = _first_shift(region, "random" if paper and start == "spectral" else start, rng)
-    if not paper:
-        algorithm = tuned_constrained if problem.mu is None else tuned_penalised
-        return algorithm(problem, region, shift, tolerance)
-    if problem.mu is None:
+    region = projector(problem.constraints, problem.labels)
+    first = _first_shift(region, "random" if paper and start == "spectral" else start, rng)
+    if paper and problem.mu is None:
         raise InputError(
             'Algorithm 2 solves only the penalised form. Give mu, or use variant="tuned", whose '
             "multiplier is the mu that matches this epsilon."
         )
-    return algorithm2(problem, region, shift, tolerance)
+
+    def one_round(region: Projector, last: Iterate | None) -> Iterator[Iterate]:
+        shift = first if last is None or last.shift is None else last.shift
+        if paper:
+            return algorithm2(problem, region, shift, tolerance)
+        if problem.mu is None:
+            mu = None if last is None else last.multiplier
+            return tuned_constrained(problem, region, shift, tolerance, mu)
+        return tuned_penalised(problem, region, shift, tolerance, warm=last is not None)
+
+    return in_rounds(problem.penalty, region, one_round)
 
 
 def _joint(
@@ -133,14 +148,21 @@ def _joint(
     tolerance: float,
     clock: Clock,
 ) -> Iterator[Iterate]:
-    region = Projector(polyhedron(problem.constraints, problem.labels))
+    region = projector(problem.constraints, problem.labels)
     filter, rotations = starting_point(problem.filter_problem, start, rng)
     shift = _first_shift(region, start, rng)
-    if not paper:
+    first = Iterate(np.inf, False, region(shift) if paper else shift, filter, rotations)
+
+    def one_round(region: Projector, last: Iterate | None) -> Iterator[Iterate]:
+        _, _, shift, filter, rotations, _ = last or first
+        assert shift is not None and filter is not None and rotations is not None
+        if paper:
+            return algorithm3(problem, region, shift, filter, rotations, tolerance)
         turning = Rotations.of(problem.filter_problem, rotations)
         lam = np.full(len(rotations), problem.lam)
         return tuned_joint(lam, problem.mu, region, shift, filter, turning, tolerance, clock)
-    return algorithm3(problem, region, region(shift), filter, rotations, tolerance)
+
+    return in_rounds(problem.penalty, region, one_round)
 
 
 def _first_shift(region: Projector, start: str | Solution, rng: np.random.Generator) -> Array:

@@ -20,7 +20,8 @@ from digraphid.model._constraints import (
     polyhedron,
 )
 from digraphid.model._contract import Constraint
-from digraphid.model._penalties import GroupL1, ReweightedL1, WeightedL1
+from digraphid.model._norms import Entrywise
+from digraphid.model._penalties import GroupL1, Penalty, ReweightedL1, WeightedL1
 from digraphid.model._places import Edge, cells
 from digraphid.model._polyhedron import Polyhedron
 from digraphid.model._priors import BalancedFlow, DegreeBounds, NodeOrder, RequiredEdges
@@ -32,8 +33,9 @@ from digraphid.model._problems import (
     centred_filter,
 )
 from digraphid.model._procrustes import best_rotation
-from digraphid.model._projection import Projector, project
-from digraphid.model._solution import Solution, Status, warn_unless_converged
+from digraphid.model._projection import Projector, project, projector
+from digraphid.model._rows import Rows, Slopes, cholesky
+from digraphid.model._solution import Solution, Status, warn_if_empty, warn_unless_converged
 
 __all__ = [
     "BalancedFlow",
@@ -43,6 +45,7 @@ __all__ = [
     "Custom",
     "DegreeBounds",
     "Edge",
+    "Entrywise",
     "FilterProblem",
     "ForbiddenEdges",
     "GroupL1",
@@ -52,12 +55,15 @@ __all__ = [
     "NoSelfLoops",
     "NodeOrder",
     "Nonnegative",
+    "Penalty",
     "Polyhedron",
     "Problem",
     "Projector",
     "RequiredEdges",
     "ReweightedL1",
     "RowStochastic",
+    "Rows",
+    "Slopes",
     "Solution",
     "Status",
     "Symmetric",
@@ -70,10 +76,13 @@ __all__ = [
     "best_rotation",
     "cells",
     "centred_filter",
+    "cholesky",
     "conflict_error",
     "is_polyhedral",
     "polyhedron",
     "project",
+    "projector",
     "smallest_conflict",
+    "warn_if_empty",
     "warn_unless_converged",
 ]

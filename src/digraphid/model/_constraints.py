@@ -275,8 +275,8 @@ class ForbiddenEdges(Constraint):
 class Custom(Constraint):
     """Any convex CVXPY constraints: ``Custom(lambda S: [cp.sum(S, axis=1) <= 3])``.
 
-    ``function`` takes the N x N variable, whose entry [i, j] is the edge j -> i. Only the
-    reference solvers honour it.
+    ``function`` takes the N x N variable, whose entry [i, j] is the edge j -> i. The reference
+    solvers honour any, and the fast ones those that are affine in S.
     """
 
     function: Callable[[Any], Any]

@@ -34,17 +34,15 @@ class Constraint(ABC):
         return np.inf if np.isnan(amount) else max(0.0, amount)  # NaN: outside a function's domain
 
     def project(self, shift: Any, labels: Iterable[Any] | None = None) -> Array:
-        """The matrix in the set that is nearest to ``shift``, for the built-in constraints.
+        """The matrix in the set that is nearest to ``shift``, for any affine constraint.
 
         Raises:
-            InputError: if the constraint has only a CVXPY form.
+            InputError: if the constraint is not affine, or has variables of its own.
         """
-        from digraphid.model._projection import project
+        from digraphid.model._projection import projector
 
         matrix, nodes = labelled(shift, labels)
-        region = Polyhedron(nodes)
-        self._narrow(region)
-        return project(region, matrix)
+        return projector([self], nodes)(matrix)
 
     def _violation(self, shift: Array, labels: Labels) -> float:
         import cvxpy as cp

@@ -9,6 +9,7 @@ import numpy as np
 
 from digraphid.core import Array, InputError, Labels, one_of, whole_number
 from digraphid.model._contract import labelled
+from digraphid.model._norms import Entrywise, Grouped, Norm
 from digraphid.model._places import EdgeValues
 
 
@@ -38,6 +39,10 @@ class ConvexPenalty(Penalty):
     @abstractmethod
     def to_cvxpy(self, shift: Any, labels: Labels) -> Any:
         """The penalty of the N x N CVXPY variable ``shift``."""
+
+    @abstractmethod
+    def _norm(self, labels: Labels) -> Norm:
+        """The penalty for the NumPy solvers."""
 
     def _round(self, previous: Array | None) -> "ConvexPenalty":
         return self
@@ -69,6 +74,9 @@ class WeightedL1(ConvexPenalty):
 
         return cp.sum(cp.multiply(self.costs.matrix(labels), cp.abs(shift)))
 
+    def _norm(self, labels: Labels) -> Norm:
+        return Entrywise(self.costs.matrix(labels))
+
     def _value(self, shift: Array, labels: Labels) -> float:
         return float(np.vdot(self.costs.matrix(labels), np.abs(shift)))
 
@@ -95,6 +103,9 @@ class GroupL1(ConvexPenalty):
         import cvxpy as cp
 
         return cp.sum(cp.norm(shift, 2, axis=self._axis))
+
+    def _norm(self, labels: Labels) -> Norm:
+        return Grouped(self._axis)
 
     def _value(self, shift: Array, labels: Labels) -> float:
         return float(np.linalg.norm(shift, axis=self._axis).sum())

@@ -62,6 +62,9 @@ class DegreeBounds(Constraint):
         (low, high), degrees = self._limits(labels), self._degrees(shift)
         return max((low - degrees).max(), (degrees - high).max())
 
+    def _add_rows(self, region: Polyhedron) -> None:
+        region.limit(region.line_sums(int(self.by == "target")), *self._limits(region.labels))
+
 
 @dataclass(frozen=True, init=False)
 class BalancedFlow(Constraint):
@@ -85,6 +88,10 @@ class BalancedFlow(Constraint):
 
     def _violation(self, shift: Array, labels: Labels) -> float:
         return np.abs(self._surplus(shift, labels)).max(initial=0)
+
+    def _add_rows(self, region: Polyhedron) -> None:
+        surplus = region.line_sums(1) - region.line_sums(0)
+        region.limit(surplus[node_indices(self.nodes, region.labels)], 0, 0)
 
 
 @dataclass(frozen=True, init=False)

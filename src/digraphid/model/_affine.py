@@ -1,0 +1,125 @@
+"""Any affine constraint as plain arrays, read once from its CVXPY form."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from digraphid.core import Array, InputError, Labels
+from digraphid.model._contract import Constraint, checked_rules
+from digraphid.model._polyhedron import Polyhedron
+from digraphid.model._rows import ROUNDING
+
+AGREEMENT = 1e-9  # between the arrays and CVXPY's own values, relative to the terms that are summed
+HUGE = 2.0**200  # a weight beside which any constant term rounds away, and which divides exactly
+
+
+def affine_region(constraints: Iterable[Constraint], labels: Labels) -> Polyhedron:
+    """The intersection of affine constraints. Unlike that of ``polyhedron``, it may have ``rows``.
+
+    Raises:
+        InputError: for a constraint that is not affine in S, or has variables of its own.
+    """
+    region = Polyhedron(labels)
+    for constraint in constraints:
+        # The class that last restated the set decides: a user may extend a built-in one.
+        stated = next(
+            vars(kind)
+            for kind in type(constraint).__mro__
+            if {"_narrow", "_add_rows", "to_cvxpy"} & vars(kind).keys()
+        )
+        stated.get("_add_rows", stated.get("_narrow", _read))(constraint, region)
+    return region
+
+
+def _read(constraint: Constraint, region: Polyhedron) -> None:
+    import cvxpy as cp
+
+    shift = cp.Variable(region.lower.shape)
+    probe = np.random.default_rng(0).normal(size=shift.shape)
+    worst, size = 0.0, 0.0
+    for expression, equal in _conditions(constraint, shift, region.labels):
+        offset = _value(expression, shift, np.zeros(shift.shape))
+        if np.isnan(offset).any():
+            raise InputError(f"The constraint {constraint!r} holds a NaN. Give numbers everywhere.")
+        rows = _coefficients(expression, shift, offset, probe)
+        if rows is None:
+            raise _refusal(constraint, "could not be read as a matrix")
+        region.limit(rows, -offset if equal else -np.inf, -offset)
+        values = rows @ probe.ravel() + offset
+        worst = max(worst, (np.abs(values) if equal else values).max(initial=0))
+        size = max(size, (abs(rows) @ np.abs(probe.ravel())).max(initial=0))
+    # A subclass that measures its own violation may do so in any units.
+    kind = type(constraint)
+    if (kind.violation, kind._violation) == (Constraint.violation, Constraint._violation):
+        measured = constraint.violation(probe, region.labels)
+        if not np.isclose(measured, worst, rtol=AGREEMENT, atol=AGREEMENT * size):
+            raise _refusal(constraint, "states a different set each time that it is asked")
+
+
+def _conditions(constraint: Constraint, shift: Any, labels: Labels) -> Iterator[tuple[Any, bool]]:
+    """Each expression that must be at most zero, and whether it must equal zero."""
+    from cvxpy import constraints as kinds
+
+    for rule in checked_rules(constraint.to_cvxpy(shift, labels), type(constraint).__name__):
+        equal = isinstance(rule, kinds.Equality | kinds.Zero)
+        if any(variable is not shift for variable in rule.variables()):
+            raise _refusal(constraint, "has variables of its own")
+        linear = equal or isinstance(rule, kinds.Inequality | kinds.NonNeg | kinds.NonPos)
+        if not linear or not rule.expr.is_affine() or rule.expr.is_complex():
+            raise _refusal(constraint, "is not a set of affine equalities and inequalities in S")
+        for parameter in rule.parameters():
+            if parameter.value is None:
+                raise InputError(
+                    f"Give the parameter {parameter.name()} of {constraint!r} a value."
+                )
+        yield -rule.expr if isinstance(rule, kinds.NonNeg) else rule.expr, equal
+
+
+def _coefficients(
+    expression: Any, shift: Any, offset: Array, probe: Array
+) -> sparse.csr_array | None:
+    """The matrix of an affine expression, if one reproduces CVXPY's value at a random shift."""
+    finite = np.isfinite(offset)
+    expected = _value(expression, shift, HUGE * probe)[finite] / HUGE
+    for read in _by_gradient, _by_evaluation:
+        try:
+            rows = read(expression, shift, offset)
+            error = np.abs((rows @ probe.ravel())[finite] - expected)
+        except Exception:  # CVXPY cannot differentiate every affine atom, and fails in many ways
+            continue
+        sizes = abs(rows) @ np.abs(probe.ravel())
+        allowed = AGREEMENT * sizes + ROUNDING * sizes.max(initial=0) + 2 * np.abs(offset) / HUGE
+        if (error <= allowed[finite]).all():
+            return rows
+    return None
+
+
+def _by_gradient(expression: Any, shift: Any, offset: Array) -> sparse.csr_array:
+    if not expression.variables():
+        return sparse.csr_array((len(offset), shift.size))
+    by_columns = np.arange(shift.size).reshape(shift.shape).ravel("F")  # CVXPY's order of entries
+    return sparse.csr_array(sparse.csr_array(expression.grad[shift])[by_columns].T)
+
+
+def _by_evaluation(expression: Any, shift: Any, offset: Array) -> sparse.csr_array:
+    finite, columns = np.isfinite(offset), []
+    for entry in range(shift.size):
+        spike = HUGE * (np.arange(shift.size) == entry).reshape(shift.shape)
+        change = np.where(finite, _value(expression, shift, spike), 0) - np.where(finite, offset, 0)
+        columns.append(sparse.csr_array(change[None] / HUGE))
+    return sparse.csr_array(sparse.vstack(columns).T)
+
+
+def _value(expression: Any, shift: Any, matrix: Array) -> Array:
+    shift.value = matrix
+    value = expression.value
+    return np.asarray(value.toarray() if sparse.issparse(value) else value, float).ravel("F")
+
+
+def _refusal(constraint: Constraint, reason: str) -> InputError:
+    return InputError(
+        f"The constraint {type(constraint).__name__} {reason}, so it has no projection. Use "
+        'dg.reference.solve, or infer(method="reference"), which honour any convex constraint.'
+    )
