@@ -1,6 +1,6 @@
 """Constraints, penalties, problems and their solutions. Internal."""
 
-from digraphid.model._conflict import conflict_error, smallest_conflict
+from digraphid.model._chart import Chart, product_rounding
 from digraphid.model._constraints import (
     ColumnStochastic,
     ColumnSum,
@@ -20,6 +20,7 @@ from digraphid.model._constraints import (
     polyhedron,
 )
 from digraphid.model._contract import Constraint
+from digraphid.model._curvature import curvature_search, first_below, newton_search
 from digraphid.model._norms import Entrywise
 from digraphid.model._penalties import GroupL1, Penalty, ReweightedL1, WeightedL1
 from digraphid.model._places import Edge, cells
@@ -31,6 +32,7 @@ from digraphid.model._problems import (
     Problem,
     TopologyProblem,
     centred_filter,
+    varied,
 )
 from digraphid.model._procrustes import best_rotation
 from digraphid.model._projection import Projector, project, projector
@@ -39,6 +41,7 @@ from digraphid.model._solution import Solution, Status, warn_if_empty, warn_unle
 
 __all__ = [
     "BalancedFlow",
+    "Chart",
     "ColumnStochastic",
     "ColumnSum",
     "Constraint",
@@ -77,12 +80,15 @@ __all__ = [
     "cells",
     "centred_filter",
     "cholesky",
-    "conflict_error",
+    "curvature_search",
+    "first_below",
     "is_polyhedral",
+    "newton_search",
     "polyhedron",
+    "product_rounding",
     "project",
     "projector",
-    "smallest_conflict",
+    "varied",
     "warn_if_empty",
     "warn_unless_converged",
 ]

@@ -1,33 +1,57 @@
 """The rotations that go with a filter, so that a bare H can be scored."""
 
+from functools import partial
+
 import numpy as np
 
-from digraphid.core import Array, polar
+from digraphid.core import Array, Clock, polar
+from digraphid.model._chart import Chart, product_rounding
+from digraphid.model._curvature import curvature_search, first_below, newton_search
+
+_STEPS = 500  # a guard: Newton's method takes a few, or tens from a poor start
+_ACCURACY = 1e-3  # of a Newton step, so each one adds three digits or more
 
 
-def best_rotation(filter: Array, left: Array, right: Array, start: Array | None = None) -> Array:
-    """An orthogonal U that minimises |H - Y U X|_F, from ``start`` or else from the one that is
-    exact on exact data.
+def best_rotation(
+    filter: Array, left: Array, right: Array, start: Array | None = None, clock: Clock | None = None
+) -> Array:
+    """An orthogonal U at a local minimum of |H - Y U X|_F, from ``start`` or else from the one that
+    is exact on exact data. If the ``clock`` expires, it is the best so far.
 
-    There is no closed form. Each Gauss-Newton step U (I + O), O skew, solves its normal
-    equations in the basis that diagonalises B'B and X^2 together, where B = Y U.
+    There is no closed form. Newton's method finds a stationary point, and leaves it if it is a
+    saddle.
     """
-    inverse = np.linalg.inv(right)
-    rotation = polar(left @ filter @ inverse) if start is None else start
-    residual = filter - left @ rotation @ right
-    for _ in range(500):
-        factor = left @ rotation
-        _, roots, vectors = np.linalg.svd(factor @ inverse)
-        basis = inverse @ vectors.T
-        pull = basis.T @ factor.T @ residual @ right @ basis
-        step = basis @ ((pull - pull.T) / (roots**2 + roots[:, None] ** 2)) @ basis.T
-        before = (residual**2).sum()
-        for size in 0.5 ** np.arange(30):
-            trial = polar(rotation + size * rotation @ step)
-            misfit = filter - left @ trial @ right
-            if (misfit**2).sum() < before:
-                rotation, residual = trial, misfit
-                break
-        if (residual**2).sum() >= before * (1 - 1e-14):
+    clock, rounding = clock or Clock(), product_rounding(left, right)
+
+    def misfit(rotation: Array) -> float:
+        return float(np.linalg.norm(left @ rotation @ right - filter))
+
+    rotation = polar(left @ filter @ np.linalg.inv(right)) if start is None else start
+    for _ in range(_STEPS):
+        before = misfit(rotation)
+        if before <= rounding or clock.expired:
             break
+        chart = Chart(rotation, left, right)
+        gradient = left.T @ (left @ rotation @ right - filter) @ right.T
+        hessian = partial(_hessian, chart, chart.multipliers(gradient))
+        slope, noise = chart.components(gradient), rounding + 4 * np.spacing(before)
+        step, _, downhill = newton_search(hessian, -slope, _ACCURACY, clock)
+        if downhill is not None:
+            step = step + before * downhill
+        step = step * min(1, before / (np.linalg.norm(step) or before))
+        # A last step that gains less than the misfit can show still improves the rotation.
+        lower = first_below(before + noise, misfit, chart.moved, step, clock)
+        if lower is None or misfit(lower) >= before - noise:
+            rotation = rotation if lower is None else lower
+            downhill = curvature_search(hessian, chart.probe(), clock).downhill
+            if downhill is None:
+                break
+            lower = first_below(before - noise, misfit, chart.moved, before * downhill, clock)
+            if lower is None:
+                break
+        rotation = lower
     return rotation
+
+
+def _hessian(chart: Chart, multipliers: Array, step: Array) -> Array:
+    return step + chart.curving(multipliers, step)

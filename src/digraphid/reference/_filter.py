@@ -5,6 +5,7 @@ import numpy as np
 
 from digraphid.core import Array, trace_sign
 from digraphid.model import FilterProblem, Solution
+from digraphid.reference._landscape import Landscape
 from digraphid.reference._manifold import minimise
 from digraphid.reference._run import Run
 
@@ -14,14 +15,15 @@ def solve_filter(problem: FilterProblem, rotations: Array, run: Run) -> Solution
     Y, X, w = problem.output_roots, problem.input_inverse_roots, problem.weights[:, None, None]
 
     def best_filter(filters: Array) -> Array:
-        return anp.sum(w * filters, axis=0) / np.sum(w)
+        return anp.sum(w / np.sum(w) * filters, axis=0)
 
     def cost(U: Array) -> float:
         filters = Y @ U @ X
         return anp.sum(w * (best_filter(filters) - filters) ** 2) / 2
 
-    U, stationary = minimise(cost, rotations, problem, run)
+    # H follows each proposal by its share of the weight, so only the others' share resists a turn.
+    others = (1 - np.eye(len(w))) @ problem.weights / np.sum(w)
+    stiffness = w * others[:, None, None]
+    U, optimal = minimise(Landscape(cost, np.sqrt(stiffness) * Y, X), rotations, run)
     U = U * trace_sign(best_filter(Y @ U @ X))
-    return run.solution(
-        problem.objective(U), stationary, filter=best_filter(Y @ U @ X), rotations=U
-    )
+    return run.solution(problem.objective(U), optimal, filter=best_filter(Y @ U @ X), rotations=U)

@@ -1,99 +1,110 @@
-"""Pymanopt, made safe: a normalised cost, a history, a time limit and a recomputed gradient."""
+"""Pymanopt, made quick and safe: a preconditioned metric, a history and a time limit."""
 
 import contextlib
-from collections.abc import Callable
-from typing import Any
 
-import autograd
-import autograd.numpy as anp
 import numpy as np
 import pymanopt
-from pymanopt.manifolds import Stiefel
+from pymanopt.manifolds import SpecialOrthogonalGroup
 from pymanopt.optimizers import SteepestDescent, TrustRegions
 
 from digraphid.core import Array
-from digraphid.model import FilterProblem
+from digraphid.reference._landscape import Landscape
 from digraphid.reference._run import Run
 
-Cost = Callable[[Array], Any]
+# Iterations between two examinations. Pymanopt cannot tell when only rounding is left, its line
+# search can shrink a step to nothing far from a minimum, and the cost's unit goes stale.
+_STRETCH = {"trust-regions": 50, "steepest-descent": 500}
+_REACH = 1e3  # the largest trust radius over the norm of the residuals, to follow flat valleys
 
 
 class _OutOfTime(Exception):
-    """Raised from the cost, since Pymanopt looks at the time only between outer iterations."""
+    """Raised from the cost and the Hessian: Pymanopt reads the time only between iterations."""
 
 
-def minimise(cost: Cost, start: Array, problem: FilterProblem, run: Run) -> tuple[Array, bool]:
-    """Descend on (M, N, N) orthogonal matrices. Returns them, and whether they are stationary.
+class Preconditioned(SpecialOrthogonalGroup):  # type: ignore[misc]
+    """Orthogonal matrices of either determinant, with the Gauss-Newton blocks as their metric.
 
-    ``cost`` is ``problem``'s objective with the filter eliminated.
+    A tangent vector is a skew step in the landscape's chart, in multiples of ``unit``. This
+    preconditions the conjugate gradients, the trust radius and the gradient's norm alike.
     """
-    unit, tolerance = _normalisation(problem, run.tolerance)
 
-    def optimal(point: Array) -> bool:
-        # The cost is a sum of squares, so one that is zero to rounding needs no other proof.
-        return cost(point) <= 1e-18 * unit or gradient_norm(cost, point) <= tolerance * unit
+    def __init__(self, landscape: Landscape, shape: tuple[int, ...], unit: float) -> None:
+        super().__init__(shape[-1], k=shape[0])
+        self._landscape, self._unit = landscape, unit
 
-    point = start
-    run.record(float(cost(start)))
-    # Test first, since both optimisers break down at a gradient of exactly zero. Restart while
-    # that helps, since Pymanopt's line search can shrink its step to nothing far from a minimum.
-    while not optimal(point) and not run.spent:
-        before, point = cost(point), _descend(cost, point, unit, tolerance, run)
-        if cost(point) >= before * (1 - 1e-14):
-            break
-    return point, bool(optimal(point))
+    def retraction(self, point: Array, tangent_vector: Array) -> Array:
+        return self._landscape.at(point).chart.moved(self._unit * tangent_vector)
+
+    def zero_vector(self, point: Array) -> Array:
+        return np.zeros_like(point)  # Pymanopt would drop the first axis if M = 1
 
 
-def gradient_norm(cost: Cost, rotations: Array) -> float:
-    """The norm of the Riemannian gradient."""
-    turn = rotations.mT @ autograd.grad(cost)(rotations)
-    return float(np.linalg.norm(turn - turn.mT) / 2)
+def minimise(landscape: Landscape, start: Array, run: Run) -> tuple[Array, bool]:
+    """Descend on (M, N, N) orthogonal matrices. Returns them, and whether they are a minimum."""
+    point, stalled = start, False
+    run.record(float(landscape.cost(start)))
+    while True:
+        optimal, lower = landscape.examine(point, run.tolerance, run.clock)
+        if optimal or run.spent or (stalled and lower is None):
+            return point, optimal
+        before = float(landscape.cost(point))
+        if lower is not None:
+            point, run.iterations = lower, run.iterations + 1
+            run.record(float(landscape.cost(point)))
+        if not run.spent:
+            point = _descend(landscape, point, run)
+        stalled = landscape.cost(point) >= before - landscape.noise(before)
 
 
-def _normalisation(problem: FilterProblem, tolerance: float) -> tuple[float, float]:
-    """The cost's natural unit, and the tolerance raised to the gradient's rounding error."""
-    Y, X, w = problem.output_roots, problem.input_inverse_roots, problem.weights
-    # trace(Cy) / trace(Cx) measures |H|^2 / N whatever the start.
-    gains = (Y**2).sum(axis=(1, 2)) / np.trace(problem.observations.input_covs, axis1=1, axis2=2)
-    unit = float(w @ gains) * problem.n_nodes
-    stiffness = (np.linalg.norm(Y, 2, axis=(1, 2)) * np.linalg.norm(X, 2, axis=(1, 2))) ** 2
-    return unit, max(tolerance, 10 * np.finfo(float).eps * float(w @ stiffness) / unit)
+def _descend(landscape: Landscape, start: Array, run: Run) -> Array:
+    """One stretch of Pymanopt, on the cost divided by its value at the start."""
+    level, best = float(landscape.cost(start)), start
+    slope = float(np.linalg.norm(landscape.at(start).gradient))
+    if not slope:  # both optimisers would divide by it
+        return start
+    unit = np.sqrt(level)
+    manifold = Preconditioned(landscape, start.shape, unit)
+    on_manifold = pymanopt.function.numpy(manifold)
 
-
-def _descend(cost: Cost, start: Array, unit: float, tolerance: float, run: Run) -> Array:
-    m, n, _ = start.shape
-    manifold = Stiefel(n, n, k=m, retraction="polar")
-    best = start
-
-    @pymanopt.function.autograd(manifold)
-    def normalised(point: Array) -> Any:
+    def cost(point: Array) -> float:
         nonlocal best
         if run.clock.expired:
             raise _OutOfTime
-        stack = anp.reshape(point, start.shape)  # Pymanopt drops the first axis if M = 1
-        value = cost(stack)
-        if isinstance(value, float) and value < run.history[-1]:  # not while differentiating
-            best = stack
-            run.record(float(value))
-        return value / unit
+        value = float(landscape.cost(point))
+        if value < run.history[-1]:
+            best = point
+            run.record(value)
+        return value / level
 
+    def hessian(point: Array, step: Array) -> Array:
+        if run.clock.expired:
+            raise _OutOfTime
+        return landscape.at(point).hessian(step)
+
+    problem = pymanopt.Problem(
+        manifold,
+        on_manifold(cost),
+        riemannian_gradient=on_manifold(lambda point: landscape.at(point).gradient / unit),
+        riemannian_hessian=on_manifold(hessian),
+    )
     limits = {
-        "max_iterations": run.max_iterations - run.iterations,
-        "min_gradient_norm": tolerance,
+        "max_iterations": min(run.max_iterations - run.iterations, _STRETCH[run.solver]),
+        "min_gradient_norm": min(max(run.tolerance * unit, landscape.rounding), slope / 10) / unit,
         "max_time": np.inf,
         "verbosity": 0,
     }
     if run.solver == "trust-regions":
+        noise = landscape.noise(level) / level / np.spacing(1)
+        optimiser = TrustRegions(theta=0.5, rho_regularization=noise, **limits)
         # Rounding keeps conjugate gradients from ending within dim steps, Pymanopt's limit.
-        optimiser, options = TrustRegions(**limits), {"maxinner": 5 * manifold.dim}
+        options = {"maxinner": 5 * manifold.dim, "Delta0": 1.0, "Delta_bar": _REACH}
     else:
         optimiser, options = SteepestDescent(min_step_size=1e-15, **limits), {}
-    options["initial_point"] = start[0] if m == 1 else start
     recorded = len(run.history)
     with contextlib.suppress(_OutOfTime, np.linalg.LinAlgError), np.errstate(all="ignore"):
-        result = optimiser.run(pymanopt.Problem(manifold, normalised), **options)
+        result = optimiser.run(problem, initial_point=start, **options)
         if np.isfinite(result.point).all():
             run.iterations += result.iterations
-            return result.point.reshape(start.shape)
+            return result.point
     run.iterations += len(run.history) - recorded
     return best
