@@ -1,10 +1,17 @@
+import warnings
+from itertools import product
+
+import autograd.numpy as anp
 import numpy as np
 import pytest
 
 import digraphid as dg
 from digraphid import simulation
+from digraphid.core import Clock
 from digraphid.core._arrays import polar, symmetric_power
+from digraphid.model import Chart, best_rotation
 from digraphid.reference import solve
+from digraphid.reference._landscape import Landscape
 
 NOISY = simulation.experiment(4, 3, 1000, inputs="theorem1", seed=1)
 
@@ -118,3 +125,109 @@ def test_an_interrupted_solve_says_so(solver, limit, status):
         found = solve(dg.FilterProblem(NOISY.observations), solver, start="random", **limit)
     assert found.status is dg.Status(status)
     assert np.isfinite(found.filter).all()
+
+
+def in_other_units(data, inputs, outputs):
+    """The observations, with node 1's inputs and outputs multiplied by these factors."""
+    x, y = (np.where(np.arange(data.n_nodes) == 1, factor, 1.0) for factor in (inputs, outputs))
+    return dg.Observations.from_covariances(
+        data.input_covs * np.outer(x, x), data.output_covs * np.outer(y, y)
+    )
+
+
+def gain_of_the_fast_solver(problem, found):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.ConvergenceWarning)
+        further = dg.fast.solve(problem, start=found, tolerance=1e-11, max_iterations=30)
+    return 1 - further.objective / found.objective
+
+
+@pytest.mark.parametrize("units", [(1, 1e5), (1, 1e-5), (1e5, 1), (1e-5, 1), (1e5, 1e5)])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_one_node_in_other_units(units, seed):
+    data = simulation.experiment(5, 4, 10**4, seed=seed).observations
+    problem = dg.FilterProblem(in_other_units(data, *units))
+    assert gain_of_the_fast_solver(problem, solve(problem)) < 1e-8
+
+
+def test_a_gentle_slope_along_a_stiff_valley_is_not_converged():
+    data = simulation.experiment(5, 4, 10**4, seed=1).observations
+    problem = dg.FilterProblem(in_other_units(data, 1e5, 1e5))
+    best = solve(problem)
+    for steps in (1, best.iterations // 8, best.iterations // 4):
+        with pytest.warns(dg.ConvergenceWarning):
+            early = solve(problem, max_iterations=steps)
+        assert early.objective > best.objective
+
+
+@pytest.mark.parametrize("weights", [[1e12, 1, 1], [1, 1, 1e-12], [1e-9, 1, 1e9]])
+def test_extreme_weights(weights):
+    problem = dg.FilterProblem(NOISY.observations, weights)
+    found = solve(problem)
+    assert gain_of_the_fast_solver(problem, found) < 1e-8
+    assert dg.fast.solve(problem).objective == pytest.approx(found.objective, rel=1e-6, abs=0)
+
+
+def swap(n):
+    """Diagonal inputs, and a filter that swaps two nodes. The identity is then a saddle."""
+    inputs = np.random.default_rng(n).uniform(1, 4, size=(3, n, 1)) * np.eye(n)
+    H = np.eye(n)[[1, 0, *range(2, n)]]
+    return dg.FilterProblem(dg.Observations.from_covariances(inputs, H @ inputs @ H.T))
+
+
+@pytest.mark.parametrize(
+    ("solver", "n"), [*product(["trust-regions", "fast"], [2, 3, 6]), ("steepest-descent", 2)]
+)
+def test_a_saddle_is_left(solver, n):
+    problem, start = swap(n), dg.Solution(filter=np.eye(n))
+    if solver == "fast":
+        found = dg.fast.solve(problem, start=start)
+    else:
+        found = solve(problem, solver, start=start)
+    assert found.history[0] > 1e-3
+    assert found.objective < 1e-20
+
+
+def test_a_valley_of_equal_minima_is_converged():
+    inputs = np.array([1.0, 2.0, 3.0])[:, None, None] * np.eye(3)
+    outputs = simulation.observe(np.eye(3) + np.eye(3, k=1), inputs, 100).output_covs
+    problem = dg.FilterProblem(dg.Observations.from_covariances(inputs, outputs))
+    found = solve(problem)  # turning every U_m alike changes nothing
+    assert found.objective > 1e-4
+    assert gain_of_the_fast_solver(problem, found) < 1e-8
+
+
+def test_the_hessian_is_the_second_derivative_along_a_move():
+    rng = np.random.default_rng(0)
+    Y, X, H = rng.normal(size=(3, 2, 4, 4))
+    U = polar(rng.normal(size=(2, 4, 4)))
+
+    def cost(rotations):
+        return anp.sum((Y @ rotations @ X - H) ** 2) / 2
+
+    here = Landscape(cost, Y, X).at(U)
+    step, h = here.chart.probe(), 1e-5
+    ahead, behind = cost(here.chart.moved(h * step)), cost(here.chart.moved(-h * step))
+    assert (ahead - behind) / (2 * h) == pytest.approx(np.vdot(here.gradient, step), rel=1e-4)
+    bend = (ahead + behind - 2 * cost(U)) / h**2
+    assert bend == pytest.approx(np.vdot(step, here.hessian(step)), rel=1e-4)
+    np.testing.assert_allclose(here.gauss_newton(step), step, atol=1e-9)
+
+
+@pytest.mark.parametrize("signs", [[-1, -1, 1, 1], [-1, -1, -1, -1]], ids=["saddle", "maximum"])
+def test_the_best_rotation_is_no_saddle(signs):
+    Y, X = np.diag([1.0, 2, 3, 4]), np.diag([1.0, 1.1, 1.2, 1.3])
+    found = best_rotation(Y @ X, Y, X, np.diag(np.array(signs, dtype=float)))
+    np.testing.assert_allclose(found, np.eye(4), atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_best_rotation_is_stationary_however_poor_the_fit(seed):
+    problem = dg.FilterProblem(simulation.experiment(6, 3, 100, seed=seed).observations)
+    Y, X = problem.output_roots[0], problem.input_inverse_roots[0]
+    H = np.random.default_rng(seed).normal(size=(6, 6))
+    U = best_rotation(H, Y, X)
+    misfit = Y @ U @ X - H
+    slope = Chart(U, Y, X).components(Y @ misfit @ X)
+    assert np.linalg.norm(slope) < 1e-8 * np.linalg.norm(misfit)
+    np.testing.assert_array_equal(best_rotation(H, Y, X, np.eye(6), Clock(1e-9)), np.eye(6))

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import digraphid as dg
 from digraphid.checking import catalogue
-from digraphid.reference import solve
+from digraphid.reference import _joint, solve
 
 PROBLEM = catalogue("joint")["joint/adjacency/noisy"]
 
@@ -64,3 +66,54 @@ def test_contradictory_constraints_are_reported():
     rules = [dg.Nonnegative(), dg.TotalWeight(-1)]
     with pytest.raises(dg.InfeasibleError):
         solve(dg.JointProblem(PROBLEM.observations, lam=1, mu=1, constraints=rules))
+
+
+def test_a_saddle_of_the_filter_and_rotations_together_is_left():
+    inputs = np.random.default_rng(3).uniform(1, 4, size=(3, 3, 1)) * np.eye(3)
+    H = np.eye(3)[[1, 0, 2]]
+    data = dg.Observations.from_covariances(inputs, H @ inputs @ H.T)
+    rules = [dg.Custom(lambda S: [np.diag([0, 0, 1.0]) == S])]  # commutes with H and with I
+    problem = dg.JointProblem(data, lam=10, mu=1, constraints=rules)
+    found = solve(problem, start=dg.Solution(filter=np.eye(3)))
+    assert found.history[0] > 1.1
+    assert found.objective == pytest.approx(1, abs=1e-7)
+
+
+def test_nothing_iterates_once_the_time_is_up(monkeypatch):
+    def forbidden(*arguments):
+        pytest.fail("A search began after the time limit.")
+
+    monkeypatch.setattr("digraphid.model._procrustes.newton_search", forbidden)
+    monkeypatch.setattr(_joint, "filter_block", forbidden)
+    problem = dg.JointProblem(PROBLEM.observations, lam=1e-3, mu=1e6, penalty=dg.ReweightedL1())
+    with pytest.warns(dg.ConvergenceWarning, match="time limit"):
+        found = solve(problem, time_limit=1e-9)
+    assert found.objective == problem.objective(found)
+
+
+def with_penalty(penalty):
+    data = catalogue("tiny")["joint/adjacency/tiny"].observations
+    return dg.JointProblem(data, lam=300, mu=100, penalty=penalty)
+
+
+def test_an_unknown_block_makes_the_status_unknown(monkeypatch):
+    def lost(problem, run):
+        return dg.Solution(shift=np.zeros_like(problem.filter), status=dg.Status.UNKNOWN)
+
+    monkeypatch.setattr(_joint, "solve_topology", lost)
+    with pytest.warns(dg.ConvergenceWarning, match="unknown"):
+        assert solve(with_penalty(dg.ReweightedL1())).status is dg.Status.UNKNOWN
+
+
+def test_a_trial_with_an_unknown_block_is_never_kept(monkeypatch):
+    exact, calls = _joint.solve_topology, []
+
+    def lost_once(problem, run):
+        calls.append(problem)
+        block = exact(problem, run)
+        lost = replace(block, shift=0 * block.shift, objective=0.0, status=dg.Status.UNKNOWN)
+        return lost if len(calls) == 2 else block
+
+    monkeypatch.setattr(_joint, "solve_topology", lost_once)
+    problem = with_penalty(None)
+    assert problem.violation(solve(problem)) < 1e-8

@@ -20,7 +20,7 @@ from digraphid.model._constraints import (
     polyhedron,
 )
 from digraphid.model._contract import Constraint
-from digraphid.model._curvature import curvature_search, first_below, newton_search
+from digraphid.model._curvature import least_curvature, newton_search
 from digraphid.model._norms import Entrywise
 from digraphid.model._penalties import GroupL1, Penalty, ReweightedL1, WeightedL1
 from digraphid.model._places import Edge, cells
@@ -80,9 +80,8 @@ __all__ = [
     "cells",
     "centred_filter",
     "cholesky",
-    "curvature_search",
-    "first_below",
     "is_polyhedral",
+    "least_curvature",
     "newton_search",
     "polyhedron",
     "product_rounding",

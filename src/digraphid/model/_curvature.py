@@ -9,9 +9,8 @@ from digraphid.core import Array, Clock
 
 Operator = Callable[[Array], Array]
 
-# Curvature above -1e-8 counts as flat, since a valley of equal minima shows as much by rounding.
-# Past that, the larger thresholds look for a steeper way down.
-_THRESHOLDS = (1e-8, 1e-6, 1e-4, 1e-2, 1.0)
+# What is added to the Hessian, in turn, until it is positive definite. The first is its rounding.
+_LIFTS = 10.0 ** np.arange(-14, 7, 2)
 _MISS = 1e-4  # the chance that a random probe holds too little of a given direction to show it
 _PASSES = 10  # conjugate gradients end in one pass over the dimensions, but for rounding
 
@@ -24,8 +23,16 @@ class Search(NamedTuple):
     downhill: Array | None = None
 
 
+class Curvature(NamedTuple):
+    """The least ``lift`` shown to make the Hessian positive definite, if any was. Unless that is
+    rounding, ``downhill`` has a curvature within a hundredfold of the most negative."""
+
+    lift: float | None
+    downhill: Array | None
+
+
 def newton_search(
-    hessian: Operator, target: Array, accuracy: float, clock: Clock, lift: float = _THRESHOLDS[0]
+    hessian: Operator, target: Array, accuracy: float, clock: Clock, lift: float = _LIFTS[0]
 ) -> Search:
     """Solve (hessian + lift I) step = target, until the residual has shrunk by ``accuracy``."""
     step, residual, direction = np.zeros_like(target), target, target
@@ -45,31 +52,16 @@ def newton_search(
     return Search(step, bool(energy <= goal))
 
 
-def curvature_search(hessian: Operator, probe: Array, clock: Clock) -> Search:
-    """``solved`` if no direction curves downwards; else ``downhill`` is a steep one, if found.
+def least_curvature(hessian: Operator, probe: Array, clock: Clock) -> Curvature:
+    """Look for directions that curve downwards.
 
     While conjugate gradients meet only positive curvature, they cannot shrink the residual along
     an eigenvector of negative curvature. So solving for a random ``probe`` shows there is none.
     """
-    accuracy = _MISS / np.sqrt(probe.size)
-    found = newton_search(hessian, probe, accuracy, clock)
-    if found.downhill is not None:
-        for lift in _THRESHOLDS[1:]:
-            steeper = newton_search(hessian, probe, accuracy, clock, lift)
-            if steeper.downhill is None:
-                break
-            found = steeper
-    return found
-
-
-def first_below(
-    level: float, cost: Callable[[Array], float], moved: Operator, step: Array, clock: Clock
-) -> Array | None:
-    """The first point with a cost below ``level``, as ``step`` is halved down to a billionth."""
-    for share in 0.5 ** np.arange(30):
-        if clock.expired:
-            break
-        trial = moved(share * step)
-        if cost(trial) < level:
-            return trial
-    return None
+    downhill = None
+    for lift in _LIFTS:
+        found = newton_search(hessian, probe, _MISS / np.sqrt(probe.size), clock, lift)
+        if found.downhill is None:
+            return Curvature(lift if found.solved else None, downhill)
+        downhill = found.downhill
+    return Curvature(None, downhill)

@@ -6,7 +6,7 @@ import numpy as np
 
 from digraphid.core import Array, Clock, polar
 from digraphid.model._chart import Chart, product_rounding
-from digraphid.model._curvature import curvature_search, first_below, newton_search
+from digraphid.model._curvature import least_curvature, newton_search
 
 _STEPS = 500  # a guard: Newton's method takes a few, or tens from a poor start
 _ACCURACY = 1e-3  # of a Newton step, so each one adds three digits or more
@@ -34,22 +34,19 @@ def best_rotation(
         chart = Chart(rotation, left, right)
         gradient = left.T @ (left @ rotation @ right - filter) @ right.T
         hessian = partial(_hessian, chart, chart.multipliers(gradient))
-        slope, noise = chart.components(gradient), rounding + 4 * np.spacing(before)
-        step, _, downhill = newton_search(hessian, -slope, _ACCURACY, clock)
-        if downhill is not None:
-            step = step + before * downhill
-        step = step * min(1, before / (np.linalg.norm(step) or before))
+        step, _, downhill = newton_search(hessian, -chart.components(gradient), _ACCURACY, clock)
+        step, noise = step if downhill is None else step + before * downhill, chart.noise(misfit)
         # A last step that gains less than the misfit can show still improves the rotation.
-        lower = first_below(before + noise, misfit, chart.moved, step, clock)
-        if lower is None or misfit(lower) >= before - noise:
-            rotation = rotation if lower is None else lower
-            downhill = curvature_search(hessian, chart.probe(), clock).downhill
+        lower = chart.lower_along(step, misfit, before + noise, clock)
+        rotation = rotation if lower is None else lower
+        if misfit(rotation) >= before - noise:
+            downhill = least_curvature(hessian, chart.probe(), clock).downhill
             if downhill is None:
                 break
-            lower = first_below(before - noise, misfit, chart.moved, before * downhill, clock)
+            lower = chart.lower_along(chart.radian(downhill), misfit, before - noise, clock)
             if lower is None:
                 break
-        rotation = lower
+            rotation = lower
     return rotation
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from digraphid.core import Array, trace_sign
-from digraphid.model import JointProblem, Solution, Status, best_rotation, varied
+from digraphid.model import Chart, JointProblem, Solution, Status, best_rotation, varied
 from digraphid.reference._landscape import Landscape
 from digraphid.reference._manifold import minimise
 from digraphid.reference._run import Run
@@ -18,9 +18,12 @@ from digraphid.reference._topology import solve_topology
 _MEMORY = 60  # past sweeps that correct the step in H
 _BLOCK_ITERATIONS = 200_000  # enough for SCS, the slowest solver of a block
 _TURN_ITERATIONS = 200  # of trust regions at one shift; the sweeps go on from wherever they end
+_FOLLOWING = 0.999  # how far the rotations are taken to follow H: below 1, for a definite Hessian
 # Shares of the tolerance. The gain that a sweep predicts is only an estimate, so the sweeps aim far
 # below the tolerance, and must end well below it.
 _AIM, _STALE, _CRITICAL = 1e-6, 1e-3, 1e-2
+
+Operator = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -49,17 +52,26 @@ def shift_and_rotation_blocks(problem: JointProblem, H: Array, U: Array, run: Ru
     return Point(H, S, U, objective, gradient, block)
 
 
-def filter_block(problem: JointProblem, S: Array) -> Callable[[Array], Array]:
-    """The inverse Hessian in H. The block is quadratic: H - inverse(gradient) minimises it."""
-    identity = np.eye(len(S))
-    commutator = np.kron(identity, S.T) - np.kron(S, identity)  # of H.ravel()
-    gains, modes = scipy.linalg.eigh(commutator.T @ commutator)
-    curvatures = problem.lam * problem.observations.n_processes + problem.mu * gains.clip(0)
+def filter_block(problem: JointProblem, S: Array, U: Array | None = None) -> Operator:
+    """The inverse Hessian in H. The block is quadratic: H - inverse(gradient) minimises it.
+
+    Given ``U``, it is the Gauss-Newton one for rotations that follow H, which allows longer steps.
+    """
+    n, fit = len(S), problem.filter_problem
+    commutator = np.kron(np.eye(n), S.T) - np.kron(S, np.eye(n))  # of H.ravel()
+    hessian, floor = problem.mu * commutator.T @ commutator, problem.lam * len(fit.weights)
+    hessian += floor * np.eye(n * n)
+    if U is not None:
+        units, floor = np.eye(n * n).reshape(-1, n, n), floor * (1 - _FOLLOWING)
+        for chart in map(Chart, U, fit.output_roots, fit.input_inverse_roots):
+            hessian -= _FOLLOWING * problem.lam * chart.reachable(units).reshape(hessian.shape)
+    curvatures, modes = scipy.linalg.eigh(hessian)
+    curvatures = curvatures.clip(floor)
     return lambda gradient: (modes @ (gradient.ravel() @ modes / curvatures)).reshape(S.shape)
 
 
 def filter_and_rotation_blocks(
-    problem: JointProblem, point: Point, inverse: Callable[[Array], Array], run: Run
+    problem: JointProblem, point: Point, run: Run
 ) -> tuple[Array, Array] | None:
     """At this S, lower H and the U_m together. ``None`` if they are at a local minimum already.
 
@@ -67,7 +79,7 @@ def filter_and_rotation_blocks(
     """
     lam, mu, S = problem.lam, problem.mu, point.S
     Y, X = problem.filter_problem.output_roots, problem.filter_problem.input_inverse_roots
-    sparsity = problem.penalty._value(S, problem.labels)
+    sparsity, inverse = problem.penalty._value(S, problem.labels), filter_block(problem, S)
 
     def best_filter(U: Array) -> Array:
         return inverse(lam * anp.sum(Y @ U @ X, axis=0))
@@ -117,10 +129,10 @@ def _sweep(
         run.record(point.objective + (true - convex))
         if not _admissible(point, run) or run.clock.expired:
             return point, False
-        inverse = filter_block(problem, point.S)
+        inverse = filter_block(problem, point.S, point.U)
         lower, gain = _filter_step(problem, point, inverse, past, run)
         if lower is None:
-            turned = filter_and_rotation_blocks(problem, point, inverse, run)
+            turned = filter_and_rotation_blocks(problem, point, run)
             if turned is None:
                 certified = point.block.status is Status.CONVERGED
                 return point, certified and gain <= run.tolerance * _CRITICAL
@@ -134,7 +146,7 @@ def _sweep(
 def _filter_step(
     problem: JointProblem,
     point: Point,
-    inverse: Callable[[Array], Array],
+    inverse: Operator,
     past: list[tuple[Array, Array]],
     run: Run,
 ) -> tuple[Point | None, float]:
@@ -158,9 +170,7 @@ def _filter_step(
     return None, gain  # what is left to gain is below the accuracy of the block solves
 
 
-def _corrected(
-    inverse: Callable[[Array], Array], gradient: Array, past: list[tuple[Array, Array]]
-) -> Array:
+def _corrected(inverse: Operator, gradient: Array, past: list[tuple[Array, Array]]) -> Array:
     """The exact step in H, lengthened along the valleys that past sweeps have shown (L-BFGS).
 
     Plain sweeps crawl along HS = SH, since S and H can only move there together.

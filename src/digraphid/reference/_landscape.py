@@ -7,9 +7,12 @@ import autograd
 import numpy as np
 
 from digraphid.core import Array, Clock
-from digraphid.model import Chart, curvature_search, first_below, newton_search, product_rounding
+from digraphid.model import Chart, least_curvature, newton_search, product_rounding
 
-_ACCURACY = 1e-4  # of the Newton step: the squared residual is then below the flattest curvature
+# A step that gains less than this share of its promise, which Pymanopt needs to widen the trust
+# region, is corrected a few times. The damping keeps the corrections across the valley.
+_KEPT, _CORRECTIONS, _DAMPING, _ACCURACY = 0.75, 3, 1e-6, 1e-4
+_ZERO = 100  # exact covariances leave residuals of many roundings, from their square roots
 
 
 class Verdict(NamedTuple):
@@ -23,14 +26,16 @@ class Expansion:
     """The cost's Riemannian gradient and Hessian at one point, in the chart's coordinates."""
 
     def __init__(self, cost: Callable[[Array], Any], chart: Chart) -> None:
-        self.chart = chart
+        self.chart, self.value = chart, float(cost(chart.rotations))
         self._product, gradient = autograd.make_hvp(cost)(chart.rotations)
         self.gradient = chart.components(gradient)
         self._multipliers = chart.multipliers(gradient)
 
+    def gauss_newton(self, step: Array) -> Array:
+        return self.chart.components(self._product(self.chart.velocity(step)))
+
     def hessian(self, step: Array) -> Array:
-        flat = self.chart.components(self._product(self.chart.velocity(step)))
-        return flat + self.chart.curving(self._multipliers, step)
+        return self.gauss_newton(step) + self.chart.curving(self._multipliers, step)
 
 
 class Landscape:
@@ -40,6 +45,7 @@ class Landscape:
     def __init__(self, cost: Callable[[Array], Any], left: Array, right: Array) -> None:
         self.cost, self._left, self._right = cost, left, right
         self.rounding = product_rounding(left, right)
+        self.reach = float(np.linalg.norm(left) * np.linalg.norm(right))  # no step is longer
         self._last: Expansion | None = None
 
     def at(self, point: Array) -> Expansion:
@@ -47,27 +53,49 @@ class Landscape:
             self._last = Expansion(self.cost, Chart(point, self._left, self._right))
         return self._last
 
-    def noise(self, value: float) -> float:
-        """The rounding error in a cost of this size."""
-        return self.rounding * (np.sqrt(2 * value) + self.rounding) + 4 * np.spacing(value)
+    def noise(self, point: Array) -> float:
+        """The rounding error in the cost."""
+        return self.at(point).chart.noise(self.cost) + self.rounding**2
+
+    def follow(self, point: Array, step: Array, clock: Clock) -> Array:
+        """Where ``step`` leads, brought back to the floor of the valley if it has left it.
+
+        With one node in far larger units, the processes agree only along a narrow, curved valley,
+        and straight steps would need thousands of iterations to follow it.
+        """
+        here = self.at(point)
+        promise = -np.vdot(step, here.gradient + here.hessian(step) / 2)
+        found = here.chart.moved(step)
+        for _ in range(_CORRECTIONS):
+            if here.value - self.cost(found) >= _KEPT * promise:
+                break
+            there = Expansion(self.cost, Chart(found, self._left, self._right))
+            back = newton_search(there.gauss_newton, -there.gradient, _ACCURACY, clock, _DAMPING)
+            corrected = there.chart.moved(back.step)
+            if not self.cost(corrected) < there.value:
+                break
+            found = corrected
+        return found
 
     def examine(self, point: Array, tolerance: float, clock: Clock) -> Verdict:
-        """A point is optimal if neither a Newton step nor a direction of negative curvature gains
-        more than ``tolerance`` times the cost, beyond rounding. No choice of units changes that."""
-        value = float(self.cost(point))
-        slack = tolerance * value + self.noise(value)
-        if value <= slack:
+        """A point is optimal if no direction of negative curvature leads lower, and a Newton step
+        would gain at most ``tolerance`` times the cost, beyond rounding. Units change neither."""
+        here, noise = self.at(point), self.noise(point)
+        chart, gradient, slack = here.chart, here.gradient, tolerance * here.value + noise
+        if here.value <= slack + (_ZERO * self.rounding) ** 2:
             return Verdict(True)
-        here = self.at(point)
-        if np.vdot(here.gradient, here.gradient) / 2 > slack:
+        slope = float(np.linalg.norm(gradient))
+        if slope**2 / 2 > slack:
             return Verdict(False)
-        newton = newton_search(here.hessian, -here.gradient, _ACCURACY, clock)
-        if -np.vdot(here.gradient, newton.step) / 2 > slack and newton.downhill is None:
+        lift, downhill = least_curvature(here.hessian, chart.probe(), clock)
+        if downhill is not None:
+            step = chart.radian(-downhill if np.vdot(gradient, downhill) > 0 else downhill)
+            lower = chart.lower_along(step, self.cost, here.value - noise, clock)
+            if lower is not None:
+                return Verdict(False, lower)
+        if lift is None or clock.expired:
             return Verdict(False)
-        _, convex, downhill = curvature_search(here.hessian, here.chart.probe(), clock)
-        downhill = newton.downhill if downhill is None else downhill
-        if downhill is None:
-            return Verdict(convex and newton.solved)
-        step = -np.copysign(np.sqrt(2 * value), np.vdot(here.gradient, downhill)) * downhill
-        lower = first_below(value - self.noise(value), self.cost, here.chart.moved, step, clock)
-        return Verdict(lower is None and not clock.expired, lower)
+        # A residual r can hide a gain of r^2 / (2 lift), which this keeps to half the slack.
+        accuracy = np.sqrt(slack * lift) / (slope or 1)
+        step, solved, _ = newton_search(here.hessian, -gradient, accuracy, clock, lift)
+        return Verdict(solved and -float(np.vdot(gradient, step)) <= slack)
