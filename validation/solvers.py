@@ -2,7 +2,7 @@
 
     python -m validation.solvers [--quick] [--out FOLDER]
 
-Run it alone on an idle machine. It uses one thread, and takes under eight minutes.
+Run it alone on an idle machine. It uses one thread, and takes about six minutes.
 """
 
 import argparse
@@ -30,7 +30,8 @@ FULL = {
     "nodes": 20,
     "memory_nodes": 200,
     "graphs": {"topology": 3, "filter": 5, "joint": 3, "loops": 20},
-    "patience": {"topology": 20, "filter": 10, "joint": 20, "memory": 30},
+    # Seconds. Algorithm 2 is stopped short; the references' limits are only guards.
+    "patience": {"topology": 6, "filter": 60, "joint": 120, "memory": 30},
 }
 QUICK = {
     "topology_nodes": 12,
@@ -38,10 +39,9 @@ QUICK = {
     "nodes": 6,
     "memory_nodes": 10,
     "graphs": {"topology": 1, "filter": 1, "joint": 1, "loops": 2},
-    "patience": {"topology": 0.3, "filter": 1, "joint": 1, "memory": 2},
+    "patience": {"topology": 0.3, "filter": 10, "joint": 20, "memory": 2},
 }
 MUS = (1e4, 1e5, 1e6)
-TARGETS = {races.SCS: 30, races.PRINTED: 20, "trust-region reference": 50, "joint reference": 10}
 COLOURS = {races.TUNED: "#1f66ad", races.SCS: "#c9372c", races.PRINTED: "#e09a00"}
 
 Race = tuple[dict[str, Any], list[races.Lap]]
@@ -105,30 +105,36 @@ def loop_table(options: argparse.Namespace) -> pd.DataFrame:
 def summary(
     laps: pd.DataFrame, memory: pd.DataFrame, loops: pd.DataFrame, options: argparse.Namespace
 ) -> pd.DataFrame:
-    rows = []
     laps = laps[(laps.problem != "topology") | (laps.nodes == options.topology_nodes)]
-    for rival, target in TARGETS.items():
-        theirs = laps[laps.solver == rival]
-        problem, n = theirs.problem.iloc[0], theirs.nodes.iloc[0]
-        ours = laps[(laps.solver == races.TUNED) & (laps.problem == problem)]
-        detail = (
-            f"{ours.seconds.median():.2g} s against {theirs.seconds.median():.2g} s; "
-            f"ratios {theirs.ratio.min():.0f} to {theirs.ratio.max():.0f}"
-        )
-        if not theirs.arrived.all():
-            detail += f"; the rival fell short in {(~theirs.arrived).sum()} of {len(theirs)}"
-        name = f"Speed-up: {problem}, N = {n}, over {rival}"
-        rows.append((name, f">= {target}", f"{theirs.ratio.median():.0f}", detail))
+    rows = [
+        _speed_up(laps[laps.mu == mu], rival, f", mu = {mu:.0e}".replace("e+0", "e"))
+        for rival in (races.SCS, races.PRINTED)
+        for mu in MUS
+    ]
+    rows += [_speed_up(laps, rival) for rival in races.REFERENCE.values()]
     for row in memory.itertuples():
         name = f"Peak MB: {row.problem}, N = {row.nodes}"
-        rows.append((name, "< 500", str(row.peak_mb), f"{row.status} at {row.seconds:.2g} s"))
-    for method, target in (("open-loop", ">= 0.90"), ("closed-loop", ">= 0.95")):
-        own = loops[loops.method == method]
+        rows.append((name, str(row.peak_mb), f"{row.status} at {row.seconds:.2g} s"))
+    for method, own in loops.groupby("method", sort=False):
         detail = f"{len(own)} graphs, median {own.seconds.median():.2g} s"
-        rows.append(
-            (f"Mean F: {method}, N = {options.nodes}", target, f"{own.f.mean():.3f}", detail)
-        )
-    return pd.DataFrame(rows, columns=["Measure", "Target", "Result", "Detail"])
+        rows.append((f"Mean F: {method}, N = {options.nodes}", f"{own.f.mean():.3f}", detail))
+    return pd.DataFrame(rows, columns=["Measure", "Result", "Detail"])
+
+
+def _speed_up(laps: pd.DataFrame, rival: str, setting: str = "") -> tuple[str, str, str]:
+    """The median ratio over the graphs. It is a lower bound if the rival fell short on any."""
+    theirs = laps[laps.solver == rival]
+    problem, n = theirs.problem.iloc[0], theirs.nodes.iloc[0]
+    ours = laps[(laps.solver == races.TUNED) & (laps.problem == problem)]
+    result = f"{theirs.ratio.median():.3g}"
+    detail = (
+        f"{ours.seconds.median():.2g} s against {theirs.seconds.median():.2g} s; "
+        f"ratios {theirs.ratio.min():.3g} to {theirs.ratio.max():.3g}"
+    )
+    if short := (~theirs.arrived).sum():
+        result = f"at least {result}"
+        detail += f"; the rival fell short in {short} of {len(theirs)}"
+    return f"Speed-up: {problem}, N = {n}{setting}, over {rival}", result, detail
 
 
 def plot_times(laps: pd.DataFrame, path: Path) -> None:

@@ -72,8 +72,6 @@ def topology_race(n: int, mu: float, seed: int, patience: float, rivals: bool = 
     laps = [timed(TUNED, dg.fast.solve, problem)]
     if rivals:
         best = best_objective(laps)
-        # Long enough that stopping Algorithm 2 short cannot hide a ratio above its target.
-        patience = min(patience, max(patience / 4, 60 * laps[0].seconds[-1]))
         laps += [_scs(problem, best), _printed(problem, best, patience)]
     return laps
 
