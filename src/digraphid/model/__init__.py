@@ -1,6 +1,7 @@
 """Constraints, penalties, problems and their solutions. Internal."""
 
 from digraphid.model._chart import Chart, product_rounding
+from digraphid.model._conflict import conflict_error, smallest_conflict
 from digraphid.model._constraints import (
     ColumnStochastic,
     ColumnSum,
@@ -80,6 +81,7 @@ __all__ = [
     "cells",
     "centred_filter",
     "cholesky",
+    "conflict_error",
     "is_polyhedral",
     "least_curvature",
     "newton_search",
@@ -87,6 +89,7 @@ __all__ = [
     "product_rounding",
     "project",
     "projector",
+    "smallest_conflict",
     "varied",
     "warn_if_empty",
     "warn_unless_converged",
