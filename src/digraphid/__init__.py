@@ -7,7 +7,7 @@ from digraphid import simulation
 from digraphid.core import ConvergenceWarning, InfeasibleError, InputError
 from digraphid.inference._bootstrap import bootstrap
 from digraphid.inference._infer import infer
-from digraphid.likelihood._bound import cramer_rao_bound
+from digraphid.likelihood import cramer_rao_bound
 from digraphid.model import (
     BalancedFlow,
     ColumnStochastic,
@@ -40,7 +40,7 @@ from digraphid.observations import Observations
 from digraphid.results._archive import load
 from digraphid.results._estimate import GraphEstimate
 from digraphid.spectral import Identifiability, identifiability, spectral_filter
-from digraphid.verdict._diagnostics import Diagnostics
+from digraphid.verdict import Diagnostics
 
 if TYPE_CHECKING:
     from digraphid import checking, fast, io, plotting, reference

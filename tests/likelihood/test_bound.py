@@ -3,8 +3,7 @@ import pytest
 
 import digraphid as dg
 from digraphid.core._clock import Clock
-from digraphid.likelihood import _bound
-from digraphid.likelihood._evidence import weigh
+from digraphid.likelihood import _bound, measurements_of
 
 sim = dg.simulation
 TRUTH = sim.experiment(6, 4, filter="H3", seed=2)
@@ -19,7 +18,8 @@ def test_the_free_filter_attains_the_bound(estimated):
         outputs = sim.observe(TRUTH.filter, INPUTS, 5000, seed=rng).output_covs
         counts = {"n_input_samples": 3000} if estimated else {}
         observations = dg.Observations.from_covariances(inputs, outputs, 5000, **counts)
-        errors.append(sim.filter_error(weigh(observations, rng, Clock()).filter, TRUTH.filter))
+        free = measurements_of(observations).free_filter(rng, Clock())
+        errors.append(sim.filter_error(free.filter, TRUTH.filter))
     bound = dg.cramer_rao_bound(INPUTS, 5000, TRUTH.filter, **counts)
     assert np.mean(errors) == pytest.approx(bound, rel=0.2)
 

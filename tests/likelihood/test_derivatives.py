@@ -7,8 +7,9 @@ import pytest
 
 import digraphid as dg
 from digraphid.likelihood._layout import Layout
-from digraphid.likelihood._losses import Gaussian, Inverted
+from digraphid.likelihood._losses import Inverted
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
+from digraphid.likelihood.measurements._gaussian import Gaussian
 from digraphid.model._constraints import polyhedron
 
 N, P, Q = 5, np.array([50.0, 80, 200]), np.array([90.0, 60, 70])

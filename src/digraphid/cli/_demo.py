@@ -12,7 +12,7 @@ from digraphid.cli._terminal import describe_graph, say
 from digraphid.core import Array
 from digraphid.inference._infer import infer
 from digraphid.io._write import write_atomically
-from digraphid.methods._run import METHODS
+from digraphid.methods import METHODS
 from digraphid.results._estimate import GraphEstimate
 from digraphid.results._folder import check_folder, write_folder
 from digraphid.results._report import picture

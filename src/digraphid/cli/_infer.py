@@ -16,7 +16,7 @@ from digraphid.inference._bootstrap import bootstrap
 from digraphid.inference._infer import infer
 from digraphid.io._files import locate
 from digraphid.io._read import read_observations
-from digraphid.methods._run import METHODS
+from digraphid.methods import METHODS
 from digraphid.results._folder import check_folder, write_folder
 
 _SIDES = ("inputs", "outputs", "input_covs", "output_covs")

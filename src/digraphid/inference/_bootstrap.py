@@ -1,23 +1,19 @@
 """How often each edge is chosen when the data are resampled."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from digraphid.core import Array, Clock, InputError, symmetric_power, whole_number
-from digraphid.methods._run import run_method
+from digraphid.core import Array, Clock, InputError, whole_number
+from digraphid.methods import run_method
 from digraphid.model import Constraint
 from digraphid.observations import (
     Observations,
-    Process,
-    Signal,
-    assemble,
     require_observations,
-    sample_covariance,
+    resampled,
 )
 
 
@@ -85,48 +81,5 @@ def _edges(
     overrides: dict[str, Any],
 ) -> Array | None:
     with threadpool_limits(1):  # rounding, and so the answer, is then the same in every worker
-        resample = _resampled(observations, np.random.default_rng(stream))
+        resample = resampled(observations, np.random.default_rng(stream))
         return run_method(resample, method, constraints, 0, Clock(), overrides)[1].support
-
-
-def _resampled(observations: Observations, rng: np.random.Generator) -> Observations:
-    sources = []
-    for source in observations._sources:
-        x, y = source.input, source.output
-        if source.cross is None:
-            sources.append(Process(_redrawn(x, rng), _redrawn(y, rng)))
-            continue
-        assert x.rows is not None and y.rows is not None
-        n = observations.n_nodes
-        joint = np.block([[x.covariance, source.cross.T], [source.cross, y.covariance]])
-        both = _redrawn(Signal(joint, y.count, np.hstack([x.rows, y.rows])), rng).covariance
-        inputs, outputs = Signal(both[:n, :n], x.count), Signal(both[n:, n:], y.count)
-        sources.append(Process(inputs, outputs, both[n:, :n]))
-    shrinkage = observations.shrinkage or None
-    resample = assemble(sources, observations.labels, observations.processes, shrinkage)
-    # A resample is twice as far from the truth as the data are, so it is worth half the samples.
-    return replace(
-        resample,
-        n_samples=_halved(resample.n_samples),
-        n_input_samples=_halved(resample.n_input_samples),
-    )
-
-
-def _halved(counts: tuple[int, ...] | None) -> tuple[int, ...] | None:
-    return None if counts is None else tuple(count // 2 + 1 for count in counts)
-
-
-def _redrawn(signal: Signal, rng: np.random.Generator) -> Signal:
-    if signal.count is None:
-        return signal
-    if signal.rows is None:
-        root = symmetric_power(signal.covariance, 0.5)
-        return Signal(sample_covariance(root, signal.count, rng), signal.count)
-    rows, weights = signal.rows, rng.exponential(size=len(signal.rows))
-    change = np.cov(rows.T, aweights=weights) - np.cov(rows.T)
-    if len(rows) == signal.count:
-        return Signal(signal.covariance + change, signal.count)
-    # Only some rows were kept. Carry their change over to the whole, at the whole's size.
-    carry = symmetric_power(signal.covariance, 0.5) @ symmetric_power(np.cov(rows.T), -0.5)
-    change = carry @ change @ carry.T * np.sqrt(len(rows) / signal.count)
-    return Signal(signal.covariance + change, signal.count)

@@ -8,15 +8,14 @@ from digraphid.core import (
     Clock,
     frozen,
 )
-from digraphid.methods._run import run_method
+from digraphid.methods import analysis_for, run_method
 from digraphid.model import (
     Constraint,
     warn_unless_converged,
 )
 from digraphid.observations import Observations
 from digraphid.results._estimate import GraphEstimate
-from digraphid.verdict._diagnostics import Diagnostics
-from digraphid.verdict._judge import judge
+from digraphid.verdict import Diagnostics, judge
 
 
 def infer(
@@ -55,7 +54,7 @@ def infer(
         clock = Clock(time_limit, show)
         task, fit = run_method(observations, method, constraints, seed, clock, overrides)
         untested = Diagnostics("ambiguous", ("The graph was not tested.", *fit.notes))
-        diagnostics = judge(task, fit) if diagnose else untested
+        diagnostics = judge(fit, analysis_for(task, fit)) if diagnose else untested
     warn_unless_converged(fit.status, "infer", "The graph is the best that was found.")
     assert fit.support is not None
     return GraphEstimate(

@@ -1,1 +1,28 @@
 """The maximum-likelihood filter and graph, with their standard errors and bounds."""
+
+from digraphid.likelihood._analysis import ERROR_RATE, Analysis, BestGraph, analyse
+from digraphid.likelihood._bound import cramer_rao_bound
+from digraphid.likelihood._confidence import agreement
+from digraphid.likelihood._families import FAMILIES
+from digraphid.likelihood._findings import Finding, Findings, Verdict
+from digraphid.likelihood._free_filter import EXACT
+from digraphid.likelihood.measurements._kinds import measurements_of
+from digraphid.likelihood.measurements._paired import regression_filter
+from digraphid.likelihood.measurements._wishart import ROUNDING
+
+__all__ = [
+    "ERROR_RATE",
+    "EXACT",
+    "FAMILIES",
+    "ROUNDING",
+    "Analysis",
+    "BestGraph",
+    "Finding",
+    "Findings",
+    "Verdict",
+    "agreement",
+    "analyse",
+    "cramer_rao_bound",
+    "measurements_of",
+    "regression_filter",
+]

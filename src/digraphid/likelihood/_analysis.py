@@ -1,58 +1,84 @@
-"""The whole likelihood analysis of one set of observations."""
+"""The whole likelihood analysis: the free filter, the search, and the best graph's errors."""
 
-import copy
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from digraphid.core import Array, Clock, InputError
-from digraphid.likelihood._confidence import agreement, expected_f_score
-from digraphid.likelihood._contest import Contest, Model
-from digraphid.likelihood._evidence import Evidence, weigh
+from digraphid.likelihood._algebraic import cosine
+from digraphid.likelihood._confidence import agreement, expected_f_score, unseen_weight
+from digraphid.likelihood._families import FAMILIES, Family
+from digraphid.likelihood._findings import Findings
+from digraphid.likelihood._fitting import Candidate, Fitter
+from digraphid.likelihood._frame import Frame
+from digraphid.likelihood._free_filter import FreeFilter, View
 from digraphid.likelihood._layout import Layout
-from digraphid.likelihood._newton import minimise
+from digraphid.likelihood._newton import Effort, minimise
+from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood._search import Search
-from digraphid.likelihood._selection import Tableau
-from digraphid.likelihood._starts import cosine
+from digraphid.likelihood._selection import SweepTable
+from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.model import Polyhedron
 from digraphid.observations import Observations
 
-ERROR_RATE = 0.01
+ERROR_RATE = 0.01  # about one false edge in a graph of a hundred
 _RIVAL = 10  # a criterion this close to the best is about one edge worse
+_TO_ROUNDING = Effort(30, 1e-9)
 
 
-@dataclass(frozen=True)
-class Graph:
-    """The best graph whose filter, or its inverse, is a polynomial of low order.
+@dataclass(frozen=True, kw_only=True)
+class BestGraph:
+    """The best graph of any family that was searched, in the caller's order and units.
 
     Attributes:
-        model: the fit and its tests. Its own arrays are in another order of nodes.
+        candidate: the fit and its tests. Its own arrays are in the search's frame.
         stderr: N x N. For an absent edge, the error that its weight would have.
         expected_f: the F-score to expect if the model is right.
+        unseen: the weight, over the heaviest, that a typical absent edge needs to be seen.
+        worst_error: the largest standard error, over the heaviest weight.
         rival_f, rival_error: the least F-score against it, and the largest squared relative
             error, of another graph that fits about as well.
     """
 
-    model: Model
+    candidate: Candidate
     shift: Array
     filter: Array
     stderr: Array
-    expected_f: float
-    rival_f: float
-    rival_error: float
+    expected_f: float = 0.0
+    unseen: float = np.inf
+    worst_error: float = np.inf
+    rival_f: float = 1.0
+    rival_error: float = 0.0
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """``filter`` and ``filter_noise`` are those of ``evidence``, in the caller's order of nodes."""
+    """Attributes:
+    measurements, free: the data and their free filter, in the search's frame.
+    filter, filter_noise: that filter and a draw of its error, in the caller's frame.
+    graph: ``None`` if no start could be fitted.
+    finished: whether time allowed the whole search.
+    """
 
-    evidence: Evidence
+    measurements: Measurements
+    free: FreeFilter
     filter: Array
     filter_noise: Array
-    graph: Graph | None
+    graph: BestGraph | None
     finished: bool
+
+    @property
+    def explained(self) -> bool:
+        """Whether a graph's filter is at least close to the free one."""
+        return self.graph is not None and self.graph.candidate.is_close
+
+    def findings(self) -> Findings:
+        """The tests that only this kind of measurements has."""
+        filter, shift = self.free.filter, np.zeros_like(self.free.filter)
+        if self.graph is not None and self.explained:
+            best = self.graph.candidate
+            filter, shift = best.family.filter(best.point.matrix), best.point.shift
+        return self.measurements.findings(self.free, filter, shift)
 
 
 def analyse(
@@ -65,94 +91,66 @@ def analyse(
     family: str | None = None,
     order: int | None = None,
     error_rate: float = ERROR_RATE,
-    last_resort: Callable[[Array], Array] | None = None,
 ) -> Analysis:
-    """Fit the free filter, and then the graph. If no graph fits, search once more from the shift
-    that ``last_resort`` gives for the free filter.
-    """
-    nodes, rng = _canonical_nodes(observations), np.random.default_rng(seed)
-    forth, back = np.ix_(nodes, nodes), np.ix_(np.argsort(nodes), np.argsort(nodes))
-    layout = Layout(_reordered_region(region, nodes), free_scale)
+    """Fit the free filter, and then the graph in ``region`` that explains it best."""
+    frame, rng = Frame(observations, region, free_scale), np.random.default_rng(seed)
+    layout = Layout(frame.region, free_scale)
     with np.errstate(all="ignore"):  # a step that overflows is rejected
-        evidence = weigh(_reordered(observations, nodes), rng, clock)
-        if family is not None and family not in evidence.losses:
-            raise InputError("The regression filter is singular, so it has no inverse to fit.")
-        contest = Contest(evidence, layout, error_rate, clock)
+        clock.report("fitting the filter")
+        free = frame.measurements.free_filter(rng, clock)
+        fitter = Fitter(free, _views(free, family), layout, error_rate, clock)
         if len(layout):
-            search = Search(contest, rng, family, order)
-            search.run()
-            contest.try_no_edges(family or "polynomial")
-            lost = not contest.models or not contest.models[0].is_close
-            if last_resort is not None and lost and not clock.expired:
-                search.follow(last_resort(evidence.filter[back])[forth])
+            Search(fitter, rng, order).run()
         finished = not clock.expired
-        graph = _summary(contest, back) if contest.models else None
-    noise = evidence.errors["polynomial"][back]
-    return Analysis(evidence, evidence.filter[back], noise, graph, finished)
+        try:
+            graph = _best_graph(fitter, frame) if fitter.candidates else None
+        except np.linalg.LinAlgError:
+            graph = None
+    filter, noise = frame.restored(free.filter), frame.restored(free.direct.error)
+    return Analysis(frame.measurements, free, filter, noise, graph, finished)
 
 
-def _summary(contest: Contest, back: Any) -> Graph | None:
-    best, layout = contest.models[0], contest.layout
-    loss = contest.evidence.losses[best.family]
-    contest.clock.report("measuring the edges' errors")
-    try:
-        point = minimise(best.point, loss, contest.clock, 30, 1e-9, hold=True)[0]
-        if point.weights.sum() < 0 and layout.free_scale and (layout.lower == -layout.upper).all():
-            point = point.scaled(-1)  # S and -S fit alike: take the mostly positive one
-        filter = np.linalg.inv(point.matrix) if best.family == "inverse" else point.matrix
-        if not point.weights.any():
-            return Graph(best, point.shift, filter, np.full_like(filter, np.inf), 0, 1, 0)
-        precision = Tableau(point, loss).precision()
-    except np.linalg.LinAlgError:
-        return None
-    rivals = [m.point.shift for m in contest.models if m.criterion <= best.criterion + _RIVAL]
-    return Graph(
-        model=contest.scored(best.family, point),
-        shift=point.shift[back],
-        filter=filter[back],
-        stderr=layout.shift(precision.stderr)[back],
+def _views(free: FreeFilter, name: str | None) -> dict[Family, View]:
+    families = FAMILIES.values() if name is None else [FAMILIES[name]]
+    views = {family: view for family in families if (view := family.view(free)) is not None}
+    if not views:
+        raise InputError(f"The filter is singular, so it has no {name} to fit. Leave out family.")
+    return views
+
+
+def _best_graph(fitter: Fitter, frame: Frame) -> BestGraph:
+    best, layout = fitter.best, fitter.layout
+    loss = fitter.views[best.family].loss
+    fitter.clock.report("measuring the edges' errors")
+    point = minimise(best.point, loss, fitter.clock, _TO_ROUNDING, hold=True)[0]
+    point = _conventional(point, fitter.free)
+    graph = BestGraph(
+        candidate=fitter.scored(best.family, point),
+        shift=frame.restored(point.shift),
+        filter=frame.restored(best.family.filter(point.matrix)),
+        stderr=np.full_like(point.shift, np.inf),
+    )
+    if not point.weights.any():
+        return graph
+    precision = SweepTable(point, loss).precision()
+    stderr = layout.shift(precision.stderr)
+    rivals = [c.point.shift for c in fitter.candidates if c.criterion <= best.criterion + _RIVAL]
+    return replace(
+        graph,
+        stderr=frame.restored(stderr),
         expected_f=expected_f_score(point.weights, precision, layout),
+        unseen=unseen_weight(point.shift, stderr),
+        worst_error=float(stderr.max() / np.abs(point.shift).max()),
         rival_f=min(agreement(point.shift, rival) for rival in rivals),
         rival_error=max(1 - cosine(point.shift, rival) ** 2 for rival in rivals),
     )
 
 
-# The search is random, so it sees nodes and processes in an order that the data alone decide.
-
-
-def _canonical_nodes(observations: Observations) -> Array:
-    both = np.concatenate([observations.input_covs, observations.output_covs])
-    variances = np.diagonal(both, axis1=1, axis2=2)
-    return np.argsort((variances / variances.sum(axis=1, keepdims=True)).sum(axis=0), kind="stable")
-
-
-def _reordered(observations: Observations, nodes: Array) -> Observations:
-    """The observations as far as the likelihood reads them. Only ``cross`` and the covariances
-    need the nodes' order: of the rows, it reads what does not depend on it.
-    """
-    inputs, outputs = observations.input_covs, observations.output_covs
-    shapes = (outputs**2).sum(axis=(1, 2)) / np.trace(outputs, axis1=1, axis2=2) ** 2
-    processes, square = np.argsort(shapes, kind="stable"), np.ix_(nodes, nodes)
-
-    def counts(values: tuple[int, ...] | None) -> tuple[int, ...] | None:
-        return None if values is None else tuple(values[m] for m in processes)
-
-    sources = [observations._sources[m] for m in processes]
-    return replace(
-        observations,
-        input_covs=inputs[np.ix_(processes, nodes, nodes)],
-        output_covs=outputs[np.ix_(processes, nodes, nodes)],
-        n_samples=counts(observations.n_samples),
-        n_input_samples=counts(observations.n_input_samples),
-        _sources=tuple(
-            s if s.cross is None else replace(s, cross=s.cross[square]) for s in sources
-        ),
-    )
-
-
-def _reordered_region(region: Polyhedron, nodes: Array) -> Polyhedron:
-    moved, square = copy.copy(region), np.ix_(nodes, nodes)
-    moved.lower, moved.upper = region.lower[square], region.upper[square]
-    places = np.argsort(region.entries[square], axis=None)
-    moved.sums = [(places[entries], total) for entries, total in region.sums]
-    return moved
+def _conventional(point: Polynomial, free: FreeFilter) -> Polynomial:
+    """Of the forms that fit alike, that with mostly positive weights and a first tap of 1."""
+    layout = point.layout
+    if point.weights.sum() < 0 and layout.free_scale and (layout.lower == -layout.upper).all():
+        point = point.scaled(-1)
+    if free.open_scales and point.taps[0]:
+        point = replace(point, taps=point.taps / point.taps[0])
+    return point

@@ -10,34 +10,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from digraphid.core import Array, Clock
+from digraphid.likelihood._free_filter import Target
 from digraphid.likelihood._layout import Layout
 
-_MOMENTUM, _HEAT, _THINNING = 0.8, 0.08, 3
-_HOT_STEPS, _COLD_STEPS = 300, 150
+# These were set by trial on the paper's graphs. Weights are in units of a typical edge.
+_MOMENTUM = 0.8  # carries a chain along the narrow valleys of a quadratic
+_HEAT = 0.08  # the first noise on a weight or a sign: an edge can come or go in some ten steps
+_HEATED_NODES = 20  # past this, noise on each absent edge would add up to more than the edges
+_THINNING = 3  # the weight of sparsity against the residual, once the noise is gone
+_HOT_STEPS, _COLD_STEPS = 300, 150  # to cool, and then to settle
+_LINEAR_STEPS = 5  # at order 1 the residual is quadratic, and settles at once
+_TAP_PERIOD = 3  # steps between refits of the taps, each of which costs about a step
+_TIGHT_CAP, _LOOSE_CAP = 1, 10  # on the weights: for graphs of equal weights, and for the rest
+_DEGREES = 2.5, 12  # chains start at mean degrees in this range, which spans sparse graphs
+_DENSITIES = 5, 2.2  # but at no more than N over these, in a small graph
+_LEADING_SIGN = 0.6  # the chance of flipping a last tap whose sign opposes the target's mean
+_SIGN_RATE, _SIGN_OVERSHOOT = 0.6, 0.3  # a relaxed sign's step, and how far past 1 it may go if hot
+_OVERSTEP = 2.5  # past order 1 the bound on the curvature is loose by about this factor
+_LAPLACIAN_NODES = 16  # with this many nodes, a Laplacian's diagonal doubles the curvature
+_DIGITS = 4  # chains are chaotic: rounding gives data that differ in their last digits one answer
+_SPARE_NOISE = 9973  # noise is drawn once, and read from a random offset of up to this
+_TAP_RIDGE = 1e-6  # single precision cannot tell powers apart more finely
 
 
 @dataclass(frozen=True)
-class Target:
-    """The matrices ``left @ diag(signs[groups]) @ right``, for any signs."""
-
-    left: Array
-    right: Array
-    groups: Array
-
-    def at(self, signs: Array) -> Array:
-        return (self.left * signs[..., None, self.groups]) @ self.right
-
-    @property
-    def centre(self) -> Array:
-        return self.left @ self.right
-
-    @property
-    def n_signs(self) -> int:
-        return int(self.groups.max()) + 1
-
-
-@dataclass(frozen=True)
-class Start:
+class ChainEnd:
     """A shift of arbitrary scale, the target's signs, and the relative squared residual."""
 
     shift: Array
@@ -53,7 +50,7 @@ def anneal(
     clock: Clock,
     n_chains: int,
     seeds: list[Array],
-) -> list[Start]:
+) -> list[ChainEnd]:
     """The chains' end points, best first. The shifts in ``seeds`` join once the noise is gone."""
     chains = _Chains(target, layout, order, n_chains, rng)
     with np.errstate(all="ignore"):  # a chain that diverges is dropped
@@ -62,22 +59,22 @@ def anneal(
                 break
             chains.advance(1 - step / _HOT_STEPS)
         chains.cool(seeds)
-        for step in range(_COLD_STEPS if order > 1 else 5):
+        for step in range(_COLD_STEPS if order > 1 else _LINEAR_STEPS):
             if clock.expired:
                 break
-            if step % 3 == 0:
+            if step % _TAP_PERIOD == 0:
                 chains.refit_taps()
             chains.advance(0)
         residuals = chains.refit_taps()
     shifts = chains.shifts(centred=False).astype(float)
     return [
-        Start(shifts[k], chains.signs.hard[k], float(residuals[k]))
+        ChainEnd(shifts[k], chains.signs.hard[k], float(residuals[k]))
         for k in np.argsort(residuals, kind="stable")
         if np.isfinite(residuals[k]) and shifts[k].any()
     ]
 
 
-def centred_filter(matrices: Array) -> Array:
+def _traceless(matrices: Array) -> Array:
     """Take the multiple of the identity out of each matrix, in place."""
     diagonals = np.einsum("...ii->...i", matrices)
     diagonals -= diagonals.mean(axis=-1, keepdims=True)
@@ -95,7 +92,7 @@ class _Signs:
     def __init__(self, target: Target, n_chains: int, rng: np.random.Generator) -> None:
         self.target, self.open = target, target.n_signs > 1
         self.values = np.ones((n_chains, target.n_signs))
-        if self.open:
+        if self.open:  # a quarter of the chains keep the free filter's signs
             self.values[n_chains // 4 :] = rng.normal(size=self.values[n_chains // 4 :].shape)
             left, right = target.left, target.right
             self.members = np.eye(target.n_signs)[target.groups]
@@ -114,20 +111,19 @@ class _Signs:
         self._aim()
 
     def _aim(self) -> None:
-        matrices = centred_filter(self.target.at(self.values))
+        matrices = _traceless(self.target.at(self.values))
         self.size = _rms(matrices)
-        # The chains are chaotic. Rounding gives data that differ in their last digits one answer.
-        self.matrices = np.round(matrices / self.size, 4).astype(np.float32)
+        self.matrices = np.round(matrices / self.size, _DIGITS).astype(np.float32)
 
     def follow(self, residuals: Array, heat: float, rng: np.random.Generator) -> None:
         values = self.values
         pull = (self.target.left.T @ residuals * self.target.right).sum(axis=2) @ self.solver
         pull *= self.size[:, 0]
         pull -= values * ((pull * values).sum(axis=1) / (values**2).sum(axis=1))[:, None]
-        kick = 0.08 * heat * rng.normal(size=values.shape)
-        moved = values + _MOMENTUM * self.velocity + 0.6 * pull + kick
+        kick = _HEAT * heat * rng.normal(size=values.shape)
+        moved = values + _MOMENTUM * self.velocity + _SIGN_RATE * pull + kick
         moved /= np.sqrt((moved**2).mean(axis=1, keepdims=True))
-        self.values = np.clip(moved, -1 - 0.3 * heat, 1 + 0.3 * heat)
+        self.values = np.clip(moved, -1 - _SIGN_OVERSHOOT * heat, 1 + _SIGN_OVERSHOOT * heat)
         self.velocity = self.values - values
         self._aim()
 
@@ -142,18 +138,19 @@ class _Chains:
         self.signs = _Signs(target, n_chains, rng)
         low, high = layout.directions()
         self.cone = (np.where(low, -np.inf, 0).astype("f4"), np.where(high, np.inf, 0).astype("f4"))
-        caps = np.where(np.arange(n_chains) % 4 < 2, 1, 10).astype("f4")[:, None, None]
+        caps = np.where(np.arange(n_chains) % 4 < 2, _TIGHT_CAP, _LOOSE_CAP).astype("f4")[
+            :, None, None
+        ]
         self.low, self.high = np.maximum(self.cone[0], -caps), np.minimum(self.cone[1], caps)
-        fewest, most = min(2.5, n / 5), min(12, n / 2.2)
+        fewest, most = (min(d, n / k) for d, k in zip(_DEGREES, _DENSITIES, strict=True))
         degrees = fewest * (most / fewest) ** rng.random((n_chains, 1, 1))
         self.weights = self._admissible(rng.random((n_chains, n, n)) < degrees / n)
         self.taps = self._random_taps(order, np.sqrt(degrees[:, 0]))
         self.weights = self._admissible(rng.random((n_chains, n, n)) * 2 * degrees / n)
         self.velocity = np.zeros_like(self.weights)
         self.probe = np.ones((n_chains, n, 1), "f4")
-        self.noise = rng.standard_normal(self.weights.size + 9973, "f4")
-        # In a large sparse graph, noise on each absent edge would add up to more than the edges.
-        self.heat = _HEAT * min(1, (20 / n) ** 0.5)
+        self.noise = rng.standard_normal(self.weights.size + _SPARE_NOISE, "f4")
+        self.heat = _HEAT * min(1, (_HEATED_NODES / n) ** 0.5)
 
     def _admissible(self, weights: Array) -> Array:
         weights = weights.astype("f4", copy=False)
@@ -166,13 +163,13 @@ class _Chains:
             return self.weights
         shifts = -self.weights
         np.einsum("...ii->...i", shifts)[:] = self.weights.sum(axis=2)
-        return centred_filter(shifts) if centred else shifts
+        return _traceless(shifts) if centred else shifts
 
     def _powers(self, order: int) -> Array:
         powers = [self.shifts()]
         while len(powers) < order:
             powers.append(powers[-1] @ powers[0])
-        return centred_filter(np.stack(powers, axis=1))
+        return _traceless(np.stack(powers, axis=1))
 
     def _random_taps(self, order: int, radius: Array) -> Array:
         """Taps from the first on, at which a random graph's polynomial has the target's size."""
@@ -185,7 +182,7 @@ class _Chains:
         if not self.signs.open and not self.layout.laplacian:
             # The highest power usually decides the sign of the target's mean.
             leading = self.signs.matrices.sum(axis=(1, 2)) * taps[:, -1]
-            taps[(leading < 0) & (self.rng.random(count) < 0.6), -1] *= -1
+            taps[(leading < 0) & (self.rng.random(count) < _LEADING_SIGN), -1] *= -1
         size = _rms(np.einsum("bk,bkij->bij", taps, self._powers(order)))
         return (taps / size[:, 0]).astype("f4")
 
@@ -204,7 +201,7 @@ class _Chains:
         order, count = self.taps.shape[1], len(self.weights)
         powers = self._powers(order).reshape(count, order, self.layout.n_nodes**2)
         aims = self.signs.matrices.reshape(count, powers.shape[2], 1)
-        gram = np.nan_to_num((powers @ powers.mT).astype(float)) * (1 + 1e-6 * np.eye(order))
+        gram = np.nan_to_num((powers @ powers.mT).astype(float)) * (1 + _TAP_RIDGE * np.eye(order))
         self.taps = np.linalg.solve(gram + 1e-20 * np.eye(order), powers @ aims)[..., 0].astype(
             "f4"
         )
@@ -216,7 +213,7 @@ class _Chains:
         partials = [taps[-1] * shifts]  # Horner's rule, and then its steps in reverse
         for tap in taps[-2::-1]:
             partials.append(partials[-1] @ shifts + tap * shifts)
-        back = missed = centred_filter(partials.pop() - self.signs.matrices)
+        back = missed = _traceless(partials.pop() - self.signs.matrices)
         if self.signs.open:
             self.signs.follow(back, heat, self.rng)
         gradient = taps[0] * back
@@ -226,10 +223,8 @@ class _Chains:
             gradient += tap * back
         rates = self._rates(shifts, transposed)
         if self.layout.laplacian:
-            gradient = (
-                np.diagonal(centred_filter(gradient), axis1=1, axis2=2)[..., None] / 4 - gradient
-            )
-            rates /= 1 + self.layout.n_nodes / 16
+            gradient = np.diagonal(_traceless(gradient), axis1=1, axis2=2)[..., None] / 4 - gradient
+            rates /= 1 + self.layout.n_nodes / _LAPLACIAN_NODES
         if not heat:
             gradient += self._thinning(missed)
         move = _MOMENTUM * self.velocity - rates * gradient
@@ -254,4 +249,4 @@ class _Chains:
         self.probe = image / square
         orders = np.arange(self.taps.shape[1], dtype="f4")
         slopes = (orders + 1) * np.abs(self.taps) * np.maximum(square[:, 0], 1) ** (orders / 2)
-        return (2.5 if len(orders) > 1 else 1) / slopes.sum(axis=1)[:, None, None] ** 2
+        return (_OVERSTEP if len(orders) > 1 else 1) / slopes.sum(axis=1)[:, None, None] ** 2

@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError, square_matrix
-from digraphid.likelihood._filter import solve
-from digraphid.likelihood._losses import Gaussian, Inverted
+from digraphid.likelihood._losses import Inverted
+from digraphid.likelihood._metric import solve
+from digraphid.likelihood.measurements._gaussian import Gaussian
 from digraphid.observations import sample_counts
 from digraphid.spectral import covariance_stack, identifiability
 
 _DENSE = 50  # nodes up to which the N^2 x N^2 information is inverted
-_PROBES = 24
+_PROBES = 24  # random probes of the trace, which leave an error of a few percent
+_ACCURACY, _STEPS = 3e-3, 5000  # of the solve for each probe: well within that error
+_SINGULAR = 1e14  # a condition number at which only rounding is left
 
 
 def cramer_rao_bound(
@@ -45,7 +48,7 @@ def cramer_rao_bound(
     input_counts = sample_counts(n_input_samples, tuple(range(m)), "n_input_samples")
     if counts is None:
         raise InputError("n_samples must be one number, or one for each process.")
-    if np.linalg.cond(h) > 1e14:
+    if np.linalg.cond(h) > _SINGULAR:
         raise InputError("The filter is singular, so its outputs have no likelihood.")
     if identifiability(inputs).kind == "rotation":
         return np.inf
@@ -60,4 +63,6 @@ def cramer_rao_bound(
         covariance = np.linalg.inv(metric.through(eye[None], eye[None]).block(rows, columns))
         return float(np.einsum("ik,ijkj->", h.T @ h, covariance.reshape(n, n, n, n)))
     probes: Array = h.T @ np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, n, n))
-    return float(np.mean([np.vdot(probe, solve(metric, probe, 3e-3, 5000)) for probe in probes]))
+    return float(
+        np.mean([np.vdot(probe, solve(metric, probe, _ACCURACY, _STEPS)) for probe in probes])
+    )

@@ -9,6 +9,9 @@ from digraphid.core import Array, InfeasibleError
 from digraphid.likelihood._metric import Gram
 from digraphid.model import Polyhedron, project
 
+_SMALL = 900  # unknowns, or 30 nodes: a Cholesky factor of them all takes some 10 ms
+_SUM_ROUNDING = 1e-9  # relative to the terms of a sum
+
 
 class Layout:
     """One unknown for each entry that is not held at zero; one for each pair, if symmetric.
@@ -39,7 +42,7 @@ class Layout:
         self.laplacian = len(self.totals) >= self.n_nodes and bool(
             (self.upper[self.rows != self.columns] <= 0).all()
         )
-        self.small = len(self.rows) <= 900
+        self.small = len(self.rows) <= _SMALL
         self.is_edge = (self.rows != self.columns) | (not self.laplacian)
 
     def __len__(self) -> int:
@@ -102,5 +105,5 @@ class Layout:
 
     def balanced(self, weights: Array) -> bool:
         """Whether the sums hold."""
-        slack = 1e-9 * (np.abs(self.sums) @ np.abs(weights)) + 1e-300
+        slack = _SUM_ROUNDING * (np.abs(self.sums) @ np.abs(weights)) + 1e-300
         return bool((np.abs(self.sums @ weights - self.totals) <= slack).all())

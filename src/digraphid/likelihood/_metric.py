@@ -1,11 +1,14 @@
 """Fisher information about a matrix, kept as Kronecker factors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from digraphid.core import Array
+
+_DRAW_ACCURACY, _DRAW_STEPS = 0.02, 100  # only the size of a draw is ever used
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,10 @@ class Metric:
         left, right = self._squares
         straight = (left @ matrix[..., None, :, :] @ right).sum(axis=-3)
         return straight + (self.swap @ matrix @ self.swap).mT
+
+    def between(self, before: Array, after: Array) -> "Metric":
+        """The form of Z, where X = before Z after."""
+        return Metric(self.left @ before, after @ self.right, after @ self.swap @ before)
 
     def through(self, before: Array, after: Array) -> "Gram":
         """The form of Z, where X = sum_a before_a Z after_a."""
@@ -59,7 +66,7 @@ class Gram:
     def block(self, rows: Array, columns: Array) -> Array:
         """The square block for the entries [rows[e], columns[e]]."""
         n = self.row_row.shape[1]
-        if 3 * len(rows) > n * n:  # most of the whole, which two matrix products give
+        if 3 * len(rows) > n * n:  # past a third, two matrix products for the whole are quicker
             flat = rows * n + columns
             whole = _outer(self.row_row, self.col_col).transpose(0, 2, 1, 3).copy()
             whole += _outer(self.row_col, self.col_row).transpose(0, 2, 3, 1)
@@ -77,3 +84,39 @@ class Gram:
 def _outer(first: Array, second: Array) -> Array:
     count, n, _ = first.shape
     return (first.reshape(count, -1).T @ second.reshape(count, -1)).reshape(n, n, n, n)
+
+
+def error_draw(metric: Metric, rng: np.random.Generator) -> Array:
+    """A random error of an estimate that has this information."""
+    noise = rng.normal(size=metric.left.shape)
+    if metric.swap.any():  # the noise is that of covariances
+        noise = (noise + noise.mT) / np.sqrt(2)
+    score = (metric.left.mT @ noise @ metric.right.mT).sum(axis=0)
+    return solve(metric, score, _DRAW_ACCURACY, _DRAW_STEPS)
+
+
+def solve(metric: Metric, target: Array, tolerance: float, steps: int = 300) -> Array:
+    """X with metric(X) = target, by conjugate gradients in O(M N^2) memory."""
+    precondition = _preconditioner(metric)
+    answer, residual = np.zeros_like(target), target.copy()
+    direction = precondition(residual)
+    size = first = np.vdot(residual, direction)
+    for _ in range(steps):
+        image = metric(direction)
+        curvature = np.vdot(direction, image)
+        if size <= tolerance**2 * first or curvature <= 1e-12 * size:
+            break
+        answer += size / curvature * direction
+        residual -= size / curvature * image
+        scaled, before = precondition(residual), size
+        size = np.vdot(residual, scaled)
+        direction = scaled + size / before * direction
+    return answer
+
+
+def _preconditioner(metric: Metric) -> Callable[[Array], Array]:
+    """The inverse of the one Kronecker product that has the metric's mean factors."""
+    sizes = np.linalg.norm(metric.right, axis=(1, 2), keepdims=True)
+    stacks = np.vstack(metric.left * sizes), np.vstack((metric.right / sizes).mT)
+    left, right = (np.linalg.inv(np.linalg.qr(stack).R) for stack in stacks)
+    return lambda x: left @ (left.T @ x @ right) @ right.T

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -10,28 +11,46 @@ from digraphid.core import Array, Clock
 from digraphid.likelihood._losses import Loss
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
 
+# Levenberg and Marquardt's damping, of a matrix with a unit diagonal. It starts near none, since
+# most fits start near their minimum.
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e-13, 1e3
+_DAMPING_FACTOR = 12  # so that ten failures cross that range
+_UNDAMPED = 1e-3  # only below this does a small gain mean a minimum, and not a short step
+_TRUSTED = 0.3  # a step that gains this share of its promise earns less damping
+_HOPELESS = 1e-3  # of the gain that would stop the descent: no step with less promise is retried
+_NO_GAIN = 1e-6  # of deviance, which no test could notice
+_ENTRY_GAIN = 6  # times the loss for each entry: what an absent edge must promise to be tried
+_AIMS = 3  # steps from one factorisation, which is what costs
+_RELEASES = 3  # sweeps that may release a bound; holding from then on rules out a cycle
+
+
+class Effort(NamedTuple):
+    """The most steps, and the share of the loss that a step must gain to earn another."""
+
+    steps: int
+    tolerance: float
+
 
 def minimise(
     point: Polynomial,
     loss: Loss,
     clock: Clock,
-    steps: int,
-    tolerance: float,
+    effort: Effort,
     *,
     hold: bool = False,
     sparsity: float = 0.0,
 ) -> tuple[Polynomial, float]:
-    """A local minimum and its loss. It stops once a step gains under ``tolerance`` of the loss.
+    """A local minimum and its loss.
 
-    With ``hold``, absent edges stay absent. ``sparsity`` times the weights' ``spread``
+    With ``hold``, absent edges stay absent. ``sparsity`` times the weights' ``effective_count``
     is added to the loss, which leads along a valley of equal fits to its sparse end.
     """
 
     def cost(point: Polynomial) -> float:
-        return loss.value(point.matrix) + sparsity * spread(point.weights)
+        return loss.value(point.matrix) + sparsity * effective_count(point.weights)
 
-    value, damping = cost(point), 1e-8
-    for _ in range(steps):
+    value, damping = cost(point), _FIRST_DAMPING
+    for _ in range(effort.steps):
         if clock.expired or not np.isfinite(value):
             break
         local = Linearisation(point, loss)
@@ -39,21 +58,22 @@ def minimise(
             movable = point.layout.lower < point.layout.upper
             chosen = np.flatnonzero(movable & (point.weights != 0))
         else:
-            chosen = local.working_set(least=6 * max(value / point.shift.size, 1))
+            chosen = local.working_set(least=_ENTRY_GAIN * max(value / point.shift.size, 1))
         step = _Step(local, chosen, sparsity)
         while not (found := step.attempt(cost, damping))[1] < value:
-            damping *= 12
-            if damping > 1e3 or step.promise < 1e-3 * tolerance * value:
+            damping *= _DAMPING_FACTOR
+            if damping > _MOST_DAMPING or step.promise < _HOPELESS * effort.tolerance * value:
                 return point, value
         gain = value - found[1]
         point, value = found[0].normalised(), found[1]
-        if gain <= tolerance * value + 1e-6 and damping < 1e-3:
+        if gain <= effort.tolerance * value + _NO_GAIN and damping < _UNDAMPED:
             break
-        damping = max(damping / (12 if gain > 0.3 * step.promise else 1), 1e-13)
+        if gain > _TRUSTED * step.promise:
+            damping = max(damping / _DAMPING_FACTOR, _LEAST_DAMPING)
     return point, value
 
 
-def spread(weights: Array) -> float:
+def effective_count(weights: Array) -> float:
     """The number of equal weights that would have this ratio of the l1 to the l2 norm."""
     return float(np.abs(weights).sum() ** 2 / (np.vdot(weights, weights) or 1))
 
@@ -88,7 +108,7 @@ class _Step:
         best = self.local.point, np.inf
         with suppress(np.linalg.LinAlgError):
             values, free, solve = self._bounded(damping)
-            for _ in range(3):
+            for _ in range(_AIMS):
                 trial = self.local.moved(self.chosen, values)
                 value = cost(trial)
                 if not value < best[1] or not trial.layout.balanced(trial.weights):
@@ -113,7 +133,7 @@ class _Step:
             inside = (low < 0) & (high > 0)
             force = force - self.sums.T @ np.linalg.lstsq(self.sums.T[inside], force[inside])[0]
         at_low, at_high = (low == 0) & (force >= 0), (high == 0) & (force <= 0)
-        for sweep in range(len(low) + 5):
+        for sweep in range(len(low) + _RELEASES + 2):
             free = np.flatnonzero(~(at_low | at_high))
             step = np.where(at_low, low, np.where(at_high, high, 0))
             solve = self._solver(free, damping)
@@ -121,7 +141,7 @@ class _Step:
             step[free], multipliers = solve(push, -self.sums @ step)
             under, over = step < low, step > high
             force = self.gradient + self.matrix @ step + damping * step + self.sums.T @ multipliers
-            released = ((at_low & (force < 0)) | (at_high & (force > 0))) & (sweep < 3)
+            released = ((at_low & (force < 0)) | (at_high & (force > 0))) & (sweep < _RELEASES)
             if not (under | over | released).any():
                 break
             at_low, at_high = (at_low & ~released) | under, (at_high & ~released) | over

@@ -9,7 +9,9 @@ from digraphid.core import Array
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._losses import Loss
 
-LARGEST = 8000  # edges in a dense solve, which takes 0.5 GB a matrix
+MOST_EDGES = 8000  # in a dense solve, which then takes 0.5 GB a matrix
+_GROWTH = 3  # a step may add one edge for every three, which about doubles its cost
+_LEAST_ROOM = 200  # but always this many, which cost next to nothing
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,7 @@ class Linearisation:
             len(layout.sums) > 0
         )
         scores = gradient**2 / self.curvatures() * (allowed & movable & (weights == 0))
-        room = max(min(present.sum() // 3, LARGEST - present.sum()), 200)
+        room = max(min(present.sum() // _GROWTH, MOST_EDGES - present.sum()), _LEAST_ROOM)
         best = np.argsort(-scores, kind="stable")[:room]
         present[best[scores[best] > least]] = True
         return np.flatnonzero(present)

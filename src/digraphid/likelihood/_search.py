@@ -3,115 +3,135 @@
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.likelihood._contest import Contest
-from digraphid.likelihood._leads import Kind, Lead, find_leads, heavy_count
-from digraphid.likelihood._starts import Commutant, sparsest_root
+from digraphid.likelihood._algebraic import Commutant, sparsest_root
+from digraphid.likelihood._fitting import Fitter
+from digraphid.likelihood._starts import Form, Start, find_starts, heavy_count
 
-HIGHEST_ORDER = 5
+# Annealed chains for each form: fewer in a large graph, where each is dear and they agree more.
+_FEWEST_CHAINS, _MOST_CHAINS, _CHAINS_TIMES_NODES = 12, 32, 2000
+_RETRY_SEEDS = 64  # random matrices behind a retry's seeds: twice the most chains, as at first
+_FIRST_FORMS = 3  # a large graph tries these alone at first, since most filters are among them
+# A start's misfit is its residual over the noise.
+_PLAUSIBLE, _HOPELESS = 2, 20
+_IMPROVED = 0.95  # a start must rank this much better than all that were fitted of its form
+_SPARSER = 0.9  # once a large graph fits, only a start with this share of its edges can beat it
+_FITTED, _FORECAST = 7, 5  # of a round's best starts, the most that are fitted, and forecast
+_LONG_SHOTS_SMALL, _LONG_SHOTS_LARGE = 3, 1  # implausible starts to fit in a round, if none fits
 
 
 class Search:
-    """Enters models in a contest until one fits or the effort is spent. The effort is counted in
-    rounds and not in seconds, so the answer does not depend on the machine.
+    """Hands starts to the fitter until a sparse graph fits or the effort is spent. The effort is
+    counted in rounds and not in seconds, so the answer does not depend on the machine.
     """
 
-    def __init__(
-        self, contest: Contest, rng: np.random.Generator, family: str | None, order: int | None
-    ) -> None:
-        self.contest, self.rng, self.clock = contest, rng, contest.clock
-        self.evidence, self.layout = contest.evidence, contest.layout
-        self.families = list(self.evidence.losses) if family is None else [family]
-        highest = min(HIGHEST_ORDER, self.layout.n_nodes - 1)
-        self.orders = list(range(1, highest + 1)) if order is None else [order]
-        self._chains = min(max(2000 // self.layout.n_nodes, 12), 32)
-        self._tried: list[Lead] = []
+    def __init__(self, fitter: Fitter, rng: np.random.Generator, order: int | None) -> None:
+        self.fitter, self.rng = fitter, rng
+        self.layout, self.clock, n = fitter.layout, fitter.clock, fitter.layout.n_nodes
+        self.orders = list(range(1, n)) if order is None else [order]
+        self._order_given = order is not None
+        self._chains = min(max(_CHAINS_TIMES_NODES // n, _FEWEST_CHAINS), _MOST_CHAINS)
+        self._tried: list[Start] = []
 
     def run(self) -> None:
-        low, small = self.orders[:2], self.layout.small
         self.clock.report("searching the matrices that commute with the filter")
-        commutant = Commutant(self.evidence.filter, self.layout)
-        seeds, kinds = (
-            commutant.most_skewed(2 * self._chains, self.rng, self.clock),
-            self._kinds(low),
-        )
-        for batch in [kinds] if small else [kinds[:3], kinds[3:]]:
-            if not self.contest.settled:
-                self._round(batch, seeds, effort=1)
-        self._climb()
-        # In a noisy filter many graphs fit nearly alike, and a longer search finds only more.
-        noise = min(map(self.evidence.relative_noise, self.families))
+        commutant = Commutant(self.fitter.free.filter, self.layout)
+        self._try_low_orders(commutant)
+        self._retry(commutant)
+        self._try_square_roots()
+        self.fitter.try_no_edges(next(iter(self.fitter.views)))
+
+    def _try_low_orders(self, commutant: Commutant) -> None:
+        """Orders 1 and 2 of each family."""
+        seeds = commutant.most_skewed(2 * self._chains, self.rng, self.clock)
+        forms = self._forms(self.orders[:2])
+        split = len(forms) if self.layout.small else _FIRST_FORMS
+        for batch in (forms[:split], forms[split:]):
+            if batch and not self.fitter.solved:
+                self._round(batch, seeds, self._chains)
+        self._try_nearby_orders()
+
+    def _retry(self, commutant: Commutant) -> None:
+        """Orders 2 and 3, with twice the chains, and with the best graphs so far as seeds."""
+        noise = min(view.relative_noise for view in self.fitter.views.values())
         dear = noise > 0.02 or self.layout.n_nodes > 60
         for turn in range(1 if noise > 0.1 else 2 if dear else 5):
-            if self.clock.expired or self.evidence.rotation or self.contest.settled:
+            if self.clock.expired or self.fitter.free.undetermined or self.fitter.solved:
                 break
-            seeds = [model.point.shift for model in self.contest.models[:2]]
-            seeds += commutant.most_skewed(64, self.rng, self.clock)
+            seeds = [candidate.point.shift for candidate in self.fitter.candidates[:2]]
+            seeds += commutant.most_skewed(_RETRY_SEEDS, self.rng, self.clock)
             if turn == 0:
                 seeds.append(commutant.nearest_admissible(self.clock))
-            orders = low[-1:] + self.orders[2:3] * (turn in (0, 2))
-            self._round(self._kinds(orders), seeds, effort=2)
-            self._climb()
-        self._thin()
+            orders = self.orders[:2][-1:] + self.orders[2:3] * (turn in (0, 2))
+            self._round(self._forms(orders), seeds, 2 * self._chains)
+            self._try_nearby_orders()
 
-    def follow(self, shift: Array) -> None:
-        """Search from a shift that was found some other way."""
-        self._tried.clear()
-        self._round(self._kinds(self.orders[1:3] or self.orders), [shift], effort=0)
-        self._climb()
-
-    def _kinds(self, orders: list[int]) -> list[Kind]:
-        return [(family, order) for order in orders for family in self.families]
-
-    def _round(self, kinds: list[Kind], seeds: list[Array], effort: int) -> None:
-        contest, small, leads = self.contest, self.layout.small, list[Lead]()
-        for family, order in kinds:
-            self.clock.report(f"searching the {family} filters of order {order}")
-            count, kind = effort * self._chains, (family, order)
-            found = find_leads(self.evidence, self.layout, kind, count, seeds, self.rng, self.clock)
-            record = min((old.rank for old in self._tried if old.kind == kind), default=np.inf)
-            leads += [lead for lead in found if lead.rank <= 0.95 * record]
-        leads.sort(key=lambda lead: (lead.excess > 20, lead.rank))
-        if not small:  # a fit is dear, so a cheap forecast decides which near misses go first
-            near = [lead for lead in leads[:5] if lead.excess <= 2]
-            if len(near) > 1 and not self.clock.expired:
-                leads = sorted(near, key=contest.forecast) + [x for x in leads if x not in near]
-        patience = 3 if small else 1  # for leads that miss by more than noise explains
-        for lead in leads[:7]:
-            if self.clock.expired or any(map(lead.resembles, self._tried)):
-                continue
-            patience -= lead.excess > 2
-            if contest.settled:
-                worthwhile = lead.excess <= 2 and (small or self._is_sparser(lead))
-            else:
-                worthwhile = lead.excess <= 2 or patience >= 0
-            if worthwhile:
-                self._tried.append(lead)
-                contest.polish(lead)
-        if leads and not contest.models:  # out of time
-            contest.enter(leads[0].family, leads[0].point)
-
-    def _thin(self) -> None:
+    def _try_square_roots(self) -> None:
         """The best graph may be a sparser one together with its paths of two edges."""
-        if self.contest.models and 2 in self.orders:
-            matrix = self.contest.models[0].point.matrix
+        if self.fitter.candidates and 2 in self.orders:
+            matrix = self.fitter.best.point.matrix
             both = matrix, np.linalg.pinv(matrix)
             if roots := [root for target in both for root in sparsest_root(target, self.clock)]:
                 self._tried.clear()
-                self._round(self._kinds([2]), roots, effort=0)
-                self._climb()
+                self._round(self._forms([2]), roots, n_chains=0)
+                self._try_nearby_orders()
 
-    def _is_sparser(self, lead: Lead) -> bool:
-        best = self.contest.models[0].point
-        return heavy_count(lead.point.weights) < 0.9 * heavy_count(best.weights)
-
-    def _climb(self) -> None:
+    def _try_nearby_orders(self) -> None:
         """Try the best graph at the orders next to its own, for as long as that helps."""
-        for _ in range(HIGHEST_ORDER if self.contest.models else 0):
-            best = self.contest.models[0]
+        fitter = self.fitter
+        for _ in range(fitter.best.family.highest_order if fitter.candidates else 0):
+            best = fitter.best
             if best.is_dense and not best.is_close:
                 break
             for order in (best.point.order - 1, best.point.order + 1):
-                if order in self.orders and not self.clock.expired:
-                    self.contest.reorder(best, order)
-            if self.contest.models[0].point.order == best.point.order:
+                if (best.family, order) in self._forms([order]) and not self.clock.expired:
+                    fitter.try_order(best, order)
+            if fitter.best.point.order == best.point.order:
                 break
+
+    def _forms(self, orders: list[int]) -> list[Form]:
+        """Those of these orders that are searched."""
+        return [
+            Form(family, order)
+            for order in orders
+            for family in self.fitter.views
+            if order in self.orders and (self._order_given or order <= family.highest_order)
+        ]
+
+    def _round(self, forms: list[Form], seeds: list[Array], n_chains: int) -> None:
+        """Find starts of each form, and fit those that promise most."""
+        fitter, small = self.fitter, self.layout.small
+        starts = self._ranked([s for form in forms for s in self._new(form, seeds, n_chains)])
+        long_shots = _LONG_SHOTS_SMALL if small else _LONG_SHOTS_LARGE
+        for start in starts[:_FITTED]:
+            if self.clock.expired or any(map(start.resembles, self._tried)):
+                continue
+            plausible = start.misfit <= _PLAUSIBLE
+            long_shots -= not plausible
+            if fitter.solved:
+                worthwhile = plausible and (small or self._is_sparser(start))
+            else:
+                worthwhile = plausible or long_shots >= 0
+            if worthwhile:
+                self._tried.append(start)
+                fitter.fit(start)
+        if starts and not fitter.candidates:  # out of time
+            fitter.record(starts[0].family, starts[0].point)
+
+    def _new(self, form: Form, seeds: list[Array], n_chains: int) -> list[Start]:
+        self.clock.report(f"searching the {form.family.name} filters of order {form.order}")
+        view = self.fitter.views[form.family]
+        found = find_starts(view, self.layout, form, n_chains, seeds, self.rng, self.clock)
+        record = min((old.rank for old in self._tried if old.form == form), default=np.inf)
+        return [start for start in found if start.rank <= _IMPROVED * record]
+
+    def _ranked(self, starts: list[Start]) -> list[Start]:
+        """Best first. In a large graph a fit is dear, so a forecast orders the plausible ones."""
+        starts = sorted(starts, key=lambda start: (start.misfit > _HOPELESS, start.rank))
+        near = [start for start in starts[:_FORECAST] if start.misfit <= _PLAUSIBLE]
+        if self.layout.small or len(near) < 2 or self.clock.expired:
+            return starts
+        return sorted(near, key=self.fitter.forecast) + [s for s in starts if s not in near]
+
+    def _is_sparser(self, start: Start) -> bool:
+        best = self.fitter.best.point
+        return heavy_count(start.point.weights) < _SPARSER * heavy_count(best.weights)

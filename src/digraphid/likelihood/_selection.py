@@ -9,11 +9,16 @@ from scipy.special import ndtri
 from digraphid.core import Array, Clock
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._losses import Loss
-from digraphid.likelihood._newton import minimise
+from digraphid.likelihood._newton import Effort, minimise
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
 
+_REFIT = Effort(12, 1e-3)  # a deviance of hundreds is then right to well under an edge's penalty
+_RIDGE = 1e-12  # lets the table be inverted when a direction has no information at all
+NO_INFORMATION = 1e-14  # on the table's unit diagonal, less than this is rounding
+MOST_FLIPS = 5  # of one edge in one selection, since rounding could flip it for ever
 
-class Prices:
+
+class EdgePenalty:
     """What each edge must save in deviance: the squares of Benjamini and Hochberg's thresholds.
 
     The k-th edge of m candidates must reach the normal quantile of ``error_rate`` k / m.
@@ -33,19 +38,19 @@ class Prices:
 
 
 def select(
-    point: Polynomial, loss: Loss, prices: Prices, clock: Clock, rounds: int
+    point: Polynomial, loss: Loss, penalty: EdgePenalty, clock: Clock, rounds: int
 ) -> tuple[Polynomial, float]:
-    """Lower the loss plus the edges' prices, by stepwise choices and refits. Returns the loss."""
+    """Lower the loss plus the edges' penalty, by stepwise choices and refits. Returns the loss."""
     value = loss.value(point.matrix)
     for _ in range(rounds):
         if clock.expired or not np.isfinite(value):
             break
-        table = Tableau(point, loss)
-        trial = table.stepwise(prices, clock)
+        table = SweepTable(point, loss)
+        trial = table.stepwise(penalty, clock)
         if not trial.weights.any() or np.array_equal(trial.weights != 0, point.weights != 0):
             break
-        trial, cost = minimise(trial, loss, clock, 12, 1e-3, hold=True)
-        if cost + prices.total(trial.weights) >= value + prices.total(point.weights):
+        trial, cost = minimise(trial, loss, clock, _REFIT, hold=True)
+        if cost + penalty.total(trial.weights) >= value + penalty.total(point.weights):
             break
         point, value = trial, cost
     return point, value
@@ -59,7 +64,7 @@ class Precision:
     scores: Array
 
 
-class Tableau:
+class SweepTable:
     """The quadratic model of a loss under the sweep operator, which adds or drops an unknown in
     one rank-one update. The taps, the sums and the free scale's gauge are always swept in.
 
@@ -85,7 +90,7 @@ class Tableau:
             [[information + sums.T @ sums, sums.T], [sums, np.zeros((len(sums),) * 2)]]
         )
         del information
-        ridge = np.append(np.full(len(columns), 1e-12), np.full(len(sums), -1e-12))
+        ridge = np.append(np.full(len(columns), _RIDGE), np.full(len(sums), -_RIDGE))
         table.flat[:: len(table) + 1] += ridge
         now = np.pad(np.append(point.weights[chosen], point.taps) / self.units, (0, len(sums)))
         descent = np.pad(-self.local.gradient[columns] * self.units, (0, len(sums)))
@@ -102,23 +107,27 @@ class Tableau:
         self.values[inside] = now[inside] + inverse @ descent[inside]
         self.values[outside] -= slopes.T @ descent[inside]
 
-    def stepwise(self, prices: Prices, clock: Clock) -> Polynomial:
-        """Drop the weakest edge while it is not worth its price; else add the strongest."""
+    def stepwise(self, penalty: EdgePenalty, clock: Clock) -> Polynomial:
+        """Drop the weakest edge while it is not worth its penalty; else add the strongest."""
         point, k = self.local.point, self.size
-        layout, count = point.layout, prices.count(point.weights)
+        layout, count = point.layout, penalty.count(point.weights)
         lower, upper, optional = (
             a[self.chosen] for a in (layout.lower, layout.upper, layout.optional)
         )
         flips = np.zeros(k, dtype=int)
         while k and not clock.expired:
-            values, inside, open_ = self.values[:k], self.inside[:k], optional & (flips < 5)
-            worth = values**2 / np.maximum(np.abs(self.table.diagonal()[:k]), 1e-14)
+            values, inside, open_ = (
+                self.values[:k],
+                self.inside[:k],
+                optional & (flips < MOST_FLIPS),
+            )
+            worth = values**2 / np.maximum(np.abs(self.table.diagonal()[:k]), NO_INFORMATION)
             worth[np.where(values > 0, upper <= 0, lower >= 0)] *= -1
             weakest = np.where(inside & open_, worth, np.inf)
             strongest = np.where(~inside & open_, worth, -np.inf)
-            if weakest.min() < prices.of_edge[count - 1]:
+            if weakest.min() < penalty.of_edge[count - 1]:
                 pivot, count = int(weakest.argmin()), count - 1
-            elif strongest.max() > prices.of_edge[count]:
+            elif strongest.max() > penalty.of_edge[count]:
                 pivot, count = int(strongest.argmax()), count + 1
             else:
                 break
@@ -145,7 +154,7 @@ class Tableau:
         """
         layout, weights, k = self.local.point.layout, self.local.point.weights, self.size
         roots, inside = (
-            np.sqrt(np.maximum(np.abs(self.table.diagonal()[:k]), 1e-14)),
+            np.sqrt(np.maximum(np.abs(self.table.diagonal()[:k]), NO_INFORMATION)),
             self.inside[:k],
         )
         inflation = 1.0 if inside.all() else np.median(1 / roots[~inside])

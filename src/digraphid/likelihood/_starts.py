@@ -1,117 +1,97 @@
-"""Starts for the graph that come from the filter by algebra, with no search."""
+"""Rough graphs that are worth a proper fit."""
 
-import warnings
-from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import sqrtm
 
 from digraphid.core import Array, Clock
+from digraphid.likelihood._algebraic import cosine
+from digraphid.likelihood._annealing import ChainEnd, anneal
+from digraphid.likelihood._families import Family
+from digraphid.likelihood._free_filter import View
 from digraphid.likelihood._layout import Layout
+from digraphid.likelihood._polynomial import MOST_EDGES, Polynomial
+
+_CHAIN_ERROR = 1e-3  # the relative squared residual that chains leave even on an exact target
+_TIED_RESIDUAL = 1e-4  # chains whose residuals differ by less fit equally well
+_OVERFITTED = 0.3  # a residual under this share of the noise has only fitted the noise
+_NEGLIGIBLE = 0.02  # of the heaviest weight: about what a chain leaves on an absent edge
+_SAME_START, _SAME_CHAIN = 0.995, 0.98  # cosines above which two shifts lead to one fit
+_STARTS, _RUNNERS_UP = 3, 5  # the chains kept of each form, and the sparse ones looked at
 
 
-class Commutant:
-    """The matrices V diag(values) inv(V) that have the filter's eigenvectors. S is among them
-    whatever the filter's order.
-    """
+class Form(NamedTuple):
+    """The filters of one family and one order."""
 
-    def __init__(self, filter: Array, layout: Layout) -> None:
-        self.n, right = len(filter), np.linalg.eig(filter)[1].astype(complex)
-        self._right, self._left = right, np.linalg.pinv(right, 1e-10)
-        self._gram = (right.conj().T @ right) * (self._left.conj() @ self._left.T)
-        negative, positive = layout.directions()
-        if layout.laplacian:
-            negative, positive = positive, np.eye(self.n, dtype=bool)
-        self._low, self._high = np.where(negative, -np.inf, 0), np.where(positive, np.inf, 0)
-        self._edges = layout.directions()[1]
-        self._sign = -1 if layout.laplacian else 1
+    family: Family
+    order: int
 
-    def _projector(self, penalty: Array | float, dtype: Any) -> Callable[[Array], Array]:
-        solver = np.linalg.pinv(self._gram + penalty, 1e-12).T
-        right, left = self._right.astype(dtype), self._left.astype(dtype)
 
-        def project(matrices: Array) -> Array:
-            values = ((right.conj().T @ matrices) * left.conj()).sum(axis=-1) @ solver
-            return ((right * values.astype(dtype)[..., None, :]) @ left).real
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A rough graph, the matrix that it aims at, and its residual over what noise would explain."""
 
-        return project
+    family: Family
+    point: Polynomial
+    centre: Array
+    misfit: float
 
-    def nearest_admissible(self, clock: Clock, steps: int = 300) -> Array:
-        """The one of fixed total weight that is nearest to having the admissible signs. This is
-        convex: accelerated alternating projections solve it.
-        """
-        project = self._projector(0.0, complex)
-        normal = project(np.where(self._high > 0, 1.0, -1.0) * (self._low < self._high))
-        shift = ahead = normal = normal / (np.linalg.norm(normal) or 1)
-        for step in range(steps):
-            if clock.expired:
-                break
-            moved = project(np.clip(ahead, self._low, self._high))
-            moved += (1 - np.vdot(moved, normal)) * normal
-            shift, ahead = moved, moved + step / (step + 3) * (moved - shift)
-        return np.clip(shift, self._low, self._high)
+    @property
+    def form(self) -> Form:
+        return Form(self.family, self.point.order)
 
-    def most_skewed(self, count: int, rng: np.random.Generator, clock: Clock) -> list[Array]:
-        """Those whose entries are most like a sparse graph's: a few far above all the rest.
+    @property
+    def rank(self) -> float:
+        """Lower is better: a dense shift must fit far more closely than a sparse one."""
+        return max(self.misfit, _OVERFITTED) * heavy_count(self.point.weights) ** 2
 
-        A power iteration from ``count`` random matrices keeps the large entries and projects back.
-        The mean is held down, or the flat matrix of the leading eigenvector would always win. In a
-        large graph this finds what the convex start cannot.
-        """
-        diagonals = self._right * self._left.T * (self._sign > 0)
-        totals = self._right.sum(axis=0) * self._left.sum(axis=1) / self.n
-        penalty = self.n / 10 * diagonals.conj().T @ diagonals + 100 * np.outer(
-            totals.conj(), totals
+    def resembles(self, other: "Start") -> bool:
+        return (
+            self.form == other.form
+            and cosine(self.point.weights, other.point.weights) > _SAME_START
+            and cosine(self.centre, other.centre) ** 2 > 1 - 1e-12  # the same signs
         )
-        project = self._projector(penalty, np.complex64)
-        kept = rng.standard_normal((count, self.n, self.n), "f4")
-        cuts, found = np.linspace(0, 1, count, dtype="f4")[:, None, None], kept
-        for _ in range(40):
-            if clock.expired:
-                return []
-            found = project(kept)
-            found /= np.sqrt((found**2).mean(axis=(1, 2), keepdims=True)) + 1e-30
-            kept = np.maximum(found - cuts, 0) * self._edges
-        # In a sparse graph's matrix, all that is not an edge is just below zero.
-        order = np.argsort((np.minimum(found, 0) ** 2).sum(axis=(1, 2)), kind="stable")
-        best: list[Array] = []
-        for shift in np.maximum(found[order] - 0.5, 0).astype(float) * self._edges:
-            if shift.any() and all(cosine(shift, other) < 0.9 for other in best):
-                best.append(shift)
-        return [self._sign * shift for shift in best[:4]]
 
 
-def cosine(first: Array, second: Array) -> float:
-    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
+def find_starts(
+    view: View,
+    layout: Layout,
+    form: Form,
+    n_chains: int,
+    seeds: list[Array],
+    rng: np.random.Generator,
+    clock: Clock,
+) -> list[Start]:
+    """A few starts of one form, from the shifts in ``seeds`` and that many annealed chains."""
+    target, noise = view.target, view.relative_noise + _CHAIN_ERROR
+    if form.order == 1:  # the target is the graph, so only open signs need a search
+        n_chains, seeds = n_chains // 2 * (target.n_signs > 1), [target.centre, -target.centre]
+    starts = []
+    for end in _distinct(anneal(target, layout, form.order, rng, clock, n_chains, seeds)):
+        centre, shift = target.at(end.signs), end.shift
+        if not layout.small:  # a dense solve cannot afford the many weights that are only noise
+            sizes = np.sort(np.abs(shift), axis=None)
+            least = max(2 * _NEGLIGIBLE * sizes[-1], sizes[-MOST_EDGES:][0])
+            shift = shift * (np.abs(shift) >= least)
+        # Taps fitted in the likelihood's own metric would shrink to nothing: it is too stiff.
+        point = Polynomial.fitted(layout, layout.placed(shift), form.order, centre)
+        starts.append(Start(form.family, point, centre, end.residual / noise))
+    return starts
 
 
-def sparsest_root(target: Array, clock: Clock) -> list[Array]:
-    """The sparsest S with S + t S^2 = +-(T - c I) for some t, if T's diagonal is a constant c.
+def heavy_count(weights: Array) -> float:
+    """A soft count of the weights that are not negligible."""
+    squares = weights**2
+    return float((squares / (squares + _NEGLIGIBLE**2 * (squares.max() or 1))).sum())
 
-    That is so of a quadratic T in a graph without two-way edges, such as an acyclic one. A whole
-    curve of hollow shifts then fits, and the true one shows only as its sparsest point.
-    """
-    eye = np.eye(len(target))
-    hollow = target * (1 - eye)
-    if clock.expired or np.diag(target).std() >= 0.01 * np.abs(hollow).max():
-        return []
-    hollow /= np.abs(hollow).max()
 
-    def root(t: float) -> tuple[float, Array]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a singular matrix gives a root that scores badly
-            shift = np.nan_to_num((sqrtm(eye + 4 * t * hollow).real - eye) / (2 * t))
-        mixed = 1 - abs(shift.sum()) / (np.abs(shift).sum() or 1)  # 0 if all have one sign
-        return float(np.sqrt(np.abs(shift)).sum() * (1 + 3 * mixed)), shift
-
-    # Where a path of two edges is the only one between its ends, t is this ratio.
-    square = hollow @ hollow
-    heavy = (np.abs(square) > 1e-6) & (np.abs(hollow) > 1e-3)
-    longer = np.abs((square @ hollow * hollow)[heavy]) / square[heavy] ** 2
-    ratios = (hollow[heavy] / square[heavy])[np.argsort(longer, kind="stable")[:40]]
-    best = min([1e-3, *ratios], key=lambda t: root(t)[0])
-    for width in 0.1 / 3 ** np.arange(4):
-        best = min(best * np.exp(width * np.linspace(-1, 1, 7)), key=lambda t: root(t)[0])
-    shift = root(best)[1]
-    return [shift, -shift]
+def _distinct(ends: list[ChainEnd]) -> list[ChainEnd]:
+    """A few that differ: those that fit best for their sparsity, and the closest fit."""
+    close = [end for end in ends if end.residual < 2 * ends[0].residual + _TIED_RESIDUAL]
+    sparse = sorted(ends, key=lambda e: (e.residual + _TIED_RESIDUAL) * heavy_count(e.shift) ** 3)
+    chosen: list[ChainEnd] = []
+    for end in [*sparse[:1], *close[:1], *sparse[1 : 1 + _RUNNERS_UP], *close]:
+        if len(chosen) < _STARTS and all(cosine(end.shift, c.shift) < _SAME_CHAIN for c in chosen):
+            chosen.append(end)
+    return chosen

@@ -12,7 +12,7 @@ from digraphid.core import (
     positive_number,
     whole_number,
 )
-from digraphid.likelihood._regression import regression_filter
+from digraphid.likelihood import regression_filter
 from digraphid.methods._reference import attainable
 from digraphid.methods._scale import is_laplacian, with_total
 from digraphid.methods._task import Fit, Task

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import InputError, finite_number, one_of, whole_number
-from digraphid.likelihood._analysis import ERROR_RATE, Analysis, analyse
-from digraphid.likelihood._evidence import FAMILIES
+from digraphid.likelihood import ERROR_RATE, FAMILIES, Analysis, analyse
 from digraphid.methods._loops import commuting_shift
 from digraphid.methods._reference import reference
 from digraphid.methods._scale import Rules, admits, cone
 from digraphid.methods._task import Fit, Task
-from digraphid.model import Status, is_polyhedral, polyhedron, project
+from digraphid.model import Nonnegative, NoSelfLoops, Status, is_polyhedral, polyhedron, project
+
+_SOLVER_ERROR = 1e-6  # the relative violation that a conic solver leaves
 
 
 def likelihood(
@@ -35,8 +36,8 @@ def likelihood(
     if built_in != task.constraints:
         return _with_custom(task, built_in, settings)
     analysis = analysed(task, built_in, **settings)
-    graph, keep = analysis.graph, order is not None or family in FAMILIES or not analysis.finished
-    if graph and family != "commuting" and (keep or graph.model.is_close):
+    keep = order is not None or family in FAMILIES or not analysis.finished
+    if analysis.graph and family != "commuting" and (keep or analysis.explained):
         return _polynomial_fit(analysis, error_rate)
     note = (
         "No filter of low order fits, so the graph is the sparsest that commutes with the filter."
@@ -56,20 +57,21 @@ def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
     labels = task.observations.labels
     zero = np.zeros((len(labels), len(labels)))
     free_scale = admits(rules, zero, labels)
-    task = replace(
-        task, constraints=cone(rules, labels) if free_scale else rules, free_scale=free_scale
-    )
-    region = polyhedron(task.constraints, labels)
+    region = polyhedron(cone(rules, labels) if free_scale else rules, labels)
     project(region, zero)  # raises at once if the constraints contradict each other
-    return analyse(
-        task.observations,
-        region,
-        free_scale,
-        task.seed,
-        task.clock,
-        last_resort=lambda filter: commuting_shift(task, filter).shift,
-        **settings,
-    )
+    return analyse(task.observations, region, free_scale, task.seed, task.clock, **settings)
+
+
+def analysis_for(task: Task, fit: Fit) -> Analysis:
+    """The analysis to hold a fit against: its own, or else one under its built-in constraints."""
+    if fit.analysis is not None:
+        return fit.analysis
+    rules, labels = tuple(filter(is_polyhedral, task.constraints)), task.observations.labels
+    if rules != task.constraints:  # custom constraints may have said the same as these
+        slack = _SOLVER_ERROR * np.abs(fit.shift).max()
+        usual = (Nonnegative(), NoSelfLoops())
+        rules += tuple(rule for rule in usual if admits((rule,), fit.shift, labels, slack))
+    return analysed(task, rules)
 
 
 def _checked(task: Task, family: Any, order: Any, error_rate: Any) -> dict[str, Any]:
@@ -96,9 +98,9 @@ def _polynomial_fit(analysis: Analysis, error_rate: float) -> Fit:
         filter=graph.filter,
         status=Status.CONVERGED if analysis.finished else Status.TIME_LIMIT,
         parameters={
-            "family": graph.model.family,
-            "order": graph.model.point.order,
-            "taps": graph.model.point.taps.tolist(),
+            "family": graph.candidate.family.name,
+            "order": graph.candidate.point.order,
+            "taps": graph.candidate.point.taps.tolist(),
             "error_rate": float(error_rate),
         },
         support=graph.shift != 0,
@@ -116,7 +118,7 @@ def _with_custom(task: Task, built_in: Rules, settings: dict[str, Any]) -> Fit:
         graph = analysis.graph
         for size in (1, 1e-3) if task.free_scale else (1,):  # infer scales a free graph to fit
             met = graph and admits(task.constraints, size * graph.shift, labels, size * 1e-9)
-            if graph and graph.model.is_close and met:
+            if graph and analysis.explained and met:
                 return _polynomial_fit(analysis, settings["error_rate"])
     note = (
         "The likelihood method cannot enforce a custom constraint, so it handed over to the "

@@ -16,7 +16,7 @@ from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import run
 from digraphid.fast._penalised import gradient_points, settle
 from digraphid.fast._rotations import Pinned, Rotations
-from digraphid.likelihood._regression import regression_filter
+from digraphid.likelihood import regression_filter
 from digraphid.methods._scale import Rules, is_laplacian, with_anchor, with_total
 from digraphid.methods._task import Fit, Task
 from digraphid.methods._weights import process_weights

@@ -11,7 +11,7 @@ import numpy as np
 
 from digraphid import fast
 from digraphid.core import Array, InfeasibleError, positive_number
-from digraphid.likelihood._regression import regression_filter
+from digraphid.likelihood import regression_filter
 from digraphid.methods._scale import Rules, with_anchor, with_total
 from digraphid.methods._task import Fit, Task
 from digraphid.methods._weights import process_weights

@@ -18,15 +18,15 @@ from digraphid.core import (
     node_index,
     one_of,
     positive_number,
-    trace_sign,
     whole_number,
 )
-from digraphid.methods import _scale
+from digraphid.likelihood import measurements_of
 from digraphid.methods._baselines import gfi, titd
 from digraphid.methods._cut import two_means_threshold
 from digraphid.methods._likelihood import likelihood
 from digraphid.methods._loops import closed_loop, open_loop
 from digraphid.methods._reference import reference
+from digraphid.methods._scale import Rules, admits, cone, final_factor, is_laplacian
 from digraphid.methods._task import Fit, Task
 from digraphid.model import (
     Constraint,
@@ -66,11 +66,9 @@ def run_method(
         threshold = positive_number(threshold, "threshold", or_zero=True)
     function = _method(method, overrides)
     rules, notes = _rules(constraints, labels)
-    free_scale = _scale.admits(rules, np.zeros((len(labels),) * 2), labels)
+    free_scale = admits(rules, np.zeros((len(labels),) * 2), labels)
     seed = whole_number(seed, "seed", least=0)
-    task = Task(
-        observations, _scale.cone(rules, labels) if free_scale else rules, free_scale, seed, clock
-    )
+    task = Task(observations, cone(rules, labels) if free_scale else rules, free_scale, seed, clock)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the fit's status tells
         try:
@@ -79,8 +77,8 @@ def run_method(
             if free_scale and error.smallest_epsilon is None:  # it was our scale that failed
                 raise InfeasibleError("The constraints admit only a graph with no edges.") from None
             raise
-    factor = _scale.final_factor(fit.shift, rules, labels) if free_scale else 1.0
-    fit = fit.rescaled(factor, 1.0 if observations.paired else trace_sign(fit.filter))
+    factor = final_factor(fit.shift, rules, labels) if free_scale else 1.0
+    fit = fit.rescaled(factor, measurements_of(observations).filter_sign(fit.filter))
     parameters = {**fit.parameters, "seed": seed}
     support = fit.support
     if support is None and threshold is None:
@@ -102,14 +100,14 @@ def _method(name: str, overrides: dict[str, Any]) -> Callable[..., Fit]:
     return function
 
 
-def _rules(constraints: Any, labels: Labels) -> tuple[_scale.Rules, tuple[str, ...]]:
+def _rules(constraints: Any, labels: Labels) -> tuple[Rules, tuple[str, ...]]:
     """The checked constraints, and a note if one had to be added."""
     if constraints is None:
         return (Nonnegative(), NoSelfLoops()), ()
     rules, eye = as_constraints(constraints, labels), np.eye(len(labels))
     totals = [getattr(rule, "total", 0) for rule in rules]
     multiples = {1, 1e-3, *totals, *(total / len(labels) for total in totals)} - {0}
-    if not any(_scale.admits(rules, multiple * eye, labels) for multiple in multiples):
+    if not any(admits(rules, multiple * eye, labels) for multiple in multiples):
         return rules, ()
     note = (
         "Self-loops were ruled out as well: the constraints admit a graph of self-loops alone, "
@@ -118,7 +116,7 @@ def _rules(constraints: Any, labels: Labels) -> tuple[_scale.Rules, tuple[str, .
     return (*rules, NoSelfLoops()), (note,)
 
 
-def _edges_only(support: Any, rules: _scale.Rules, labels: Labels) -> Array:
+def _edges_only(support: Any, rules: Rules, labels: Labels) -> Array:
     """Known edges are present however light, and a Laplacian's diagonal holds no edges."""
     support = np.array(support, dtype=bool)
     for rule in rules:
@@ -127,6 +125,6 @@ def _edges_only(support: Any, rules: _scale.Rules, labels: Labels) -> Array:
                 support[node_index(target, labels), node_index(source, labels)] = weight != 0
         elif isinstance(rule, RequiredEdges):
             support[cells(rule.edges, labels)] = True
-    if _scale.is_laplacian(rules):
+    if is_laplacian(rules):
         np.fill_diagonal(support, False)
     return support

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from digraphid.core import Array, Clock
+from digraphid.likelihood import Analysis
 from digraphid.model import Constraint, Status
 from digraphid.observations import Observations
 
@@ -40,7 +41,9 @@ class Fit:
     stderr: Array | None = None
     notes: tuple[str, ...] = ()  # sentences to add to the verdict's reasons
     method: str | None = None  # the method that gave the answer, if it goes by another name
-    analysis: Any = None  # the likelihood's findings, if the method has them, for the verdict
+    analysis: Analysis | None = (
+        None  # the likelihood's findings, if the method has them, for the verdict
+    )
 
     def rescaled(self, factor: float, sign: float) -> "Fit":
         """The same answer with the shift times ``factor`` and the filter times ``sign``."""

@@ -214,6 +214,17 @@ def require_observations(value: Any) -> Observations:
     return value
 
 
+def require_inputs(observations: Any, user: str) -> Array:
+    """The input covariances, which ``user`` cannot do without."""
+    covariances = require_observations(observations).input_covs
+    if covariances is None:
+        raise InputError(
+            f"{user} needs the inputs, and these observations hold outputs alone. Give the inputs "
+            'or their covariances, or use infer with its default method, "likelihood".'
+        )
+    return covariances
+
+
 def _where(side: str, process: Any) -> str:
     return f"the {side} of process {process!r}"
 

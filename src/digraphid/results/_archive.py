@@ -17,9 +17,10 @@ import pandas as pd
 from digraphid.core import Array, InputError, as_labels, frozen
 from digraphid.io._files import locate, parsing
 from digraphid.io._write import write_atomically
+from digraphid.likelihood import Verdict
 from digraphid.model import Status
 from digraphid.results._estimate import GraphEstimate
-from digraphid.verdict._diagnostics import Diagnostics, Verdict
+from digraphid.verdict import Diagnostics
 
 FORMAT = "digraphid-graph"
 VERSION = 1

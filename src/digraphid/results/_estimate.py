@@ -9,7 +9,7 @@ import pandas as pd
 
 from digraphid.core import Array, Labels
 from digraphid.model import Status
-from digraphid.verdict._diagnostics import Diagnostics
+from digraphid.verdict import Diagnostics
 
 if TYPE_CHECKING:
     import networkx as nx

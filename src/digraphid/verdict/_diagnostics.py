@@ -1,9 +1,8 @@
 """The verdict that comes with every graph."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
-Verdict = Literal["supported", "ambiguous", "misfit"]
+from digraphid.likelihood import Verdict
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,186 @@
+"""Fitting starts to the likelihood, and ranking the fits by one criterion."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from digraphid.core import Clock, trace_sign
+from digraphid.likelihood._families import Family
+from digraphid.likelihood._free_filter import FreeFilter, View
+from digraphid.likelihood._layout import Layout
+from digraphid.likelihood._losses import Quadratic
+from digraphid.likelihood._newton import Effort, effective_count, minimise
+from digraphid.likelihood._polynomial import Polynomial
+from digraphid.likelihood._selection import EdgePenalty, select
+from digraphid.likelihood._starts import Start
+
+# The criterion is in units of deviance, in which an edge costs 7 to 15.
+_SECOND_TAP = 5  # just less than any edge: of two equal fits, the sparser graph wins
+_LATER_TAP = 10  # about an edge
+_SPARSITY = 4  # the weight of the smooth count of edges: about half an edge
+_REACH = 20  # two edges: what finishing a rough fit can still gain on its estimate
+_ORDER_REACH = 30  # three edges: a change of order that loses more is not won back
+
+_FITS = 1e-3  # the p-value above which the search may stop
+_CLOSE_RATIO, _CLOSE_P = 3, 1e-6  # within either, the misfit is a few light edges and not the form
+_DENSE = 0.65  # with this share of all pairs as edges, a graph can imitate almost any filter
+_TINY = 4  # with no more nodes than this, even a ring or a chain is dense
+_FEW_EDGES = 3  # so many can be chosen from pure noise
+
+# Each stage is only as accurate as the next one needs.
+_FORECAST, _THINNING, _APPROACH = Effort(2, 0.02), Effort(3, 0.02), Effort(8, 0.05)
+_NEW_ORDER, _FINISH, _TAPS_ALONE = Effort(10, 1e-3), Effort(15, 3e-3), Effort(10, 1e-9)
+_THINNING_ROUNDS, _STILL_FALLING = 12, 0.6  # thinning goes on while a round cuts the loss by 40%
+_ROUGH_SELECTIONS, _FULL_SELECTIONS = 2, 8
+_CHEAP_EDGES, _CHEAP_DEGREE = 3000, 12  # past both, a forecast costs as much as a fit
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A fitted graph and filter.
+
+    Attributes:
+        criterion: the deviance plus the penalties on the edges and the taps.
+        excess, freedom: the deviance that it adds to the free filter's, and that test's degrees
+            of freedom.
+    """
+
+    family: Family
+    point: Polynomial
+    deviance: float
+    criterion: float
+    excess: float
+    freedom: int
+
+    @property
+    def p_value(self) -> float:
+        return float(chdtrc(self.freedom, self.excess))
+
+    @property
+    def fits(self) -> bool:
+        return self.p_value > _FITS
+
+    @property
+    def is_close(self) -> bool:
+        """Whether the polynomial is at least a fair approximation of the filter."""
+        return self.excess < _CLOSE_RATIO * self.freedom or self.p_value > _CLOSE_P
+
+    @property
+    def is_dense(self) -> bool:
+        layout, n = self.point.layout, self.point.layout.n_nodes
+        edges = int(np.count_nonzero(self.point.shift[~layout.region.diagonal]))
+        return n > _TINY and edges > _DENSE * n * (n - 1)
+
+
+class Fitter:
+    """Fits starts. ``candidates`` holds every local optimum so far, best first."""
+
+    def __init__(
+        self,
+        free: FreeFilter,
+        views: dict[Family, View],
+        layout: Layout,
+        error_rate: float,
+        clock: Clock,
+    ) -> None:
+        self.free, self.views, self.layout, self.clock = free, views, layout, clock
+        self.penalty, self.candidates = EdgePenalty(layout, error_rate), list[Candidate]()
+
+    @property
+    def best(self) -> Candidate:
+        return self.candidates[0]
+
+    @property
+    def solved(self) -> bool:
+        """Whether a sparse graph fits."""
+        return bool(self.candidates) and self.best.fits and not self.best.is_dense
+
+    def scored(self, family: Family, point: Polynomial) -> Candidate:
+        free, layout = self.free, self.layout
+        deviance = self.views[family].loss.value(point.matrix)
+        taps = _SECOND_TAP * min(point.order - 1, 1) + _LATER_TAP * max(point.order - 2, 0)
+        criterion = deviance + self.penalty.total(point.weights) + taps + family.handicap
+        spent = int(np.count_nonzero(point.weights)) + point.order + 1
+        freedom = free.n_parameters - spent + layout.free_scale + len(layout.sums)
+        excess = max(deviance - free.deviance, 0) / free.inflation
+        return Candidate(family, point, deviance, criterion, excess, max(freedom, 1))
+
+    def record(self, family: Family, point: Polynomial) -> None:
+        if np.isfinite((candidate := self.scored(family, point)).deviance):
+            self.candidates = sorted([*self.candidates, candidate], key=lambda c: c.criterion)
+
+    def forecast(self, start: Start) -> float:
+        """A rough criterion, from two steps on the start's own edges, if those are cheap."""
+        cheap = max(_CHEAP_EDGES, _CHEAP_DEGREE * self.layout.n_nodes)
+        if np.count_nonzero(start.point.weights) > cheap:
+            return np.inf
+        try:
+            rough = self.views[start.family].rough_loss(start.centre)
+            point, value = minimise(start.point, rough, self.clock, _FORECAST, hold=True)
+        except np.linalg.LinAlgError:
+            return np.inf
+        return value + self.penalty.total(point.weights)
+
+    def fit(self, start: Start) -> None:
+        """Choose edges under a rough model of the deviance, and then under the deviance."""
+        clock, view = self.clock, self.views[start.family]
+        clock.report(f"fitting the {start.family.name} filter of order {start.point.order}")
+        with suppress(np.linalg.LinAlgError):  # a start that degenerates is dropped
+            rough = view.rough_loss(start.centre)
+            point, value = self._thinned(start.point, rough)
+            if not self._in_reach(point, value - _SPARSITY * effective_count(point.weights)):
+                return
+            point, value = select(point, rough, self.penalty, clock, _ROUGH_SELECTIONS)
+            if self._in_reach(point, value):
+                quadratic = Quadratic(start.centre, view.loss.expand(start.centre)[1])
+                point, _ = minimise(point, quadratic, clock, _APPROACH, hold=True)
+                self._finish(start.family, point)
+
+    def try_order(self, candidate: Candidate, order: int) -> None:
+        """Fit a candidate's graph at another order."""
+        self.clock.report(f"fitting the {candidate.family.name} filter of order {order}")
+        loss, point = self.views[candidate.family].loss, candidate.point
+        with suppress(np.linalg.LinAlgError):
+            near = Polynomial.fitted(self.layout, point.weights, order, point.matrix)
+            hold = candidate.fits or order < point.order
+            near, value = minimise(near, loss, self.clock, _NEW_ORDER, hold=hold)
+            if value < candidate.deviance + _ORDER_REACH:
+                self._finish(candidate.family, near)
+
+    def try_no_edges(self, family: Family) -> None:
+        """Selection keeps the scale fixed, so it cannot drop the last edges. This can."""
+        layout, view = self.layout, self.views[family]
+        few = not self.candidates or self.penalty.count(self.best.point.weights) <= _FEW_EDGES
+        if layout.free_scale and few:
+            level = np.abs(np.diag(view.target.centre)).mean() * trace_sign(view.target.centre)
+            empty = Polynomial(layout, np.zeros(len(layout)), np.array([level, 0]))
+            with suppress(np.linalg.LinAlgError):
+                empty = minimise(empty, view.loss, self.clock, _TAPS_ALONE, hold=True)[0]
+                if self.scored(family, empty).fits:
+                    self.record(family, empty)
+
+    def _thinned(self, point: Polynomial, loss: Quadratic) -> tuple[Polynomial, float]:
+        """Descend on the loss plus a smooth count of the edges, with every edge free to enter."""
+        value, edges = np.inf, self.penalty.count(point.weights)
+        for _ in range(_THINNING_ROUNDS):
+            before = value
+            point, value = minimise(point, loss, self.clock, _THINNING, sparsity=_SPARSITY)
+            too_dear = not self.layout.small and self.penalty.count(point.weights) > 2 * edges
+            if value > _STILL_FALLING * before or too_dear:
+                break
+        return point, value
+
+    def _in_reach(self, point: Polynomial, excess: float) -> bool:
+        """Whether a fit that adds this much to the free filter's deviance could rival the best."""
+        edges = min(int(effective_count(point.weights)), self.penalty.count(point.weights))
+        hope = self.free.deviance + excess + self.penalty.of_edge[:edges].sum()
+        return not self.candidates or hope < self.best.criterion + _REACH
+
+    def _finish(self, family: Family, point: Polynomial) -> None:
+        loss = self.views[family].loss
+        point, _ = minimise(point, loss, self.clock, _FINISH, hold=True)
+        worth_it = self.layout.small or self.scored(family, point).is_close
+        rounds = _FULL_SELECTIONS if worth_it else _ROUGH_SELECTIONS
+        self.record(family, select(point, loss, self.penalty, self.clock, rounds)[0])

@@ -1,0 +1,113 @@
+"""What the data say about the filter alone, before any graph is fitted.
+
+Each kind of measurements makes a ``FreeFilter``. The search and the selection read nothing else.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from digraphid.core import Array
+from digraphid.likelihood._losses import Loss, Quadratic
+
+EXACT = 1e12  # the samples that exact covariances stand for: their rounding then looks like noise
+_CONDITION = 5  # singular values this far below the median make a metric too stiff for a far start
+
+
+@dataclass(frozen=True)
+class Target:
+    """The matrices ``left @ diag(signs[groups]) @ right``, which fit alike for any signs."""
+
+    left: Array
+    right: Array
+    groups: Array
+
+    @classmethod
+    def unique(cls, matrix: Array) -> "Target":
+        return cls(matrix, np.eye(len(matrix)), np.zeros(len(matrix), int))
+
+    def at(self, signs: Array) -> Array:
+        return (self.left * signs[..., None, self.groups]) @ self.right
+
+    @property
+    def centre(self) -> Array:
+        return self.left @ self.right
+
+    @property
+    def n_signs(self) -> int:
+        return int(self.groups.max()) + 1
+
+
+@dataclass(frozen=True)
+class View:
+    """The likelihood as a function of one matrix, such as H or inv(H).
+
+    Attributes:
+        loss: the matrix's deviance.
+        regularised: the same with less weight on the inputs' weakest directions.
+        target: the matrix of least deviance, with any signs that are open.
+        error: one random draw of that matrix's sampling error.
+    """
+
+    loss: Loss
+    regularised: Loss
+    target: Target
+    error: Array
+
+    def rough_loss(self, centre: Array) -> Quadratic:
+        """The deviance's quadratic model about ``centre``, with its stiffest directions eased.
+
+        A nearly singular filter or input covariance fixes a few directions thousands of times more
+        closely than the rest. A fit that starts far away must not be ruled by those.
+        """
+        left, values, right = np.linalg.svd(centre)
+        eased = (left * np.maximum(values, np.median(values) / _CONDITION)) @ right
+        return Quadratic(centre, self.regularised.expand(eased)[1])
+
+    @property
+    def relative_noise(self) -> float:
+        """The matrix's squared error, over its squared distance from a multiple of I."""
+        matrix = self.target.centre
+        size = np.vdot(matrix, matrix) - np.trace(matrix) ** 2 / len(matrix)
+        return float((self.error**2).sum() / max(size, 1e-300))
+
+
+@dataclass(frozen=True, kw_only=True)
+class FreeFilter:
+    """The maximum-likelihood filter, free of any graph, and the test that it fits.
+
+    Attributes:
+        direct, inverse: the likelihood of H, and of inv(H) unless H is singular.
+        deviance: the least that any filter has.
+        misfit: the test's statistic over its mean under the model.
+        freedom: the test's degrees of freedom; 0 if there is no test.
+        inflation: how much small samples inflate a deviance over its degrees of freedom.
+        dispersion: the factor by which the data proved noisier than their counts say. The views
+            allow for it.
+        idle_parameters: those of H that the data hardly fix, and that so lower no deviance.
+        undetermined: whether countless filters fit alike, so that no graph can be tested.
+        open_scales: whether any scale of each column of H fits alike.
+    """
+
+    filter: Array
+    direct: View
+    inverse: View | None
+    deviance: float = 0.0
+    misfit: float = 0.0
+    freedom: int = 0
+    inflation: float = 1.0
+    dispersion: float = 1.0
+    idle_parameters: float = 0.0
+    undetermined: bool = False
+    open_scales: bool = False
+
+    @property
+    def p_value(self) -> float:
+        return float(chdtrc(self.freedom, self.misfit * self.freedom)) if self.freedom else 1.0
+
+    @property
+    def n_parameters(self) -> int:
+        """The entries of H that the data fix. Of open scales, a graph's taps still spend one."""
+        n = len(self.filter)
+        return n * n - self.open_scales * (n - 1)

@@ -1,0 +1,1 @@
+"""A file for each kind of data, behind the contract ``Measurements``."""

@@ -1,0 +1,51 @@
+"""The contract of a kind of measurements: what is known of the inputs."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from digraphid.core import Array, Clock, trace_sign
+from digraphid.likelihood._findings import Findings
+from digraphid.likelihood._free_filter import FreeFilter
+from digraphid.observations import Observations
+
+
+@dataclass(frozen=True)
+class Measurements(ABC):
+    """Observations, read as evidence about the filter. The defaults suit most kinds."""
+
+    observations: Observations
+
+    # What to look for when no one filter explains all the processes.
+    misfit_causes = (
+        "a process that diffuses differently, tables that were each standardised, inputs matched "
+        "to the wrong outputs, noise on the outputs, or samples that are not independent"
+    )
+
+    @staticmethod
+    @abstractmethod
+    def describes(observations: Observations) -> bool:
+        """Whether the observations are of this kind."""
+
+    @abstractmethod
+    def free_filter(self, rng: np.random.Generator, clock: Clock) -> FreeFilter:
+        """The likelihood of the filter, with all else that is unknown profiled out."""
+
+    @abstractmethod
+    def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
+        """The tests that only this kind has, given the best ``filter`` and its graph, if any."""
+
+    @property
+    def remedies(self) -> tuple[str, ...]:
+        """What would settle an ambiguous graph, besides samples and constraints."""
+        return ()
+
+    @property
+    def units(self) -> Array:
+        """The unit in which the search should measure each node."""
+        return np.ones(self.observations.n_nodes)
+
+    def filter_sign(self, filter: Array) -> float:
+        """The factor, 1 or -1, by which to report a filter. Covariances do not tell."""
+        return trace_sign(filter)

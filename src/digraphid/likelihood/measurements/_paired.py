@@ -1,0 +1,137 @@
+"""Inputs known row by row: the filter by least squares."""
+
+import numpy as np
+
+from digraphid.core import Array, Clock
+from digraphid.likelihood._findings import Finding, Findings
+from digraphid.likelihood._free_filter import FreeFilter, Target, View
+from digraphid.likelihood._losses import Inverted, Loss, Quadratic
+from digraphid.likelihood._metric import Metric, error_draw
+from digraphid.likelihood.measurements._contract import Measurements
+from digraphid.observations import Observations, cross_covariances, require_inputs, row_pairs
+
+_SINGULAR = 1e8  # past this condition number, the inverse's information is lost to rounding
+_LEAST_NOISE = 1e-11  # of an output's variance: noise-free rows still have their rounding
+_LEAST_TEST_NOISE = 1e-9  # the same for Wilks' test, whose determinants magnify that rounding
+_FOLDS = 5  # so a fit sees 80% of the rows
+
+
+class Paired(Measurements):
+    """y = H x + noise, where the noise is independent of x."""
+
+    @staticmethod
+    def describes(observations: Observations) -> bool:
+        return observations.paired
+
+    def filter_sign(self, filter: Array) -> float:
+        return 1.0
+
+    def free_filter(self, rng: np.random.Generator, clock: Clock) -> FreeFilter:
+        def view(loss: Loss, matrix: Array) -> View:
+            return View(loss, loss, Target.unique(matrix), error_draw(loss.expand(matrix)[1], rng))
+
+        loss = _regression_loss(self.observations)
+        filter, invertible = _denoised(loss), np.linalg.cond(loss.centre) < _SINGULAR
+        misfit, freedom = _disagreement(self.observations)
+        return FreeFilter(
+            filter=loss.centre,
+            direct=view(loss, filter),
+            inverse=view(Inverted(loss), np.linalg.pinv(filter)) if invertible else None,
+            misfit=misfit,
+            freedom=freedom,
+        )
+
+    def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
+        if (r2 := held_out_r2(self.observations)) is None:
+            return
+        yield {"held_out_r2": r2}
+        if r2 > 0:
+            yield Finding(
+                "supported", f"Regression explains {r2:.0%} of the variance of held-out outputs."
+            )
+        else:
+            yield Finding(
+                "ambiguous",
+                f"Regression predicts held-out rows no better than their mean (R^2 = {r2:.2f}). "
+                "Check that the rows are really paired, or collect more.",
+            )
+
+
+def _scatters(observations: Observations) -> tuple[Array, Array, Array]:
+    """The (M, N, N) centred sums of x x', y x' and y y'."""
+    freedom = np.array(observations.n_samples, dtype=float)[:, None, None] - 1
+    inputs, cross = require_inputs(observations, "Regression"), cross_covariances(observations)
+    return freedom * inputs, freedom * cross, freedom * observations.output_covs
+
+
+def regression_filter(observations: Observations) -> Array:
+    """The H that minimises the sum of |y - H x|^2 over all centred pairs. Its sign is known."""
+    xx, yx, _ = _scatters(observations)
+    return np.linalg.solve(xx.sum(axis=0), yx.sum(axis=0).T).T
+
+
+def _regression_loss(observations: Observations) -> Quadratic:
+    """The deviance of H, for noise that is independent of x and has the residuals' covariance."""
+    xx, yx, yy = (scatter.sum(axis=0) for scatter in _scatters(observations))
+    n, filter = observations.n_nodes, regression_filter(observations)
+    freedom = max(sum(observations.n_samples or ()) - observations.n_processes - n, 1)
+    values, vectors = np.linalg.eigh(yy - filter @ yx.T)
+    residual = (vectors * np.maximum(values, 0)) @ vectors.T
+    # Under 2 N rows give a nearly singular residual covariance. The fourth power soon lets go.
+    shrinkage = min(1, (2 * n / freedom) ** 4)
+    noise = (1 - shrinkage) * residual + np.diag(
+        shrinkage * np.diag(residual) + _LEAST_NOISE * np.diag(yy)
+    )
+    noise /= max(freedom - (1 - shrinkage) * (n + 1), 1)
+    left, right = np.linalg.inv(np.linalg.cholesky(noise)), np.linalg.cholesky(xx)
+    return Quadratic(filter, Metric(left[None], right[None], np.zeros((n, n))))
+
+
+def _denoised(loss: Quadratic) -> Array:
+    """The regression filter, drawn to a multiple of I along inputs too weak to have measured it."""
+    directions, strengths, _ = np.linalg.svd(loss.metric.right[0])
+    level = np.median(np.diag(loss.centre)) * np.eye(len(strengths))
+    responses = (loss.centre - level) @ directions
+    noise = (np.linalg.inv(loss.metric.left[0]) ** 2).sum() / strengths**2
+    signal = np.median((responses**2).sum(axis=0))
+    return level + (responses * (signal / (signal + noise))) @ directions.T
+
+
+def _disagreement(observations: Observations) -> tuple[float, int]:
+    """Wilks' test that all processes share one filter: its statistic over its degrees of freedom,
+    and those. They are 0 where there is one process, or too few rows to give each its own filter.
+    """
+    m, n, counts = observations.n_processes, observations.n_nodes, observations.n_samples or ()
+    spare, extra = sum(counts) - m - m * n, (m - 1) * n
+    if m == 1 or min(counts) <= n + 1 or spare < n + 2 or observations.shrinkage:
+        return 0.0, 0
+    xx, yx, yy = _scatters(observations)
+    total = yy.sum(axis=0) + np.diag(_LEAST_TEST_NOISE * np.diag(yy.sum(axis=0)))
+    shared = total - regression_filter(observations) @ yx.sum(axis=0).T
+    apart = total - (yx @ np.linalg.solve(xx, yx.mT)).sum(axis=0)
+    ratio = np.linalg.slogdet(shared)[1] - np.linalg.slogdet(apart)[1]
+    return max(float((spare - (n - extra + 1) / 2) * ratio / (n * extra)), 0.0), n * extra
+
+
+def held_out_r2(observations: Observations) -> float | None:
+    """The share of the outputs' variance that regression explains on rows that it has not seen.
+
+    Each fold is a run of consecutive rows from every process. ``None`` unless inputs and outputs
+    have equally many rows, and enough of them.
+    """
+    pairs = row_pairs(observations)
+    if pairs is None or min(map(len, pairs)) < _FOLDS:
+        return None
+    n, missed, total = observations.n_nodes, 0.0, 0.0
+    for fold in range(_FOLDS):
+        seen, unseen = [], []
+        for rows in pairs:
+            held = np.arange(len(rows)) * _FOLDS // len(rows) == fold
+            centred = rows - rows[~held].mean(axis=0)
+            seen.append(centred[~held])
+            unseen.append(centred[held])
+        train, test = np.vstack(seen), np.vstack(unseen)
+        slopes = np.linalg.lstsq(train[:, :n], train[:, n:])[0]
+        missed += ((test[:, n:] - test[:, :n] @ slopes) ** 2).sum()
+        total += (test[:, n:] ** 2).sum()
+    return float(1 - missed / total)

@@ -1,0 +1,114 @@
+"""What observations keep besides their covariances, and new observations made from them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from digraphid.core import Array, symmetric_power
+from digraphid.observations._moments import sample_covariance
+from digraphid.observations._observations import Observations, Process, Signal, assemble
+
+
+def cross_covariances(observations: Observations) -> Array:
+    """E[y x'] of paired samples, (M, N, N)."""
+    return np.array([source.cross for source in observations._sources])
+
+
+def output_rows(observations: Observations) -> list[Array | None]:
+    """The centred output rows that were kept of each process; ``None`` for a bare covariance."""
+    return [source.output.rows for source in observations._sources]
+
+
+def row_pairs(observations: Observations) -> list[Array] | None:
+    """The kept rows [x, y] of each process, if inputs and outputs have equally many."""
+    pairs = []
+    for source in observations._sources:
+        x, y = source.input, source.output
+        if x is None or x.rows is None or y.rows is None or x.count != y.count:
+            return None
+        pairs.append(np.hstack([x.rows, y.rows]))
+    return pairs
+
+
+def rearranged(
+    observations: Observations, processes: Array, nodes: Array, units: Array
+) -> Observations:
+    """The same data in these orders of processes and nodes, with node i measured in units[i]."""
+
+    def matrix(covariance: Any) -> Any:
+        if covariance is None:
+            return None
+        return (covariance / units / units[:, None])[np.ix_(nodes, nodes)]
+
+    def stack(covariances: Any) -> Any:
+        if covariances is None:
+            return None
+        return np.array([matrix(covariances[m]) for m in processes])
+
+    def signal(old: Any) -> Any:
+        if old is None:
+            return None
+        rows = None if old.rows is None else (old.rows / units)[:, nodes]
+        return Signal(matrix(old.covariance), old.count, rows)
+
+    def in_order(values: Any) -> Any:
+        return None if values is None else tuple(values[m] for m in processes)
+
+    return replace(
+        observations,
+        input_covs=stack(observations.input_covs),
+        output_covs=stack(observations.output_covs),
+        n_samples=in_order(observations.n_samples),
+        n_input_samples=in_order(observations.n_input_samples),
+        labels=tuple(observations.labels[i] for i in nodes),
+        processes=in_order(observations.processes),
+        _sources=tuple(
+            Process(signal(source.input), signal(source.output), matrix(source.cross))
+            for source in in_order(observations._sources)
+        ),
+    )
+
+
+def resampled(observations: Observations, rng: np.random.Generator) -> Observations:
+    """Rows reweighted at random, with pairs kept together; bare covariances drawn anew."""
+    sources = []
+    for source in observations._sources:
+        x, y = source.input, source.output
+        if source.cross is None:
+            sources.append(Process(x and _redrawn(x, rng), _redrawn(y, rng)))
+            continue
+        assert x is not None and x.rows is not None and y.rows is not None
+        n = observations.n_nodes
+        joint = np.block([[x.covariance, source.cross.T], [source.cross, y.covariance]])
+        both = _redrawn(Signal(joint, y.count, np.hstack([x.rows, y.rows])), rng).covariance
+        inputs, outputs = Signal(both[:n, :n], x.count), Signal(both[n:, n:], y.count)
+        sources.append(Process(inputs, outputs, both[n:, :n]))
+    shrinkage = observations.shrinkage or None
+    resample = assemble(sources, observations.labels, observations.processes, shrinkage)
+    # A resample is twice as far from the truth as the data are, so it is worth half the samples.
+    return replace(
+        resample,
+        n_samples=_halved(resample.n_samples),
+        n_input_samples=_halved(resample.n_input_samples),
+    )
+
+
+def _halved(counts: tuple[int, ...] | None) -> tuple[int, ...] | None:
+    return None if counts is None else tuple(count // 2 + 1 for count in counts)
+
+
+def _redrawn(signal: Signal, rng: np.random.Generator) -> Signal:
+    if signal.count is None:
+        return signal
+    if signal.rows is None:
+        root = symmetric_power(signal.covariance, 0.5)
+        return Signal(sample_covariance(root, signal.count, rng), signal.count)
+    rows, weights = signal.rows, rng.exponential(size=len(signal.rows))
+    change = np.cov(rows.T, aweights=weights) - np.cov(rows.T)
+    if len(rows) == signal.count:
+        return Signal(signal.covariance + change, signal.count)
+    # Only some rows were kept. Carry their change over to the whole, at the whole's size.
+    carry = symmetric_power(signal.covariance, 0.5) @ symmetric_power(np.cov(rows.T), -0.5)
+    change = carry @ change @ carry.T * np.sqrt(len(rows) / signal.count)
+    return Signal(signal.covariance + change, signal.count)

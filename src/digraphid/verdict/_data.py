@@ -1,0 +1,43 @@
+"""Tests of the data, before any graph: does one filter explain them, and are there enough?"""
+
+from digraphid.likelihood import EXACT, ROUNDING, Analysis, Finding, Findings
+
+REJECTED = 1e-4  # a p-value so low that a right model is all but never refused
+_TOLERATED = 1.25  # times the noise: many samples reject even a harmless departure from the model
+_FEWEST = 150  # samples in all, below which the tests' large-sample laws do not hold
+_NOISE_FREE = 1e-4  # a relative squared error of the filter at which no test is needed
+
+
+def one_filter(analysis: Analysis) -> Findings:
+    observations, free = analysis.measurements.observations, analysis.free
+    if free.freedom:
+        yield {"filter_misfit": free.misfit, "filter_p_value": free.p_value}
+    limit = _TOLERATED * (1 + free.idle_parameters / max(free.freedom, 1))
+    if observations.shrinkage:
+        yield Finding(
+            "ambiguous", "Shrinkage has biased the covariances. Collect enough samples to drop it."
+        )
+    elif not analysis.finished:
+        return
+    elif observations.n_samples is None and observations.n_input_samples is None:
+        if free.misfit * free.freedom > ROUNDING:
+            yield Finding(
+                "misfit",
+                "The covariances were given as exact, but no one filter turns each input into its "
+                f"output: they are off like estimates from {EXACT / free.misfit:.1g} samples. "
+                "If they are estimates, give n_samples.",
+            )
+    elif free.p_value < REJECTED and free.misfit > limit:
+        yield Finding(
+            "misfit",
+            f"No one filter explains all the processes: the best misses by {free.misfit:.3g} "
+            f"times the sampling noise. Look for {analysis.measurements.misfit_causes}.",
+        )
+
+
+def enough_samples(analysis: Analysis) -> Findings:
+    total = sum(analysis.measurements.observations.n_samples or [_FEWEST])
+    if total < _FEWEST and analysis.free.direct.relative_noise > _NOISE_FREE:
+        yield Finding(
+            "ambiguous", f"The tests need {_FEWEST} samples in all, and there are only {total}."
+        )

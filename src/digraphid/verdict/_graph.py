@@ -1,0 +1,97 @@
+"""Tests of a graph whose filter is close to the free one: do the data pin its edges down?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from digraphid.likelihood import Analysis, BestGraph, Finding, Findings, agreement
+from digraphid.methods import Fit
+from digraphid.verdict._data import REJECTED
+
+_EXPECTED_F = 0.95  # which leaves a margin over the 0.9 that "supported" should mean
+_SAME_EDGES = 0.94  # the F-score of two graphs that differ by one edge in nine
+_SAME_WEIGHTS = 0.02  # a squared relative error, so weights within about 15%
+_HEAVY = 0.4  # of the heaviest weight: no graph is complete if such an edge could go unseen
+_TRANSITIVE = 0.9  # the share of two-edge paths with a shortcut that only a closure reaches
+_FEW_PATHS = 2  # so many can all have shortcuts by chance
+
+
+def best_graph(fit: Fit, analysis: Analysis) -> Findings:
+    graph = analysis.graph
+    assert graph is not None and fit.support is not None
+    yield {
+        "graph_misfit": graph.candidate.excess / graph.candidate.freedom,
+        "graph_p_value": graph.candidate.p_value,
+        "expected_f_score": graph.expected_f,
+        "rival_f_score": graph.rival_f,
+        "rival_error": graph.rival_error,
+        "unseen_weight": graph.unseen,
+    }
+    doubts = [*_noise(graph), *_rivals(graph), *_density(graph)]
+    if (shared := agreement(fit.support, graph.shift)) < _SAME_EDGES:
+        yield {"likelihood_agreement": shared}
+        advice = "" if fit.analysis or doubts else ' Try method="likelihood".'
+        doubts.append(
+            "A different graph explains the data better: it shares edges with this one at an "
+            f"F-score of only {shared:.2f}.{advice}"
+        )
+    yield from (Finding("ambiguous", doubt) for doubt in doubts)
+    if not doubts:
+        exact = analysis.measurements.observations.n_samples is None
+        yield Finding("supported", _summary(graph, exact))
+
+
+def _noise(graph: BestGraph) -> Iterator[str]:
+    candidate = graph.candidate
+    if candidate.p_value < REJECTED:
+        yield (
+            f"The best graph misses the filter by {candidate.excess / candidate.freedom:.2g} times "
+            "the sampling noise. There may be edges too light to see, or a filter of higher order."
+        )
+    if graph.expected_f < _EXPECTED_F:
+        yield (
+            "Many weights are too near their standard errors to tell an edge from none: expect an "
+            f"F-score of {np.floor(100 * graph.expected_f) / 100} at best."
+        )
+    if graph.unseen > _HEAVY or graph.worst_error > 1:
+        yield "Some pairs of nodes are measured so poorly that a heavy edge could go unseen."
+
+
+def _rivals(graph: BestGraph) -> Iterator[str]:
+    if graph.rival_f < _SAME_EDGES:
+        yield (
+            "Another graph fits about as well, and shares edges with the best at an F-score of "
+            f"only {graph.rival_f:.2f}. If you know the filter's family and order, give them."
+        )
+    elif graph.rival_error > _SAME_WEIGHTS:
+        yield (
+            "Another graph fits about as well, with nearly the same edges but quite other weights. "
+            "If you know the filter's family and order, give them."
+        )
+
+
+def _density(graph: BestGraph) -> Iterator[str]:
+    present = (graph.shift != 0) & ~np.eye(len(graph.shift), dtype=bool)
+    shortcuts = present[present @ present]
+    linear = graph.candidate.point.order == 1
+    if linear and len(shortcuts) > _FEW_PATHS and shortcuts.mean() > _TRANSITIVE:
+        yield (
+            "Nearly every path of two edges is also an edge. A sparser graph under a filter of "
+            "higher order would look the same, so some of these edges may be indirect."
+        )
+    if graph.candidate.is_dense:
+        yield (
+            "The best graph has most of all possible edges, and so dense a graph can imitate "
+            "almost any filter. The signals may not have diffused over a sparse graph."
+        )
+
+
+def _summary(graph: BestGraph, exact: bool) -> str:
+    family, order = graph.candidate.family, graph.candidate.point.order
+    text = f"{family.subject} is a polynomial of order {order} in this graph"
+    if exact or not graph.unseen:
+        return f"{text}, and the data pin its edges down."
+    return (
+        f"{text}, to within sampling noise, and the data pin its edges down. Edges lighter than "
+        f"about {graph.unseen:.1g} of the heaviest could go unseen."
+    )
