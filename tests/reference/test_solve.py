@@ -51,5 +51,5 @@ def test_it_prints_nothing(capfd):
 
 def test_it_is_independent_of_the_fast_solvers():
     source = "".join(path.read_text() for path in Path(dg.reference.__file__).parent.glob("*.py"))
-    parts = set(re.findall(r"(?:from|import) digraphid\b\.?(\w*)", source))
+    parts = set(re.findall(r"(?:from|import) digraphid(?:\.| import )(\w*)", source))
     assert parts <= {"core", "conic", "observations", "model", "spectral", "reference"}

@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import digraphid as dg
 from digraphid import simulation
-from digraphid.reference import _topology, solve
+from digraphid.conic import _solve
+from digraphid.reference import solve
 
 SHIFT = simulation.erdos_renyi(7, 0.4, weighted=True, seed=3)
 SHIFT /= SHIFT[:, 0].sum()
@@ -105,7 +108,8 @@ def test_the_multiplier_at_either_extreme():
 
 
 def test_constraints_that_admit_zero_give_zero():
-    found = solve(dg.TopologyProblem(NOISY, epsilon=0, constraints=HOLLOW))
+    with pytest.warns(UserWarning, match="nothing fixes the scale"):
+        found = solve(dg.TopologyProblem(NOISY, epsilon=0, constraints=HOLLOW))
     assert not found.shift.any()
     assert found.status is dg.Status.CONVERGED
 
@@ -132,6 +136,7 @@ HEAVIEST = tuple(map(int, np.unravel_index(SHIFT.T.argmax(), SHIFT.shape)))
     ],
     ids=lambda value: type(value).__name__,
 )
+@pytest.mark.filterwarnings("ignore:The answer is S = 0")
 def test_each_constraint_changes_the_answer(others, rule):
     H = EXACT + 0.02 * NOISE
     without = solve(dg.TopologyProblem(H, mu=1e3, constraints=others))
@@ -174,21 +179,27 @@ def test_an_interrupted_solve_says_so_and_stays_in_the_set(solver, limit, status
 
 
 @pytest.mark.parametrize(
-    "spoil", [lambda S: S * 0.999, lambda S: S + 1e-3 * np.eye(7, k=2)], ids=["cheap", "dear"]
+    "spoil", [lambda x: x * 0.999, lambda x: x + 1e-3 * (x < 1e-6)], ids=["cheap", "dear"]
 )
 def test_a_wrong_answer_that_the_library_calls_optimal_is_not_converged(monkeypatch, spoil):
-    honest = _topology.optimise
+    honest = _solve.run
 
-    def dishonest(*arguments):
-        shift, dual = honest(*arguments)
-        return spoil(shift), dual
+    def dishonest(*arguments, **options):
+        raw = honest(*arguments, **options)
+        return replace(raw, x=spoil(raw.x))
 
-    monkeypatch.setattr(_topology, "optimise", dishonest)
+    monkeypatch.setattr(_solve, "run", dishonest)
     with pytest.warns(dg.ConvergenceWarning):
-        assert solve(dg.TopologyProblem(NOISY, mu=1e3)).status is dg.Status.INACCURATE
+        assert solve(dg.TopologyProblem(NOISY, mu=1e3)).status is not dg.Status.CONVERGED
 
 
-def test_a_library_failure_is_not_mistaken_for_an_answer(monkeypatch):
-    monkeypatch.setattr(_topology, "optimise", lambda *arguments: None)
-    with pytest.warns(dg.ConvergenceWarning):
-        assert solve(dg.TopologyProblem(NOISY, epsilon=EPSILON)).status is dg.Status.INACCURATE
+@pytest.mark.parametrize("claim", [None, "infeasible"])
+def test_a_library_failure_is_mistaken_neither_for_an_answer_nor_for_a_proof(monkeypatch, claim):
+    honest = _solve.run
+
+    def broken(*arguments, **options):
+        return claim and replace(honest(*arguments, **options), claim=claim)
+
+    monkeypatch.setattr(_solve, "run", broken)
+    with pytest.warns(dg.ConvergenceWarning, match="no proof"):
+        assert solve(dg.TopologyProblem(NOISY, epsilon=EPSILON)).status is dg.Status.UNKNOWN

@@ -6,11 +6,13 @@ A reconstruction that was not checked against the text of arXiv 1801.03862.
 import cvxpy as cp
 import numpy as np
 
+from digraphid import conic
 from digraphid.core import Array, Clock, Labels
-from digraphid.model import Constraint, Status, Symmetric, TopologyProblem
-from digraphid.reference._conic import Scaled, exactly, lightest
+from digraphid.model import Condition, Constraint, Statement, Status, Symmetric, TopologyProblem
+from digraphid.reference._tools import lightest
 
 _ZERO = 1e-7  # relative distances below this are beyond the conic solver
+_TOLERANCE = 1e-6  # the relative gap that a baseline needs
 
 
 class Templates:
@@ -22,7 +24,7 @@ class Templates:
     def __init__(self, filter: Array, constraints: tuple[Constraint, ...], labels: Labels) -> None:
         rules = (*constraints, Symmetric())
         self._vectors = np.linalg.eigh(filter)[1]
-        self._units = Scaled.of(TopologyProblem(filter, mu=1, constraints=rules, labels=labels))
+        self._problem = TopologyProblem(filter, mu=1, constraints=rules, labels=labels)
 
     def distance(self, shift: Array) -> float:
         rotated = self._vectors.T @ shift @ self._vectors
@@ -34,10 +36,11 @@ class Templates:
 
     def nearest(self, clock: Clock) -> tuple[Array, Status]:
         """The shift of least d(S); ``InfeasibleError`` if none is admissible."""
-        shift, residual, rules = self._variables()
-        found = self._solve(cp.Problem(cp.Minimize(cp.norm(residual)), rules), shift, clock)
+        fallback = lightest(self._problem)
+        admissible, residual = self._variables()
+        found = self._solve(admissible.minimising(cp.norm(residual)), fallback, clock)
         if found is None:
-            return lightest(self._units) * self._units.size, _cut_short(clock)
+            return fallback, _cut_short(clock)
         return found, _cut_short(clock) if clock.expired else Status.CONVERGED
 
     def sparsest(self, epsilon: float, guide: Array, clock: Clock) -> tuple[Array, Status]:
@@ -47,32 +50,26 @@ class Templates:
         weight, and fixing one column's sum instead turns a noisy graph into a star on that node.
         """
         costs = 1 / (np.abs(guide) / (np.abs(guide).max() or 1) + 0.1)
-        shift, residual, rules = self._variables()
-        radius = np.sqrt(epsilon) / self._units.size
-        unit = np.sqrt(np.clip(radius, _ZERO, 1))  # a tiny cone is missed by the solver's rounding
-        rules.append(cp.norm(residual / unit) <= radius / unit)
-        objective = cp.Minimize(cp.norm1(cp.multiply(costs, shift)))
-        found = self._solve(cp.Problem(objective, rules), shift, clock)
+        admissible, residual = self._variables()
+        cost = cp.norm1(cp.multiply(costs, admissible.shift))
+        bound = Condition("epsilon", [cp.norm(residual) <= np.sqrt(epsilon)])
+        found = self._solve(admissible.minimising(cost, bound), guide, clock)
         if found is None or self.distance(found) > 1.001 * epsilon + self.floor(found):
             return guide, _cut_short(clock)
         return found, _cut_short(clock) if clock.expired else Status.CONVERGED
 
-    def _variables(self) -> tuple[cp.Expression, cp.Expression, list[cp.Constraint]]:
+    def _variables(self) -> tuple[Statement, cp.Expression]:
+        admissible = Statement.of(self._problem.constraints, self._problem.labels)
         n = len(self._vectors)
-        shift, eigenvalues = cp.Variable((n, n)), cp.Variable(n)
         i, j = np.triu_indices(n)
-        difference = shift[i, j] - (self._vectors[i] * self._vectors[j]) @ eigenvalues
-        residual = cp.multiply(np.where(i == j, 1, np.sqrt(2)), difference)
-        return shift, residual, self._units.admissible(shift)
+        difference = admissible.shift[i, j] - (self._vectors[i] * self._vectors[j]) @ cp.Variable(n)
+        return admissible, cp.multiply(np.where(i == j, 1, np.sqrt(2)), difference)
 
-    def _solve(self, programme: cp.Problem, shift: cp.Expression, clock: Clock) -> Array | None:
-        if not exactly(programme, clock):
-            return None
-        found = (shift.value + shift.value.T) / 2
-        largest = np.abs(found).max()
-        found[np.abs(found) < 1e-10 * largest] = 0
-        admissible = self._units.violation(found) <= 1e-7 * max(largest, 1)
-        return found * self._units.size if admissible else None
+    def _solve(self, statement: Statement, like: Array, clock: Clock) -> Array | None:
+        """``like`` is a shift of about the answer's size."""
+        shift, budget = statement.shift, conic.Budget.aside(clock, _TOLERANCE)
+        found = conic.solve(statement.programme(), shift, budget, size=np.abs(like).max())
+        return (shift.value + shift.value.T) / 2 if found.violation <= _ZERO else None
 
 
 def _cut_short(clock: Clock) -> Status:

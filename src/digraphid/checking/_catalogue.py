@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from digraphid import model, simulation
-from digraphid.core import Array, Clock, one_of, polar
+from digraphid.core import Array, one_of, polar
 from digraphid.model import FilterProblem, JointProblem, Problem, TopologyProblem
 from digraphid.observations import Observations
-from digraphid.reference._conic import Scaled, least_residual
+from digraphid.reference._tools import least_residual
 
 Kinds = str | Iterable[str] | None
 
@@ -203,7 +203,7 @@ def _topology(
     if form == "penalised":
         return TopologyProblem(filter, mu=mu, constraints=constraints)
     if epsilon is None:
-        scaled = Scaled.of(TopologyProblem(filter, mu=mu, constraints=constraints))
-        least = scaled.problem.residual(scaled.size * least_residual(scaled, Clock()))
+        problem = TopologyProblem(filter, mu=1, constraints=constraints)
+        least = problem.residual(least_residual(problem))
         epsilon = float(f"{1.5 * least:.2g}")
     return TopologyProblem(filter, epsilon=epsilon, constraints=constraints)

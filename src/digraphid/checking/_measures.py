@@ -21,11 +21,12 @@ from digraphid.model import (
     Solution,
     TopologyProblem,
     best_rotation,
+    centred_filter,
     is_polyhedral,
     polyhedron,
 )
 from digraphid.reference import solve
-from digraphid.reference._conic import Scaled, proximal
+from digraphid.reference._tools import proximal
 from digraphid.spectral import identifiability
 
 _WILD = 1e30  # times the reference's entries: beyond it, squares and products overflow
@@ -142,13 +143,12 @@ def _shift_block(problem: JointProblem, filter: Array) -> TopologyProblem:
 
 def _proximal_step(problem: TopologyProblem, shift: Array, exact: Any) -> float:
     """How far one step of Algorithm 2 moves; at the linking multiplier in the constrained form."""
-    scaled = Scaled.of(problem)
-    H, S = scaled.filter, shift / scaled.size
-    mu = (problem.mu or exact.multiplier) * scaled.spread**2 * scaled.size
-    R = H @ S - S @ H
-    moved = S - min(mu, 0.25) * (H.T @ R - R @ H.T)
-    step = proximal(scaled, moved, 1 / max(4 * mu, 1)) - S
-    return float(np.linalg.norm(step) * scaled.size / (np.linalg.norm(exact.shift) or 1))
+    H, size = centred_filter(problem.filter), np.linalg.norm(exact.shift) or 1
+    mu = min(problem.mu or exact.multiplier, 1e100)
+    step = 1 / max(4 * mu * np.linalg.norm(H, 2) ** 2, 1 / size)
+    R = H @ shift - shift @ H
+    moved = proximal(problem, shift - step * mu * (H.T @ R - R @ H.T), step)
+    return float(np.linalg.norm(moved - shift) / size)
 
 
 def distance(problem: Problem, candidate: Any, exact: Any) -> tuple[float, bool]:
@@ -186,7 +186,8 @@ def _sharpness(problem: TopologyProblem, exact: Any) -> float:
         return np.inf
     moves = np.zeros((free.sum(), n, n))
     moves[(np.arange(len(moves)), *np.nonzero(free))] = 1
-    flat, H = moves.reshape(len(moves), -1), Scaled.of(problem).filter
+    flat, H = moves.reshape(len(moves), -1), centred_filter(problem.filter)
+    H = H / (np.linalg.norm(H, 2) or 1)
     changes = [flat @ np.sign(shift).ravel(), *(flat[:, cells].sum(1) for cells, _ in region.sums)]
     if region.symmetric:
         changes.append((moves - moves.mT).reshape(flat.shape))

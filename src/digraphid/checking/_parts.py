@@ -19,7 +19,7 @@ from digraphid.core import (
     whole_number,
 )
 from digraphid.model import Constraint, TopologyProblem
-from digraphid.reference._conic import Scaled, proximal
+from digraphid.reference._tools import lightest, proximal
 
 
 def check_gradient(
@@ -92,11 +92,12 @@ def check_prox(
     """
     tolerance, rng = positive_number(tolerance, "tolerance"), generator(seed)
     n = whole_number(n_nodes, "n_nodes", 2)
-    scaled = Scaled.of(TopologyProblem(np.eye(n), mu=1, constraints=constraints, labels=labels))
+    problem = TopologyProblem(np.eye(n), mu=1, constraints=constraints, labels=labels)
+    size = float(f"{np.abs(lightest(problem)).sum(axis=0).max():.2g}") or 1.0
     rows = []
     for spread, ratio in itertools.product((0.1, 1, 10), (0.01, 0.3, 3)):
-        point, step, size = spread * rng.normal(size=(n, n)), spread * ratio, scaled.size
-        exact = size * proximal(scaled, point, step)
+        point, step = spread * rng.normal(size=(n, n)), spread * ratio
+        exact = proximal(problem, size * point, size * step)
         name = f"entries near {size * spread:g}, step {size * step:g}"
         floor = size * float(np.linalg.norm(point))
         rows.append(_compare(name, prox, (size * point, size * step), exact, floor, tolerance))

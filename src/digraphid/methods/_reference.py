@@ -5,44 +5,65 @@ They load CVXPY, which ``import digraphid`` must not, so each function imports w
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from digraphid import fast
-from digraphid.core import Array, InfeasibleError, positive_number
+from digraphid.core import Array, InfeasibleError
 from digraphid.likelihood import regression_filter
 from digraphid.methods._scale import Rules, with_anchor, with_total
 from digraphid.methods._task import Fit, Task
 from digraphid.methods._weights import process_weights
-from digraphid.model import FilterProblem, Laplacian, Status, TopologyProblem
-
-if TYPE_CHECKING:
-    from digraphid.reference._conic import Scaled
+from digraphid.model import (
+    FilterProblem,
+    Laplacian,
+    Penalty,
+    Status,
+    TopologyProblem,
+    centred_filter,
+)
 
 _ALLOWANCE = 1.1  # epsilon over the least squared residual
 _EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
+_TIED = 1e-5  # l1 norms this near, relatively, differ by the solver's error alone
+_DOMINANT = 100  # the residual's term over |S|_1 at a chosen mu: the residual decides the answer
 
 
-def reference(task: Task, *, epsilon: float | None = None, anchor: Hashable | None = None) -> Fit:
+def reference(
+    task: Task,
+    *,
+    epsilon: float | None = None,
+    mu: float | None = None,
+    anchor: Hashable | None = None,
+    penalty: Penalty | None = None,
+) -> Fit:
     """Fit the filter, then minimise |S|_1 subject to |HS - SH|_F^2 <= epsilon.
+
+    Where the lightest shift is no lighter than the one that commutes best, as for stochastic
+    matrices, all shifts within a bound would tie. It then minimises |S|_1 + mu/2 |HS - SH|_F^2.
 
     Args:
         epsilon: by default 1.1 times the least that any admissible shift attains. It refers to
             the shift at the anchor's scale, before ``infer`` rescales it.
+        mu: use the penalised form, with this weight, in place of ``epsilon``.
         anchor: the node whose outgoing weights sum to 1, where the constraints fix no scale. By
             default the heaviest column of the shift that commutes best at a fixed total weight.
+        penalty: what takes the place of |S|_1.
 
     Raises:
-        InputError: past the reference's size limit.
+        InputError: past the reference's size limit, or for both ``epsilon`` and ``mu``.
         InfeasibleError: if the constraints, or they and a given epsilon, admit no shift.
     """
     from digraphid.reference._solve import require_size, solve
 
     labels = task.observations.labels
     require_size(TopologyProblem, len(labels))
-    if epsilon is not None:
-        epsilon = positive_number(epsilon, "epsilon", or_zero=True)
+    form: dict[str, Any] = {"epsilon": epsilon, "mu": mu}
+    chosen = epsilon is None and mu is None
+    TopologyProblem(  # refuses bad values before any work is done
+        np.eye(len(labels)), **({"mu": 1} if chosen else form), labels=labels, penalty=penalty
+    )
     task.clock.report("fitting the filter")
     filter, filter_status = _filter(task)
 
@@ -53,20 +74,28 @@ def reference(task: Task, *, epsilon: float | None = None, anchor: Hashable | No
     rules, anchor = with_anchor(task, first * np.sign(first.sum()), anchor)
     rules = attainable(task, filter, rules)
     best = None
-    if epsilon is None:
+    if chosen:
         task.clock.report("choosing epsilon")
         best, least = _best_commuting(task, filter, rules)
-        epsilon = _ALLOWANCE * least
+        size = float(np.abs(best).sum())
+        tied = penalty is None and size <= (1 + _TIED) * _least_norm(task, filter, rules)
+        form = (
+            {"mu": 2 * _DOMINANT * size / least}
+            if tied and least
+            else {"epsilon": _ALLOWANCE * least}
+        )
 
     task.clock.report("finding the sparsest shift")
-    problem = TopologyProblem(filter, epsilon=epsilon, constraints=rules, labels=labels)
+    problem = TopologyProblem(filter, **form, constraints=rules, labels=labels, penalty=penalty)
     found = solve(problem, time_limit=task.clock.remaining)
     interrupted = found.status is Status.TIME_LIMIT and best is not None
+    parameters = {"epsilon": problem.epsilon, "anchor": anchor}
+    parameters |= {} if problem.mu is None else {"mu": problem.mu}
     return Fit(
         shift=np.asarray(best if interrupted else found.shift),
         filter=filter,
         status=filter_status if found.status is Status.CONVERGED else found.status,
-        parameters={"epsilon": epsilon, "anchor": anchor},
+        parameters=parameters | ({} if penalty is None else {"penalty": repr(penalty)}),
     )
 
 
@@ -77,30 +106,31 @@ def _filter(task: Task) -> tuple[Array, Status]:
     if observations.paired:
         return regression_filter(observations), Status.CONVERGED
     problem = FilterProblem(observations, process_weights(observations))
-    # Trust regions would take minutes from the closed form on large, ill-conditioned inputs. From
-    # the fast solver's answer they have only to confirm it, or to finish the descent.
+    # From the fast solver's answer, trust regions have only to confirm it or finish the descent.
     start = fast.solve(problem, tolerance=1e-10, time_limit=task.clock.remaining)
     found = solve(problem, start=start, tolerance=1e-7, time_limit=task.clock.remaining)
     assert found.filter is not None
     return found.filter, found.status
 
 
-def _scaled(task: Task, filter: Array, rules: Rules) -> "Scaled":
-    from digraphid.reference._conic import Scaled
+def _problem(task: Task, filter: Array, rules: Rules) -> TopologyProblem:
+    return TopologyProblem(filter, mu=1, constraints=rules, labels=task.observations.labels)
 
-    return Scaled.of(
-        TopologyProblem(filter, mu=1, constraints=rules, labels=task.observations.labels)
-    )
+
+def _least_norm(task: Task, filter: Array, rules: Rules) -> float:
+    from digraphid.reference._tools import lightest
+
+    return float(np.abs(lightest(_problem(task, filter, rules))).sum())
 
 
 def _best_commuting(task: Task, filter: Array, rules: Rules) -> tuple[Array, float]:
     """The admissible shift of least |HS - SH|_F^2, and that figure, kept above rounding."""
-    from digraphid.reference._conic import least_residual
+    from digraphid.reference._tools import least_residual
 
-    scaled = _scaled(task, filter, rules)
-    shift = least_residual(scaled, task.clock)
-    residual = max(scaled.residual(shift), _EXACT * float(np.linalg.norm(shift)))
-    return shift * scaled.size, (residual * scaled.size * scaled.spread) ** 2
+    problem = _problem(task, filter, rules)
+    shift = least_residual(problem, task.clock)
+    rounding = _EXACT * np.linalg.norm(shift) * (np.linalg.norm(centred_filter(filter), 2) or 1)
+    return shift, max(problem.residual(shift), float(rounding) ** 2)
 
 
 def attainable(task: Task, filter: Array, rules: Rules) -> Rules:
@@ -108,8 +138,6 @@ def attainable(task: Task, filter: Array, rules: Rules) -> Rules:
 
     ``Custom(lambda S: [S <= 0.01])`` admits every graph, but none with a column that sums to 1.
     """
-    from digraphid.reference._conic import lightest
-
     if not task.free_scale:
         return rules
     *given, scale = rules
@@ -117,7 +145,7 @@ def attainable(task: Task, filter: Array, rules: Rules) -> Rules:
     for total in (1, 1e-3, 1e-6) if laplacian else (1, 1e-3, 1e-6, -1):
         trial = (*given, replace(scale, **{"trace" if laplacian else "total": total}))  # type: ignore[type-var]
         try:
-            lightest(_scaled(task, filter, trial))
+            _least_norm(task, filter, trial)
         except InfeasibleError:
             continue
         return trial

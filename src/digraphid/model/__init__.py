@@ -21,6 +21,7 @@ from digraphid.model._constraints import (
     polyhedron,
 )
 from digraphid.model._contract import Constraint
+from digraphid.model._convex import ConvexProblem
 from digraphid.model._curvature import least_curvature, newton_search
 from digraphid.model._norms import Entrywise
 from digraphid.model._penalties import GroupL1, Penalty, ReweightedL1, WeightedL1
@@ -39,13 +40,16 @@ from digraphid.model._procrustes import best_rotation
 from digraphid.model._projection import Projector, project, projector
 from digraphid.model._rows import Rows, Slopes, cholesky
 from digraphid.model._solution import Solution, Status, warn_if_empty, warn_unless_converged
+from digraphid.model._statement import Condition, Statement
 
 __all__ = [
     "BalancedFlow",
     "Chart",
     "ColumnStochastic",
     "ColumnSum",
+    "Condition",
     "Constraint",
+    "ConvexProblem",
     "Custom",
     "DegreeBounds",
     "Edge",
@@ -69,6 +73,7 @@ __all__ = [
     "Rows",
     "Slopes",
     "Solution",
+    "Statement",
     "Status",
     "Symmetric",
     "TopologyProblem",

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError, Labels, finite_number, node_index, positive_number
-from digraphid.model._contract import Constraint, checked_rules
+from digraphid.model._contract import Constraint
+from digraphid.model._cvxpy import checked_rules
 from digraphid.model._places import Edge, EdgeValues, as_edges, cells, entries
 from digraphid.model._polyhedron import Polyhedron
 
@@ -271,7 +272,7 @@ class ForbiddenEdges(Constraint):
         region.bound(cells(self.edges, region.labels), 0, 0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Custom(Constraint):
     """Any convex CVXPY constraints: ``Custom(lambda S: [cp.sum(S, axis=1) <= 3])``.
 
@@ -295,6 +296,12 @@ class Custom(Constraint):
             ) from error
         return checked_rules(made, "The Custom function")
 
+    def __repr__(self) -> str:
+        name = getattr(self.function, "__name__", type(self.function).__name__)
+        if name == "<lambda>":
+            name = f"the lambda on line {self.function.__code__.co_firstlineno}"
+        return f"Custom({name})"
+
 
 def adjacency() -> list[Constraint]:
     """The paper's set: nonnegative weights, no self-loops, and a first column that sums to 1."""
@@ -312,7 +319,7 @@ def as_constraints(constraints: Any, labels: Labels) -> tuple[Constraint, ...]:
                 f"{rule!r} is not a constraint. Give a flat list of them, such as "
                 "[*dg.adjacency(), dg.Symmetric()], and wrap CVXPY ones in dg.Custom."
             )
-        rule.violation(np.zeros((len(labels), len(labels))), labels)
+        rule._check(labels)
     return rules
 
 

@@ -15,6 +15,7 @@ from digraphid.core import (
     column_labels,
     square_matrix,
 )
+from digraphid.model import _cvxpy
 from digraphid.model._polyhedron import Polyhedron
 
 
@@ -44,18 +45,44 @@ class Constraint(ABC):
         matrix, nodes = labelled(shift, labels)
         return projector([self], nodes)(matrix)
 
+    def __repr__(self) -> str:
+        return type(self).__name__
+
+    def _rules(self, shift: Any, labels: Labels) -> list[Any]:
+        """``to_cvxpy``, checked."""
+        return _cvxpy.checked_rules(self.to_cvxpy(shift, labels), f"The constraint {self!r}")
+
+    @property
+    def _in_numpy(self) -> bool:
+        """Whether it has a violation of its own, in the units of the shift."""
+        return type(self)._violation is not Constraint._violation
+
+    def _check(self, labels: Labels) -> None:
+        """Raise ``InputError`` for an unknown node or a broken function."""
+        if self._in_numpy:
+            self._violation(np.zeros((len(labels), len(labels))), labels)
+        else:
+            self._stated(labels)
+
+    def _excludes(self, shift: Array, labels: Labels) -> bool:
+        """Whether it is plain, without a solve, that ``shift`` is outside the set."""
+        return self._in_numpy and self._violation(shift, labels) > 0
+
     def _violation(self, shift: Array, labels: Labels) -> float:
+        return _cvxpy.violation(*self._stated(labels), shift)
+
+    def _distance(self, shift: Array, labels: Labels) -> float:
+        """A violation in the units of the shift, whatever the constraint was multiplied by."""
+        amount = self.violation(shift, labels)
+        if self._in_numpy or not amount:
+            return amount
+        return _cvxpy.distance(*self._stated(labels), shift)
+
+    def _stated(self, labels: Labels) -> tuple[list[Any], Any]:
         import cvxpy as cp
 
-        variable = cp.Variable(shift.shape)
-        rules = checked_rules(self.to_cvxpy(variable, labels), type(self).__name__)
-        if all(other is variable for rule in rules for other in rule.variables()):
-            variable.value = shift
-            with np.errstate(all="ignore"):
-                return float(np.max([0, *(np.max(rule.violation()) for rule in rules)]))
-        # With variables of its own, a set can only be measured by the distance to it.
-        nearest = cp.Problem(cp.Minimize(cp.max(cp.abs(variable - shift))), rules)
-        return float(nearest.solve(solver="CLARABEL"))
+        variable = cp.Variable((len(labels), len(labels)), name="S")
+        return self._rules(variable, labels), variable
 
     def _narrow(self, region: Polyhedron) -> None:
         raise InputError(
@@ -69,17 +96,3 @@ def labelled(shift: Any, labels: Iterable[Any] | None) -> tuple[Array, Labels]:
     n = len(square_matrix(shift, "The shift"))
     nodes = as_labels(column_labels(shift) if labels is None else labels, n)
     return square_matrix(aligned_matrix(shift, nodes, "the shift"), "The shift"), nodes
-
-
-def checked_rules(made: Any, who: str) -> list[Any]:
-    """What a user's function returned, as a list of convex CVXPY constraints."""
-    import cvxpy as cp
-
-    rules = list(made) if isinstance(made, list | tuple) else [made]
-    for rule in rules:
-        if not isinstance(rule, cp.Constraint):
-            raise InputError(f"{who} must return CVXPY constraints, not {type(rule).__name__}.")
-        whole = any(x.attributes["boolean"] or x.attributes["integer"] for x in rule.variables())
-        if whole or not rule.is_dcp():
-            raise InputError(f"{who} returned {rule}, which is not convex by CVXPY's rules.")
-    return rules

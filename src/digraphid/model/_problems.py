@@ -21,9 +21,10 @@ from digraphid.core import (
     symmetric_power,
 )
 from digraphid.model._constraints import Constraint, as_constraints
-from digraphid.model._penalties import L1, Penalty, as_penalty
+from digraphid.model._penalties import L1, ConvexPenalty, Penalty, as_penalty
 from digraphid.model._procrustes import best_rotation
 from digraphid.model._solution import Solution
+from digraphid.model._statement import Condition, Statement, without_rounding
 from digraphid.observations import Observations, require_observations
 
 
@@ -149,12 +150,9 @@ class TopologyProblem:
     ) -> None:
         if (epsilon is None) == (mu is None):
             raise InputError("Give either epsilon (a bound) or mu (a penalty), and not both.")
-        n = len(square_matrix(filter, "The filter"))
-        if n < 2:
-            raise InputError("A graph needs at least two nodes.")
-        nodes = as_labels(column_labels(filter) if labels is None else labels, n)
+        matrix, nodes = labelled_filter(filter, labels)
         vars(self).update(
-            filter=frozen(real_array(aligned_matrix(filter, nodes, "the filter"), "The filter")),
+            filter=matrix,
             epsilon=None if epsilon is None else positive_number(epsilon, "epsilon", or_zero=True),
             mu=None if mu is None else positive_number(mu, "mu"),
             constraints=as_constraints(constraints, nodes),
@@ -168,11 +166,11 @@ class TopologyProblem:
 
     def residual(self, candidate: Solution | Any) -> float:
         """|HS - SH|_F^2 for a ``Solution`` or an N x N shift."""
-        return _commutator(self.filter, _shift(candidate, self.n_nodes))
+        return squared_commutator(self.filter, candidate_shift(candidate, self.n_nodes))
 
     def objective(self, candidate: Solution | Any) -> float:
         """The objective of a ``Solution`` or an N x N shift, feasible or not."""
-        shift = _shift(candidate, self.n_nodes)
+        shift = candidate_shift(candidate, self.n_nodes)
         return self.penalty._value(shift, self.labels) + (self.mu or 0) / 2 * self.residual(shift)
 
     def violation(self, candidate: Solution | Any) -> float:
@@ -181,12 +179,37 @@ class TopologyProblem:
         The bound's is (|HS - SH|_F - sqrt(epsilon)) / |H - trace(H) I / N|_2, which has the
         units of S whatever those of H.
         """
-        shift = _shift(candidate, self.n_nodes)
-        worst = _worst(self.constraints, shift, self.labels)
+        shift = candidate_shift(candidate, self.n_nodes)
+        amount = worst(self.constraints, shift, self.labels)
         if self.epsilon is None:
-            return worst
+            return amount
         excess = np.sqrt(self.residual(shift)) - np.sqrt(self.epsilon)
-        return max(worst, float(excess / (np.linalg.norm(centred_filter(self.filter), 2) or 1)))
+        return max(amount, float(excess / (np.linalg.norm(centred_filter(self.filter), 2) or 1)))
+
+    def to_cvxpy(self) -> tuple[Any, Any]:
+        """A new, plain ``cp.Problem``, and its variable S.
+
+        Raises:
+            InputError: for ``ReweightedL1``, which is a sequence of convex problems.
+        """
+        statement = self._statement(Statement.of(self.constraints, self.labels))
+        return statement.programme(), statement.shift
+
+    def _statement(self, admissible: Statement) -> Statement:
+        """The problem as in the paper, on the variable and the set of ``admissible``."""
+        import cvxpy as cp
+
+        if not isinstance(self.penalty, ConvexPenalty):
+            raise InputError(
+                f"{self.penalty} is a sequence of WeightedL1 problems, and not one convex problem. "
+                "Solve it with dg.reference.solve or dg.fast.solve."
+            )
+        H, S = centred_filter(without_rounding(self.filter)), admissible.shift
+        R, penalty = H @ S - S @ H, self.penalty.to_cvxpy(S, self.labels)
+        if self.epsilon is None:
+            return admissible.minimising(penalty + self.mu * cp.sum_squares(R) / 2)
+        bound = cp.norm(R, "fro") <= np.sqrt(self.epsilon) if self.epsilon else R == 0
+        return admissible.minimising(penalty, Condition("epsilon", [bound]))
 
     def __repr__(self) -> str:
         form = f"epsilon={self.epsilon:.4g}" if self.mu is None else f"mu={self.mu:.4g}"
@@ -249,18 +272,18 @@ class JointProblem:
         """The objective of a ``Solution`` with a shift, a filter and, if known, rotations."""
         if not isinstance(candidate, Solution) or candidate.filter is None:
             raise InputError("Score a joint problem with Solution(shift=..., filter=...).")
-        shift = _shift(candidate, self.n_nodes)
+        shift = candidate_shift(candidate, self.n_nodes)
         filter = square_matrix(candidate.filter, "The filter", self.n_nodes)
         fit = self.lam * self.filter_problem.objective(candidate)
         sparsity = self.penalty._value(shift, self.labels)
-        return sparsity + fit + self.mu / 2 * _commutator(filter, shift)
+        return sparsity + fit + self.mu / 2 * squared_commutator(filter, shift)
 
     def violation(self, candidate: Solution | Any) -> float:
         """The largest violation of a constraint on the shift, or of the U_m's orthogonality."""
-        worst = _worst(self.constraints, _shift(candidate, self.n_nodes), self.labels)
+        amount = worst(self.constraints, candidate_shift(candidate, self.n_nodes), self.labels)
         if isinstance(candidate, Solution) and candidate.rotations is not None:
-            return max(worst, self.filter_problem.violation(candidate))
-        return worst
+            return max(amount, self.filter_problem.violation(candidate))
+        return amount
 
     def _shift_block(self, filter: Array) -> TopologyProblem:
         """The problem in S alone, at this filter."""
@@ -284,7 +307,16 @@ def varied(problem: AnyProblem, **changes: Any) -> AnyProblem:
     return twin
 
 
-def _shift(candidate: Solution | Any, n: int) -> Array:
+def labelled_filter(filter: Any, labels: Iterable[Any] | None) -> tuple[Array, Labels]:
+    """A checked, read-only filter and its labels, which a DataFrame brings with it."""
+    n = len(square_matrix(filter, "The filter"))
+    if n < 2:
+        raise InputError("A graph needs at least two nodes.")
+    nodes = as_labels(column_labels(filter) if labels is None else labels, n)
+    return frozen(real_array(aligned_matrix(filter, nodes, "the filter"), "The filter")), nodes
+
+
+def candidate_shift(candidate: Solution | Any, n: int) -> Array:
     shift = candidate.shift if isinstance(candidate, Solution) else candidate
     if shift is None:
         raise InputError("The candidate has no shift.")
@@ -296,10 +328,10 @@ def centred_filter(filter: Array) -> Array:
     return filter - np.trace(filter) / len(filter) * np.eye(len(filter))
 
 
-def _commutator(filter: Array, shift: Array) -> float:
+def squared_commutator(filter: Array, shift: Array) -> float:
     centred = centred_filter(filter)
     return float(((centred @ shift - shift @ centred) ** 2).sum())
 
 
-def _worst(constraints: Iterable[Constraint], shift: Array, labels: Labels) -> float:
+def worst(constraints: Iterable[Constraint], shift: Array, labels: Labels) -> float:
     return max((rule.violation(shift, labels) for rule in constraints), default=0.0)

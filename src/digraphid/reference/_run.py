@@ -5,25 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.core import Clock
+from digraphid.conic import Budget
 from digraphid.model import Solution, Status
 
 
 @dataclass
-class Run:
+class Run(Budget):
     """What one solve may spend, and what it has reached so far."""
 
-    solver: str
-    tolerance: float
-    max_iterations: int
-    clock: Clock
-    iterations: int = 0
     history: list[float] = field(default_factory=list)
     timeline: list[float] = field(default_factory=list)
-
-    @property
-    def spent(self) -> bool:
-        return self.clock.expired or self.iterations >= self.max_iterations
 
     def record(self, objective: float) -> None:
         self.history.append(objective)

@@ -1,14 +1,22 @@
 """The front door of the reference solvers: arguments, defaults and size limits."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from digraphid.core import Clock, InputError, Seed, one_of, positive_number, whole_number
 from digraphid.model import (
+    ConvexProblem,
     FilterProblem,
     JointProblem,
     Problem,
     Solution,
+    Status,
     TopologyProblem,
+    warn_if_empty,
     warn_unless_converged,
 )
+from digraphid.reference._convex import solve_convex
 from digraphid.reference._filter import solve_filter
 from digraphid.reference._joint import solve_joint
 from digraphid.reference._run import Run
@@ -16,18 +24,19 @@ from digraphid.reference._topology import solve_topology
 from digraphid.spectral import starting_point
 
 # Time grows as N^6 and memory as N^4, because the commutator is an N^2 x N^2 matrix to CVXPY.
-MAX_NODES = {FilterProblem: 80, TopologyProblem: 80, JointProblem: 60}
+MAX_NODES = {FilterProblem: 80, TopologyProblem: 80, ConvexProblem: 80, JointProblem: 60}
 
 # Each solver's default tolerance and iteration limit. The first solver is the default.
 _DEFAULTS = {
     FilterProblem: {"trust-regions": (1e-9, 1000), "steepest-descent": (1e-7, 50_000)},
-    TopologyProblem: {"clarabel": (1e-7, 1000), "scs": (1e-6, 200_000)},
+    TopologyProblem: {"clarabel": (1e-7, 2000), "scs": (1e-6, 200_000)},
+    ConvexProblem: {"clarabel": (1e-7, 2000), "scs": (1e-6, 200_000)},
     JointProblem: {"clarabel": (1e-7, 2000), "scs": (1e-6, 2000)},
 }
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | ConvexProblem,
     solver: str | None = None,
     *,
     start: str | Solution = "spectral",
@@ -36,13 +45,13 @@ def solve(
     max_iterations: int | None = None,
     time_limit: float | None = None,
 ) -> Solution:
-    """Solve a filter, topology or joint problem with general-purpose libraries.
+    """Solve a filter, topology, convex or joint problem with general-purpose libraries.
 
     The status is recomputed from the answer. ``Status.CONVERGED`` means that, in relative terms,
 
     - filter: the Riemannian gradient is below ``tolerance`` (1e-9; 1e-7 by steepest descent),
       or the objective is zero to rounding;
-    - topology: the violation and a duality gap are below ``tolerance`` (1e-7; 1e-6 by SCS);
+    - topology, convex: the violation and a duality gap are below ``tolerance`` (1e-7; 1e-6 by SCS);
     - joint: both hold, each for its own block.
 
     Any other status comes with a ``ConvergenceWarning``. The filter and joint problems are not
@@ -50,7 +59,7 @@ def solve(
 
     Args:
         problem: up to 80 nodes, or 60 for a ``JointProblem``. Every constraint is honoured.
-        solver: "clarabel" (the default) or "scs" for topology and joint problems;
+        solver: "clarabel" (the default) or "scs" for topology, convex and joint problems;
             "trust-regions" (the default) or "steepest-descent" for filter problems.
         start: "spectral", "random" or an earlier ``Solution``. A topology problem needs none.
         seed: for the random start.
@@ -61,16 +70,19 @@ def solve(
     Returns:
         A ``Solution``. For a topology problem, its ``multiplier`` is the mu at which the
         penalised form has the same answer: 0 if the bound is slack, infinite if epsilon is 0.
+        Its ``prices`` say which constraints bind, and ``variables`` holds a model's own.
 
     Raises:
-        InfeasibleError: if nothing satisfies the constraints. Where epsilon is the cause, its
-            ``smallest_epsilon`` is the least that would do.
-        InputError: for an unknown solver or start, or a problem past the size limit.
+        InfeasibleError: with a proof that nothing satisfies the constraints. Its ``conflict`` is a
+            smallest set of them that conflict. Where epsilon is the cause, ``smallest_epsilon`` is
+            the least that would do. With no proof either way, the status is ``UNKNOWN``.
+        InputError: for an unknown solver or start, a problem past the size limit, or a model
+            whose cost has no minimum.
     """
     kind = next((kind for kind in _DEFAULTS if isinstance(problem, kind)), None)
     if kind is None:
         raise InputError(
-            "Expected a FilterProblem, a TopologyProblem or a JointProblem, "
+            "Expected a FilterProblem, a TopologyProblem, a ConvexProblem or a JointProblem, "
             f"not {type(problem).__name__}."
         )
     solver = next(iter(_DEFAULTS[kind])) if solver is None else solver
@@ -89,13 +101,30 @@ def solve(
     )
     if isinstance(problem, TopologyProblem):
         solution = solve_topology(problem, run)
+    elif isinstance(problem, ConvexProblem):
+        solution = solve_convex(problem, run)
     elif isinstance(problem, FilterProblem):
         solution = solve_filter(problem, starting_point(problem, start, seed)[1], run)
     else:
         solution = solve_joint(problem, *starting_point(problem.filter_problem, start, seed), run)
+    if solution.status is Status.CONVERGED and not _is_admissible(problem, solution, run.tolerance):
+        solution = replace(solution, status=Status.INACCURATE)
     remedy = "Raise max_iterations or time_limit." if run.spent else "Try a looser tolerance."
+    if solution.status is Status.UNKNOWN:
+        remedy = "It found no admissible shift, but no proof that there is none. Loosen the set."
     warn_unless_converged(solution.status, f"The reference solver ({solver})", remedy)
+    if solution.status is Status.CONVERGED:
+        warn_if_empty(solution)
     return solution
+
+
+def _is_admissible(problem: Problem | ConvexProblem, solution: Solution, tolerance: float) -> bool:
+    """A second opinion from each constraint alone, which the others' scales cannot sway."""
+    if isinstance(problem, FilterProblem) or solution.shift is None:
+        return True
+    allowed = tolerance * np.abs(solution.shift).max()
+    rules = problem._all_constraints if isinstance(problem, ConvexProblem) else problem.constraints
+    return all(rule._distance(solution.shift, problem.labels) <= allowed for rule in rules)
 
 
 def require_size(kind: type, n_nodes: int) -> None:

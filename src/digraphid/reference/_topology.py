@@ -1,99 +1,113 @@
-"""The topology problem, in CVXPY."""
+"""The paper's two convex problems. ``TopologyProblem.to_cvxpy`` states them."""
 
 from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 
+from digraphid import conic
 from digraphid.core import Array, InfeasibleError
-from digraphid.model import Solution, TopologyProblem
-from digraphid.reference._certificate import Answer, certify
-from digraphid.reference._conic import Scaled, attempt, least_residual, lightest, proximal
+from digraphid.model import Solution, Statement, Status, TopologyProblem, centred_filter, varied
+from digraphid.reference._convex import Answer, finish, search
+from digraphid.reference._feasibility import at_zero, require_feasible
+from digraphid.reference._prices import prices
 from digraphid.reference._run import Run
-
-
-def optimise(scaled: Scaled, run: Run, level: float = 1.0) -> tuple[Array, Array] | None:
-    """The paper's two convex problems. Returns S and the dual of R = HS - SH, if there are any.
-
-    Dividing the objective by ``level`` changes the rounding but not the answer.
-    """
-    H = scaled.filter
-    S, R = cp.Variable(H.shape), cp.Variable(H.shape)
-    link = H @ S - S @ H == R
-    objective, constraints = cp.norm1(S), [link, *scaled.admissible(S)]
-    if scaled.mu is not None:
-        objective += scaled.mu / 2 * cp.sum_squares(R)
-    else:
-        constraints += [cp.norm(R, "fro") <= scaled.radius if scaled.radius else R == 0]
-    if not attempt(cp.Problem(cp.Minimize(objective / level), constraints), run):
-        return None
-    return S.value, link.dual_value * level
+from digraphid.reference._tools import bounded_residual
 
 
 def solve_topology(problem: TopologyProblem, run: Run) -> Solution:
-    """Solve in normalised units, and again if need be, until the answer is certified."""
-    scaled = Scaled.of(problem)
-    answer = _first_answer(scaled, run)
-    if answer.error > run.tolerance and not run.clock.expired:
-        answer = min(answer, _second_answer(scaled, answer, run), key=lambda found: found.error)
-    if answer.error > run.tolerance:  # an interrupted solver leaves a point outside the set
-        answer = replace(answer, shift=proximal(scaled, answer.shift))
-    shift = answer.shift * scaled.size
-    return run.solution(
-        problem.objective(shift),
-        answer.error <= run.tolerance,
-        shift=shift,
-        filter=problem.filter.copy(),
-        multiplier=problem.mu or _multiplier(scaled, answer, run.tolerance),
-    )
-
-
-def _first_answer(scaled: Scaled, run: Run) -> Answer:
-    zero = np.zeros_like(scaled.filter)
-    if scaled.violation(zero) == 0:
-        return Answer(zero, zero, 0.0)
-    found = optimise(scaled, run)
-    if found is None:
-        return Answer(lightest(scaled), zero, np.inf)
-    return certify(scaled, *found, run.tolerance)
-
-
-def _second_answer(scaled: Scaled, first: Answer, run: Run) -> Answer:
-    """Rule out infeasibility, then retry with the objective at other levels."""
-    best, guide = first, least_residual(scaled, run.clock)
-    least = scaled.residual(guide)
-    if scaled.mu is None and least > scaled.radius and not run.clock.expired:
-        if least > scaled.radius + scaled.rounding(guide):
-            raise _bound_too_small(scaled, least)
-        scaled = replace(scaled, radius=least + scaled.rounding(guide))  # missed by rounding alone
-    # The solvers regularise, which lets a constraint slip in proportion to its dual. Duals grow
-    # as the objective over the residual, and dividing the objective brings them down.
-    residual = np.clip(max(least, scaled.radius, (scaled.mu or np.inf) ** -0.5), 1e-12, 1)
-    for power in (0.5, 1, 0, 0.75):
-        if best.error <= run.tolerance or run.spent:
+    """Solve each of the penalty's rounds in turn. Most penalties have one."""
+    shift, history = None, []
+    for _ in range(problem.penalty.rounds):
+        found = _solve_round(varied(problem, penalty=problem.penalty._round(shift)), run)
+        shift = np.asarray(found.shift)
+        history.append((problem.objective(shift), found.seconds))
+        if found.status is not Status.CONVERGED:
             break
-        found = optimise(scaled, run, scaled.objective(guide) / residual**power)
-        if found is not None:
-            best = min(best, certify(scaled, *found, run.tolerance), key=lambda one: one.error)
-    return best if best.error < np.inf else replace(best, shift=guide)
-
-
-def _bound_too_small(scaled: Scaled, least: float) -> InfeasibleError:
-    smallest = (least * scaled.size * scaled.spread) ** 2 * (1 + 1e-6)  # so that it is feasible
-    return InfeasibleError(
-        f"The problem is infeasible: no admissible shift has |HS - SH|_F^2 <= "
-        f"{scaled.problem.epsilon:.6g}. The smallest feasible epsilon is {smallest:.6g}. "
-        "Allow 1.1 times that, or give mu instead.",
-        smallest,
+    objectives, seconds = np.array(history).T
+    return replace(
+        found,
+        filter=problem.filter.copy(),
+        objective=history[-1][0],
+        history=objectives,
+        timeline=seconds,
     )
 
 
-def _multiplier(scaled: Scaled, answer: Answer, tolerance: float) -> float:
-    """At the optimum, the dual of R is mu R."""
-    pull = float(np.linalg.norm(answer.dual))
-    if not scaled.radius:
+def _solve_round(problem: TopologyProblem, run: Run) -> Solution:
+    admissible = Statement.of(problem.constraints, problem.labels)
+    statement = problem._statement(admissible)
+    if at_zero(admissible):
+        zero, table = np.zeros_like(problem.filter), prices(statement, None, run.tolerance)
+        found = run.solution(0.0, True, shift=zero, variables=admissible.own_values(), prices=table)
+        return replace(found, multiplier=problem.mu or (0.0 if problem.epsilon else np.inf))
+    reachable = problem
+
+    def go_on() -> bool:
+        nonlocal reachable
+        if require_feasible(admissible) and problem.mu is None and not run.clock.expired:
+            reachable = _with_reachable_bound(problem, run)
+        return reachable is problem
+
+    answer = search(statement, run, go_on, lambda *found: _audit(problem, *found))
+    if reachable is not problem:
+        statement = reachable._statement(admissible)
+        answer = search(statement, run, lambda: True, lambda *found: _audit(reachable, *found))
+    if answer.error <= run.tolerance:
+        found = finish(statement, answer, run, problem.objective)
+    else:
+        found = finish(admissible, answer, run, problem.objective)
+    return replace(found, multiplier=problem.mu or _multiplier(problem, statement, answer, found))
+
+
+def _audit(problem: TopologyProblem, shift: Array, outcome: conic.Outcome) -> float:
+    """The gap, and the excess over the bound, by the problem's own NumPy and not by CVXPY's."""
+    gap = abs(problem.objective(shift) - outcome.bound) / outcome.unit
+    if problem.epsilon is None:
+        return gap
+    radius = np.sqrt(problem.epsilon)
+    excess = np.sqrt(problem.residual(shift)) - radius - _rounding(problem, shift)
+    return max(gap, excess / max(radius, 1e7 * _rounding(problem, shift), 1e-300))
+
+
+def _rounding(problem: TopologyProblem, shift: Array) -> float:
+    """The |HS - SH|_F that cannot be told from zero, by the solvers or in the caller's filter."""
+    spread = np.linalg.norm(centred_filter(problem.filter), 2)
+    noise = max(1e-10 * spread, 1e-15 * np.linalg.norm(problem.filter))
+    return float(noise * np.linalg.norm(shift))
+
+
+def _with_reachable_bound(problem: TopologyProblem, run: Run) -> TopologyProblem:
+    """The problem, with its bound raised if the least residual misses it by rounding alone.
+
+    Raises:
+        InfeasibleError: if a certified lower bound on the residual is above epsilon.
+    """
+    assert problem.epsilon is not None
+    shift, lower = bounded_residual(problem, run.clock)
+    radius, least = np.sqrt(problem.epsilon), np.sqrt(problem.residual(shift))
+    rounding = _rounding(problem, shift)
+    if lower > radius + rounding:
+        smallest = float(least**2 * (1 + 1e-6))  # so that it is feasible
+        raise InfeasibleError(
+            f"The problem is infeasible: no admissible shift has |HS - SH|_F^2 <= "
+            f"{problem.epsilon:.6g}. The smallest feasible epsilon is {smallest:.6g}. "
+            "Allow 1.1 times that, or give mu instead.",
+            smallest,
+        )
+    if radius < least <= radius + 2 * rounding:
+        return varied(problem, epsilon=(least + rounding) ** 2)
+    return problem
+
+
+def _multiplier(
+    problem: TopologyProblem, statement: Statement, answer: Answer, found: Solution
+) -> float | None:
+    """At the optimum, the dual of |R|_F <= sqrt(epsilon) is mu |R|_F."""
+    if not problem.epsilon:
         return np.inf
-    slack = scaled.residual(answer.shift) < 0.999 * scaled.radius - scaled.rounding(answer.shift)
-    if slack and pull * scaled.radius <= tolerance * scaled.objective(answer.shift):
+    if found.prices is not None and not found.prices["binds"].iloc[-1]:
         return 0.0
-    return pull / scaled.radius / (scaled.size * scaled.spread**2)
+    if not answer.outcome.has_point:
+        return np.inf
+    answer.outcome.publish()
+    return float(np.abs(statement.parts[-1][1][0].dual_value).sum() / np.sqrt(problem.epsilon))

@@ -1,0 +1,128 @@
+"""Proofs of optimality and of infeasibility, recomputed from a balanced ``Form``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from digraphid.conic._form import Form
+from digraphid.core import Array
+
+# A proof of infeasibility must be exact for coefficients within this relative distance of the
+# problem's, and must still hold when the constants move ten times as far.
+PROOF = 1e-10
+# The objective is measured against itself, but against no less than this share of its cheapest
+# variable's cost at unit size: an optimum of zero has no relative error.
+FLOOR = 1e-4
+# A sum that cancels to less than this share of its terms is measured against those.
+CANCELLING = 1e-3
+# A variable that nothing bounds can drift to any size. Past this many units it excuses no more.
+ADRIFT = 1e3
+
+
+@dataclass(frozen=True)
+class Optimality:
+    """How good a point is. ``violation`` and ``gap`` are relative, the gap to ``unit``."""
+
+    violation: float
+    gap: float
+    bound: float
+    unit: float
+
+
+def optimality(form: Form, x: Array, slacks: Array, duals: Array) -> Optimality:
+    """For z in the dual cones, convexity gives every feasible y the bound
+
+        f(y) >= f(x) - z'(Gx + h) + r'(y - x),    with r = Px + q - G'z.
+
+    r is rounding, and is charged for a move of each variable's whole size, or for what its own
+    curvature allows. A violation is charged at the duals' prices, since it can buy a large gain.
+    ``slacks`` are the solver's, and serve only as a guess at the nearest point of the cones.
+    """
+    z, s = form.into_dual(duals), form.slacks(x)
+    excess = _excess(form, s, slacks)
+    residual = np.abs(form.P @ x + form.q - form.G.T @ z)
+    curvature = form.P.diagonal() * (np.diff(form.P.indptr) == 1)
+    curved = np.divide(residual, 2 * curvature, out=np.full(len(x), np.inf), where=curvature > 0)
+    drift = float(residual @ np.minimum(2 * _reach(form, x), curved))
+    value, slackness = form.objective(x), float(z @ s)
+    costs = form.variable_maxima(np.maximum(np.abs(form.q), form.P.diagonal()))
+    cheapest = costs[costs > 0].min() if costs.any() else 1.0
+    unit = max(abs(value), CANCELLING * float(np.abs(form.q) @ np.abs(x)), FLOOR * cheapest)
+    gap = (abs(slackness) + drift + float(np.abs(z) @ np.abs(excess))) / unit
+    violation = float(np.max(np.abs(excess) / _row_sizes(form, x), initial=0))
+    return Optimality(violation, gap if costs.any() else 0.0, value - slackness - drift, unit)
+
+
+def repaired(form: Form, x: Array, allowed: float) -> Array:
+    """``x`` within its bounds exactly, and with the linear conditions that it misses mended.
+
+    A column that sums to 1 among weights of 1e12 is below the solver's notice. Each entry moves
+    in proportion to its size, so that zeros stay.
+    """
+    lower, upper, *_ = form.bounds()
+    x, linear = np.clip(x, lower, upper), form.rows_that(lambda cones: cones.linear)
+    for _ in range(10):
+        s = form.slacks(x)
+        excess = np.where(linear, form.into(s) - s, 0)
+        missed = np.flatnonzero(np.abs(excess) > allowed / 10 * _row_sizes(form, x))
+        if not len(missed):
+            break
+        roots = np.sqrt(np.abs(x) + 1e-30)
+        step = _least_move(form.G[missed] @ sparse.diags_array(roots), excess[missed])
+        x = np.clip(x + roots * step, lower, upper)
+    return x
+
+
+def proves_infeasible(form: Form, duals: Array) -> bool:
+    """Whether a z near ``duals`` is in the dual cones, with G'z = 0 and h'z < 0 (Farkas).
+
+    Each entry of G'z must vanish against its own terms, so the proof holds in any units. A test
+    on the norm would call a problem infeasible whose solutions are merely large.
+    """
+    duals = duals / (np.abs(duals).max() or 1)
+    for noise in 1e-12, 1e-9, 1e-6, 1e-3:  # the solver leaves traces in rows that play no part
+        z = np.where(np.abs(duals) > noise, duals, 0.0)
+        for _ in range(3):
+            z = form.into_dual(z)
+            pull, terms = form.G.T @ z, abs(form.G).T @ np.abs(z)
+            if (np.abs(pull) <= PROOF * terms).all():
+                if form.h @ z < -10 * PROOF * (np.abs(form.h) @ np.abs(z)):
+                    return True
+                break
+            z = z + z * _least_move(form.G.T @ sparse.diags_array(z), -pull)
+            z[np.abs(z) <= noise] = 0
+    return False
+
+
+def _least_move(matrix: sparse.sparray, target: Array) -> Array:
+    """The shortest solution of ``matrix @ move = target``, with each row on its own scale."""
+    lengths = np.sqrt((matrix * matrix).sum(axis=1))
+    weights = 1 / np.where(lengths > 0, lengths, 1)
+    scaled = sparse.diags_array(weights) @ matrix
+    return lsqr(scaled, weights * target, atol=1e-12, btol=1e-12, iter_lim=200)[0]
+
+
+def _excess(form: Form, s: Array, guess: Array) -> Array:
+    """A small move that puts the slacks ``s`` in the cones."""
+    direct, guessed = form.into(s) - s, form.into(np.nan_to_num(guess)) - s
+    nearer = form.cone_maxima(np.abs(guessed)) < form.cone_maxima(np.abs(direct))
+    return np.where(nearer, guessed, direct) * form.rows_that(lambda _: True)
+
+
+def _reach(form: Form, x: Array) -> Array:
+    return np.maximum(form.variable_maxima(np.abs(x)), 1)
+
+
+def _row_sizes(form: Form, x: Array) -> Array:
+    """What a violation is relative to: a linear condition's own terms if it has a constant, and
+    otherwise the shift's largest weight. Other variables count at their unit only as a last resort.
+    """
+    slopes, shift = abs(form.G), form.owners == 0
+    terms = slopes @ np.where(shift, np.abs(x), np.minimum(np.abs(x), ADRIFT))
+    own = form.rows_that(lambda cones: cones.linear) & (form.h != 0)
+    firm = form.cone_maxima(np.abs(form.h) + ~own * (slopes @ (shift * _reach(form, x))))
+    loose = form.cone_maxima(slopes @ np.ones(len(x)))
+    sizes = form.cone_maxima(terms) + np.where(firm > 0, firm, loose)
+    return np.where(sizes > 0, sizes, 1.0)

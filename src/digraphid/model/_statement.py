@@ -1,0 +1,80 @@
+"""A convex problem in the shift as CVXPY objects, with each condition traced to its source."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from digraphid.core import Array, Labels
+from digraphid.model._contract import Constraint
+
+_ROUNDING = 1e-14  # of the filter's largest entry: the error of computing it in double precision
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Condition(Constraint):
+    """A condition that a problem or a model makes by itself, under a name that users can read."""
+
+    name: str
+    rules: list[Any]
+
+    def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
+        return self.rules
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Minimise ``cost`` over the variable ``shift``, subject to the rules of each of ``parts``."""
+
+    labels: Labels
+    shift: Any
+    cost: Any
+    parts: tuple[tuple[Constraint, list[Any]], ...]
+
+    @classmethod
+    def of(cls, constraints: Iterable[Constraint], labels: Labels) -> "Statement":
+        """The set alone, at no cost."""
+        import cvxpy as cp
+
+        shift = cp.Variable((len(labels), len(labels)), name="S")
+        parts = tuple((rule, rule._rules(shift, labels)) for rule in constraints)
+        return cls(labels, shift, 0, parts)
+
+    def minimising(self, cost: Any, *conditions: Condition) -> "Statement":
+        added = ((condition, condition.rules) for condition in conditions)
+        return replace(self, cost=cost, parts=(*self.parts, *added))
+
+    def programme(self, *more: Any) -> Any:
+        """The ``cp.Problem``, with ``more`` CVXPY constraints if any are given."""
+        import cvxpy as cp
+
+        rules = [rule for _, rules in self.parts for rule in rules]
+        return cp.Problem(cp.Minimize(self.cost), [*rules, *more])
+
+    def own_values(self) -> dict[str, Array]:
+        """The values of the variables other than the shift. Unnamed ones are var0, var1, ..."""
+        values: dict[str, Array] = {}
+        for variable in self.programme().variables():
+            if variable is not self.shift and variable.value is not None:
+                name = variable.name()
+                name = f"var{len(values)}" if name == f"var{variable.id}" else name
+                value = variable.value
+                value = value.toarray() if hasattr(value, "toarray") else np.array(value)
+                values[f"{name} ({len(values)})" if name in values else name] = value
+        return values
+
+
+def without_rounding(filter: Array) -> Array:
+    """A copy in which entries that are zero, or equal on the diagonal, up to rounding are so.
+
+    Otherwise HS = SH would have equations made of rounding alone, which cut off true solutions.
+    """
+    noise = _ROUNDING * np.abs(filter).max()
+    clean = np.where(np.abs(filter) > noise, filter, 0.0)
+    diagonal = np.diag(clean)
+    np.fill_diagonal(clean, diagonal[(np.abs(diagonal[:, None] - diagonal) <= noise).argmax(1)])
+    return clean

@@ -1,0 +1,105 @@
+"""Any convex problem in the shift: solved until it is certified, or proved infeasible."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import cvxpy as cp
+import numpy as np
+
+from digraphid import conic
+from digraphid.core import Array, InputError
+from digraphid.model import Condition, ConvexProblem, Solution, Statement, Status
+from digraphid.reference._feasibility import FEASIBLE, at_zero, require_feasible
+from digraphid.reference._prices import prices
+from digraphid.reference._run import Run
+
+Audit = Callable[[Array, conic.Outcome], float]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An outcome and its shift, with an error that an audit may have raised."""
+
+    outcome: conic.Outcome
+    shift: Array
+    error: float
+
+
+def search(
+    statement: Statement, run: Run, on_failure: Callable[[], bool], audit: Audit | None = None
+) -> Answer:
+    """The first certified answer, or else the best.
+
+    Args:
+        on_failure: called once, if the first solve falls short. It may raise, and returns whether
+            to go on.
+        audit: a second opinion on a shift's relative error.
+    """
+    best = Answer(conic.Outcome(), np.zeros(statement.shift.shape), np.inf)
+    for solves, outcomes in enumerate(conic.attempts(statement.programme(), statement.shift, run)):
+        for outcome in outcomes:
+            if not outcome.has_point:
+                best = best if best.outcome.has_point else replace(best, outcome=outcome)
+                continue
+            outcome.publish()
+            shift = np.array(statement.shift.value)
+            error = max(outcome.error, audit(shift, outcome) if audit else 0)
+            if error < best.error:
+                best = Answer(outcome, shift, error)
+            if best.error <= run.tolerance:
+                return best
+        if not solves and not on_failure():
+            break
+    return best
+
+
+def finish(
+    statement: Statement, answer: Answer, run: Run, score: Callable[[Array], float]
+) -> Solution:
+    """The solution. An answer without a certificate is first brought into the set."""
+    if answer.error <= run.tolerance:
+        table = prices(statement, answer.outcome, run.tolerance)
+        found = {"shift": answer.shift, "variables": statement.own_values(), "prices": table}
+        return run.solution(score(answer.shift), True, **found)
+    outcome, shift = answer.outcome, answer.shift
+    if outcome.violation > FEASIBLE:
+        nearest = statement.minimising(cp.sum_squares(statement.shift - shift)).programme()
+        outcome = conic.solve(nearest, statement.shift, size=float(np.abs(shift).max()))
+    if outcome.violation > FEASIBLE:
+        return replace(run.solution(score(shift), False, shift=shift), status=Status.UNKNOWN)
+    outcome.publish()
+    shift, variables = np.array(statement.shift.value), statement.own_values()
+    return run.solution(score(shift), False, shift=shift, variables=variables)
+
+
+def solve_convex(problem: ConvexProblem, run: Run) -> Solution:
+    """Minimise the model's cost over the problem's constraints and the model's own."""
+    statement = problem._statement()
+    domain = [rule for rule in statement.cost.domain if rule.is_dcp()]
+    defined = statement.minimising(0, *[Condition("the domain of the cost", domain)] * bool(domain))
+
+    def go_on() -> bool:
+        require_feasible(defined)
+        return True
+
+    answer = _zero_if_optimal(statement, run) or search(statement, run, go_on)
+    if answer.outcome.unbounded:
+        raise InputError(
+            "The model's cost falls without end, so it has no minimum. Add a penalty or a "
+            "constraint that bounds S and the model's own variables."
+        )
+    certified = answer.error <= run.tolerance
+    score = (lambda _: answer.outcome.value) if certified else problem.objective
+    return replace(finish(statement, answer, run, score), filter=problem.filter.copy())
+
+
+def _zero_if_optimal(statement: Statement, run: Run) -> Answer | None:
+    """An answer of zero has no scale, so it must be recognised rather than approached."""
+    zero = at_zero(statement)
+    if zero is None:
+        return None
+    free = conic.solve(statement.programme(), statement.shift, run, size=0.0)
+    error = max(free.error, (zero.value - free.bound) / free.unit)
+    if error > run.tolerance:
+        return None
+    return Answer(replace(free, value=zero.value), np.zeros(statement.shift.shape), error)
