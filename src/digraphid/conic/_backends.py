@@ -1,5 +1,6 @@
 """Clarabel and SCS, called on a ``Form``. What they say of their own answer is only a hint."""
 
+import enum
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,6 +12,13 @@ from scipy import sparse
 from digraphid.conic._cones import Entries, Exponential, Orthant, Power, Semidefinite, Zero
 from digraphid.conic._form import Form, sparse_map
 from digraphid.core import Array, Clock
+
+
+class Care(enum.IntEnum):
+    PLAIN = 0
+    REFINED = 1  # linear systems are solved to the last digit
+    CAUTIOUS = 2  # and steps are shorter, with less regularisation
+
 
 _KINDS = ("z", "l", "q", "s", "ep", "p")  # SCS's names for the cones, in its order
 _SCS_INTERRUPTED = -5
@@ -48,11 +56,10 @@ class Raw:
     iterations: int
 
 
-def run(form: Form, budget: Budget, level: float, cautious: bool) -> Raw | None:
+def run(form: Form, budget: Budget, level: float, care: Care) -> Raw | None:
     """Solve well past the budget's tolerance; ``None`` if that leaves nothing finite.
 
-    Dividing the objective by ``level`` changes the rounding but not the answer. ``cautious`` takes
-    shorter steps, with less regularisation.
+    Dividing the objective by ``level`` changes the rounding but not the answer.
     """
     if not len(form.q):
         return Raw(form.q, form.h, np.zeros_like(form.h), "point", 0)
@@ -63,7 +70,7 @@ def run(form: Form, budget: Budget, level: float, cautious: bool) -> Raw | None:
         "A": sparse.csc_matrix(-layout @ form.G),
         "b": layout @ form.h,
     }
-    raw = (_scs if budget.solver == "scs" else _clarabel)(data, kinds, budget, cautious)
+    raw = (_scs if budget.solver == "scs" else _clarabel)(data, kinds, budget, care)
     budget.iterations += raw.iterations
     wanted = {"point": (raw.x, raw.duals), "infeasible": (raw.duals,), "unbounded": (raw.x,)}
     if not all(np.isfinite(part).all() for part in wanted[raw.claim]):
@@ -102,7 +109,7 @@ def _layout(form: Form, by_columns: bool) -> tuple[sparse.sparray, sparse.sparra
     return layout, layout.T @ sparse.diags_array(1 / (layout * layout).sum(axis=1)), kinds
 
 
-def _clarabel(data: dict[str, Any], kinds: dict[str, list], budget: Budget, cautious: bool) -> Raw:
+def _clarabel(data: dict[str, Any], kinds: dict[str, list], budget: Budget, care: Care) -> Raw:
     settings, accuracy = clarabel.DefaultSettings(), max(budget.tolerance * 1e-5, 1e-14)
     settings.verbose = False
     settings.tol_gap_rel, settings.tol_feas = accuracy, accuracy
@@ -114,7 +121,10 @@ def _clarabel(data: dict[str, Any], kinds: dict[str, list], budget: Budget, caut
     settings.equilibrate_enable = False  # it would undo the balance of rows that never bind
     if hasattr(settings, "chordal_decomposition_enable"):
         settings.chordal_decomposition_enable = False  # its duals are completed only roughly
-    if cautious:
+    if care >= Care.REFINED:
+        settings.iterative_refinement_reltol, settings.iterative_refinement_abstol = 1e-16, 1e-18
+        settings.iterative_refinement_max_iter, settings.iterative_refinement_stop_ratio = 50, 1.2
+    if care >= Care.CAUTIOUS:
         settings.max_step_fraction, settings.static_regularization_constant = 0.8, 1e-11
     cones = [clarabel.ZeroConeT(len(kinds["z"])), clarabel.NonnegativeConeT(len(kinds["l"]))]
     cones += [*map(clarabel.SecondOrderConeT, kinds["q"])]
@@ -133,8 +143,8 @@ def _clarabel(data: dict[str, Any], kinds: dict[str, list], budget: Budget, caut
     return Raw(np.array(found.x), np.array(found.s), np.array(found.z), claim, found.iterations)
 
 
-def _scs(data: dict[str, Any], kinds: dict[str, list], budget: Budget, cautious: bool) -> Raw:
-    accuracy = max(budget.tolerance * (1e-5 if cautious else 1e-3), 1e-12)
+def _scs(data: dict[str, Any], kinds: dict[str, list], budget: Budget, care: Care) -> Raw:
+    accuracy = max(budget.tolerance * 10.0 ** -(3 + care), 1e-12)
     cones = kinds | {kind: len(kinds[kind]) for kind in ("z", "l", "ep")}
     rows = len(data["b"])
     if not rows:  # SCS needs a constraint

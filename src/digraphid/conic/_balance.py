@@ -48,7 +48,7 @@ def balanced(form: Form, units: Array) -> Balanced:
 def forced_sizes(form: Form) -> Array:
     """The size to which each linear condition on the shift alone forces it, largest first."""
     alone = abs(form.G) @ (1.0 * (form.owners != 0)) == 0
-    slopes = _row_maxima(form.G)
+    slopes = np.sqrt((form.G * form.G).sum(axis=1))
     rows = _forcing(form) & alone & (slopes > 0)
     return np.unique(np.abs(form.h[rows]) / slopes[rows])[::-1]
 

@@ -118,7 +118,7 @@ class Power(Cones):
         return 1.0 * (np.arange(self.rows.shape[1]) < 2)
 
     def faces(self, flat: Array) -> list[Cones]:
-        thin = flat[:, :2].any(axis=1)
+        thin = flat[:, 0] | flat[:, 1]
         sides, tail = self.rows[thin, :2], self.rows[thin, 2:]
         return [self.only(~thin), Orthant(sides.reshape(-1, 1)), Zero(tail.reshape(-1, 1))]
 
@@ -152,7 +152,7 @@ class Exponential(Cones):
         return np.array([0.0, 1, 1])
 
     def faces(self, flat: Array) -> list[Cones]:
-        thin = flat[:, 1:].any(axis=1)
+        thin = flat[:, 1] | flat[:, 2]
         x, y, z = self.rows[thin].T[:, :, None]
         return [self.only(~thin), Orthant(x, -1.0), Zero(y), Orthant(z)]
 
@@ -190,7 +190,7 @@ class Semidefinite(Cones):
 
     def faces(self, flat: Array) -> list[Cones]:
         (i, j), gone = self.places, flat[:, self.signs() > 0]
-        faces: list[Cones] = [self.only(~gone.any(axis=1))]
+        faces: list[Cones] = [self.only(gone.sum(axis=1) == 0)]
         for k in np.flatnonzero(gone.any(axis=1)):
             lost = gone[k, i] | gone[k, j]
             faces += [Zero(self.rows[k, lost, None]), Semidefinite(self.rows[k, ~lost][None])]

@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from digraphid.conic._backends import Budget, Raw, run
+from digraphid.conic._backends import Budget, Care, Raw, run
 from digraphid.conic._balance import Balanced, balanced, forced_sizes, variable_units
 from digraphid.conic._certificates import optimality, proves_infeasible, repaired
 from digraphid.conic._form import Form, Translation
@@ -18,7 +18,8 @@ STRICTER = 100  # constraints are held this much tighter than the objective
 DUST = 1e-10  # weights below this share of the largest are the solver's rounding of zero
 OFF_SCALE = 300  # an answer this many times larger or smaller than its unit is solved again
 SWEEP = (1e6, 1e-6, 1e12, 1e-12)  # other units for the shift, where the solver finds no point
-MOST_SOLVES = 14
+NEARLY = 1e-7  # a violation this small shows that the units were not the trouble
+MOST_SOLVES = 14  # enough for every unit of the sweep, and one full refinement
 
 
 @dataclass(frozen=True)
@@ -116,14 +117,17 @@ class _Search:
         for size in self._sizes():
             for _ in range(4):
                 scaling = balanced(form, variable_units(whole, size)[form.owners])
-                raw = run(scaling.form, self._budget, _level(scaling.form), cautious=False)
+                raw = run(scaling.form, self._budget, _level(scaling.form), Care.PLAIN)
                 unit, size = size, self._found_size(scaling, raw) or size
                 fitting = unit / OFF_SCALE < size < unit * OFF_SCALE
-                yield self._outcomes(scaling, raw, trusted=fitting)
+                outcomes = self._outcomes(scaling, raw, trusted=fitting)
+                yield outcomes
                 if fitting:
                     break
             if raw is not None and raw.claim == "point" and fitting:
                 yield from self._refined(scaling, raw)
+                if any(outcome.violation < NEARLY for outcome in outcomes):
+                    return
 
     def _sizes(self) -> Iterator[float]:
         whole = self._reduction.original
@@ -148,11 +152,10 @@ class _Search:
         objective brings the duals down, at the price of a coarser gap."""
         form, level = scaling.form, _level(scaling.form)
         force = max(np.abs(raw.duals).max(initial=0) / level, 1e-8)
-        plans = [(1.0, True)]
-        if not 0.01 < force < 100:
-            plans = [(force**0.5, False), (force, False), *plans, (force**0.75, True)]
-        for factor, cautious in [*plans, (force * 100, True), (force / 100, True)]:
-            again = run(form, self._budget, level * factor, cautious)
+        factors = [1.0] if 0.01 < force < 100 else [force**0.5, 1.0, force]
+        plans = [*itertools.product([Care.REFINED, Care.CAUTIOUS], factors)]
+        for care, factor in [*plans, (Care.REFINED, force * 100), (Care.CAUTIOUS, force / 100)]:
+            again = run(form, self._budget, level * factor, care)
             yield self._outcomes(scaling, again, trusted=True)
 
     def _outcomes(self, scaling: Balanced, raw: Raw | None, *, trusted: bool) -> list[Outcome]:
@@ -179,5 +182,9 @@ class _Search:
 
 
 def _level(form: Form) -> float:
-    """The objective's unit: its largest linear cost, or failing those its largest curvature."""
-    return float(np.abs(form.q).max(initial=0) or form.P.diagonal().max(initial=0) or 1)
+    """The objective's unit: its largest linear cost, raised where a stiff square adds large duals.
+
+    They grow as the root of the curvature, and solvers bear duals of about a hundred.
+    """
+    cost, curvature = np.abs(form.q).max(initial=0), form.P.diagonal().max(initial=0)
+    return float(max(cost, np.sqrt(cost * curvature) / 100) or curvature or 1)

@@ -92,7 +92,7 @@ class EdgeValues:
         if isinstance(given, Mapping):
             return cls(name, default, as_edges(list(given)), _numbers(list(given.values()), name))
         if np.isscalar(given) or not real_array(given, name).ndim:
-            return cls(name, *_numbers(given, name))
+            return cls(name, _numbers(given, name)[0])
         matrix, labels = _square(given, name)
         return cls(name, default, (), _numbers(matrix, name), labels, whole=True)
 
@@ -136,7 +136,7 @@ class NodeValues:
         values, dimensions = _numbers(given, name), np.ndim(given)
         if dimensions > 1:
             raise InputError(f"{name} must be a number, or one for each node; not a matrix.")
-        return cls(default, _positions(len(values)), values) if dimensions else cls(*values)
+        return cls(default, _positions(len(values)), values) if dimensions else cls(values[0])
 
     def vector(self, labels: Labels) -> Array:
         vector = np.full(len(labels), self.default)

@@ -29,11 +29,14 @@ def bounded_residual(problem: TopologyProblem, clock: Clock) -> tuple[Array, flo
         return fallback, 0.0
     statement = Statement.of(problem.constraints, problem.labels)
     H, S = centred_filter(problem.filter), statement.shift
-    programme = statement.minimising(cp.norm(H @ S - S @ H, "fro")).programme()
-    found = conic.solve(programme, S, conic.Budget.aside(clock), size=np.abs(fallback).max())
+    size = np.abs(fallback).max()
+    # With this added, the solve is accurate relative to the filter and not to a residual of 0.
+    offset = 0.1 * size * np.linalg.norm(H, 2)
+    programme = statement.minimising(cp.norm(H @ S - S @ H, "fro") + offset).programme()
+    found = conic.solve(programme, S, conic.Budget.aside(clock), size=size)
     if found.violation > FEASIBLE:
         return proximal(problem, S.value) if found.has_point else fallback, 0.0
-    return S.value, max(found.bound, 0.0)
+    return S.value, max(found.bound - offset, 0.0)
 
 
 def proximal(problem: TopologyProblem, point: Array, step: float = 0.0) -> Array:
