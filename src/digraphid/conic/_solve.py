@@ -12,6 +12,7 @@ from digraphid.conic._backends import Budget, Care, Raw, run
 from digraphid.conic._balance import Balanced, balanced, forced_sizes, variable_units
 from digraphid.conic._certificates import optimality, proves_infeasible, repaired
 from digraphid.conic._form import Form, Translation
+from digraphid.conic._polish import polished
 from digraphid.conic._presolve import Reduction, reduced
 
 STRICTER = 100  # constraints are held this much tighter than the objective
@@ -19,7 +20,7 @@ DUST = 1e-10  # weights below this share of the largest are the solver's roundin
 OFF_SCALE = 300  # an answer this many times larger or smaller than its unit is solved again
 SWEEP = (1e6, 1e-6, 1e12, 1e-12)  # other units for the shift, where the solver finds no point
 NEARLY = 1e-7  # a violation this small shows that the units were not the trouble
-MOST_SOLVES = 14  # enough for every unit of the sweep, and one full refinement
+MOST_SOLVES = 20  # enough for every unit of the sweep, and most of one refinement
 
 
 @dataclass(frozen=True)
@@ -150,6 +151,7 @@ class _Search:
     def _refined(self, scaling: Balanced, raw: Raw) -> Iterator[list[Outcome]]:
         """Solvers regularise, which lets a constraint slip in proportion to its dual. Dividing the
         objective brings the duals down, at the price of a coarser gap."""
+        yield from self._polished(scaling, raw)
         form, level = scaling.form, _level(scaling.form)
         force = max(np.abs(raw.duals).max(initial=0) / level, 1e-8)
         factors = [1.0] if 0.01 < force < 100 else [force**0.5, 1.0, force]
@@ -157,6 +159,11 @@ class _Search:
         for care, factor in [*plans, (Care.REFINED, force * 100), (Care.CAUTIOUS, force / 100)]:
             again = run(form, self._budget, level * factor, care)
             yield self._outcomes(scaling, again, trusted=True)
+            yield from self._polished(scaling, again)
+
+    def _polished(self, scaling: Balanced, raw: Raw | None) -> Iterator[list[Outcome]]:
+        if raw is not None and raw.claim == "point" and (exact := polished(scaling.form, raw)):
+            yield self._outcomes(scaling, exact, trusted=True)
 
     def _outcomes(self, scaling: Balanced, raw: Raw | None, *, trusted: bool) -> list[Outcome]:
         """A point with its true zeros restored, and as it came. In wrong units it proves little."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from digraphid.core import Array, InputError, Labels
-from digraphid.model._contract import Constraint, checked_rules
+from digraphid.model._contract import Constraint
 from digraphid.model._polyhedron import Polyhedron
 from digraphid.model._rows import ROUNDING
 
@@ -62,18 +62,13 @@ def _conditions(constraint: Constraint, shift: Any, labels: Labels) -> Iterator[
     """Each expression that must be at most zero, and whether it must equal zero."""
     from cvxpy import constraints as kinds
 
-    for rule in checked_rules(constraint.to_cvxpy(shift, labels), type(constraint).__name__):
+    for rule in constraint._rules(shift, labels):
         equal = isinstance(rule, kinds.Equality | kinds.Zero)
         if any(variable is not shift for variable in rule.variables()):
             raise _refusal(constraint, "has variables of its own")
         linear = equal or isinstance(rule, kinds.Inequality | kinds.NonNeg | kinds.NonPos)
         if not linear or not rule.expr.is_affine() or rule.expr.is_complex():
             raise _refusal(constraint, "is not a set of affine equalities and inequalities in S")
-        for parameter in rule.parameters():
-            if parameter.value is None:
-                raise InputError(
-                    f"Give the parameter {parameter.name()} of {constraint!r} a value."
-                )
         yield -rule.expr if isinstance(rule, kinds.NonNeg) else rule.expr, equal
 
 
@@ -120,6 +115,6 @@ def _value(expression: Any, shift: Any, matrix: Array) -> Array:
 
 def _refusal(constraint: Constraint, reason: str) -> InputError:
     return InputError(
-        f"The constraint {type(constraint).__name__} {reason}, so it has no projection. Use "
+        f"The constraint {constraint!r} {reason}, so it has no projection. Use "
         'dg.reference.solve, or infer(method="reference"), which honour any convex constraint.'
     )
