@@ -189,6 +189,7 @@ def test_a_wrong_answer_that_the_library_calls_optimal_is_not_converged(monkeypa
         return replace(raw, x=spoil(raw.x))
 
     monkeypatch.setattr(_solve, "run", dishonest)
+    monkeypatch.setattr(_solve, "polished", lambda *_: None)  # which would mend the answer
     with pytest.warns(dg.ConvergenceWarning):
         assert solve(dg.TopologyProblem(NOISY, mu=1e3)).status is not dg.Status.CONVERGED
 
