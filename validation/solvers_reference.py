@@ -22,7 +22,7 @@ import pandas as pd
 import digraphid as dg
 from validation import runner
 
-FULL = {"nodes": 20, "larger": 40, "graphs": 2, "patience": 90}
+FULL = {"nodes": 20, "larger": 40, "graphs": 2, "patience": 75}
 QUICK = {"nodes": 5, "larger": 10, "graphs": 1, "patience": 10}
 FILTERS = ("H1", "H2", "H3")
 PROCESSES, SAMPLES = 4, 10**4
@@ -43,7 +43,7 @@ began = time.process_time()
 found = dg.reference.solve(problem, time_limit=float(patience))
 seconds = time.process_time() - began
 np.savez(
-    answer, seconds=seconds, status=str(found.status), rotations=found.rotations, file=dg.__file__
+    answer, seconds=seconds, status=str(found.status), rotations=found.rotations, home=dg.__file__
 )
 """
 
@@ -59,8 +59,8 @@ def solve_with(source: Path, problem: dg.FilterProblem, patience: float) -> dict
         environment = os.environ | threads | {"PYTHONPATH": str(source)}
         subprocess.run(command, env=environment, cwd=folder, check=True)
         with np.load(answer) as found:
-            if not Path(str(found["file"])).is_relative_to(source):
-                raise RuntimeError(f"Python loaded {found['file']}, not the copy in {source}.")
+            if not Path(str(found["home"])).is_relative_to(source):
+                raise RuntimeError(f"Python loaded {found['home']}, not the copy in {source}.")
             return {
                 "seconds": float(found["seconds"]),
                 "status": str(found["status"]),
