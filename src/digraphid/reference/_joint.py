@@ -1,7 +1,7 @@
 """The joint problem, by exact solves of its three blocks in turn."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import autograd.numpy as anp
@@ -18,7 +18,9 @@ from digraphid.reference._topology import solve_topology
 _MEMORY = 60  # past sweeps that correct the step in H
 _BLOCK_ITERATIONS = 200_000  # enough for SCS, the slowest solver of a block
 _TURN_ITERATIONS = 200  # of trust regions at one shift; the sweeps go on from wherever they end
-_FOLLOWING = 0.999  # how far the rotations are taken to follow H: below 1, for a definite Hessian
+_LEAST_DRAG = 1e-3  # the share of the curvature in H that is kept when S and the U_m follow it
+_SHORTEST = 0.02  # of a step, below which the past sweeps must have misled it
+_NEGLIGIBLE = 1e-6  # a weight or a singular value, over the largest, at the block solves' accuracy
 # Shares of the tolerance. The gain that a sweep predicts is only an estimate, so the sweeps aim far
 # below the tolerance, and must end well below it.
 _AIM, _STALE, _CRITICAL = 1e-6, 1e-3, 1e-2
@@ -52,22 +54,32 @@ def shift_and_rotation_blocks(problem: JointProblem, H: Array, U: Array, run: Ru
     return Point(H, S, U, objective, gradient, block)
 
 
-def filter_block(problem: JointProblem, S: Array, U: Array | None = None) -> Operator:
+def filter_block(problem: JointProblem, S: Array, relief: Array | float = 0.0) -> Operator:
     """The inverse Hessian in H. The block is quadratic: H - inverse(gradient) minimises it.
 
-    Given ``U``, it is the Gauss-Newton one for rotations that follow H, which allows longer steps.
+    ``relief`` is taken off the Hessian first.
     """
-    n, fit = len(S), problem.filter_problem
-    commutator = np.kron(np.eye(n), S.T) - np.kron(S, np.eye(n))  # of H.ravel()
-    hessian, floor = problem.mu * commutator.T @ commutator, problem.lam * len(fit.weights)
-    hessian += floor * np.eye(n * n)
-    if U is not None:
-        units, floor = np.eye(n * n).reshape(-1, n, n), floor * (1 - _FOLLOWING)
-        for chart in map(Chart, U, fit.output_roots, fit.input_inverse_roots):
-            hessian -= _FOLLOWING * problem.lam * chart.reachable(units).reshape(hessian.shape)
+    commutator, fit = _commutator(S), problem.lam * problem.observations.n_processes
+    hessian = fit * np.eye(S.size) + problem.mu * commutator.T @ commutator - relief
     curvatures, modes = scipy.linalg.eigh(hessian)
-    curvatures = curvatures.clip(floor)
+    curvatures = curvatures.clip(_LEAST_DRAG * fit)  # against rounding
     return lambda gradient: (modes @ (gradient.ravel() @ modes / curvatures)).reshape(S.shape)
+
+
+def _relief(problem: JointProblem, point: Point) -> Array:
+    """The curvature in H that goes if the U_m and the nonzero weights follow H freely."""
+    fit, S = problem.filter_problem, point.S
+    units = np.eye(S.size).reshape(-1, *S.shape)
+    charts = map(Chart, point.U, fit.output_roots, fit.input_inverse_roots)
+    turns = sum(chart.reachable(units).reshape(S.size, S.size) for chart in charts)
+    edges = np.abs(S).ravel() > _NEGLIGIBLE * np.abs(S).max()
+    absorbed = scipy.linalg.orth(_commutator(point.H)[:, edges], _NEGLIGIBLE).T @ _commutator(S)
+    return problem.lam * turns + problem.mu * absorbed.T @ absorbed
+
+
+def _commutator(B: Array) -> Array:
+    """The matrix that takes A.ravel() to (AB - BA).ravel()."""
+    return np.kron(np.eye(len(B)), B.T) - np.kron(B, np.eye(len(B)))
 
 
 def filter_and_rotation_blocks(
@@ -123,55 +135,66 @@ def _sweep(
     whole: JointProblem, problem: JointProblem, point: Point, run: Run
 ) -> tuple[Point, bool]:
     """Lower ``problem``, a round of ``whole``, until no block can gain. Says whether none can."""
-    past: list[tuple[Array, Array]] = []
+    steps = _FilterSteps(problem, run)
     while True:
         true, convex = (one.penalty._value(point.S, one.labels) for one in (whole, problem))
         run.record(point.objective + (true - convex))
         if not _admissible(point, run) or run.clock.expired:
             return point, False
-        inverse = filter_block(problem, point.S, point.U)
-        lower, gain = _filter_step(problem, point, inverse, past, run)
+        lower, gain = steps.descend(point)
         if lower is None:
             turned = filter_and_rotation_blocks(problem, point, run)
             if turned is None:
                 certified = point.block.status is Status.CONVERGED
                 return point, certified and gain <= run.tolerance * _CRITICAL
             lower = None if run.spent else _lower(problem, point, *turned, run)
-            past.clear()
+            steps.past.clear()
         if lower is None:
             return point, False
         point, run.iterations = lower, run.iterations + 1
 
 
-def _filter_step(
-    problem: JointProblem,
-    point: Point,
-    inverse: Operator,
-    past: list[tuple[Array, Array]],
-    run: Run,
-) -> tuple[Point | None, float]:
-    """A lower point, if a step in H finds one, and the step's predicted relative gain.
+@dataclass
+class _FilterSteps:
+    """Steps in H that foresee how the other blocks will answer.
 
-    The step is added to ``past``, which is emptied if it has misled.
+    Constraints may keep S from following H, so the ``drag`` rises when a step fails. At 1 the
+    other blocks are taken to stand still.
     """
-    step = _corrected(inverse, point.gradient, past[-_MEMORY:])
-    gain = float(np.vdot(step, point.gradient)) / 2 / point.objective if point.objective else 0.0
-    for length in (1, 0.3, 0.1, 0.01):
-        if gain <= run.tolerance * _AIM or run.spent:
-            return None, gain
-        lower = _lower(problem, point, point.H - length * step, point.U, run)
-        if lower is not None:
-            move, change = lower.H - point.H, lower.gradient - point.gradient
-            past += [(move, change)] if np.vdot(move, change) > 0 else []
-            return lower, gain
-    if past and gain > run.tolerance * _STALE:
-        past.clear()
-        return _filter_step(problem, point, inverse, past, run)
-    return None, gain  # what is left to gain is below the accuracy of the block solves
+
+    problem: JointProblem
+    run: Run
+    drag: float = _LEAST_DRAG
+    past: list[tuple[Array, Array]] = field(default_factory=list)
+
+    def descend(self, point: Point) -> tuple[Point | None, float]:
+        """A lower point, if there is one to find, and the step's predicted relative gain."""
+        problem, run, length = self.problem, self.run, 1.0
+        relief = _relief(problem, point)
+        while True:
+            inverse = filter_block(problem, point.S, (1 - self.drag) * relief)
+            step = _corrected(inverse, point.gradient, self.past[-_MEMORY:])
+            gain = float(np.vdot(step, point.gradient)) / 2 / (point.objective or np.inf)
+            if gain <= run.tolerance * _AIM or run.spent:
+                return None, gain
+            lower = _lower(problem, point, point.H - length * step, point.U, run)
+            if lower is not None:
+                move, change = lower.H - point.H, lower.gradient - point.gradient
+                self.past += [(move, change)] if np.vdot(move, change) > 0 else []
+                self.drag = max(self.drag / 2, _LEAST_DRAG)
+                return lower, gain
+            if run.spent or gain <= run.tolerance * _STALE:
+                return None, gain  # what is left to gain is below the accuracy of the block solves
+            if length > _SHORTEST:
+                length, self.drag = length / 3, min(10 * self.drag, 1)
+            elif self.past:
+                length, self.past = 1.0, []
+            else:
+                return None, gain
 
 
 def _corrected(inverse: Operator, gradient: Array, past: list[tuple[Array, Array]]) -> Array:
-    """The exact step in H, lengthened along the valleys that past sweeps have shown (L-BFGS).
+    """The step in H, lengthened along the valleys that past sweeps have shown (L-BFGS).
 
     Plain sweeps crawl along HS = SH, since S and H can only move there together.
     """
