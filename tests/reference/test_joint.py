@@ -117,3 +117,29 @@ def test_a_trial_with_an_unknown_block_is_never_kept(monkeypatch):
     monkeypatch.setattr(_joint, "solve_topology", lost_once)
     problem = with_penalty(None)
     assert problem.violation(solve(problem)) < 1e-8
+
+
+@pytest.mark.parametrize(
+    "penalty",
+    [dg.WeightedL1({(0, 1): 5.0, (1, 0): 0.1}), dg.GroupL1(), dg.ReweightedL1(rounds=3)],
+    ids=["weighted", "group", "reweighted"],
+)
+def test_a_penalty_is_honoured(penalty, found):
+    problem = dg.JointProblem(PROBLEM.observations, lam=PROBLEM.lam, mu=PROBLEM.mu, penalty=penalty)
+    own = solve(problem)
+    assert own.objective == own.history[-1] == problem.objective(own)
+    assert own.objective < problem.objective(found) * (1 - 1e-6)
+    assert own.objective == pytest.approx(dg.fast.solve(problem).objective, rel=1e-6)
+
+
+def test_the_prices_are_those_of_the_last_shift_block(found):
+    block = solve(dg.TopologyProblem(found.filter, mu=PROBLEM.mu))
+    np.testing.assert_allclose(found.prices["dual"], block.prices["dual"], rtol=1e-4, atol=1e-6)
+
+
+def test_constraints_that_keep_the_shift_from_following_the_filter():
+    data = dg.simulation.experiment(4, 4, 10**4, seed=2).observations
+    rules = [dg.NoSelfLoops(), dg.ColumnSum(0), dg.Symmetric()]
+    problem = dg.JointProblem(data, lam=100, mu=1000, constraints=rules)
+    found = solve(problem)
+    assert dg.fast.solve(problem, start=found).objective > found.objective * (1 - 1e-8)
