@@ -30,8 +30,8 @@ FULL = {
     "nodes": 20,
     "memory_nodes": 200,
     "graphs": {"topology": 3, "filter": 5, "joint": 3, "loops": 20},
-    # Seconds. Algorithm 2 is stopped short; the references' limits are only guards.
-    "patience": {"topology": 6, "filter": 60, "joint": 120, "memory": 30},
+    # Seconds. Algorithm 2 may be stopped short; the references' limits are only guards.
+    "patience": {"topology": 20, "filter": 60, "joint": 120, "memory": 30},
 }
 QUICK = {
     "topology_nodes": 12,

@@ -72,6 +72,8 @@ def topology_race(n: int, mu: float, seed: int, patience: float, rivals: bool = 
     laps = [timed(TUNED, dg.fast.solve, problem)]
     if rivals:
         best = best_objective(laps)
+        # Algorithm 2 may stop once it has taken 60 times as long: the ratio is then a lower bound.
+        patience = min(patience, max(patience / 4, 60 * laps[0].seconds[-1]))
         laps += [_scs(problem, best), _printed(problem, best, patience)]
     return laps
 

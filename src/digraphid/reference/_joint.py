@@ -142,11 +142,11 @@ def _sweep(
         if not _admissible(point, run) or run.clock.expired:
             return point, False
         lower, gain = steps.descend(point)
-        if lower is None:
+        critical = gain <= run.tolerance * _CRITICAL and not run.clock.expired
+        if lower is None and (critical or not run.spent):
             turned = filter_and_rotation_blocks(problem, point, run)
             if turned is None:
-                certified = point.block.status is Status.CONVERGED
-                return point, certified and gain <= run.tolerance * _CRITICAL
+                return point, critical and point.block.status is Status.CONVERGED
             lower = None if run.spent else _lower(problem, point, *turned, run)
             steps.past.clear()
         if lower is None:

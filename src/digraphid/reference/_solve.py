@@ -49,10 +49,10 @@ def solve(
 
     The status is recomputed from the answer. ``Status.CONVERGED`` means that, in relative terms,
 
-    - filter: the Riemannian gradient is below ``tolerance`` (1e-9; 1e-7 by steepest descent),
-      or the objective is zero to rounding;
+    - filter: a Newton step would gain less than ``tolerance`` (1e-9; 1e-7 by steepest descent) and
+      no negative curvature leads lower, or the objective is zero to rounding;
     - topology, convex: the violation and a duality gap are below ``tolerance`` (1e-7; 1e-6 by SCS);
-    - joint: both hold, each for its own block.
+    - joint: both hold, for the shift and for the filter with its rotations.
 
     Any other status comes with a ``ConvergenceWarning``. The filter and joint problems are not
     convex, so their answers are local minima.
