@@ -38,8 +38,7 @@ from digraphid.model import (
     adjacency,
 )
 from digraphid.observations import Observations
-from digraphid.results._archive import load
-from digraphid.results._estimate import GraphEstimate
+from digraphid.results._estimate import GraphEstimate, load
 from digraphid.spectral import Identifiability, identifiability, spectral_filter
 from digraphid.verdict import Diagnostics
 

@@ -183,3 +183,46 @@ def test_a_closed_pipe_is_quiet():
     os.close(writer)
     assert done.returncode == 141
     assert "Verdict" in done.stderr and "Error" not in done.stderr
+
+
+@pytest.fixture
+def alone():
+    covs = dg.simulation.input_covariances(5, 4, "diagonal")
+    rows = dg.simulation.samples(np.linalg.inv(np.eye(5) - SHIFT / 2), covs, 500)[1]
+    table = pd.DataFrame(np.vstack(rows), columns=LABELS)
+    table.assign(days=np.repeat([*"abcd"], 500)).to_csv("alone.csv", index=False)
+    np.savez("alone.npz", output_covs=[np.cov(r.T) for r in rows], n_samples=500, labels=LABELS)
+    pd.DataFrame(sorted(EDGES), columns=["source", "target"]).to_csv("edges.csv", index=False)
+    return "--outputs", "alone.csv", "--by", "days"
+
+
+def test_outputs_alone_are_scored_against_the_truth(infer, alone):
+    edges, summary = infer(*alone, "--truth", "edges.csv", "--out", "results", "--bootstrap", "1")
+    assert set(edges.index) == EDGES
+    assert list(edges) == ["weight", "stderr", "frequency", "stability"]
+    assert "There are no inputs" in summary and "F-score 1.000" in summary
+    assert "F-score 1.000" in Path("results/report.html").read_text("utf-8")
+    assert Path("results/comparison.png").read_bytes().startswith(b"\x89PNG")
+    np.testing.assert_allclose(infer("alone.npz")[0].weight, edges.weight)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--truth", "edges.csv", "--out", "."], "would overwrite"),
+        (["--truth", "alone.csv"], "source and target"),
+        (["--method", "gfi"], "needs the inputs"),
+        (["--paired"], "both the inputs and the outputs"),
+        (["--n-input-samples", "9"], "no inputs"),
+    ],
+)
+def test_slips_with_outputs_alone(alone, capsys, arguments, cause):
+    assert main(["infer", *alone, *arguments]) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_inputs_under_an_unknown_name_are_not_passed_over(capsys):
+    with np.load("d.npz") as data:
+        np.savez("odd.npz", drive=data["input_covs"], output_covs=data["output_covs"])
+    assert main(["infer", "odd.npz"]) == 2
+    assert "drive" in capsys.readouterr().err

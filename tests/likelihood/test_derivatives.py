@@ -10,6 +10,7 @@ from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._losses import Inverted
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
 from digraphid.likelihood.measurements._gaussian import Gaussian
+from digraphid.likelihood.measurements._outputs import Uncorrelated
 from digraphid.model._constraints import polyhedron
 
 N, P, Q = 5, np.array([50.0, 80, 200]), np.array([90.0, 60, 70])
@@ -62,6 +63,41 @@ def test_gradient_and_information(family, q, symmetric):
         matrix, scales = local.information(chosen)
         wanted = hessian[np.ix_(local.with_taps(chosen), local.with_taps(chosen))]
         assert matrix / scales / scales[:, None] == pytest.approx(wanted, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("family", ["polynomial", "inverse"])
+def test_gradient_and_information_of_outputs_alone(family):
+    rng, eye = np.random.default_rng(0), np.eye(N)
+    layout = Layout(polyhedron([dg.NoSelfLoops()], tuple(range(N))), free_scale=True)
+    point, k = Polynomial(layout, rng.random(len(layout)) / 2, TAPS), len(layout)
+    filter = point.matrix if family == "polynomial" else np.linalg.inv(point.matrix)
+    outputs = filter @ dg.simulation.input_covariances(N, 3, "diagonal") @ filter.T
+    units = np.array([layout.shift(unit) for unit in np.eye(k)])
+
+    def inverse(values):
+        shift, matrix = anp.tensordot(values[:k], units, 1), np.zeros((N, N))
+        for power in range(len(TAPS)):
+            matrix = matrix @ shift + values[-1 - power] * eye
+        return anp.linalg.inv(matrix) if family == "polynomial" else matrix
+
+    def function(values):
+        g = inverse(values)
+        return deviance(g, [g @ y @ g.T * eye for y in outputs], outputs, None)
+
+    loss = Uncorrelated(outputs, P)
+    loss = Inverted(loss) if family == "polynomial" else loss
+    away = Polynomial(layout, point.weights * 1.2, TAPS + 0.03)
+    values = np.append(away.weights, away.taps)
+    assert loss.value(away.matrix) == pytest.approx(function(values))
+    assert 2 * Linearisation(away, loss).gradient == pytest.approx(autograd.grad(function)(values))
+
+    # The information also holds the overall scale, which the deviance leaves open.
+    values, local = np.append(point.weights, TAPS), Linearisation(point, loss)
+    scale = autograd.grad(lambda v: anp.linalg.slogdet(inverse(v))[1])(values)
+    wanted = autograd.hessian(function)(values) / 2 + 2 * P.sum() / N * np.outer(scale, scale)
+    matrix, scales = local.information(np.arange(k))
+    assert matrix / scales / scales[:, None] == pytest.approx(wanted, rel=1e-6, abs=1e-6)
+    assert local.curvatures() == pytest.approx(np.diag(wanted)[:k])
 
 
 def test_expected_deviance_is_exact_in_small_samples():

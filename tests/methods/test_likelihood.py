@@ -43,7 +43,7 @@ def test_it_finds_the_family_the_order_and_the_taps(filter, family, order):
     matrix = sim.graph_filter(graph.shift, graph.parameters["taps"])
     assert graph.filter == pytest.approx(np.linalg.inv(matrix) if family == "inverse" else matrix)
     assert graph.shift.max() == pytest.approx(1) and np.trace(graph.filter) >= 0
-    assert list(graph.edges) == ["source", "target", "weight", "stderr"]
+    assert list(graph.edges) == ["source", "target", "weight", "stderr", "stability"]
 
 
 def test_an_independent_solve_of_the_likelihood_agrees():

@@ -46,7 +46,7 @@ def ring(labels=MARKUP, **changes):
 
 
 def assert_same(found, wanted):
-    for name in ("shift", "filter", "support", "stderr"):
+    for name in ("shift", "filter", "support", "stderr", "stability"):
         np.testing.assert_array_equal(getattr(found, name), getattr(wanted, name), strict=True)
     for name in ("labels", "method", "parameters", "status", "diagnostics"):
         assert repr(getattr(found, name)) == repr(getattr(wanted, name))
@@ -88,12 +88,20 @@ def test_rare_labels_are_kept_or_saved_as_text_with_a_warning(tmp_path):
 def test_version_1_still_loads():
     found = dg.load(Path(__file__).with_name("saved") / "version-1.npz")
     assert_same(found, ring(("Zürich", "007", 7, ("a", 1))))
+    assert list(found.edges) == ["source", "target", "weight", "stderr"]
+
+
+def test_version_2_still_loads(tmp_path):
+    wanted = ring(("Zürich", "007", 7, ("a", 1)), stability=np.arange(16).reshape(4, 4) / 16)
+    assert_same(dg.load(Path(__file__).with_name("saved") / "version-2.npz"), wanted)
+    wanted.save(tmp_path / "g.npz")
+    assert_same(dg.load(tmp_path / "g.npz"), wanted)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2.*Upgrade"),
+        ({"version": 3}, "version 3.*Upgrade"),
         ({"format": "other"}, "not a graph"),
         ({"labels": ["a", "b"]}, "damaged.*shape"),
         ({"labels": ["a"] * 6}, "damaged.*twice"),

@@ -1,6 +1,7 @@
 import pandas as pd
+import pytest
 
-from validation import accuracy, scale
+from validation import accuracy, outputs_alone, scale, search_cases
 
 
 def test_accuracy_in_quick_mode(tmp_path):
@@ -17,5 +18,16 @@ def test_accuracy_in_quick_mode(tmp_path):
 
 def test_scale_in_quick_mode(tmp_path):
     scale.main(["--quick", "--out", str(tmp_path)])
-    (row,) = pd.read_csv(tmp_path / "scale.csv").itertuples()
-    assert row.status == "converged" and row.f_score > 0.9 and row.peak_mb > 20
+    table = pd.read_csv(tmp_path / "scale.csv")
+    assert list(table["inputs"]) == ["known", "unseen"]
+    for row in table.itertuples():
+        assert row.status == "converged" and row.f_score > 0.9 and row.peak_mb > 20
+
+
+@pytest.mark.parametrize(
+    ("study", "name"), [(outputs_alone, "accuracy_outputs"), (search_cases, "search_cases")]
+)
+def test_the_other_studies_in_quick_mode(tmp_path, study, name):
+    study.main(["--quick", "--out", str(tmp_path), "--cache", str(tmp_path)])
+    table = pd.read_csv(tmp_path / f"{name}.csv")
+    assert len(table) == 2 and table["failed"].sum() == 0 and table["f_score"].mean() > 0.8

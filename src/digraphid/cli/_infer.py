@@ -14,6 +14,7 @@ from digraphid.cli._terminal import describe_data, describe_graph, print_edges, 
 from digraphid.core import InputError, positive_number, whole_number
 from digraphid.inference._bootstrap import bootstrap
 from digraphid.inference._infer import infer
+from digraphid.io._edges import read_true_edges
 from digraphid.io._files import locate
 from digraphid.io._read import read_observations
 from digraphid.methods import METHODS
@@ -31,7 +32,8 @@ _OWN_FLAGS = {"observations", "method", "constraints", "seed", "time_limit", "pr
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = (
         "%(prog)s DATA.npz [options]\n"
-        "       %(prog)s --inputs X.csv --outputs Y.csv --by COLUMN [--paired] [options]"
+        "       %(prog)s --inputs X.csv --outputs Y.csv --by COLUMN [--paired] [options]\n"
+        "       %(prog)s --outputs Y.csv --by COLUMN [options]"
     )
     parser.epilog = "The edges go to standard output as CSV, and the verdict to standard error."
     _add_data(parser)
@@ -48,7 +50,7 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
     counts: dict[str, Any] = {"nargs": "+", "type": float, "metavar": "P"}
     add("path", nargs="?", metavar="DATA", help="one file with input_covs and output_covs")
     add("--inputs", **files, help="input samples: one table, or a file for each process")
-    add("--outputs", **files, help="output samples, laid out in the same way")
+    add("--outputs", **files, help="output samples, laid out in the same way; they may come alone")
     add("--input-covs", **files, help="input covariances, in place of --inputs")
     add("--output-covs", **files, help="output covariances, in place of --outputs")
     add("--by", metavar="COLUMN", help="the column that names each row's process")
@@ -62,6 +64,7 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add("--method", default="auto", choices=METHODS, metavar="NAME", help=", ".join(METHODS))
     add("--seed", type=int, default=0, help="the source of all randomness (default 0)")
     add("--out", type=Path, metavar="DIR", help="write tables, a picture and a report here")
+    add("--truth", metavar="FILE", help="score against these edges; with --out, draw them too")
     add("--shrinkage", type=_value, metavar="AMOUNT", help="'auto' or 0 to 1, for too few samples")
     add("--time-limit", type=float, metavar="SECONDS", help="stop with the best graph so far")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter")
@@ -93,6 +96,11 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.path, **settings, progress=progress, on_note=notes.append
     )
     rules = _constraints.chosen(arguments, observations.labels, notes.append)
+    true_edges = None
+    if arguments.truth is not None:
+        true_edges = read_true_edges(
+            arguments.truth, observations.labels, encoding=arguments.encoding, on_note=notes.append
+        )
     if arguments.bootstrap and observations.n_samples is None:
         raise InputError("--bootstrap cannot resample exact covariances. Give their --n-samples.")
     summary = [describe_data(observations), *notes]
@@ -102,13 +110,15 @@ def run(arguments: argparse.Namespace) -> int:
     shared = {"seed": arguments.seed, "progress": progress, **overrides}
     graph = infer(observations, arguments.method, rules, time_limit=arguments.time_limit, **shared)
     say(describe_graph(graph, time.perf_counter() - began))
-    edges = graph.edges
+    edges, truth = graph.edges, None if true_edges is None else graph.compare(true_edges)
+    if truth is not None:
+        say(f"Against the truth: {truth}.")
     if arguments.bootstrap:
         shared |= {"n_resamples": arguments.bootstrap, "n_jobs": arguments.jobs}
         edges = _with_frequency(edges, bootstrap(observations, arguments.method, rules, **shared))
     try:
         if arguments.out is not None:
-            write_folder(arguments.out, graph, edges, summary)
+            write_folder(arguments.out, graph, edges, summary, truth)
             say(f"Results: {arguments.out}. Open {arguments.out / 'report.html'} in a browser.")
     finally:
         print_edges(edges)  # a full disk must not cost the answer
@@ -121,7 +131,7 @@ def _check(arguments: argparse.Namespace) -> None:
     if arguments.path is None and not names:
         raise InputError(
             "No data were given. Run 'digraphid infer DATA.npz', or 'digraphid infer --inputs "
-            "X.csv --outputs Y.csv --by COLUMN'."
+            "X.csv --outputs Y.csv --by COLUMN'. The inputs may be left out."
         )
     whole_number(arguments.seed, "--seed", least=0)
     if arguments.time_limit is not None:
@@ -130,7 +140,7 @@ def _check(arguments: argparse.Namespace) -> None:
         whole_number(arguments.bootstrap, "--bootstrap")
     if arguments.jobs < 1 and arguments.jobs != -1:
         raise InputError("--jobs must be a number of cores, or -1 for all of them.")
-    names += [arguments.path, arguments.known_edges, arguments.forbidden_edges]
+    names += [arguments.path, arguments.known_edges, arguments.forbidden_edges, arguments.truth]
     paths = [locate(name).path for name in names if name is not None]
     if arguments.out is not None:
         check_folder(arguments.out, paths)
@@ -163,4 +173,6 @@ def _value(text: str) -> Any:
 def _with_frequency(edges: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
     frequency = {(source, target): f for source, target, f in counted.itertuples(index=False)}
     pairs = zip(edges["source"], edges["target"], strict=True)
-    return edges.assign(frequency=[frequency.get(pair, 0.0) for pair in pairs])
+    table = edges.assign(frequency=[frequency.get(pair, 0.0) for pair in pairs])
+    # Programs may read the CSV by position, and frequency was there before stability.
+    return table[sorted(table, key=lambda name: name == "stability")]

@@ -39,15 +39,17 @@ def print_edges(edges: pd.DataFrame) -> None:
 def describe_data(observations: Observations) -> str:
     names, counts = observations.processes, observations.n_samples
     size = f"{observations.n_nodes} nodes and {len(names)} process{'es' * (len(names) > 1)}"
+    alone = " There are no inputs: they are taken to be uncorrelated across nodes."
+    alone *= observations.input_covs is None
     if counts is None:
-        return f"Data: {size}. The covariances are taken as exact (--n-samples)."
+        return f"Data: {size}. The covariances are taken as exact (--n-samples).{alone}"
     each = [f"{name} ({count:,})" for name, count in zip(names[:8], counts, strict=False)]
     kind = "paired samples" if observations.paired else "output samples"
     text = f"Data: {size}, with {sum(counts):,} {kind}: {', '.join(each)}"
     text += ", and so on." if names[8:] else "."
     if observations.shrinkage:
         text += f" Covariances were shrunk by up to {observations.shrinkage:.2g}."
-    return text
+    return text + alone
 
 
 def describe_graph(graph: GraphEstimate, seconds: float) -> str:

@@ -32,9 +32,9 @@ def infer(
     """Recover the N x N shift S from observations of y = H x, where H is a function of S.
 
     Args:
-        observations: the input and output covariances.
+        observations: the outputs, and what is known of the inputs.
         method: "auto" (which is "likelihood"), "reference", "open-loop", "closed-loop", "gfi"
-            or "titd".
+            or "titd". Only the first works from outputs alone.
         constraints: what S must satisfy; by default, nonnegative weights and no self-loops.
             Unless they fix the scale, the largest weight is 1.
         seed: the source of all randomness.
@@ -46,8 +46,8 @@ def infer(
             ``graph.parameters``. With ``threshold``, the edges are the weights above it.
 
     Raises:
-        InputError: for an unknown method or parameter, or a constraint that the method cannot
-            honour.
+        InputError: for an unknown method or parameter, a constraint that the method cannot
+            honour, or a method that needs inputs and has none.
         InfeasibleError: if no shift satisfies the constraints.
     """
     with _progress(progress) as show:
@@ -62,6 +62,7 @@ def infer(
         filter=frozen(fit.filter),
         support=frozen(fit.support),
         stderr=None if fit.stderr is None else frozen(fit.stderr),
+        stability=None if fit.stability is None else frozen(fit.stability),
         labels=observations.labels,
         method=fit.method or method,
         parameters=fit.parameters,

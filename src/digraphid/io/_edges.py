@@ -1,4 +1,4 @@
-"""Lists of known and of forbidden edges."""
+"""Lists of known, of forbidden and of true edges."""
 
 import math
 from collections.abc import Callable, Hashable, Iterable
@@ -79,10 +79,35 @@ def read_known_edges(
         return KnownEdges(weights)
 
 
+def read_true_edges(
+    path: PathName,
+    labels: Iterable[Hashable],
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    on_note: Callable[[str], Any] | None = None,
+) -> list[Edge]:
+    """The edges to score against, laid out as in ``read_forbidden_edges``.
+
+    Lists of all pairs mark the absent ones by a weight of 0, so such rows are no edges.
+    """
+    options = Options(encoding=encoding, decimal=decimal)
+    with reading(options, on_note):
+        sheet, rows = _edges(path, tuple(labels), 2, options)
+        cells = ((row, cell) for row, _, cell in rows if cell)
+        numbers = number_format(cells, sheet.delimiter, sheet.where, options)
+        edges = [edge for _, edge, cell in rows if numbers.value(cell) != 0]
+        if len(edges) < len(rows):
+            options.note("rows with a weight of 0 are not edges.", sheet.where)
+        if any(source == target for source, target in edges):
+            options.note("edges from a node to itself are not scored.", sheet.where)
+        return edges
+
+
 def _edges(
     path: PathName, labels: tuple[Hashable, ...], count: int, options: Options
 ) -> tuple[Sheet, list[tuple[int, Edge, str]]]:
-    """The sheet, and each row's number, edge and last cell."""
+    """The sheet, and each row's number, edge and weight, which only a ``count`` of 3 requires."""
     file = locate(path)
     if file.holds_arrays:
         raise InputError(f"{file} holds arrays. Give edges as a table with source and target.")
@@ -108,7 +133,7 @@ def _edges(
         options.note("there are no edges.", sheet.where)
     edges = []
     for row, cells in rows:
-        own = [cells[j] if j < len(cells) else "" for j in columns]
+        own = [cells[j] if 0 <= j < len(cells) else "" for j in columns]
         edges.append((row, (node(row, own[0]), node(row, own[1])), own[-1]))
     return sheet, edges
 
@@ -130,11 +155,11 @@ def _layout(rows: list[Row], count: int, where: str) -> tuple[list[int], list[Ro
                     f"{where}, row {number}: there are {len(cells)} cells, but {width} columns. "
                     "Put quotes round cells that hold the delimiter."
                 )
-        return found[:count], body
+        return found, body
     for number, cells in rows:
         if any(cells[3:]) or (any(cells[2:]) and kind(cells[2]) != "number"):
             raise InputError(
                 f"{where}, row {number}: without a header that says source and target, a row must "
                 "hold just a source, a target and perhaps a weight."
             )
-    return list(range(count)), rows
+    return [0, 1, 2], rows

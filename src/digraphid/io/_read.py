@@ -52,7 +52,8 @@ def read_observations(
     """Observations from CSV or TSV (gzipped too), .xlsx, .npz, .npy or .mat files.
 
     Give one ``path`` that holds both sides, or else the inputs and the outputs, each as samples
-    or as covariances. Text tables are streamed. Messages name the command's flags, and each flag
+    or as covariances. The inputs may be left out, as in ``Observations.from_samples``.
+    Text tables are streamed. Messages name the command's flags, and each flag
     is the argument of the same name here: ``--header-row`` is ``header_row``.
 
     Args:
@@ -108,15 +109,18 @@ def read_observations(
             if name in counts and role in files:
                 flag = name.replace("_", "-")
                 raise InputError(f"--{flag} is for covariances, but the {role} are samples.")
-        processes, names = _paired(x, y) if paired else _unpaired(x, y, files, counts)
+        if x is None:
+            processes, names = _outputs_alone(y, files, counts)
+        else:
+            processes, names = _paired(x, y) if paired else _unpaired(x, y, files, counts)
         if not names:
             raise InputError(f"{y.parts[0].where} has no rows of data.")
         if len(names) == 1 and not paired and by is None and isinstance(y.parts[0], Table):
+            pairing = " If each output row came from an input row, pass --paired." * bool(x)
             raise InputError(
-                f"{y.parts[0].where} is a single process, and at least two are needed. Name the "
-                "column that gives each row's process with --by, give a file for each process or, "
-                "if each output row came from an input row, pass --paired. A row must be a sample, "
-                "and a column a node."
+                f"{y.parts[0].where} is a single process, and at least two conditions are needed. "
+                "Name the column that gives each row's process with --by, or give a file for each "
+                f"process.{pairing} A row must be a sample, and a column a node."
             )
         names = tuple(int(name) if isinstance(name, Position) else name for name in names)
         return assemble(processes, labels, names, shrinkage)
@@ -132,7 +136,8 @@ def _files(
     if path is not None:
         files = sources.roles(locate(path), paired)
     for side in ("input", "output"):
-        if (f"{side}s" in files) == (f"{side}_covs" in files):
+        count = (f"{side}s" in files) + (f"{side}_covs" in files)
+        if count > 1 or (side == "output" and not count):
             raise InputError(
                 f"Give the {side}s once: as samples (--{side}s) or as covariances (--{side}-covs)."
             )
@@ -150,18 +155,20 @@ def _located(names: Any) -> list[File]:
     ]
 
 
-def _sides(files: dict[str, list[File]], sources: Sources) -> tuple[Side, Side, Labels]:
+def _sides(files: dict[str, list[File]], sources: Sources) -> tuple[Side | None, Side, Labels]:
     parts: dict[str, list[Part]] = {}
     for role in sorted(files, key=lambda role: not role.endswith("covs")):
         n_nodes = next((found[0].width for found in parts.values()), None)
         parts[role] = sources.parts(files[role], role, n_nodes)
-    xs, ys = (parts[role] for role in files)
+    xs, ys = (
+        parts.get(f"{side}s") or parts.get(f"{side}_covs", []) for side in ("input", "output")
+    )
     _check_columns(xs, ys, sources)
-    first = next((part for part in xs + ys if part.labels is not None), xs[0])
+    first = next((part for part in xs + ys if part.labels is not None), (xs + ys)[0])
     if first.width < 2:
         raise InputError(f"{first.where} has one node, and a graph needs at least two.")
-    x, y = Side(xs, first, sources.options), Side(ys, first, sources.options)
-    if set(files) == {"inputs", "outputs"}:
+    x, y = Side(xs, first, sources.options) if xs else None, Side(ys, first, sources.options)
+    if x and set(files) == {"inputs", "outputs"}:
         choose_identifiers(x, y)
     return x, y, node_labels(first)
 
@@ -170,7 +177,8 @@ def _check_columns(xs: list[Part], ys: list[Part], sources: Sources) -> None:
     """Refuse column names that match nothing: they are slips, and would do nothing silently."""
     options = sources.options
     for own, other in ((xs, ys), (ys, xs)):
-        if options.by is not None and not own[0].grouped and not (own[1:] and other[0].grouped):
+        by_file = own[1:] and other and other[0].grouped
+        if options.by is not None and own and not own[0].grouped and not by_file:
             raise sources.no_such_column(own[0])
     known = {folded(name) for part in xs + ys if isinstance(part, Table) for name in part.names}
     flags = {"row-id": options.row_id, "ignore": options.ignore, "keep": options.keep}
@@ -194,9 +202,7 @@ def _unpaired(
     x: Side, y: Side, files: dict[str, list[File]], counts: dict[str, Any]
 ) -> tuple[list[Process], Labels]:
     xs, ys = (
-        _counted(_signals.from_covariances(side), counts.get(count), count)
-        if role.endswith("covs")
-        else _signals.from_samples(side)
+        _read_side(side, role, counts, count)
         for side, role, count in zip((x, y), files, ("n_input_samples", "n_samples"), strict=True)
     )
     x_names, y_names = (tuple(found.name for found in side) for side in (xs, ys))
@@ -210,8 +216,21 @@ def _unpaired(
     return processes, tuple(x_names[i] for i in order) if unnamed else y_names
 
 
-def _counted(found: list[_signals.Found], counts: Any, name: str) -> list[_signals.Found]:
-    numbers = sample_counts(counts, tuple(each.name for each in found), name)
+def _outputs_alone(
+    y: Side, files: dict[str, list[File]], counts: dict[str, Any]
+) -> tuple[list[Process], Labels]:
+    if "n_input_samples" in counts:
+        raise InputError("--n-input-samples is for input covariances, but there are no inputs.")
+    (role,) = files
+    ys = _read_side(y, role, counts, "n_samples")
+    return [Process(None, found.signal) for found in ys], tuple(found.name for found in ys)
+
+
+def _read_side(side: Side, role: str, counts: dict[str, Any], name: str) -> list[_signals.Found]:
+    if not role.endswith("covs"):
+        return _signals.from_samples(side)
+    found = _signals.from_covariances(side)
+    numbers = sample_counts(counts.get(name), tuple(each.name for each in found), name)
     if numbers is None:
         return found
     return [

@@ -36,8 +36,8 @@ class Sources:
         """The inputs and the outputs of a file that holds both, by the names that it gives them."""
         if file.format in ("text", "gzip", "npy") or file.member is not None:
             raise InputError(
-                f"{file} is a single table, but both inputs and outputs are needed. Name them, as "
-                "in --inputs X.csv --outputs Y.csv --by COLUMN."
+                f"{file} is a single table, so say what it holds: --outputs Y.csv --by COLUMN for "
+                "outputs alone, or --inputs X.csv --outputs Y.csv --by COLUMN."
             )
         if file.holds_arrays:
             variables = self._variables(file)
@@ -52,12 +52,19 @@ class Sources:
         chosen = {}
         for side in (("input_covs", "inputs"), ("output_covs", "outputs")):
             present = [role for role in (side[::-1] if paired else side) if found[role]]
+            # Other matrices beside the outputs may be the inputs, under a name that we do not know.
+            others = set(map(plain, names)) - {
+                plain(n) for n in (*_EXTRAS, *filter(None, found.values()))
+            }
+            if not present and "inputs" in side and not others:
+                continue
             if not present:
                 raise InputError(
                     f"{file} holds neither {side[0]} nor {side[1]}; it holds "
                     f"{listed(names, 12) or 'nothing'}. Use those names, or say which is which, as "
                     f"in --input-covs {file}:NAME --output-covs {file}:NAME."
-                    " For samples, the flags are --inputs and --outputs."
+                    " For samples, the flags are --inputs and --outputs. For outputs alone, name "
+                    "only those."
                 )
             chosen[present[0]] = [replace(file, member=found[present[0]])]
             if present[1:]:

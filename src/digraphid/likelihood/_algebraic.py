@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.linalg import sqrtm
@@ -24,76 +23,53 @@ _RATIOS = 40  # guesses at the second tap, each of which costs a square root
 _GRID_WIDTHS, _GRID_POINTS = 0.1 / 3 ** np.arange(4), 7  # each grid spans two steps of the last
 
 
-class Commutant:
-    """The matrices V diag(values) inv(V) that have the filter's eigenvectors. S is among them
-    whatever the filter's order.
+def most_skewed(
+    filter: Array, layout: Layout, count: int, rng: np.random.Generator, clock: Clock
+) -> list[Array]:
+    """A few matrices that commute with the filter, as S does whatever the order, and whose entries
+    are most like a sparse graph's: a few far above all the rest.
+
+    A power iteration from ``count`` random matrices keeps the large entries and projects back.
     """
+    clock.report("searching the matrices that commute with the filter")
+    project, edges = _projector(filter, layout), layout.directions()[1]
+    kept = rng.standard_normal((count, *filter.shape), "f4")
+    cuts, found = np.linspace(0, 1, count, dtype="f4")[:, None, None], kept
+    for _ in range(_POWER_STEPS):
+        if clock.expired:
+            return []
+        found = project(kept)
+        found /= np.sqrt((found**2).mean(axis=(1, 2), keepdims=True)) + 1e-30
+        kept = np.maximum(found - cuts, 0) * edges
+    # In a sparse graph's matrix, all that is not an edge is just below zero.
+    order = np.argsort((np.minimum(found, 0) ** 2).sum(axis=(1, 2)), kind="stable")
+    best: list[Array] = []
+    for shift in np.maximum(found[order] - _EDGE_LEVEL, 0).astype(float) * edges:
+        if shift.any() and all(cosine(shift, other) < _SAME_SEED for other in best):
+            best.append(shift)
+    return [-shift if layout.laplacian else shift for shift in best[:_SEEDS]]
 
-    def __init__(self, filter: Array, layout: Layout) -> None:
-        self.n, right = len(filter), np.linalg.eig(filter)[1].astype(complex)
-        self._right, self._left = right, np.linalg.pinv(right, 1e-10)
-        self._gram = (right.conj().T @ right) * (self._left.conj() @ self._left.T)
-        negative, positive = layout.directions()
-        if layout.laplacian:
-            negative, positive = positive, np.eye(self.n, dtype=bool)
-        self._low, self._high = np.where(negative, -np.inf, 0), np.where(positive, np.inf, 0)
-        self._edges = layout.directions()[1]
-        self._sign = -1 if layout.laplacian else 1
 
-    def _projector(self, penalty: Array | float, dtype: Any) -> Callable[[Array], Array]:
-        solver = np.linalg.pinv(self._gram + penalty, 1e-12).T
-        right, left = self._right.astype(dtype), self._left.astype(dtype)
+def _projector(filter: Array, layout: Layout) -> Callable[[Array], Array]:
+    """Onto the matrices V diag(values) inv(V) that have the filter's eigenvectors.
 
-        def project(matrices: Array) -> Array:
-            values = ((right.conj().T @ matrices) * left.conj()).sum(axis=-1) @ solver
-            return ((right * values.astype(dtype)[..., None, :]) @ left).real
+    Their mean is held down, or the flat matrix of the leading eigenvector would always win.
+    """
+    n, right = len(filter), np.linalg.eig(filter)[1].astype(complex)
+    left = np.linalg.pinv(right, 1e-10)
+    gram = (right.conj().T @ right) * (left.conj() @ left.T)
+    diagonals = right * left.T * (not layout.laplacian)
+    means = right.sum(axis=0) * left.sum(axis=1) / n
+    penalty = n / _DIAGONAL_NODES * diagonals.conj().T @ diagonals
+    penalty += _MEAN_PENALTY * np.outer(means.conj(), means)
+    solver = np.linalg.pinv(gram + penalty, 1e-12).T
+    right, left = right.astype(np.complex64), left.astype(np.complex64)
 
-        return project
+    def project(matrices: Array) -> Array:
+        values = ((right.conj().T @ matrices) * left.conj()).sum(axis=-1) @ solver
+        return ((right * values.astype(np.complex64)[..., None, :]) @ left).real
 
-    def nearest_admissible(self, clock: Clock, steps: int = 300) -> Array:
-        """The one of fixed total weight that is nearest to having the admissible signs. This is
-        convex: accelerated alternating projections solve it.
-        """
-        project = self._projector(0.0, complex)
-        normal = project(np.where(self._high > 0, 1.0, -1.0) * (self._low < self._high))
-        shift = ahead = normal = normal / (np.linalg.norm(normal) or 1)
-        for step in range(steps):
-            if clock.expired:
-                break
-            moved = project(np.clip(ahead, self._low, self._high))
-            moved += (1 - np.vdot(moved, normal)) * normal
-            shift, ahead = moved, moved + step / (step + 3) * (moved - shift)
-        return np.clip(shift, self._low, self._high)
-
-    def most_skewed(self, count: int, rng: np.random.Generator, clock: Clock) -> list[Array]:
-        """Those whose entries are most like a sparse graph's: a few far above all the rest.
-
-        A power iteration from ``count`` random matrices keeps the large entries and projects back.
-        The mean is held down, or the flat matrix of the leading eigenvector would always win. In a
-        large graph this finds what the convex start cannot.
-        """
-        diagonals = self._right * self._left.T * (self._sign > 0)
-        totals = self._right.sum(axis=0) * self._left.sum(axis=1) / self.n
-        penalty = (
-            self.n / _DIAGONAL_NODES * diagonals.conj().T @ diagonals
-            + _MEAN_PENALTY * np.outer(totals.conj(), totals)
-        )
-        project = self._projector(penalty, np.complex64)
-        kept = rng.standard_normal((count, self.n, self.n), "f4")
-        cuts, found = np.linspace(0, 1, count, dtype="f4")[:, None, None], kept
-        for _ in range(_POWER_STEPS):
-            if clock.expired:
-                return []
-            found = project(kept)
-            found /= np.sqrt((found**2).mean(axis=(1, 2), keepdims=True)) + 1e-30
-            kept = np.maximum(found - cuts, 0) * self._edges
-        # In a sparse graph's matrix, all that is not an edge is just below zero.
-        order = np.argsort((np.minimum(found, 0) ** 2).sum(axis=(1, 2)), kind="stable")
-        best: list[Array] = []
-        for shift in np.maximum(found[order] - _EDGE_LEVEL, 0).astype(float) * self._edges:
-            if shift.any() and all(cosine(shift, other) < _SAME_SEED for other in best):
-                best.append(shift)
-        return [self._sign * shift for shift in best[:_SEEDS]]
+    return project
 
 
 def cosine(first: Array, second: Array) -> float:

@@ -17,6 +17,7 @@ from digraphid.likelihood._newton import Effort, minimise
 from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood._search import Search
 from digraphid.likelihood._selection import SweepTable
+from digraphid.likelihood._stability import stability
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.model import Polyhedron
 from digraphid.observations import Observations
@@ -33,6 +34,7 @@ class BestGraph:
     Attributes:
         candidate: the fit and its tests. Its own arrays are in the search's frame.
         stderr: N x N. For an absent edge, the error that its weight would have.
+        stability: N x N, the share of quick resamples that have each edge, if time allowed.
         expected_f: the F-score to expect if the model is right.
         unseen: the weight, over the heaviest, that a typical absent edge needs to be seen.
         worst_error: the largest standard error, over the heaviest weight.
@@ -44,6 +46,7 @@ class BestGraph:
     shift: Array
     filter: Array
     stderr: Array
+    stability: Array | None
     expected_f: float = 0.0
     unseen: float = np.inf
     worst_error: float = np.inf
@@ -103,7 +106,7 @@ def analyse(
             Search(fitter, rng, order).run()
         finished = not clock.expired
         try:
-            graph = _best_graph(fitter, frame) if fitter.candidates else None
+            graph = _best_graph(fitter, frame, rng) if fitter.candidates else None
         except np.linalg.LinAlgError:
             graph = None
     filter, noise = frame.restored(free.filter), frame.restored(free.direct.error)
@@ -118,7 +121,7 @@ def _views(free: FreeFilter, name: str | None) -> dict[Family, View]:
     return views
 
 
-def _best_graph(fitter: Fitter, frame: Frame) -> BestGraph:
+def _best_graph(fitter: Fitter, frame: Frame, rng: np.random.Generator) -> BestGraph:
     best, layout = fitter.best, fitter.layout
     loss = fitter.views[best.family].loss
     fitter.clock.report("measuring the edges' errors")
@@ -129,15 +132,18 @@ def _best_graph(fitter: Fitter, frame: Frame) -> BestGraph:
         shift=frame.restored(point.shift),
         filter=frame.restored(best.family.filter(point.matrix)),
         stderr=np.full_like(point.shift, np.inf),
+        stability=np.zeros_like(point.shift),
     )
     if not point.weights.any():
         return graph
-    precision = SweepTable(point, loss).precision()
+    table = SweepTable(point, loss)
+    precision, shares = table.precision(), stability(table, fitter.penalty, rng, fitter.clock)
     stderr = layout.shift(precision.stderr)
     rivals = [c.point.shift for c in fitter.candidates if c.criterion <= best.criterion + _RIVAL]
     return replace(
         graph,
         stderr=frame.restored(stderr),
+        stability=None if shares is None else frame.in_order(layout.shift(shares)),
         expected_f=expected_f_score(point.weights, precision, layout),
         unseen=unseen_weight(point.shift, stderr),
         worst_error=float(stderr.max() / np.abs(point.shift).max()),

@@ -28,6 +28,7 @@ _LEADING_SIGN = 0.6  # the chance of flipping a last tap whose sign opposes the 
 _SIGN_RATE, _SIGN_OVERSHOOT = 0.6, 0.3  # a relaxed sign's step, and how far past 1 it may go if hot
 _OVERSTEP = 2.5  # past order 1 the bound on the curvature is loose by about this factor
 _LAPLACIAN_NODES = 16  # with this many nodes, a Laplacian's diagonal doubles the curvature
+_WIDEST_SCALE = 4  # bounds a stray chain's open scales; two-way edges move them less
 _DIGITS = 4  # chains are chaotic: rounding gives data that differ in their last digits one answer
 _SPARE_NOISE = 9973  # noise is drawn once, and read from a random offset of up to this
 _TAP_RIDGE = 1e-6  # single precision cannot tell powers apart more finely
@@ -35,10 +36,11 @@ _TAP_RIDGE = 1e-6  # single precision cannot tell powers apart more finely
 
 @dataclass(frozen=True)
 class ChainEnd:
-    """A shift of arbitrary scale, the target's signs, and the relative squared residual."""
+    """A shift of arbitrary scale, the target's signs and scales, and the relative squared residual."""
 
     shift: Array
     signs: Array
+    scales: Array
     residual: float
 
 
@@ -68,7 +70,7 @@ def anneal(
         residuals = chains.refit_taps()
     shifts = chains.shifts(centred=False).astype(float)
     return [
-        ChainEnd(shifts[k], chains.signs.hard[k], float(residuals[k]))
+        ChainEnd(shifts[k], chains.aims.hard[k], chains.aims.scales[k], float(residuals[k]))
         for k in np.argsort(residuals, kind="stable")
         if np.isfinite(residuals[k]) and shifts[k].any()
     ]
@@ -86,12 +88,13 @@ def _rms(matrices: Array) -> Array:
     return np.sqrt(squares / matrices.shape[-1] ** 2 + 1e-30)
 
 
-class _Signs:
-    """Each chain's signs, relaxed to real numbers that harden as the chain cools."""
+class _Aims:
+    """Each chain's own target. Its signs are relaxed to real numbers that harden as it cools."""
 
     def __init__(self, target: Target, n_chains: int, rng: np.random.Generator) -> None:
         self.target, self.open = target, target.n_signs > 1
         self.values = np.ones((n_chains, target.n_signs))
+        self.scales = np.ones((n_chains, len(target.left)))
         if self.open:  # a quarter of the chains keep the free filter's signs
             self.values[n_chains // 4 :] = rng.normal(size=self.values[n_chains // 4 :].shape)
             left, right = target.left, target.right
@@ -108,12 +111,20 @@ class _Signs:
 
     def harden(self, extra: int) -> None:
         self.values, self.open = np.pad(self.hard, ((0, extra), (0, 0)), constant_values=1), False
+        self.scales = np.pad(self.scales, ((0, extra), (0, 0)), constant_values=1)
         self._aim()
 
     def _aim(self) -> None:
-        matrices = _traceless(self.target.at(self.values))
+        matrices = _traceless(self.target.at(self.values, self.scales))
         self.size = _rms(matrices)
         self.matrices = np.round(matrices / self.size, _DIGITS).astype(np.float32)
+
+    def rescale(self, polynomials: Array) -> None:
+        """Where scales are open, take those that give the target each polynomial's diagonal."""
+        if self.target.scaled_axis is not None:
+            diagonals = np.nan_to_num(np.einsum("bii->bi", polynomials)) * self.size[:, 0]
+            self.scales = np.clip(1 + diagonals, 1 / _WIDEST_SCALE, _WIDEST_SCALE)
+            self._aim()
 
     def follow(self, residuals: Array, heat: float, rng: np.random.Generator) -> None:
         values = self.values
@@ -135,7 +146,7 @@ class _Chains:
         self, target: Target, layout: Layout, order: int, n_chains: int, rng: np.random.Generator
     ) -> None:
         n, self.layout, self.rng = layout.n_nodes, layout, rng
-        self.signs = _Signs(target, n_chains, rng)
+        self.aims = _Aims(target, n_chains, rng)
         low, high = layout.directions()
         self.cone = (np.where(low, -np.inf, 0).astype("f4"), np.where(high, np.inf, 0).astype("f4"))
         caps = np.where(np.arange(n_chains) % 4 < 2, _TIGHT_CAP, _LOOSE_CAP).astype("f4")[
@@ -179,9 +190,9 @@ class _Chains:
             angles = 2 * np.pi * (self.rng.permutation(count) + self.rng.random()) / max(count, 1)
             taps = np.column_stack([np.sin(angles), np.cos(angles)])
         taps /= radius ** np.arange(order)
-        if not self.signs.open and not self.layout.laplacian:
+        if not self.aims.open and not self.layout.laplacian:
             # The highest power usually decides the sign of the target's mean.
-            leading = self.signs.matrices.sum(axis=(1, 2)) * taps[:, -1]
+            leading = self.aims.matrices.sum(axis=(1, 2)) * taps[:, -1]
             taps[(leading < 0) & (self.rng.random(count) < _LEADING_SIGN), -1] *= -1
         size = _rms(np.einsum("bk,bkij->bij", taps, self._powers(order)))
         return (taps / size[:, 0]).astype("f4")
@@ -194,18 +205,20 @@ class _Chains:
         self.weights = self._admissible(np.concatenate([self.weights, *extra]))
         self.velocity = np.zeros_like(self.weights)
         self.probe = np.ones((*self.weights.shape[:2], 1), "f4")
-        self.signs.harden(len(seeds))
+        self.aims.harden(len(seeds))
 
     def refit_taps(self) -> Array:
         """Give each chain its least-squares taps, and return its mean squared residual."""
         order, count = self.taps.shape[1], len(self.weights)
         powers = self._powers(order).reshape(count, order, self.layout.n_nodes**2)
-        aims = self.signs.matrices.reshape(count, powers.shape[2], 1)
+        wanted = self.aims.matrices.reshape(count, powers.shape[2], 1)
         gram = np.nan_to_num((powers @ powers.mT).astype(float)) * (1 + _TAP_RIDGE * np.eye(order))
-        self.taps = np.linalg.solve(gram + 1e-20 * np.eye(order), powers @ aims)[..., 0].astype(
+        self.taps = np.linalg.solve(gram + 1e-20 * np.eye(order), powers @ wanted)[..., 0].astype(
             "f4"
         )
-        return ((powers.mT @ self.taps[..., None] - aims) ** 2).mean(axis=(1, 2))
+        polynomials = (powers.mT @ self.taps[..., None]).reshape(self.weights.shape)
+        self.aims.rescale(polynomials)
+        return ((polynomials - self.aims.matrices) ** 2).reshape(wanted.shape).mean(axis=(1, 2))
 
     def advance(self, heat: float) -> None:
         shifts, taps = self.shifts(), self.taps.T[:, :, None, None]
@@ -213,9 +226,9 @@ class _Chains:
         partials = [taps[-1] * shifts]  # Horner's rule, and then its steps in reverse
         for tap in taps[-2::-1]:
             partials.append(partials[-1] @ shifts + tap * shifts)
-        back = missed = _traceless(partials.pop() - self.signs.matrices)
-        if self.signs.open:
-            self.signs.follow(back, heat, self.rng)
+        back = missed = _traceless(partials.pop() - self.aims.matrices)
+        if self.aims.open:
+            self.aims.follow(back, heat, self.rng)
         gradient = taps[0] * back
         for tap, partial in zip(taps[1:], partials[::-1], strict=True):
             gradient += np.ascontiguousarray(partial.mT) @ back

@@ -28,6 +28,10 @@ class Family(ABC):
         """The likelihood as a function of link(H); ``None`` if the free filter has no link."""
 
     @abstractmethod
+    def link(self, filter: Array) -> Array:
+        """The function of H that is a polynomial in S."""
+
+    @abstractmethod
     def filter(self, matrix: Array) -> Array:
         """The H whose link is ``matrix``."""
 
@@ -40,6 +44,9 @@ class PolynomialFamily(Family):
     def view(self, free: FreeFilter) -> View:
         return free.direct
 
+    def link(self, filter: Array) -> Array:
+        return filter
+
     def filter(self, matrix: Array) -> Array:
         return matrix
 
@@ -51,6 +58,9 @@ class InverseFamily(Family):
 
     def view(self, free: FreeFilter) -> View | None:
         return free.inverse
+
+    def link(self, filter: Array) -> Array:
+        return np.linalg.inv(filter)
 
     def filter(self, matrix: Array) -> Array:
         return np.linalg.inv(matrix)

@@ -14,14 +14,14 @@ from digraphid.likelihood._losses import Quadratic
 from digraphid.likelihood._newton import Effort, effective_count, minimise
 from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood._selection import EdgePenalty, select
-from digraphid.likelihood._starts import Start
+from digraphid.likelihood._starts import Form, Start
 
 # The criterion is in units of deviance, in which an edge costs 7 to 15.
 _SECOND_TAP = 5  # just less than any edge: of two equal fits, the sparser graph wins
 _LATER_TAP = 10  # about an edge
 _SPARSITY = 4  # the weight of the smooth count of edges: about half an edge
 _REACH = 20  # two edges: what finishing a rough fit can still gain on its estimate
-_ORDER_REACH = 30  # three edges: a change of order that loses more is not won back
+_FORM_REACH = 30  # three edges: a change of form that loses more is not won back
 
 _FITS = 1e-3  # the p-value above which the search may stop
 _CLOSE_RATIO, _CLOSE_P = 3, 1e-6  # within either, the misfit is a few light edges and not the form
@@ -31,7 +31,7 @@ _FEW_EDGES = 3  # so many can be chosen from pure noise
 
 # Each stage is only as accurate as the next one needs.
 _FORECAST, _THINNING, _APPROACH = Effort(2, 0.02), Effort(3, 0.02), Effort(8, 0.05)
-_NEW_ORDER, _FINISH, _TAPS_ALONE = Effort(10, 1e-3), Effort(15, 3e-3), Effort(10, 1e-9)
+_NEW_FORM, _FINISH, _TAPS_ALONE = Effort(10, 1e-3), Effort(15, 3e-3), Effort(10, 1e-9)
 _THINNING_ROUNDS, _STILL_FALLING = 12, 0.6  # thinning goes on while a round cuts the loss by 40%
 _ROUGH_SELECTIONS, _FULL_SELECTIONS = 2, 8
 _CHEAP_EDGES, _CHEAP_DEGREE = 3000, 12  # past both, a forecast costs as much as a fit
@@ -138,16 +138,29 @@ class Fitter:
                 point, _ = minimise(point, quadratic, clock, _APPROACH, hold=True)
                 self._finish(start.family, point)
 
-    def try_order(self, candidate: Candidate, order: int) -> None:
-        """Fit a candidate's graph at another order."""
-        self.clock.report(f"fitting the {candidate.family.name} filter of order {order}")
-        loss, point = self.views[candidate.family].loss, candidate.point
+    def try_form(self, candidate: Candidate, form: Form) -> None:
+        """Fit a candidate's graph at another order, or in another family."""
+        (family, order), point = form, candidate.point
+        self.clock.report(f"fitting the {family.name} filter of order {order}")
         with suppress(np.linalg.LinAlgError):
-            near = Polynomial.fitted(self.layout, point.weights, order, point.matrix)
-            hold = candidate.fits or order < point.order
-            near, value = minimise(near, loss, self.clock, _NEW_ORDER, hold=hold)
-            if value < candidate.deviance + _ORDER_REACH:
-                self._finish(candidate.family, near)
+            target = point.matrix
+            if family is not candidate.family:
+                target = family.link(candidate.family.filter(target))
+            near = Polynomial.fitted(self.layout, point.weights, order, target)
+            hold = candidate.fits or order <= point.order
+            near, value = minimise(near, self.views[family].loss, self.clock, _NEW_FORM, hold=hold)
+            if value < candidate.deviance + _FORM_REACH:
+                self._finish(family, near)
+
+    def try_heavy_edges(self, candidate: Candidate, count: int) -> None:
+        """Fit a candidate's heaviest edges alone, at the next order."""
+        point, layout = candidate.point, self.layout
+        self.clock.report("fitting the heaviest edges alone")
+        heavy = np.abs(point.weights) >= np.sort(np.abs(point.weights))[-count]
+        with suppress(np.linalg.LinAlgError):
+            weights = layout.nearest(point.shift, layout.shift(heavy | ~layout.is_edge))
+            near = Polynomial.fitted(layout, weights, point.order + 1, point.matrix)
+            self._finish(candidate.family, near)
 
     def try_no_edges(self, family: Family) -> None:
         """Selection keeps the scale fixed, so it cannot drop the last edges. This can."""

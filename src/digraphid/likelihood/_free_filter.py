@@ -17,18 +17,27 @@ _CONDITION = 5  # singular values this far below the median make a metric too st
 
 @dataclass(frozen=True)
 class Target:
-    """The matrices ``left @ diag(signs[groups]) @ right``, which fit alike for any signs."""
+    """The matrices ``left @ diag(signs[groups]) @ right``, which fit alike for any signs.
+
+    With a ``scaled_axis``, any scale of each row (-2) or column (-1) fits alike too, and the
+    diagonal is 1.
+    """
 
     left: Array
     right: Array
     groups: Array
+    scaled_axis: int | None = None
 
     @classmethod
-    def unique(cls, matrix: Array) -> "Target":
-        return cls(matrix, np.eye(len(matrix)), np.zeros(len(matrix), int))
+    def unique(cls, matrix: Array, scaled_axis: int | None = None) -> "Target":
+        """One matrix, with no open signs."""
+        return cls(matrix, np.eye(len(matrix)), np.zeros(len(matrix), int), scaled_axis)
 
-    def at(self, signs: Array) -> Array:
-        return (self.left * signs[..., None, self.groups]) @ self.right
+    def at(self, signs: Array, scales: Array) -> Array:
+        matrices = (self.left * signs[..., None, self.groups]) @ self.right
+        if self.scaled_axis is None:
+            return matrices
+        return matrices * np.expand_dims(scales, -3 - self.scaled_axis)
 
     @property
     def centre(self) -> Array:

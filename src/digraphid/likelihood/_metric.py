@@ -12,12 +12,44 @@ _DRAW_ACCURACY, _DRAW_STEPS = 0.02, 100  # only the size of a draw is ever used
 
 
 @dataclass(frozen=True)
+class Scales:
+    """The information that unknown scales take away: X -> |e - mean(e)|^2, where e is the diagonal
+    of sum_a left_a X right_a.
+
+    Their mean is left in. A fit is then held at the overall scale that it has, which costs the
+    graph nothing, since the taps can take any.
+    """
+
+    left: Array  # (N, N), or a stack
+    right: Array
+
+    def __call__(self, matrix: Array) -> Array:
+        scales = (self.left @ matrix * self.right.T).sum(axis=-1)
+        scales -= scales.mean(axis=-1, keepdims=True)
+        return (self.left.T * scales[..., None, :]) @ self.right.T
+
+    def between(self, before: Array, after: Array) -> "Scales":
+        return Scales(self.left @ before, after @ self.right)
+
+    def diagonal(self) -> Array:
+        n = self.left.shape[1]
+        lefts, rights = ((f[:, None] * f).reshape(-1, n) for f in (self.left, self.right.mT))
+        return lefts.T @ rights - (self.left.mT @ self.right.mT).sum(axis=0) ** 2 / n
+
+    def slopes(self, rows: Array, columns: Array) -> Array:
+        """The derivatives of e - mean(e) by the entries [rows[k], columns[k]]."""
+        slopes = (self.left[:, :, rows] * self.right.mT[:, :, columns]).sum(axis=0)
+        return slopes - slopes.mean(axis=0)
+
+
+@dataclass(frozen=True)
 class Metric:
-    """The quadratic form X -> sum_t |left_t X right_t|_F^2 + trace(swap X swap X)."""
+    """The quadratic form X -> sum_t |left_t X right_t|_F^2 + trace(swap X swap X) - scales(X)."""
 
     left: Array  # (T, N, N)
     right: Array  # (T, N, N)
     swap: Array  # (N, N)
+    scales: Scales | None = None
 
     @cached_property
     def _squares(self) -> tuple[Array, Array]:
@@ -27,11 +59,13 @@ class Metric:
         """Half the form's gradient at a matrix, or at each one in a stack."""
         left, right = self._squares
         straight = (left @ matrix[..., None, :, :] @ right).sum(axis=-3)
-        return straight + (self.swap @ matrix @ self.swap).mT
+        whole = straight + (self.swap @ matrix @ self.swap).mT
+        return whole - self.scales(matrix) if self.scales else whole
 
     def between(self, before: Array, after: Array) -> "Metric":
         """The form of Z, where X = before Z after."""
-        return Metric(self.left @ before, after @ self.right, after @ self.swap @ before)
+        scales = self.scales and self.scales.between(before, after)
+        return Metric(self.left @ before, after @ self.right, after @ self.swap @ before, scales)
 
     def through(self, before: Array, after: Array) -> "Gram":
         """The form of Z, where X = sum_a before_a Z after_a."""
@@ -43,6 +77,7 @@ class Metric:
             (right[:, :, None] @ right.mT[:, None]).reshape(-1, n, n),
             crossed.swapaxes(0, 1).mT.reshape(-1, n, n),
             crossed.reshape(-1, n, n),
+            self.scales and self.scales.between(before, after),
         )
 
 
@@ -50,21 +85,32 @@ class Metric:
 class Gram:
     """A matrix indexed by pairs of entries, whose element for [i, j] and [k, l] is
 
-    sum_t row_row[t, i, k] col_col[t, j, l] + sum_t row_col[t, i, l] col_row[t, j, k].
+    sum_t row_row[t, i, k] col_col[t, j, l] + sum_t row_col[t, i, l] col_row[t, j, k],
+
+    less what the ``scales`` take away.
     """
 
     row_row: Array
     col_col: Array
     row_col: Array
     col_row: Array
+    scales: Scales | None
 
     def diagonal(self) -> Array:
         """The element of each entry with itself, N x N."""
         rows, columns = (np.diagonal(f, axis1=1, axis2=2) for f in (self.row_row, self.col_col))
-        return rows.T @ columns + (self.row_col * self.col_row.mT).sum(axis=0)
+        whole = rows.T @ columns + (self.row_col * self.col_row.mT).sum(axis=0)
+        return whole - self.scales.diagonal() if self.scales else whole
 
     def block(self, rows: Array, columns: Array) -> Array:
         """The square block for the entries [rows[e], columns[e]]."""
+        block = self._products(rows, columns)
+        if self.scales:
+            slopes = self.scales.slopes(rows, columns)
+            block -= slopes.T @ slopes
+        return block
+
+    def _products(self, rows: Array, columns: Array) -> Array:
         n = self.row_row.shape[1]
         if 3 * len(rows) > n * n:  # past a third, two matrix products for the whole are quicker
             flat = rows * n + columns

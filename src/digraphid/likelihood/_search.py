@@ -3,18 +3,21 @@
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.likelihood._algebraic import Commutant, sparsest_root
+from digraphid.likelihood._algebraic import most_skewed, sparsest_root
 from digraphid.likelihood._fitting import Fitter
+from digraphid.likelihood._newton import effective_count
 from digraphid.likelihood._starts import Form, Start, find_starts, heavy_count
 
 # Annealed chains for each form: fewer in a large graph, where each is dear and they agree more.
 _FEWEST_CHAINS, _MOST_CHAINS, _CHAINS_TIMES_NODES = 12, 32, 2000
 _RETRY_SEEDS = 64  # random matrices behind a retry's seeds: twice the most chains, as at first
+_RETRIES = 2  # a third found no better graph on the fixed set of cases
+_NOISY = 0.1  # past this relative noise many graphs fit alike, and a second retry only finds more
 _FIRST_FORMS = 3  # a large graph tries these alone at first, since most filters are among them
 # A start's misfit is its residual over the noise.
 _PLAUSIBLE, _HOPELESS = 2, 20
 _IMPROVED = 0.95  # a start must rank this much better than all that were fitted of its form
-_SPARSER = 0.9  # once a large graph fits, only a start with this share of its edges can beat it
+_SPARSER = 0.9  # once a graph fits, only one with under this share of its edges can beat it
 _FITTED, _FORECAST = 7, 5  # of a round's best starts, the most that are fitted, and forecast
 _LONG_SHOTS_SMALL, _LONG_SHOTS_LARGE = 3, 1  # implausible starts to fit in a round, if none fits
 
@@ -33,16 +36,16 @@ class Search:
         self._tried: list[Start] = []
 
     def run(self) -> None:
-        self.clock.report("searching the matrices that commute with the filter")
-        commutant = Commutant(self.fitter.free.filter, self.layout)
-        self._try_low_orders(commutant)
-        self._retry(commutant)
+        self._try_low_orders()
+        self._retry()
         self._try_square_roots()
+        self._try_heavy_edges()
+        self._try_other_families()
         self.fitter.try_no_edges(next(iter(self.fitter.views)))
 
-    def _try_low_orders(self, commutant: Commutant) -> None:
+    def _try_low_orders(self) -> None:
         """Orders 1 and 2 of each family."""
-        seeds = commutant.most_skewed(2 * self._chains, self.rng, self.clock)
+        seeds = self._commuting_seeds(2 * self._chains)
         forms = self._forms(self.orders[:2])
         split = len(forms) if self.layout.small else _FIRST_FORMS
         for batch in (forms[:split], forms[split:]):
@@ -50,18 +53,15 @@ class Search:
                 self._round(batch, seeds, self._chains)
         self._try_nearby_orders()
 
-    def _retry(self, commutant: Commutant) -> None:
+    def _retry(self) -> None:
         """Orders 2 and 3, with twice the chains, and with the best graphs so far as seeds."""
         noise = min(view.relative_noise for view in self.fitter.views.values())
-        dear = noise > 0.02 or self.layout.n_nodes > 60
-        for turn in range(1 if noise > 0.1 else 2 if dear else 5):
+        for _ in range(1 if noise > _NOISY else _RETRIES):
             if self.clock.expired or self.fitter.free.undetermined or self.fitter.solved:
                 break
             seeds = [candidate.point.shift for candidate in self.fitter.candidates[:2]]
-            seeds += commutant.most_skewed(_RETRY_SEEDS, self.rng, self.clock)
-            if turn == 0:
-                seeds.append(commutant.nearest_admissible(self.clock))
-            orders = self.orders[:2][-1:] + self.orders[2:3] * (turn in (0, 2))
+            seeds += self._commuting_seeds(_RETRY_SEEDS)
+            orders = self.orders[1:3] or self.orders
             self._round(self._forms(orders), seeds, 2 * self._chains)
             self._try_nearby_orders()
 
@@ -75,6 +75,22 @@ class Search:
                 self._round(self._forms([2]), roots, n_chains=0)
                 self._try_nearby_orders()
 
+    def _try_heavy_edges(self) -> None:
+        """At order 1, the light edges may be only the paths of two heavy ones."""
+        if self.fitter.solved and not self.clock.expired:
+            best = self.fitter.best
+            heavy = round(effective_count(best.point.weights))
+            uneven = 0 < heavy < _SPARSER * np.count_nonzero(best.point.weights)
+            if uneven and best.point.order == 1 and (best.family, 2) in self._forms([2]):
+                self.fitter.try_heavy_edges(best, heavy)
+
+    def _try_other_families(self) -> None:
+        """A high order in one family can imitate a low one in another, with some false edges."""
+        if self.fitter.candidates and (best := self.fitter.best).is_close and best.point.order > 1:
+            for form in self._forms(self.orders[:2]):
+                if form.family is not best.family and not self.clock.expired:
+                    self.fitter.try_form(best, form)
+
     def _try_nearby_orders(self) -> None:
         """Try the best graph at the orders next to its own, for as long as that helps."""
         fitter = self.fitter
@@ -84,9 +100,12 @@ class Search:
                 break
             for order in (best.point.order - 1, best.point.order + 1):
                 if (best.family, order) in self._forms([order]) and not self.clock.expired:
-                    fitter.try_order(best, order)
+                    fitter.try_form(best, Form(best.family, order))
             if fitter.best.point.order == best.point.order:
                 break
+
+    def _commuting_seeds(self, count: int) -> list[Array]:
+        return most_skewed(self.fitter.free.filter, self.layout, count, self.rng, self.clock)
 
     def _forms(self, orders: list[int]) -> list[Form]:
         """Those of these orders that are searched."""

@@ -1,5 +1,6 @@
 """Choosing the edges at a stated false discovery rate, and their standard errors."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ from digraphid.likelihood._polynomial import Linearisation, Polynomial
 _REFIT = Effort(12, 1e-3)  # a deviance of hundreds is then right to well under an edge's penalty
 _RIDGE = 1e-12  # lets the table be inverted when a direction has no information at all
 NO_INFORMATION = 1e-14  # on the table's unit diagonal, less than this is rounding
-MOST_FLIPS = 5  # of one edge in one selection, since rounding could flip it for ever
+_MOST_FLIPS = 5  # of one edge in one selection, since rounding could flip it for ever
 
 
 class EdgePenalty:
@@ -46,7 +47,8 @@ def select(
         if clock.expired or not np.isfinite(value):
             break
         table = SweepTable(point, loss)
-        trial = table.stepwise(penalty, clock)
+        table.stepwise(penalty, clock)
+        trial = table.point()
         if not trial.weights.any() or np.array_equal(trial.weights != 0, point.weights != 0):
             break
         trial, cost = minimise(trial, loss, clock, _REFIT, hold=True)
@@ -64,13 +66,54 @@ class Precision:
     scores: Array
 
 
-class SweepTable:
+class Sweeps(ABC):
     """The quadratic model of a loss under the sweep operator, which adds or drops an unknown in
-    one rank-one update. The taps, the sums and the free scale's gauge are always swept in.
+    one rank-one update. The ``chosen`` unknowns come first. The taps, the sums and the free
+    scale's gauge follow, and are always swept in.
 
-    For an unknown that is in, ``values`` holds its estimate and the diagonal minus its variance.
-    For one that is out they hold its score and its information, given all that is in.
+    For an unknown that is ``inside``, ``values`` holds its estimate and ``diagonal`` minus its
+    variance. For one that is out they hold its score and its information, given all that is in.
     """
+
+    local: Linearisation
+    chosen: Array
+    inside: Array
+    values: Array
+
+    @property
+    @abstractmethod
+    def diagonal(self) -> Array: ...
+
+    @abstractmethod
+    def sweep(self, pivot: int) -> None: ...
+
+    def stepwise(self, penalty: EdgePenalty, clock: Clock) -> None:
+        """Drop the weakest edge while it is not worth its penalty; else add the strongest."""
+        point, k = self.local.point, len(self.chosen)
+        layout, count = point.layout, penalty.count(point.weights)
+        lower, upper, optional = (
+            a[self.chosen] for a in (layout.lower, layout.upper, layout.optional)
+        )
+        flips = np.zeros(k, dtype=int)
+        while k and not clock.expired:
+            values, inside = self.values[:k], self.inside[:k]
+            open_ = optional & (flips < _MOST_FLIPS)
+            worth = values**2 / np.maximum(np.abs(self.diagonal[:k]), NO_INFORMATION)
+            worth[np.where(values > 0, upper <= 0, lower >= 0)] *= -1
+            weakest = np.where(inside & open_, worth, np.inf)
+            strongest = np.where(~inside & open_, worth, -np.inf)
+            if weakest.min() < penalty.of_edge[count - 1]:
+                pivot, count = int(weakest.argmin()), count - 1
+            elif strongest.max() > penalty.of_edge[count]:
+                pivot, count = int(strongest.argmax()), count + 1
+            else:
+                break
+            flips[pivot] += 1
+            self.sweep(pivot)
+
+
+class SweepTable(Sweeps):
+    """The whole table of a loss about a polynomial."""
 
     def __init__(self, point: Polynomial, loss: Loss) -> None:
         layout, self.local = point.layout, Linearisation(point, loss)
@@ -107,39 +150,20 @@ class SweepTable:
         self.values[inside] = now[inside] + inverse @ descent[inside]
         self.values[outside] -= slopes.T @ descent[inside]
 
-    def stepwise(self, penalty: EdgePenalty, clock: Clock) -> Polynomial:
-        """Drop the weakest edge while it is not worth its penalty; else add the strongest."""
-        point, k = self.local.point, self.size
-        layout, count = point.layout, penalty.count(point.weights)
-        lower, upper, optional = (
-            a[self.chosen] for a in (layout.lower, layout.upper, layout.optional)
-        )
-        flips = np.zeros(k, dtype=int)
-        while k and not clock.expired:
-            values, inside, open_ = (
-                self.values[:k],
-                self.inside[:k],
-                optional & (flips < MOST_FLIPS),
-            )
-            worth = values**2 / np.maximum(np.abs(self.table.diagonal()[:k]), NO_INFORMATION)
-            worth[np.where(values > 0, upper <= 0, lower >= 0)] *= -1
-            weakest = np.where(inside & open_, worth, np.inf)
-            strongest = np.where(~inside & open_, worth, -np.inf)
-            if weakest.min() < penalty.of_edge[count - 1]:
-                pivot, count = int(weakest.argmin()), count - 1
-            elif strongest.max() > penalty.of_edge[count]:
-                pivot, count = int(strongest.argmax()), count + 1
-            else:
-                break
-            flips[pivot] += 1
-            self._sweep(pivot)
+    @property
+    def diagonal(self) -> Array:
+        return self.table.diagonal()
+
+    def point(self) -> Polynomial:
+        """The admissible polynomial nearest to the estimates of the unknowns that are in."""
+        layout = self.local.point.layout
         values = (self.values * self.inside)[: len(self.units)] * self.units
         moved = self.local.moved(self.chosen, values)
         if layout.balanced(moved.weights):
             return moved
         return Polynomial(layout, layout.nearest(moved.shift, moved.shift != 0), moved.taps)
 
-    def _sweep(self, pivot: int) -> None:
+    def sweep(self, pivot: int) -> None:
         column, value = self.table[pivot].copy(), self.values[pivot]
         entry, sign = column[pivot], -1 if self.inside[pivot] else 1
         blas.dger(-1 / entry, column, column, a=self.table.T, overwrite_a=True)
@@ -154,7 +178,7 @@ class SweepTable:
         """
         layout, weights, k = self.local.point.layout, self.local.point.weights, self.size
         roots, inside = (
-            np.sqrt(np.maximum(np.abs(self.table.diagonal()[:k]), NO_INFORMATION)),
+            np.sqrt(np.maximum(np.abs(self.diagonal[:k]), NO_INFORMATION)),
             self.inside[:k],
         )
         inflation = 1.0 if inside.all() else np.median(1 / roots[~inside])

@@ -30,11 +30,13 @@ class Form(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """A rough graph, the matrix that it aims at, and its residual over what noise would explain."""
+    """A rough graph, the matrix that it aims at with its signs,
+    and its residual over what noise would explain."""
 
     family: Family
     point: Polynomial
     centre: Array
+    signs: Array
     misfit: float
 
     @property
@@ -50,7 +52,7 @@ class Start:
         return (
             self.form == other.form
             and cosine(self.point.weights, other.point.weights) > _SAME_START
-            and cosine(self.centre, other.centre) ** 2 > 1 - 1e-12  # the same signs
+            and abs(self.signs @ other.signs) == len(self.signs)
         )
 
 
@@ -69,14 +71,14 @@ def find_starts(
         n_chains, seeds = n_chains // 2 * (target.n_signs > 1), [target.centre, -target.centre]
     starts = []
     for end in _distinct(anneal(target, layout, form.order, rng, clock, n_chains, seeds)):
-        centre, shift = target.at(end.signs), end.shift
+        centre, shift = target.at(end.signs, end.scales), end.shift
         if not layout.small:  # a dense solve cannot afford the many weights that are only noise
             sizes = np.sort(np.abs(shift), axis=None)
             least = max(2 * _NEGLIGIBLE * sizes[-1], sizes[-MOST_EDGES:][0])
             shift = shift * (np.abs(shift) >= least)
         # Taps fitted in the likelihood's own metric would shrink to nothing: it is too stiff.
         point = Polynomial.fitted(layout, layout.placed(shift), form.order, centre)
-        starts.append(Start(form.family, point, centre, end.residual / noise))
+        starts.append(Start(form.family, point, centre, end.signs, end.residual / noise))
     return starts
 
 

@@ -17,7 +17,7 @@ from digraphid.methods._reference import attainable
 from digraphid.methods._scale import is_laplacian, with_total
 from digraphid.methods._task import Fit, Task
 from digraphid.model import NoSelfLoops, Status, is_polyhedral, polyhedron, project
-from digraphid.observations import Observations
+from digraphid.observations import Observations, require_inputs
 
 _SLACK = 1.1
 _EXACT = 1e-5  # a relative misfit, or a relative weight, below this is rounding
@@ -95,7 +95,7 @@ def titd(
         filter, status = regression_filter(observations), Status.CONVERGED
     else:
         filter, status = mixing_matrix(
-            observations.input_covs, observations.output_covs, tolerance, max_iterations, task.clock
+            _inputs(observations), observations.output_covs, tolerance, max_iterations, task.clock
         )
     weights = structural_weights(filter)
     scale = fitting_scale(weights, region) if scale is None else finite_number(scale, "scale")
@@ -113,17 +113,21 @@ def titd(
     )
 
 
+def _inputs(observations: Observations) -> Array:
+    return require_inputs(observations, "A baseline")
+
+
 def _symmetric_filter(observations: Observations) -> Array:
     if not observations.paired:
-        return symmetric_filter(observations.input_covs, observations.output_covs)
-    pooled = np.tensordot(np.array(observations.n_samples) - 1, observations.input_covs, axes=1)
+        return symmetric_filter(_inputs(observations), observations.output_covs)
+    pooled = np.tensordot(np.array(observations.n_samples) - 1, _inputs(observations), axes=1)
     return symmetric_regression(regression_filter(observations), pooled)
 
 
 def _explains(filter: Array, observations: Observations) -> bool:
     """Whether the covariances are met to rounding. A cut would then only lose light edges."""
     outputs = observations.output_covs
-    misfit = np.linalg.norm(filter @ observations.input_covs @ filter.T - outputs, axis=(1, 2))
+    misfit = np.linalg.norm(filter @ _inputs(observations) @ filter.T - outputs, axis=(1, 2))
     return bool((misfit <= _EXACT * np.linalg.norm(outputs, axis=(1, 2))).all())
 
 
@@ -133,8 +137,8 @@ def _nonzero(shift: Array) -> Array:
 
 def _titd_notes(observations: Observations, moved: float) -> tuple[str, ...]:
     notes = []
-    spreads = np.sqrt(np.diagonal(observations.input_covs, axis1=1, axis2=2))
-    correlations = observations.input_covs / spreads[:, None] / spreads[:, :, None]
+    spreads = np.sqrt(np.diagonal(_inputs(observations), axis1=1, axis2=2))
+    correlations = _inputs(observations) / spreads[:, None] / spreads[:, :, None]
     strongest = np.abs(np.triu(correlations, 1)).max()
     noise = 5 / np.sqrt(min(observations.n_input_samples or [np.inf]))
     if not observations.paired and strongest > min(noise, 0.7) + 0.01:

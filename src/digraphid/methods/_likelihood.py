@@ -12,6 +12,7 @@ from digraphid.methods._reference import reference
 from digraphid.methods._scale import Rules, admits, cone
 from digraphid.methods._task import Fit, Task
 from digraphid.model import Nonnegative, NoSelfLoops, Status, is_polyhedral, polyhedron, project
+from digraphid.observations import require_inputs
 
 _SOLVER_ERROR = 1e-6  # the relative violation that a conic solver leaves
 
@@ -36,7 +37,8 @@ def likelihood(
     if built_in != task.constraints:
         return _with_custom(task, built_in, settings)
     analysis = analysed(task, built_in, **settings)
-    keep = order is not None or family in FAMILIES or not analysis.finished
+    # A filter whose columns have open scales commutes with nothing in particular.
+    keep = order or family in FAMILIES or not analysis.finished or analysis.free.open_scales
     if analysis.graph and family != "commuting" and (keep or analysis.explained):
         return _polynomial_fit(analysis, error_rate)
     note = (
@@ -77,6 +79,8 @@ def analysis_for(task: Task, fit: Fit) -> Analysis:
 def _checked(task: Task, family: Any, order: Any, error_rate: Any) -> dict[str, Any]:
     if family is not None:
         one_of(family, "family", (*FAMILIES, "commuting"))
+    if family == "commuting":
+        require_inputs(task.observations, 'The family "commuting"')
     if order is not None:
         order, n = whole_number(order, "order"), task.observations.n_nodes
         if order >= n or family == "commuting":
@@ -105,6 +109,7 @@ def _polynomial_fit(analysis: Analysis, error_rate: float) -> Fit:
         },
         support=graph.shift != 0,
         stderr=graph.stderr,
+        stability=graph.stability,
         method="likelihood",
         analysis=analysis,
     )
@@ -120,6 +125,7 @@ def _with_custom(task: Task, built_in: Rules, settings: dict[str, Any]) -> Fit:
             met = graph and admits(task.constraints, size * graph.shift, labels, size * 1e-9)
             if graph and analysis.explained and met:
                 return _polynomial_fit(analysis, settings["error_rate"])
+    require_inputs(task.observations, "A custom constraint that changes the answer")
     note = (
         "The likelihood method cannot enforce a custom constraint, so it handed over to the "
         "reference method, which does."

@@ -37,7 +37,7 @@ from digraphid.model import (
     as_constraints,
     cells,
 )
-from digraphid.observations import Observations, require_observations
+from digraphid.observations import Observations, require_inputs, require_observations
 
 METHODS: dict[str, Callable[..., Fit]] = {
     "auto": likelihood,
@@ -65,6 +65,8 @@ def run_method(
     if threshold is not None:
         threshold = positive_number(threshold, "threshold", or_zero=True)
     function = _method(method, overrides)
+    if function is not likelihood:
+        require_inputs(observations, f"Method {method!r}")
     rules, notes = _rules(constraints, labels)
     free_scale = admits(rules, np.zeros((len(labels),) * 2), labels)
     seed = whole_number(seed, "seed", least=0)

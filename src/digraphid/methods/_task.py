@@ -39,6 +39,7 @@ class Fit:
     parameters: dict[str, Any] = field(default_factory=dict)
     support: Array | None = None
     stderr: Array | None = None
+    stability: Array | None = None
     notes: tuple[str, ...] = ()  # sentences to add to the verdict's reasons
     method: str | None = None  # the method that gave the answer, if it goes by another name
     analysis: Analysis | None = (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.observations import Observations
+from digraphid.observations import Observations, require_inputs
 
 
 def process_weights(observations: Observations) -> Array:
@@ -11,7 +11,7 @@ def process_weights(observations: Observations) -> Array:
 
     That variance goes as |Y_m|^2 |X_m|^2 / P_m, so ill-conditioned inputs count less.
     """
-    inverses = np.linalg.inv(observations.input_covs)
+    inverses = np.linalg.inv(require_inputs(observations, "Weighing the processes"))
     variances = np.einsum("mii,mjj->m", observations.output_covs, inverses)
     weights = np.divide(observations.n_samples or 1, variances)
     return weights / weights.mean()

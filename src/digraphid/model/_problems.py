@@ -25,7 +25,7 @@ from digraphid.model._penalties import L1, ConvexPenalty, Penalty, as_penalty
 from digraphid.model._procrustes import best_rotation
 from digraphid.model._solution import Solution
 from digraphid.model._statement import Condition, Statement, without_rounding
-from digraphid.observations import Observations, require_observations
+from digraphid.observations import Observations, require_inputs
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -48,7 +48,8 @@ class FilterProblem:
     input_inverse_roots: Array
 
     def __init__(self, observations: Observations, weights: Any = None) -> None:
-        m = require_observations(observations).n_processes
+        inputs = require_inputs(observations, "The paper's filter problem")
+        m = len(inputs)
         weights = np.ones(m) if weights is None else real_array(weights, "weights")
         if weights.shape != (m,) or not (np.isfinite(weights) & (weights > 0)).all():
             raise InputError(f"weights must be {m} positive numbers, one for each process.")
@@ -56,7 +57,7 @@ class FilterProblem:
             observations=observations,
             weights=frozen(weights),
             output_roots=frozen(symmetric_power(observations.output_covs, 0.5)),
-            input_inverse_roots=frozen(symmetric_power(observations.input_covs, -0.5)),
+            input_inverse_roots=frozen(symmetric_power(inputs, -0.5)),
         )
 
     @property

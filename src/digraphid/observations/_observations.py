@@ -28,9 +28,9 @@ class Signal:
 
 @dataclass(frozen=True)
 class Process:
-    """One process. ``cross`` is the covariance E[y x'] of paired samples."""
+    """One process. ``input`` is ``None`` if unseen, and ``cross`` is E[y x'] of paired samples."""
 
-    input: Signal
+    input: Signal | None
     output: Signal
     cross: Array | None = None
 
@@ -49,7 +49,8 @@ class Observations:
     Make one with ``from_covariances`` or ``from_samples``.
 
     Attributes:
-        input_covs, output_covs: (M, N, N), symmetric and positive definite.
+        input_covs, output_covs: (M, N, N), symmetric and positive definite. For outputs alone,
+            ``input_covs`` is ``None``.
         n_samples: the samples behind each output covariance, or ``None`` if they are exact.
         n_input_samples: the same for the inputs; ``None`` if their covariances are known.
         labels: the N node labels, or positions where none were given.
@@ -57,7 +58,7 @@ class Observations:
         shrinkage: the largest weight that was moved to a covariance's diagonal; usually 0.
     """
 
-    input_covs: Array
+    input_covs: Array | None
     output_covs: Array
     n_samples: tuple[int, ...] | None
     n_input_samples: tuple[int, ...] | None
@@ -83,7 +84,7 @@ class Observations:
         samples = "exact" if self.n_samples is None else f"samples={list(self.n_samples)}"
         return (
             f"Observations({self.n_nodes} nodes, {self.n_processes} processes, {samples}"
-            f"{', paired' * self.paired})"
+            f"{', paired' * self.paired}{', outputs alone' * (self.input_covs is None)})"
         )
 
     @classmethod
@@ -101,7 +102,8 @@ class Observations:
 
         Args:
             input_covs, output_covs: (M, N, N) arrays, or lists or dicts (by process name) of
-                N x N arrays or DataFrames. DataFrames and dicts are aligned by label.
+                N x N arrays or DataFrames. DataFrames and dicts are aligned by label. With
+                ``input_covs=None`` these are outputs alone, as in ``from_samples``.
             n_samples: the samples behind the output covariances: one number, one for each
                 process, or ``None`` if they are exact.
             labels: N node labels. By default the DataFrames' columns, or positions.
@@ -113,16 +115,20 @@ class Observations:
             InputError: for mismatched shapes or labels, NaN or infinity, an asymmetric,
                 indefinite or singular covariance, too few samples, or a single process.
         """
+        if input_covs is None and n_input_samples is not None:
+            raise InputError("n_input_samples was given, but no input_covs. Give both or neither.")
         xs, ys, names = _tables.matched(input_covs, output_covs)
         nodes = _tables.node_labels(ys + xs, labels)
         x_counts = _tables.sample_counts(n_input_samples, names, "n_input_samples")
         y_counts = _tables.sample_counts(n_samples, names, "n_samples")
         sources = []
         for m, name in enumerate(names):
-            x = _tables.covariance_array(xs[m], nodes, _where("inputs", name))
             y = _tables.covariance_array(ys[m], nodes, _where("outputs", name))
             x_count, y_count = (None if c is None else c[m] for c in (x_counts, y_counts))
-            sources.append(Process(Signal(x, x_count), Signal(y, y_count)))
+            x = None
+            if input_covs is not None:
+                x = Signal(_tables.covariance_array(xs[m], nodes, _where("inputs", name)), x_count)
+            sources.append(Process(x, Signal(y, y_count)))
         return assemble(sources, nodes, names, shrinkage)
 
     @classmethod
@@ -138,6 +144,9 @@ class Observations:
     ) -> "Observations":
         """Observations from samples, which are centred process by process.
 
+        With neither ``input_covs`` nor ``inputs``, these are outputs alone. The unseen inputs must
+        then be uncorrelated across nodes, with variances whose ratios differ between processes.
+
         Args:
             outputs: a list or dict with one (P_m, N) array or DataFrame for each process.
             input_covs: the known input covariances, as in ``from_covariances``; or else
@@ -150,16 +159,19 @@ class Observations:
             InputError: for mismatched shapes or labels, NaN or infinity, a constant or
                 duplicated column, too few samples, or a single unpaired process.
         """
-        if (inputs is None) == (input_covs is None):
+        if inputs is not None and input_covs is not None:
             raise InputError("Give either inputs (samples) or input_covs, and not both.")
         if paired and inputs is None:
-            raise InputError("paired=True needs the input samples: pass inputs, not input_covs.")
+            raise InputError("paired=True needs the input samples: pass them as inputs.")
         xs, ys, names = _tables.matched(input_covs if inputs is None else inputs, outputs)
         nodes = _tables.node_labels(ys + xs, labels)
         sources = []
         for x, y, name in zip(xs, ys, names, strict=True):
             x = _tables.paired_rows(x, y, name) if paired else x
             y = _tables.sample_array(y, nodes, _where("outputs", name))
+            if x is None:
+                sources.append(Process(None, Signal.of(_moments(y))))
+                continue
             if inputs is None:
                 known = _tables.covariance_array(x, nodes, _where("inputs", name))
                 sources.append(Process(Signal(known), Signal.of(_moments(y))))
@@ -176,6 +188,12 @@ def assemble(
     sources: Sequence[Process], labels: Labels, names: Labels, shrinkage: Shrinkage = None
 ) -> Observations:
     """Check aligned processes and make their ``Observations``. Every route in ends here."""
+    if len(sources) < 2 and sources[0].input is None:
+        raise InputError(
+            f"There is a single process, {names[0]!r}. From outputs alone, one condition cannot "
+            "tell which way any edge runs. Give a table for each of at least two (better four) "
+            "conditions that drive the nodes with different strengths, or give the inputs."
+        )
     if len(sources) < 2 and sources[0].cross is None:
         raise InputError(
             f"There is a single process, {names[0]!r}, and one process leaves the filter open up "
@@ -186,18 +204,17 @@ def assemble(
     inputs, outputs = [], []
     for source, name in zip(sources, names, strict=True):
         x, y = source.input, source.output
-        shrink_x = None if x.count is None else shrinkage
-        inputs.append(
-            checked_covariance(x.covariance, _where("inputs", name), labels, x.count, shrink_x)
-        )
+        if x is not None:
+            amount, where = None if x.count is None else shrinkage, _where("inputs", name)
+            inputs.append(checked_covariance(x.covariance, where, labels, x.count, amount))
         outputs.append(
             checked_covariance(y.covariance, _where("outputs", name), labels, y.count, shrinkage)
         )
     return Observations(
-        input_covs=frozen(np.array([matrix for matrix, _ in inputs])),
+        input_covs=frozen(np.array([matrix for matrix, _ in inputs])) if inputs else None,
         output_covs=frozen(np.array([matrix for matrix, _ in outputs])),
         n_samples=_counts([source.output for source in sources]),
-        n_input_samples=_counts([source.input for source in sources]),
+        n_input_samples=_counts([source.input for source in sources if source.input]),
         labels=labels,
         processes=names,
         shrinkage=max(amount for _, amount in inputs + outputs),

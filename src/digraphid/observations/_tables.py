@@ -39,9 +39,12 @@ def by_process(tables: Any, name: str) -> tuple[list[Any], Labels | None]:
 
 
 def matched(inputs: Any, outputs: Any) -> tuple[list[Any], list[Any], Labels]:
-    """Input and output tables in one order of processes, with the processes' names."""
-    xs, x_names = by_process(inputs, "The inputs")
+    """Input and output tables in one order of processes, with the processes' names.
+
+    Without inputs, each of theirs is ``None``.
+    """
     ys, y_names = by_process(outputs, "The outputs")
+    xs, x_names = ([None] * len(ys), None) if inputs is None else by_process(inputs, "The inputs")
     if x_names and y_names:
         xs = [xs[i] for i in alignment(x_names, y_names, "the inputs", "process")]
     if len(xs) != len(ys):

@@ -46,24 +46,35 @@ def digraph(
 
 
 def comparison(
-    estimate: Any, truth: Any, labels: Any = None, *, positions: Any = None, ax: Axes | None = None
+    estimate: Any,
+    truth: Any,
+    labels: Any = None,
+    *,
+    positions: Any = None,
+    show_reversed: bool = False,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the true edges that an estimate found, those that it missed, and those it made up.
 
     Both arrays are N x N, and their nonzero entries off the diagonal are the edges: for a
-    ``GraphEstimate``, pass its ``support``. The other arguments and the errors are ``digraph``'s.
+    ``GraphEstimate``, pass its ``support``. With ``show_reversed``, an edge that was found the
+    wrong way round is one arrow, as found, and not a missed and a spurious one. The other
+    arguments and the errors are ``digraph``'s.
     """
     matrix, names = labelled(truth, labels, "The truth")
     between = ~np.eye(len(matrix), dtype=bool)
     real = (matrix != 0) & between
     found = (square_matrix(estimate, "The estimate", len(matrix)) != 0) & between
     missed, spurious = real & ~found, found & ~real
+    turned = spurious & missed.T & show_reversed
+    missed, spurious = missed & ~turned.T, spurious & ~turned
     canvas = Canvas(ax, coordinates(positions, matrix, names), names)
-    colours = np.select([missed, spurious], [AMBER, RED], GREY)
-    canvas.arrows(0.5 * (found & real) + (missed | spurious), colours, dashed=missed)
+    colours = np.select([missed, spurious, turned], [AMBER, RED, BLUE], GREY)
+    canvas.arrows(0.5 * (found & real) + (missed | spurious | turned), colours, dashed=missed)
     canvas.key(
         {
             f"found ({(found & real).sum()})": {"color": GREY},
+            **({f"reversed ({turned.sum()})": {"color": BLUE}} if show_reversed else {}),
             f"missed ({missed.sum()})": {"color": AMBER, "linestyle": "--"},
             f"spurious ({spurious.sum()})": {"color": RED},
         }

@@ -1,4 +1,4 @@
-"""The saved form of a graph: a NumPy .npz archive of four arrays and one JSON text."""
+"""The saved form of a graph: a NumPy .npz archive of a few arrays and one JSON text."""
 
 import datetime
 import decimal
@@ -8,7 +8,6 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
@@ -16,14 +15,13 @@ import pandas as pd
 
 from digraphid.core import Array, InputError, as_labels, frozen
 from digraphid.io._files import locate, parsing
-from digraphid.io._write import write_atomically
 from digraphid.likelihood import Verdict
 from digraphid.model import Status
-from digraphid.results._estimate import GraphEstimate
+from digraphid.results._record import GraphRecord
 from digraphid.verdict import Diagnostics
 
 FORMAT = "digraphid-graph"
-VERSION = 1
+VERSION = 2  # version 1 had no stability
 
 # What JSON lacks is written {"$type": name, "value": ...}. A subclass comes before its base.
 _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
@@ -41,11 +39,7 @@ _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
 }
 
 
-def save(graph: GraphEstimate, path: str | os.PathLike[str]) -> None:
-    write_atomically({Path(path).expanduser(): archive_bytes(graph)})
-
-
-def archive_bytes(graph: GraphEstimate) -> bytes:
+def archive_bytes(graph: GraphRecord) -> bytes:
     metadata = {
         "format": FORMAT,
         "version": VERSION,
@@ -57,22 +51,21 @@ def archive_bytes(graph: GraphEstimate) -> bytes:
         "reasons": list(graph.diagnostics.reasons),
         "measures": graph.diagnostics.measures,
         "has_stderr": graph.stderr is not None,
+        "has_stability": graph.stability is not None,
     }
     arrays: dict[str, Any] = {"shift": graph.shift, "filter": graph.filter}
     arrays["support"] = np.asarray(graph.support, dtype=bool)
     if graph.stderr is not None:
         arrays["stderr"] = graph.stderr
+    if graph.stability is not None:
+        arrays["stability"] = graph.stability
     text = json.dumps(_encoded(metadata), allow_nan=False)
     np.savez_compressed(stream := io.BytesIO(), metadata=np.array(text), **arrays)
     return stream.getvalue()
 
 
-def load(path: str | os.PathLike[str]) -> GraphEstimate:
-    """The graph that ``GraphEstimate.save`` or ``digraphid infer --out`` wrote to ``path``.
-
-    Raises:
-        InputError: if the file is missing, damaged, no saved graph, or of a newer format.
-    """
+def read_archive(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of the ``GraphRecord`` in a file of any version so far."""
     file = locate(path)
     foreign = InputError(f"{file} is damaged, or is not a graph that digraphid saved.")
     if file.format != "npz":
@@ -90,12 +83,12 @@ def load(path: str | os.PathLike[str]) -> GraphEstimate:
                 f"reads (version {VERSION}). Upgrade digraphid."
             )
         try:
-            return _graph(json.loads(text, object_hook=_decoded), archive)
+            return _fields(json.loads(text, object_hook=_decoded), archive)
         except InputError as error:
             raise ValueError(error) from None
 
 
-def _graph(metadata: dict[str, Any], archive: Any) -> GraphEstimate:
+def _fields(metadata: dict[str, Any], archive: Any) -> dict[str, Any]:
     labels = as_labels(metadata["labels"], len(metadata["labels"]))
     if metadata["verdict"] not in get_args(Verdict):
         raise ValueError(f"unknown verdict {metadata['verdict']!r}")
@@ -106,17 +99,19 @@ def _graph(metadata: dict[str, Any], archive: Any) -> GraphEstimate:
         return frozen(array.astype(kind, casting="safe"))
 
     reasons = tuple(map(str, metadata["reasons"]))
-    return GraphEstimate(
-        shift=matrix("shift", float),
-        filter=matrix("filter", float),
-        support=matrix("support", bool),
-        stderr=matrix("stderr", float) if metadata["has_stderr"] else None,
-        labels=labels,
-        method=str(metadata["method"]),
-        parameters=dict(metadata["parameters"]),
-        status=Status(metadata["status"]),
-        diagnostics=Diagnostics(metadata["verdict"], reasons, dict(metadata["measures"])),
-    )
+    has_stability = metadata["version"] > 1 and metadata["has_stability"]
+    return {
+        "shift": matrix("shift", float),
+        "filter": matrix("filter", float),
+        "support": matrix("support", bool),
+        "stderr": matrix("stderr", float) if metadata["has_stderr"] else None,
+        "stability": matrix("stability", float) if has_stability else None,
+        "labels": labels,
+        "method": str(metadata["method"]),
+        "parameters": dict(metadata["parameters"]),
+        "status": Status(metadata["status"]),
+        "diagnostics": Diagnostics(metadata["verdict"], reasons, dict(metadata["measures"])),
+    }
 
 
 def _encoded(value: Any) -> Any:

@@ -2,22 +2,20 @@
 
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from digraphid.core import Array, Labels
-from digraphid.model import Status
-from digraphid.verdict import Diagnostics
-
-if TYPE_CHECKING:
-    import networkx as nx
-    from matplotlib.axes import Axes
+from digraphid.io._write import write_atomically
+from digraphid.results._archive import archive_bytes, read_archive
+from digraphid.results._comparison import Comparison, compared
+from digraphid.results._record import GraphRecord
+from digraphid.results._report import card
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class GraphEstimate:
+class GraphEstimate(GraphRecord):
     """A directed graph, how it was found, and whether to believe it.
 
     Attributes:
@@ -25,6 +23,8 @@ class GraphEstimate:
         filter: the N x N filter H.
         support: N x N, true for the edges that are judged present.
         stderr: the N x N standard errors of the weights, or ``None`` if the method has none.
+        stability: N x N, the share of quick resamples in which each edge is chosen in that
+            direction, or ``None`` if the method has none. ``bootstrap`` is the thorough form.
         labels: the node labels.
         method: the method that gave the answer.
         parameters: every setting that the method chose or was given, as plain values.
@@ -32,50 +32,21 @@ class GraphEstimate:
         diagnostics: the verdict and its reasons.
     """
 
-    shift: Array
-    filter: Array
-    support: Array
-    stderr: Array | None
-    labels: Labels
-    method: str
-    parameters: dict[str, Any]
-    status: Status
-    diagnostics: Diagnostics
+    def compare(self, true_edges: Any) -> Comparison:
+        """Score the edges against the true ones. Self-loops and weights of 0 do not count.
 
-    @property
-    def edges(self) -> pd.DataFrame:
-        """The edges judged present, heaviest first: source, target, weight[, stderr]."""
-        sources, targets = np.nonzero(self.support.T)
-        order = np.argsort(-np.abs(self.shift[targets, sources]), kind="stable")
-        sources, targets = sources[order], targets[order]
-        table = {
-            "source": [self.labels[j] for j in sources],
-            "target": [self.labels[i] for i in targets],
-            "weight": self.shift[targets, sources],
-        }
-        if self.stderr is not None:
-            table["stderr"] = self.stderr[targets, sources]
-        return pd.DataFrame(table)
+        Args:
+            true_edges: pairs (source, target); a DataFrame or a file with those columns; a
+                NetworkX graph; another ``GraphEstimate``; or an N x N matrix laid out as ``shift``.
 
-    def to_networkx(self) -> "nx.DiGraph":
-        """Every node, and the edges judged present with their ``weight`` and any ``stderr``."""
-        import networkx as nx
+        Returns:
+            ``precision``, ``recall`` and ``f_score``; the tables ``reversed``, ``missed`` and
+            ``extra``; and ``plot()``.
 
-        graph = nx.DiGraph(method=self.method, verdict=self.diagnostics.verdict)
-        graph.add_nodes_from(self.labels)
-        for j, i in np.argwhere(self.support.T):
-            errors = {} if self.stderr is None else {"stderr": float(self.stderr[i, j])}
-            graph.add_edge(self.labels[j], self.labels[i], weight=float(self.shift[i, j]), **errors)
-        return graph
-
-    def plot(
-        self, ax: "Axes | None" = None, *, positions: Any = None, show_weights: bool | None = None
-    ) -> "Axes":
-        """Draw the edges judged present, as ``plotting.digraph`` does, and return the axes."""
-        from digraphid.plotting._graphs import digraph
-
-        present = np.where(self.support, self.shift, 0.0)
-        return digraph(present, self.labels, positions=positions, show_weights=show_weights, ax=ax)
+        Raises:
+            InputError: for an unknown node, or a truth in none of these forms.
+        """
+        return compared(self.support, true_edges, self.labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to a NumPy .npz archive at exactly ``path``, for ``load`` to read.
@@ -85,9 +56,7 @@ class GraphEstimate:
         Raises:
             OSError: if the file cannot be written.
         """
-        from digraphid.results._archive import save
-
-        save(self, path)
+        write_atomically({Path(path).expanduser(): archive_bytes(self)})
 
     def __repr__(self) -> str:
         return (
@@ -96,6 +65,13 @@ class GraphEstimate:
         )
 
     def _repr_html_(self) -> str:
-        from digraphid.results._report import card
-
         return card(self)
+
+
+def load(path: str | os.PathLike[str]) -> GraphEstimate:
+    """The graph that ``GraphEstimate.save`` or ``digraphid infer --out`` wrote to ``path``.
+
+    Raises:
+        InputError: if the file is missing, damaged, no saved graph, or of a newer format.
+    """
+    return GraphEstimate(**read_archive(path))

@@ -10,7 +10,8 @@ import pandas as pd
 from digraphid.core import Array, InputError
 from digraphid.io._write import csv_bytes, write_atomically, xlsx_bytes, xml_text
 from digraphid.results._archive import archive_bytes
-from digraphid.results._estimate import GraphEstimate
+from digraphid.results._comparison import Comparison
+from digraphid.results._record import GraphRecord
 from digraphid.results._report import page, picture
 
 FILES = (
@@ -23,6 +24,7 @@ FILES = (
     "graph.png",
     "report.html",
 )
+COMPARISON = "comparison.png"  # only beside a truth
 
 
 def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
@@ -33,7 +35,7 @@ def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"{existing} cannot be written to. Choose another folder for --out.")
     for source in inputs:
-        for name in FILES:
+        for name in (*FILES, COMPARISON):
             if (folder / name).exists() and (folder / name).samefile(source):
                 raise InputError(
                     f"The results would overwrite the input {source}. Choose another folder for "
@@ -42,7 +44,11 @@ def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
 
 
 def write_folder(
-    folder: Path, graph: GraphEstimate, edges: pd.DataFrame, notes: Sequence[str] = ()
+    folder: Path,
+    graph: GraphRecord,
+    edges: pd.DataFrame,
+    notes: Sequence[str] = (),
+    truth: Comparison | None = None,
 ) -> None:
     """Write all of ``FILES``. Earlier ones stay until every new one is complete."""
     table = [list(edges.columns), *edges.itertuples(index=False)]
@@ -54,18 +60,20 @@ def write_folder(
         "filter.csv": _matrix(graph.filter, graph),
         "graph.graphml": _graphml(graph),
         "graph.png": picture(graph.plot, graph.labels, "png"),
-        "report.html": page(graph, edges, notes).encode(),
+        "report.html": page(graph, edges, notes, truth).encode(),
     }
+    if truth is not None:
+        contents[COMPARISON] = picture(truth.plot, graph.labels, "png")
     folder.mkdir(parents=True, exist_ok=True)
-    write_atomically({folder / name: contents[name] for name in FILES})
+    write_atomically({folder / name: content for name, content in contents.items()})
 
 
-def _matrix(matrix: Array, graph: GraphEstimate) -> bytes:
+def _matrix(matrix: Array, graph: GraphRecord) -> bytes:
     rows = ([label, *row] for label, row in zip(graph.labels, matrix.tolist(), strict=True))
     return csv_bytes([["target \\ source", *graph.labels], *rows])
 
 
-def _graphml(graph: GraphEstimate) -> bytes:
+def _graphml(graph: GraphRecord) -> bytes:
     import networkx as nx
 
     nx.write_graphml_xml(nx.relabel_nodes(graph.to_networkx(), xml_text), stream := io.BytesIO())

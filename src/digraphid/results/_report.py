@@ -12,7 +12,8 @@ import pandas as pd
 
 from digraphid.core import Labels
 from digraphid.io._write import xml_text
-from digraphid.results._estimate import GraphEstimate
+from digraphid.results._comparison import Comparison
+from digraphid.results._record import GraphRecord
 
 _CARD_ROWS = 10
 _PAGE_ROWS = 5000
@@ -37,8 +38,13 @@ div.scroll { max-height: 34rem; overflow: auto; width: fit-content; max-width: 1
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def page(graph: GraphEstimate, edges: pd.DataFrame, notes: Sequence[str] = ()) -> str:
-    """The report: the verdict, pictures, the ``edges`` table, ``notes`` on the data, settings."""
+def page(
+    graph: GraphRecord,
+    edges: pd.DataFrame,
+    notes: Sequence[str] = (),
+    truth: Comparison | None = None,
+) -> str:
+    """The report: the verdict, pictures, the ``edges``, any score, ``notes`` on data, settings."""
     from digraphid.plotting._charts import heatmap
 
     present = np.where(graph.support, graph.shift, 0.0)
@@ -54,6 +60,14 @@ def page(graph: GraphEstimate, edges: pd.DataFrame, notes: Sequence[str] = ()) -
         _section("Matrix", "The same edges: from the column's node to the row's."),
         _image(matrix, "The weights of the edges as a heat map"),
     ]
+    if truth is not None:
+        scored = picture(truth.plot, graph.labels, "svg")
+        sections[1:1] = [
+            _section("Against the truth", _text(f"{truth}.")),
+            _image(
+                scored, "The true edges that were found, reversed or missed, and the extra ones"
+            ),
+        ]
     if notes:
         sections += [_section("Data", "What was read, and how."), _list(notes)]
     sections += [_section("Settings", "Chosen by the method, or given."), _figures(settings)]
@@ -69,7 +83,7 @@ def page(graph: GraphEstimate, edges: pd.DataFrame, notes: Sequence[str] = ()) -
     )
 
 
-def card(graph: GraphEstimate) -> str:
+def card(graph: GraphRecord) -> str:
     """The summary, the verdict and the heaviest edges. The classes switch off MathJax."""
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>GraphEstimate</b>: {_summary(graph)}</p>'
@@ -99,12 +113,12 @@ def _text(value: Any) -> str:
     return html.escape(xml_text(value))
 
 
-def _summary(graph: GraphEstimate) -> str:
+def _summary(graph: GraphRecord) -> str:
     size = f"{len(graph.labels)} nodes, {np.count_nonzero(graph.support)} edges"
     return _text(f"{size}; method {graph.method}; {graph.status}")
 
 
-def _verdict(graph: GraphEstimate) -> str:
+def _verdict(graph: GraphRecord) -> str:
     verdict = graph.diagnostics.verdict
     colour, meaning = _VERDICTS[verdict]
     return (

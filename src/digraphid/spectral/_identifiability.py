@@ -13,6 +13,7 @@ from digraphid.observations import (
     checked_covariance,
     covariance_array,
     node_labels,
+    require_inputs,
 )
 from digraphid.spectral._whitening import lowest_mode, mismatch, whiten
 
@@ -110,7 +111,7 @@ def identifiability(input_covs: Any) -> Identifiability:
 def covariance_stack(input_covs: Any) -> Array:
     """Checked input covariances, (M, N, N), from any form that a user may give them in."""
     if isinstance(input_covs, Observations):
-        return input_covs.input_covs
+        return require_inputs(input_covs, "Planning an experiment")
     tables, names = by_process(input_covs, "input_covs")
     labels, stack = node_labels(tables, None), []
     for name, table in zip(names or range(len(tables)), tables, strict=True):

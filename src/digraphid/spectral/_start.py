@@ -4,7 +4,7 @@ import numpy as np
 
 from digraphid.core import Array, Seed, generator, one_of, polar, trace_sign
 from digraphid.model import FilterProblem, Solution
-from digraphid.observations import Observations, require_observations
+from digraphid.observations import Observations, require_inputs
 from digraphid.spectral._identifiability import SignGroups, mix, sign_groups
 from digraphid.spectral._whitening import lowest_mode, mismatch, whiten
 
@@ -16,10 +16,9 @@ def spectral_filter(observations: Observations) -> Array:
     matrix. Where the inputs leave signs open, it takes those that give the largest trace.
 
     Raises:
-        InputError: if the argument is not ``Observations``.
+        InputError: if the argument is not ``Observations``, or holds outputs alone.
     """
-    require_observations(observations)
-    return closed_form(observations.input_covs, observations.output_covs)
+    return closed_form(require_inputs(observations, "spectral_filter"), observations.output_covs)
 
 
 def closed_form(input_covs: Array, output_covs: Array) -> Array:

@@ -49,6 +49,12 @@ def _edges(fit: Fit, analysis: Analysis) -> Findings:
         yield Finding("ambiguous", "A filter with no edges at all explains the data as well.")
     elif analysis.explained:
         yield from best_graph(fit, analysis)
+    elif analysis.free.open_scales:  # so there is no one filter to commute with
+        yield Finding(
+            "misfit",
+            "No admissible graph was found that explains the data, and this one is only the "
+            "nearest. Check the constraints: some weights may be negative (--signed).",
+        )
     else:
         yield from commutation(fit, analysis)
 

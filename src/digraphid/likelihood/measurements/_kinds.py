@@ -1,11 +1,12 @@
 """The kinds of data that there are."""
 
 from digraphid.likelihood.measurements._contract import Measurements
+from digraphid.likelihood.measurements._outputs import OutputsAlone
 from digraphid.likelihood.measurements._paired import Paired
 from digraphid.likelihood.measurements._unpaired import Unpaired
 from digraphid.observations import Observations
 
-KINDS: list[type[Measurements]] = [Paired, Unpaired]
+KINDS: list[type[Measurements]] = [Paired, Unpaired, OutputsAlone]
 
 
 def measurements_of(observations: Observations) -> Measurements:

@@ -15,6 +15,7 @@ from digraphid.likelihood.measurements._paired import held_out_r2
 from digraphid.likelihood.measurements._scoring import descend
 from digraphid.likelihood.measurements._wishart import (
     LEAST_DIVERSITY,
+    SIGMAS,
     dispersion,
     diversity,
     output_freedom,
@@ -30,7 +31,6 @@ _REGULARISING_BLEND = 0.02  # it caps the inputs' condition number, in effect, a
 _SOLVED = 1e-6  # a deviance for each sample below this: the closed form is the answer
 _RESTARTS = {12: 40, 40: 6}  # up to so many nodes, so many random restarts are cheap
 _BLENDED_RESTARTS = 6  # blending leads most starts to one minimum, so later ones go without
-_SIGMAS = 3  # a statistic this many standard deviations over its mean is no accident
 _TRIED_FLIPS = 20  # each costs a deviance, and near-diagonal inputs show in any of them
 _LOOKS_PAIRED = 0.1  # a held-out R^2 that unrelated rows do not reach
 
@@ -152,7 +152,7 @@ def _best_inverse(loss: Gaussian, expected: float, rng: np.random.Generator, clo
     best = through_blends(start)
     restarts = next((count for most, count in _RESTARTS.items() if n <= most), 0)
     for attempt in range(restarts if expected else 0):
-        if clock.expired or loss.value(best) < expected + _SIGMAS * np.sqrt(2 * expected):
+        if clock.expired or loss.value(best) < expected + SIGMAS * np.sqrt(2 * expected):
             break
         turned = np.linalg.solve(whitener, polar(rng.normal(size=(n, n))) @ whitener @ start)
         found = through_blends(turned) if attempt < _BLENDED_RESTARTS else directly(turned)
@@ -173,7 +173,7 @@ def _kurtosis(observations: Observations) -> float:
     """
     ratios = [_mardia(rows) for rows in output_rows(observations)]
     excess, spread = np.mean(ratios, axis=0)
-    return float(excess) if excess > 1 + _SIGMAS * spread / np.sqrt(len(ratios)) else 1.0
+    return float(excess) if excess > 1 + SIGMAS * spread / np.sqrt(len(ratios)) else 1.0
 
 
 def _mardia(rows: Array | None) -> tuple[float, float]:

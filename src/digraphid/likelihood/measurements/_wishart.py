@@ -9,6 +9,7 @@ from digraphid.observations import Observations
 
 ROUNDING = 1e-4 * EXACT  # the deviance of exact covariances that were saved at a few digits
 LEAST_DIVERSITY = 2.0  # below this, most of what tells the processes apart is sampling noise
+SIGMAS = 3  # a statistic this many standard deviations over its mean is no accident
 _OVERDISPERSED = 1e-3  # the p-value below which the misfit is taken as extra noise
 
 
@@ -26,7 +27,8 @@ def dispersion(
     """
     if observations.n_samples is None and misfit * expected < ROUNDING:
         return max(1, misfit * expected)  # rounding, which may all lie in one direction
-    return tails * misfit if chdtrc(freedom, misfit * freedom) < _OVERDISPERSED else tails
+    rejected = freedom and chdtrc(freedom, misfit * freedom) < _OVERDISPERSED
+    return tails * misfit if rejected else tails
 
 
 def diversity(covariances: Array, freedom: Array) -> float:

@@ -1,0 +1,71 @@
+"""What the archive and the report read of a graph."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from digraphid.core import Array, Labels
+from digraphid.model import Status
+from digraphid.verdict import Diagnostics
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class GraphRecord:
+    """The fields of ``GraphEstimate``, which describes them, and its plain forms."""
+
+    shift: Array
+    filter: Array
+    support: Array
+    stderr: Array | None
+    labels: Labels
+    method: str
+    parameters: dict[str, Any]
+    status: Status
+    diagnostics: Diagnostics
+    stability: Array | None = None
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        """The edges judged present, heaviest first: source, target, weight, and the method's
+        stderr and stability if it has them.
+        """
+        sources, targets = np.nonzero(self.support.T)
+        order = np.argsort(-np.abs(self.shift[targets, sources]), kind="stable")
+        sources, targets = sources[order], targets[order]
+        table = {
+            "source": [self.labels[j] for j in sources],
+            "target": [self.labels[i] for i in targets],
+        }
+        figures = {name: matrix[targets, sources] for name, matrix in self._figures.items()}
+        return pd.DataFrame(table | figures)
+
+    @property
+    def _figures(self) -> dict[str, Array]:
+        figures = {"weight": self.shift, "stderr": self.stderr, "stability": self.stability}
+        return {name: matrix for name, matrix in figures.items() if matrix is not None}
+
+    def to_networkx(self) -> "nx.DiGraph":
+        """Every node, and the edges judged present with the figures of ``edges``."""
+        import networkx as nx
+
+        graph = nx.DiGraph(method=self.method, verdict=self.diagnostics.verdict)
+        graph.add_nodes_from(self.labels)
+        for j, i in np.argwhere(self.support.T):
+            figures = {name: float(matrix[i, j]) for name, matrix in self._figures.items()}
+            graph.add_edge(self.labels[j], self.labels[i], **figures)
+        return graph
+
+    def plot(
+        self, ax: "Axes | None" = None, *, positions: Any = None, show_weights: bool | None = None
+    ) -> "Axes":
+        """Draw the edges judged present, as ``plotting.digraph`` does, and return the axes."""
+        from digraphid.plotting._graphs import digraph
+
+        present = np.where(self.support, self.shift, 0.0)
+        return digraph(present, self.labels, positions=positions, show_weights=show_weights, ax=ax)

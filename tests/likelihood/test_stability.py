@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+import digraphid as dg
+from digraphid.likelihood._layout import Layout
+from digraphid.likelihood._losses import Quadratic
+from digraphid.likelihood._metric import Metric
+from digraphid.likelihood._polynomial import Polynomial
+from digraphid.likelihood._selection import SweepTable
+from digraphid.likelihood._stability import _Resample
+from digraphid.model import polyhedron
+
+sim = dg.simulation
+
+
+def test_a_resample_sweeps_as_the_whole_table_does():
+    rng = np.random.default_rng(0)
+    layout = Layout(polyhedron([dg.NoSelfLoops()], tuple(range(4))), free_scale=True)
+    point = Polynomial(layout, rng.random(12) * (np.arange(12) % 2), np.array([1, 0.5, 0.2]))
+    metric = Metric(*rng.normal(size=(2, 3, 4, 4)), np.zeros((4, 4)))
+    table, whole = (SweepTable(point, Quadratic(np.eye(4) + 0.3, metric)) for _ in range(2))
+    resample = _Resample(table, table.values.copy())
+    for pivot in (1, 0, 4, 1, 3, 0, 1):
+        resample.sweep(pivot)
+        whole.sweep(pivot)
+        assert resample.values == pytest.approx(whole.values)
+        assert resample.diagonal == pytest.approx(whole.diagonal)
+
+
+def test_stability_is_about_the_chance_of_finding_the_edge_again():
+    shift = np.roll(np.eye(5), 1, axis=0)
+    shift[2, 0] = 0.07  # at the edge of what these samples can show
+    inputs = sim.input_covariances(5, 4, seed=1) + np.eye(5)
+    found, shares = [], []
+    for seed in range(20):
+        data = sim.observe(np.eye(5) + shift / 2, inputs, 1000, seed=seed)
+        graph = dg.infer(data, family="polynomial", order=1, diagnose=False)
+        assert (graph.stability[shift == 1] == 1).all()
+        found.append(graph.support[2, 0])
+        shares.append(graph.stability[2, 0])
+    assert 0.2 < np.mean(found) < 0.8
+    assert np.mean(shares) == pytest.approx(np.mean(found), abs=0.15)
+
+
+def test_an_edge_that_could_run_either_way_is_unstable():
+    shift = np.zeros((8, 8))
+    shift[2:, 2:], shift[1, 0] = np.roll(np.eye(6), 1, axis=0) / 2, 0.3
+    variances = 10 ** np.random.default_rng(0).random((4, 1, 8))
+    variances[..., 1] = variances[..., 0]
+    shares = []
+    for seed in range(6):
+        outputs = sim.observe(np.eye(8) + shift, variances * np.eye(8), 10**4, seed=seed).output_covs
+        graph = dg.infer(dg.Observations.from_covariances(None, outputs, 10**4), order=1)
+        assert graph.stability[3, 2] == 1 and graph.stability[0, 1] + graph.stability[1, 0] >= 1
+        shares.append(max(graph.stability[0, 1], graph.stability[1, 0]))
+    assert np.mean(shares) < 0.9
