@@ -1,6 +1,7 @@
 """Imports run one way, and the public names are the ones listed."""
 
 import ast
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,11 +11,7 @@ import pytest
 import digraphid as dg
 
 PACKAGE = Path(dg.__file__).parent
-PARTS = [
-    *("core", "conic", "observations", "model"),
-    *("simulation", "spectral", "reference", "fast", "likelihood", "baselines"),
-    *("methods", "verdict", "plotting", "io", "results", "checking", "inference", "cli"),
-]
+PROJECT = Path(__file__).parents[1]
 
 
 def imports(source):
@@ -26,43 +23,61 @@ def imports(source):
             yield from (f"{'.' * node.level}{node.module}.{alias.name}" for alias in node.names)
 
 
-def offences(part, source):
-    allowed = set(PARTS[: PARTS.index(part) + 1]) - {"reference" if part == "fast" else None}
-    banned = {"", "cvxpy", "pymanopt", "autograd"} if part == "fast" else {""}
+def back_doors(part, source):
+    """The imports that are relative, or that reach into another part past its ``__init__``."""
     for name in imports(source):
-        root, _, rest = name.partition(".")
-        inward = root == "digraphid" and part != "cli" and rest.split(".")[0] not in allowed
-        if inward or root in banned:
+        root, *path = name.split(".")
+        outside = (
+            root == "digraphid"
+            and path[1:]
+            and path[0] not in (part, "fast", "reference", "checking")
+        )
+        if not root or (outside and (path[2:] or path[1].startswith("_"))):
             yield name
 
 
-def test_every_part_has_its_place():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(PARTS)
-
-
-@pytest.mark.parametrize("part", PARTS)
-def test_a_part_imports_only_parts_before_it(part):
-    for path in (PACKAGE / part).glob("*.py"):
-        assert list(offences(part, path.read_text("utf-8"))) == [], path.name
+def test_parts_are_entered_through_their_init():
+    for path in PACKAGE.rglob("*.py"):
+        part = path.relative_to(PACKAGE).parts[0]
+        assert list(back_doors(part, path.read_text("utf-8"))) == [], path
 
 
 @pytest.mark.parametrize(
-    ("part", "source"),
+    "source",
     [
-        ("model", "def f():\n    from digraphid.fast import solve"),
-        ("model", "import digraphid"),
-        ("reference", "from digraphid import fast"),
-        ("fast", "from digraphid.reference._solve import solve"),
-        ("fast", "import cvxpy"),
-        ("io", "from ..cli import main"),
+        "def f():\n    from digraphid.io._files import locate",
+        "from digraphid.io import _files",
+        "import digraphid.likelihood.measurements._paired",
+        "from ..io import locate",
     ],
 )
-def test_the_check_can_fail(part, source):
-    assert list(offences(part, source))
+def test_a_back_door_is_noticed(source):
+    assert list(back_doors("results", source))
+
+
+@pytest.mark.parametrize(
+    ("module", "line"),
+    [
+        ("core/_errors.py", ""),
+        ("likelihood/_layout.py", "def f():\n    from digraphid.methods import Fit"),
+        ("fast/_solve.py", "from digraphid.reference import solve"),
+        ("fast/_solve.py", "import cvxpy"),
+        ("results/_archive.py", "def f():\n    from digraphid.results._estimate import load"),
+    ],
+)
+def test_the_import_contracts_hold_and_can_fail(tmp_path, module, line):
+    pytest.importorskip("importlinter")
+    shutil.copytree(PACKAGE, tmp_path / "digraphid", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(PROJECT / "pyproject.toml", tmp_path)
+    with (tmp_path / "digraphid" / module).open("a") as file:
+        file.write(line + "\n")
+    program = "import sys, importlinter.cli as c; sys.exit(c.lint_imports(no_cache=True))"
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
+    assert (done.returncode, b"BROKEN" in done.stdout) == (bool(line), bool(line)), done.stdout
 
 
 def test_studies_use_only_the_public_interface():
-    for path in (Path(__file__).parents[1] / "validation").glob("*.py"):
+    for path in (PROJECT / "validation").glob("*.py"):
         names = imports(path.read_text("utf-8"))
         assert [name for name in names if name.startswith("digraphid") and "._" in name] == []
 
@@ -77,6 +92,6 @@ def test_heavy_libraries_load_only_when_needed():
 
 
 def test_every_public_name_is_documented():
-    manual = (Path(__file__).parents[1] / "docs" / "interface.md").read_text("utf-8")
+    manual = (PROJECT / "docs" / "interface.md").read_text("utf-8")
     for name in dg.__all__:
         assert getattr(dg, name).__doc__ and name in manual, name

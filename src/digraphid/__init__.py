@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from digraphid import simulation
 from digraphid.core import ConvergenceWarning, InfeasibleError, InputError
-from digraphid.inference._bootstrap import bootstrap
-from digraphid.inference._infer import infer
+from digraphid.inference import bootstrap, infer
 from digraphid.likelihood import cramer_rao_bound
 from digraphid.model import (
     BalancedFlow,
@@ -38,7 +37,7 @@ from digraphid.model import (
     adjacency,
 )
 from digraphid.observations import Observations
-from digraphid.results._estimate import GraphEstimate, load
+from digraphid.results import GraphEstimate, load
 from digraphid.spectral import Identifiability, identifiability, spectral_filter
 from digraphid.verdict import Diagnostics
 

@@ -29,7 +29,7 @@ def test_a_resample_sweeps_as_the_whole_table_does():
 
 def test_stability_is_about_the_chance_of_finding_the_edge_again():
     shift = np.roll(np.eye(5), 1, axis=0)
-    shift[2, 0] = 0.07  # at the edge of what these samples can show
+    shift[2, 0] = 0.055  # at the edge of what these samples can show
     inputs = sim.input_covariances(5, 4, seed=1) + np.eye(5)
     found, shares = [], []
     for seed in range(20):
@@ -49,8 +49,8 @@ def test_an_edge_that_could_run_either_way_is_unstable():
     variances[..., 1] = variances[..., 0]
     shares = []
     for seed in range(6):
-        outputs = sim.observe(np.eye(8) + shift, variances * np.eye(8), 10**4, seed=seed).output_covs
-        graph = dg.infer(dg.Observations.from_covariances(None, outputs, 10**4), order=1)
+        data = sim.observe(np.eye(8) + shift, variances * np.eye(8), 10**4, seed=seed)
+        graph = dg.infer(dg.Observations.from_covariances(None, data.output_covs, 10**4), order=1)
         assert graph.stability[3, 2] == 1 and graph.stability[0, 1] + graph.stability[1, 0] >= 1
         shares.append(max(graph.stability[0, 1], graph.stability[1, 0]))
     assert np.mean(shares) < 0.9

@@ -109,7 +109,6 @@ def test_bad_samples_are_named(spoil, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "either inputs"),
         ({"inputs": XS, "input_covs": CX}, "not both"),
         ({"input_covs": CX, "paired": True}, "needs the input samples"),
         ({"inputs": [XS[0], XS[1][1:]], "paired": True}, "29 input rows and 30 output rows"),

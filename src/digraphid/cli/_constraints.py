@@ -6,8 +6,7 @@ from typing import Any
 
 from digraphid import model
 from digraphid.core import InputError, Labels
-from digraphid.io._edges import read_forbidden_edges, read_known_edges
-from digraphid.io._names import positions
+from digraphid.io import positions, read_forbidden_edges, read_known_edges
 
 # Each name's class, its form, and how many numbers it takes.
 _SETS: dict[str, tuple[Callable[..., Any], str, tuple[int, ...]]] = {

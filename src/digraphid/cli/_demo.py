@@ -10,12 +10,10 @@ from typing import Any
 from digraphid import simulation
 from digraphid.cli._terminal import describe_graph, say
 from digraphid.core import Array
-from digraphid.inference._infer import infer
-from digraphid.io._write import write_atomically
+from digraphid.inference import infer
+from digraphid.io import write_atomically
 from digraphid.methods import METHODS
-from digraphid.results._estimate import GraphEstimate
-from digraphid.results._folder import check_folder, write_folder
-from digraphid.results._report import picture
+from digraphid.results import GraphEstimate, check_folder, picture, write_folder
 
 NODES, PROCESSES, SAMPLES = 12, 4, 1_000_000
 

@@ -12,13 +12,10 @@ import pandas as pd
 from digraphid.cli import _constraints
 from digraphid.cli._terminal import describe_data, describe_graph, print_edges, say
 from digraphid.core import InputError, positive_number, whole_number
-from digraphid.inference._bootstrap import bootstrap
-from digraphid.inference._infer import infer
-from digraphid.io._edges import read_true_edges
-from digraphid.io._files import locate
-from digraphid.io._read import read_observations
+from digraphid.inference import bootstrap, infer
+from digraphid.io import locate, read_observations, read_true_edges
 from digraphid.methods import METHODS
-from digraphid.results._folder import check_folder, write_folder
+from digraphid.results import check_folder, write_folder
 
 _SIDES = ("inputs", "outputs", "input_covs", "output_covs")
 _READING = (

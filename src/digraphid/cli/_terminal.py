@@ -9,7 +9,7 @@ from typing import TextIO
 import pandas as pd
 
 from digraphid.observations import Observations
-from digraphid.results._estimate import GraphEstimate
+from digraphid.results import GraphEstimate
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

@@ -14,7 +14,7 @@ from digraphid.model import (
     warn_unless_converged,
 )
 from digraphid.observations import Observations
-from digraphid.results._estimate import GraphEstimate
+from digraphid.results import GraphEstimate
 from digraphid.verdict import Diagnostics, judge
 
 

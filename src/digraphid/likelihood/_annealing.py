@@ -36,7 +36,7 @@ _TAP_RIDGE = 1e-6  # single precision cannot tell powers apart more finely
 
 @dataclass(frozen=True)
 class ChainEnd:
-    """A shift of arbitrary scale, the target's signs and scales, and the relative squared residual."""
+    """A shift of any scale, the target's signs and scales, and the relative squared residual."""
 
     shift: Array
     signs: Array

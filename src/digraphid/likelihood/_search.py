@@ -54,13 +54,12 @@ class Search:
         self._try_nearby_orders()
 
     def _retry(self) -> None:
-        """Orders 2 and 3, with twice the chains, and with the best graphs so far as seeds."""
+        """Orders 2 and 3, with twice the chains and new seeds."""
         noise = min(view.relative_noise for view in self.fitter.views.values())
         for _ in range(1 if noise > _NOISY else _RETRIES):
             if self.clock.expired or self.fitter.free.undetermined or self.fitter.solved:
                 break
-            seeds = [candidate.point.shift for candidate in self.fitter.candidates[:2]]
-            seeds += self._commuting_seeds(_RETRY_SEEDS)
+            seeds = self._commuting_seeds(_RETRY_SEEDS)
             orders = self.orders[1:3] or self.orders
             self._round(self._forms(orders), seeds, 2 * self._chains)
             self._try_nearby_orders()

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from digraphid.baselines._gfi import symmetric_filter, symmetric_regression
-from digraphid.baselines._titd import fitting_scale, mixing_matrix, structural_weights
 from digraphid.core import (
     Array,
     InfeasibleError,
@@ -16,6 +14,8 @@ from digraphid.likelihood import regression_filter
 from digraphid.methods._reference import attainable
 from digraphid.methods._scale import is_laplacian, with_total
 from digraphid.methods._task import Fit, Task
+from digraphid.methods.baselines._gfi import symmetric_filter, symmetric_regression
+from digraphid.methods.baselines._titd import fitting_scale, mixing_matrix, structural_weights
 from digraphid.model import NoSelfLoops, Status, is_polyhedral, polyhedron, project
 from digraphid.observations import Observations, require_inputs
 
@@ -35,7 +35,7 @@ def gfi(task: Task, *, epsilon: float | None = None) -> Fit:
         InfeasibleError: if no symmetric shift is admissible, or ``epsilon`` is too small.
     """
     # It loads CVXPY, which TITD does without.
-    from digraphid.baselines._templates import Templates
+    from digraphid.methods.baselines._templates import Templates
 
     labels, clock = task.observations.labels, task.clock
     clock.report("GFI: choosing the filter's signs")

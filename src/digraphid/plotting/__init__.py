@@ -3,7 +3,9 @@
 from digraphid.plotting._charts import convergence, heatmap, weight_scatter
 from digraphid.plotting._graphs import comparison, digraph, imbalance
 from digraphid.plotting._layout import layout
+from digraphid.plotting._style import side_inches as side_inches
 
+# The public names. Those imported with "as" serve the other parts only, and may change.
 __all__ = [
     "comparison",
     "convergence",

@@ -1,1 +1,7 @@
 """``GraphEstimate``, and its archive, report and folder."""
+
+from digraphid.results._estimate import GraphEstimate, load
+from digraphid.results._folder import check_folder, write_folder
+from digraphid.results._report import picture
+
+__all__ = ["GraphEstimate", "check_folder", "load", "picture", "write_folder"]

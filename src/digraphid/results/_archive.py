@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError, as_labels, frozen
-from digraphid.io._files import locate, parsing
+from digraphid.io import locate, parsing
 from digraphid.likelihood import Verdict
 from digraphid.model import Status
 from digraphid.results._record import GraphRecord

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError, Labels, aligned_matrix, node_index, square_matrix
-from digraphid.io._edges import read_true_edges
+from digraphid.io import read_true_edges
 from digraphid.simulation import f_score
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.io._write import write_atomically
+from digraphid.io import write_atomically
 from digraphid.results._archive import archive_bytes, read_archive
 from digraphid.results._comparison import Comparison, compared
 from digraphid.results._record import GraphRecord

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from digraphid.core import Array, InputError
-from digraphid.io._write import csv_bytes, write_atomically, xlsx_bytes, xml_text
+from digraphid.io import csv_bytes, write_atomically, xlsx_bytes, xml_text
 from digraphid.results._archive import archive_bytes
 from digraphid.results._comparison import Comparison
 from digraphid.results._record import GraphRecord

@@ -65,7 +65,7 @@ class GraphRecord:
         self, ax: "Axes | None" = None, *, positions: Any = None, show_weights: bool | None = None
     ) -> "Axes":
         """Draw the edges judged present, as ``plotting.digraph`` does, and return the axes."""
-        from digraphid.plotting._graphs import digraph
+        from digraphid.plotting import digraph
 
         present = np.where(self.support, self.shift, 0.0)
         return digraph(present, self.labels, positions=positions, show_weights=show_weights, ax=ax)

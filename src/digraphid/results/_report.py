@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Labels
-from digraphid.io._write import xml_text
+from digraphid.io import xml_text
 from digraphid.results._comparison import Comparison
 from digraphid.results._record import GraphRecord
 
@@ -45,7 +45,7 @@ def page(
     truth: Comparison | None = None,
 ) -> str:
     """The report: the verdict, pictures, the ``edges``, any score, ``notes`` on data, settings."""
-    from digraphid.plotting._charts import heatmap
+    from digraphid.plotting import heatmap
 
     present = np.where(graph.support, graph.shift, 0.0)
     drawing = picture(graph.plot, graph.labels, "svg")
@@ -96,7 +96,7 @@ def picture(draw: Callable[[Any], Any], labels: Labels, kind: str, panels: int =
     import matplotlib.style
     from matplotlib.figure import Figure
 
-    from digraphid.plotting._style import side_inches
+    from digraphid.plotting import side_inches
 
     side, stream = side_inches(labels), io.BytesIO()
     settings = {"svg.fonttype": "none", "svg.hashsalt": "digraphid"}

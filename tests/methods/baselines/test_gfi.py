@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from digraphid import simulation
-from digraphid.baselines._gfi import best_signs, symmetric_filter, symmetric_regression
+from digraphid.methods.baselines._gfi import best_signs, symmetric_filter, symmetric_regression
 
 
 @pytest.mark.parametrize("n_processes", [2, 3, 5])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import digraphid as dg
-from digraphid.baselines._titd import mixing_matrix, structural_weights
 from digraphid.core._clock import Clock
+from digraphid.methods.baselines._titd import mixing_matrix, structural_weights
 from digraphid.spectral._start import closed_form
 
 
