@@ -5,8 +5,10 @@ import pytest
 
 import digraphid as dg
 from digraphid.fast import _face
+from digraphid.fast._commutator import Commutator
+from digraphid.fast._gap import penalised
 from digraphid.fast._multipliers import multiplier_points
-from digraphid.fast._penalised import penalised, points
+from digraphid.fast._penalised import points
 from digraphid.model._constraints import polyhedron
 from digraphid.model._projection import Projector
 
@@ -56,7 +58,7 @@ def test_the_multiplier_method_converges_alone_under_a_valid_bound(name):
     problem = dg.TopologyProblem(filter_of(), mu=1e5, constraints=SETS[name])
     optimum = dg.reference.solve(problem).objective
     region = Projector(polyhedron(problem.constraints, problem.labels))
-    scaled = penalised(problem.filter, region, problem.mu)
+    scaled = penalised(Commutator(problem.filter), region, problem.mu)
     for point in multiplier_points(scaled, next(points(scaled, np.zeros((8, 8))))):
         assert point.objective * (1 - point.gap) <= optimum * (1 + 1e-7)
         if point.gap < 1e-7:

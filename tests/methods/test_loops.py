@@ -104,7 +104,7 @@ def test_a_laplacian_commutes_and_comes_with_a_caution(method):
 @each_loop
 def test_refusals_and_the_time_limit(method):
     with pytest.raises(dg.InputError, match="reference"):
-        infer(TRUTH.observations, method, [*HOLLOW, dg.Custom(lambda S: [S <= 1])])
+        infer(TRUTH.observations, method, [*HOLLOW, dg.Custom(lambda S: [S**2 <= 1])])
     with pytest.raises(dg.InputError, match="mu must be positive"):
         infer(TRUTH.observations, method, mu=0)
     with pytest.warns(dg.ConvergenceWarning):
@@ -115,3 +115,28 @@ def test_commuting_shift_needs_only_a_filter():
     fit = commuting_shift(Task(TRUTH.observations, HOLLOW, True, 0, Clock()), TRUTH.filter)
     assert dg.simulation.shift_error(fit.shift, SHIFT) < 1e-9
     assert fit.shift[:, fit.parameters["anchor"]].sum() == pytest.approx(1)
+
+
+@each_loop
+@pytest.mark.parametrize("penalty", [dg.GroupL1(), dg.ReweightedL1(2)], ids=repr)
+def test_a_penalty_is_used_and_recorded(method, penalty):
+    seen = dg.simulation.experiment(6, 3, 10**4, seed=1).observations
+    options = {"mu": 100, "diagnose": False}
+    graph = dg.infer(seen, method, dg.adjacency(), penalty=penalty, **options)
+    plain = dg.infer(seen, method, dg.adjacency(), **options)
+    assert graph.parameters["penalty"] == repr(penalty) and "penalty" not in plain.parameters
+    assert np.abs(graph.shift - plain.shift).max() > 1e-3
+    block = dg.TopologyProblem(graph.filter, mu=100, penalty=penalty)
+    assert block.objective(graph.shift) < block.objective(plain.shift)
+    with pytest.raises(dg.InputError, match="penalty must be"):
+        dg.infer(seen, method, penalty="GroupL1()")
+
+
+@each_loop
+def test_affine_priors_hold_and_a_cap_only_sets_the_scale(method):
+    seen = dg.simulation.experiment(6, 3, 10**4, seed=1).observations
+    rules, cap = [*HOLLOW, dg.BalancedFlow()], dg.Custom(lambda S: S.sum(axis=1) <= 0.01)
+    free = dg.infer(seen, method, rules, diagnose=False).shift
+    capped = dg.infer(seen, method, [*rules, cap], diagnose=False).shift
+    assert dg.BalancedFlow().violation(free) < 1e-10
+    np.testing.assert_allclose(capped, 0.01 * free / free.sum(axis=1).max(), atol=1e-6)

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import digraphid as dg
+from digraphid.model import _affine
 from digraphid.model._constraints import polyhedron
 from digraphid.model._projection import Projector, project
 
@@ -99,3 +100,61 @@ def test_arguments_of_any_size_land_in_the_set(rules, size):
 def test_an_empty_set_says_why(rules, words):
     with pytest.raises(dg.InfeasibleError, match=words):
         project(region(rules, 3), np.zeros((3, 3)))
+
+
+WEIGHTS = np.random.default_rng(2).normal(size=(5, 5))
+AFFINE = {
+    "degrees": dg.DegreeBounds(-0.2, [0.1, 0.2, 0.3, 0.4, np.inf], by="source"),
+    "balance": dg.BalancedFlow([0, 3]),
+    "products": dg.Custom(lambda S: [WEIGHTS @ S[:, :2] <= 0.1, (S @ WEIGHTS)[0] == 1]),
+    "cones": dg.Custom(lambda S: [cp.Zero(cp.trace(S) - 0.2), cp.NonNeg(S - 2 * S.T + 0.1)]),
+    "mask": dg.Custom(lambda S: cp.multiply(WEIGHTS > 0, S) >= 0),
+    "parameter": dg.Custom(lambda S: cp.Parameter(value=-2.0) * S[1].sum() >= 1),
+    "running sums": dg.Custom(lambda S: cp.cumsum(S, axis=1) <= 0.1),
+    "kronecker": dg.Custom(lambda S: cp.kron(WEIGHTS[:1, :2], S[:2]) <= 0.1),
+    "two-sided": dg.Custom(lambda S: [S <= S.T, 3 * S.T <= 3 * S]),
+}
+
+
+@pytest.mark.parametrize("name", AFFINE)
+def test_any_affine_set_projects_as_cvxpy_does(name):
+    matrix = np.random.default_rng(0).normal(size=(5, 5))
+    found = AFFINE[name].project(matrix)
+    assert AFFINE[name].violation(found) < 1e-12
+    np.testing.assert_allclose(found, by_cvxpy([AFFINE[name]], matrix), atol=1e-4)
+
+
+def test_a_wrong_gradient_is_noticed_and_the_rows_are_read_another_way(monkeypatch):
+    expected, gradient = AFFINE["products"].project(WEIGHTS), _affine._by_gradient
+    monkeypatch.setattr(_affine, "_by_gradient", lambda *given: 2 * gradient(*given))
+    np.testing.assert_allclose(AFFINE["products"].project(WEIGHTS), expected, atol=1e-12)
+
+
+def test_thousands_of_rows():
+    matrix = np.random.default_rng(0).normal(size=(60, 60))
+    skew = (matrix - matrix.T) / 2
+    found = dg.Custom(lambda S: S <= S.T + 0.2).project(matrix)
+    np.testing.assert_allclose(found, matrix - skew + skew.clip(-0.1, 0.1), atol=1e-12)
+
+
+def test_an_extended_built_in_is_read_from_its_own_statement():
+    class Light(dg.Nonnegative):
+        def to_cvxpy(self, shift, labels):
+            return [*super().to_cvxpy(shift, labels), shift.sum() <= 1]
+
+    assert Light().project(np.ones((3, 3))).sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [
+        (lambda S: cp.abs(S) <= 1, r"affine.*dg\.reference\.solve"),
+        (lambda S: S + S.T >> 0, r"affine.*dg\.reference\.solve"),
+        (lambda S: S[0] == cp.Variable(), r"variables of its own.*dg\.reference\.solve"),
+        (lambda S: cp.Parameter() >= S, "value"),
+        (lambda S: S.sum() == 100 * np.random.default_rng().random(), "a different set"),
+    ],
+)
+def test_anything_else_is_refused(function, words):
+    with pytest.raises(dg.InputError, match=words):
+        dg.Custom(function).project(WEIGHTS)

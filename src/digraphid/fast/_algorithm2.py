@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from digraphid.core import Array
+from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import penalised
 from digraphid.fast._loop import Iterate
 from digraphid.model import Projector, TopologyProblem
@@ -25,7 +26,7 @@ def algorithm2(
     H, mu = problem.filter, problem.mu
     assert mu is not None
     gamma = step_size(H, mu)
-    scaled = penalised(H, prox, mu)
+    scaled = penalised(Commutator(H), prox, mu)
     for k in itertools.count():  # 2, 6
         R = H @ S - S @ H
         objective = prox.norm(S) + mu / 2 * np.vdot(R, R)

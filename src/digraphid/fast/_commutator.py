@@ -6,7 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from digraphid.core import Array
+from digraphid.fast._dense import NormalInverse
 from digraphid.fast._trust import norm
+
+FEW_NODES = 20  # up to here, all of A'A takes about a megabyte, and is kept
 
 
 class Commutator:
@@ -20,16 +23,31 @@ class Commutator:
         self.scale = float(np.linalg.norm(centred, 2)) or 1.0
         self.matrix = centred / self.scale
         self._transpose = self.matrix.T.copy()
+        self.inverse = NormalInverse(self.matrix)
 
     def __call__(self, shift: Array) -> Array:
-        return self.matrix.dot(shift) - shift.dot(self.matrix)
+        residual = self.matrix.dot(shift)
+        residual -= shift.dot(self.matrix)
+        return residual
 
     def adjoint(self, residual: Array) -> Array:
-        return self._transpose.dot(residual) - residual.dot(self._transpose)
+        pull = self._transpose.dot(residual)
+        pull -= residual.dot(self._transpose)
+        return pull
 
-    def gram(self, rows: Array, columns: Array) -> Array:
-        """The k x k block of A'A for the k entries of S at ``rows`` and ``columns``."""
+    def gram(self, entries: Array) -> Array:
+        """The k x k block of A'A for k flat ``entries`` of S."""
+        if len(self.matrix) <= FEW_NODES:
+            return self._whole_gram[entries].take(entries, axis=1)
+        return self._block(entries)
+
+    @cached_property
+    def _whole_gram(self) -> Array:
+        return self._block(np.arange(self.matrix.size))
+
+    def _block(self, entries: Array) -> Array:
         h = self.matrix
+        rows, columns = np.divmod(entries, len(h))
         block = (-h)[rows].take(rows, axis=1)
         block *= h[columns].take(columns, axis=1)
         block += block.T.copy()

@@ -27,7 +27,12 @@ Progress = tuple[Array, float, bool]  # a shift, its mu, and whether it is certi
 
 
 def tuned_constrained(
-    problem: TopologyProblem, region: Projector, start: Array, tolerance: float, mu: float | None
+    problem: TopologyProblem,
+    commutator: Commutator,
+    region: Projector,
+    start: Array,
+    tolerance: float,
+    mu: float | None,
 ) -> Iterator[Iterate]:
     """Solve from the N x N ``start``, until the relative duality gap is at most ``tolerance``.
 
@@ -37,7 +42,6 @@ def tuned_constrained(
         InfeasibleError: if no admissible shift meets the bound.
     """
     assert problem.epsilon is not None
-    commutator = Commutator(problem.filter)
     radius = math.sqrt(problem.epsilon) / commutator.scale
     search, scale = Search(commutator, region, radius, tolerance), commutator.scale**2
     for shift, weight, done in search.progress(start, (mu or 0) * scale):

@@ -1,5 +1,6 @@
 """The face of the constraint set that a shift lies on, and least squares within that face."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -7,11 +8,15 @@ from scipy import sparse
 
 from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
-from digraphid.fast._trust import Operator
+from digraphid.fast._dense import MOST_CONDITIONS
+from digraphid.fast._trust import Operator, Step, newton_step, norm
 from digraphid.model import Projector, Rows, Slopes, cholesky
 
 ENTRIES_PER_NODE = 20  # larger faces are not factorised, which keeps memory at O(N^2)
 MOST_ENTRIES = 1500
+MOST_PRODUCTS, MOST_PRECONDITIONED = 2000, 100  # steps of conjugate gradients
+PIVOTS = 3  # about how many more will share the cost of a preconditioner
+FEW = 3  # rows
 REDUNDANT = 1e-13  # the damping that lets binding rows depend on each other
 
 
@@ -34,7 +39,11 @@ class Face:
     @cached_property
     def rows(self) -> Rows:
         """The binding rows that have a free entry."""
-        return self._all_rows[self.binding & (self._all_rows.absolute(1.0 * self.free) > 0)]
+        return self._all_rows[self._holding]
+
+    @cached_property
+    def _holding(self) -> Array:
+        return self.binding & (self._all_rows.absolute(1.0 * self.free) > 0)
 
     @cached_property
     def project(self) -> Operator:
@@ -45,30 +54,67 @@ class Face:
         """J, that of the region's proximal map with this ``step``: inv(P (I + step G) P)."""
         rows, slopes = self.rows, Slopes(self.free, self.curvature, step)
         solve = slopes.solver(rows, REDUNDANT)
+        # For a few rows, it is quicker to work out each one's correction in advance.
+        few = [slopes(rows.spread(solve(unit))) for unit in np.eye(len(rows) * (len(rows) < FEW))]
 
         def apply(matrix: Array) -> Array:
             moved = slopes((matrix + matrix.T) / 2 if self.symmetric else matrix)
-            if len(rows):
+            if few:
+                for value, correction in zip(rows(moved), few, strict=True):
+                    moved -= value * correction
+            elif len(rows):
                 moved -= slopes(rows.spread(solve(rows(moved))))
             return moved
 
         return apply
 
-    def bend(self, move: Array) -> Array | float:
-        """G times a move."""
-        return 0.0 if self.curvature is None else self.curvature(move)
+    def by_conjugate_gradients(
+        self, commutator: Commutator, weight: float, gradient: Array, goal: float, last: bool
+    ) -> Array:
+        """The move X that brings ``gradient`` + P (A'A + weight G) X down to a norm of ``goal``.
+
+        Plain steps are tried until they have cost their share of what a preconditioner would: all
+        of it, if this is likely to be the ``last`` face.
+        """
+
+        def hessian(move: Array) -> Array:
+            product = commutator.adjoint(commutator(move))
+            if self.curvature is not None:
+                product += weight * self.curvature(move)
+            return self.project(product)
+
+        def solved(limit: int, left: Array, accuracy: float, smooth: Operator = np.asarray) -> Step:
+            accuracy = min(accuracy, goal / (norm(left) or 1))
+            return newton_step(hessian, left, smooth, accuracy=accuracy, limit=limit)
+
+        inverse, conditions = (
+            commutator.inverse,
+            np.flatnonzero(np.append(~self.free, self._holding)),
+        )
+        if self.symmetric or len(conditions) > MOST_CONDITIONS:
+            return solved(MOST_PRODUCTS, gradient, 1).move
+        limit = math.ceil(inverse.cost(conditions) / (1 if last else PIVOTS))
+        plain = solved(limit, gradient, 1)
+        if plain.products < limit:
+            return plain.move
+        if not inverse.prepare():
+            return solved(MOST_PRODUCTS, gradient, 1).move
+        within, left = inverse.within(self._all_rows, conditions), gradient + hessian(plain.move)
+        rest = solved(MOST_PRECONDITIONED, left, 1e-2, lambda x: self.project(within(x)))
+        if rest.products == MOST_PRECONDITIONED:  # the norm's curvature or rounding has spoilt it
+            rest = solved(MOST_PRODUCTS, left, 1)
+        return plain.move + rest.move
 
     def factorised(self, commutator: Commutator, ridge: float, weight: float) -> Operator:
         """The map X -> inv(P (A'A + weight G) P + ridge I) P X, for a face that ``is_small``."""
         entries, n = self._entries, len(self.free)
         if not len(entries):
             return np.zeros_like
-        rows, columns = np.divmod(entries, n)
-        gram = commutator.gram(rows, columns)
+        gram = commutator.gram(entries)
         if self.curvature is not None:
             gram += weight * self.curvature.block(entries)
         if self.symmetric:
-            mirror = np.searchsorted(entries, columns * n + rows)
+            mirror = np.searchsorted(entries, entries % n * n + entries // n)
             gram += gram[mirror]
             gram = (gram + gram.take(mirror, axis=1)) / 4
         sums = self.rows.matrix[:, entries]

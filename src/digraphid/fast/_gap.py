@@ -98,7 +98,6 @@ class Penalised:
         return t, t * (least - largest * float(np.abs(excused * region.norm.cheap).sum()))
 
 
-def penalised(filter: Array, region: Projector, mu: float) -> Penalised:
-    """The problem for a filter and a mu in the caller's units."""
-    commutator = Commutator(filter)
+def penalised(commutator: Commutator, region: Projector, mu: float) -> Penalised:
+    """The problem for a mu in the caller's units."""
     return Penalised(commutator, region, max(mu * commutator.scale**2, 1e-300))

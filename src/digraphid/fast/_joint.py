@@ -12,8 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from digraphid.core import Array, Clock
+from digraphid.fast._commutator import Commutator
 from digraphid.fast._face import Face
-from digraphid.fast._gap import Point, penalised
+from digraphid.fast._gap import Penalised, Point, penalised
 from digraphid.fast._loop import Iterate
 from digraphid.fast._penalised import settle
 from digraphid.fast._rotations import Rotations, skew
@@ -41,8 +42,9 @@ def tuned_joint(
     rounding = rotations.rounding
 
     def settled(shift: Array, filter: Array, rotations: Rotations, gap: float) -> _State:
-        point = settle(penalised(filter, region, mu), shift, gap, clock, warm=bool(shift.any()))
-        return _State(lam, mu, region, point, filter, rotations)
+        block = penalised(Commutator(filter), region, mu)
+        point = settle(block, shift, gap, clock, warm=bool(shift.any()))
+        return _State(lam, mu, block, point, filter, rotations)
 
     state = settled(shift, filter, rotations, tolerance / 2)
     radius = math.sqrt(state.objective)
@@ -74,14 +76,14 @@ class _State:
         self,
         lam: Array,
         mu: float,
-        region: Projector,
+        block: Penalised,
         point: Point,
         filter: Array,
         rotations: Rotations,
     ) -> None:
         self.point, self.shift, self.filter, self.rotations = point, point.shift, filter, rotations
-        self._lam, self._mu, self._region = lam[:, None, None], mu, region
-        self._face = Face(region, self.shift)
+        self._lam, self._mu, self._block = lam[:, None, None], mu, block
+        self._face = Face(block.region, self.shift)
         self._misfits = rotations.proposals - filter
         self._pulls = self._lam * self._misfits
         self._residual = filter @ self.shift - self.shift @ filter
@@ -118,14 +120,16 @@ class _State:
 
     def _hessian(self) -> Operator:
         s, h, r, lam, mu = self.shift, self.filter, self._residual, self._lam, self._mu
-        rotations = self.rotations
+        rotations, curvature = self.rotations, self._face.curvature
         left, right = rotations.bending(rotations.pull(self._misfits))
 
         def hessian(move: Array) -> Array:
             ds, dh, turns = move[0], move[1], move[2:]
             dr = h @ ds - ds @ h + dh @ s - s @ dh
             product = np.empty_like(move)
-            product[0] = mu * (h.T @ dr - dr @ h.T + dh.T @ r - r @ dh.T) + self._face.bend(ds)
+            product[0] = mu * (h.T @ dr - dr @ h.T + dh.T @ r - r @ dh.T)
+            if curvature is not None:
+                product[0] += curvature(ds)
             product[1] = mu * (dr @ s.T - s.T @ dr + r @ ds.T - ds.T @ r)
             product[1] += (lam * (dh - rotations.push(turns))).sum(axis=0)
             coupling = skew(rotations.pull(dh) + left @ turns @ right)
@@ -137,7 +141,7 @@ class _State:
     @cached_property
     def _preconditioner(self) -> Operator:
         """Block by block. The block for S also keeps every move on the face."""
-        block, face = penalised(self.filter, self._region, self._mu), self._face
+        block, face = self._block, self._face
         weight = 1 / block.mu
         if face.is_small:
             in_shift = face.factorised(block.commutator, RIDGE, weight)

@@ -21,7 +21,7 @@ class Iterate(NamedTuple):
     multiplier: float | None = None
 
 
-def run(iterates: Iterator[Iterate], max_iterations: int, clock: Clock) -> Solution:
+def run(iterates: Iterator[Iterate], max_iterations: float, clock: Clock) -> Solution:
     """Follow an algorithm, which yields its start and then one point for each iteration.
 
     An algorithm that can make no more progress just ends, and its answer is ``INACCURATE``. So

@@ -11,28 +11,23 @@ from collections.abc import Iterator
 import numpy as np
 
 from digraphid.core import Array, Clock
-from digraphid.fast._commutator import Commutator
 from digraphid.fast._face import Face
-from digraphid.fast._gap import Penalised, Point, penalised
+from digraphid.fast._gap import Penalised, Point
 from digraphid.fast._loop import Iterate
 from digraphid.fast._multipliers import multiplier_points
-from digraphid.fast._trust import dot, newton_step, norm
-from digraphid.model import Projector, TopologyProblem
+from digraphid.fast._trust import dot, norm
 
 BATCH = 50  # gradient steps between two looks at the gap
 ROUGHNESS = 0.3  # of the last gradient step: how far one within a batch may miss the rows
-LEAP = 1
 PATIENCE = 4  # pivots in a row that may bring no progress
 
 
 def tuned_penalised(
-    problem: TopologyProblem, region: Projector, start: Array, tolerance: float, warm: bool
+    problem: Penalised, start: Array, tolerance: float, *, warm: bool
 ) -> Iterator[Iterate]:
     """Solve from the N x N ``start``, until the relative duality gap is at most ``tolerance``."""
-    assert problem.mu is not None
-    for point in points(penalised(problem.filter, region, problem.mu), start, warm=warm):
-        done = point.gap <= tolerance
-        yield Iterate(point.objective, done, point.shift, problem.filter, multiplier=problem.mu)
+    for point in points(problem, start, warm=warm):
+        yield Iterate(point.objective, point.gap <= tolerance, point.shift)
 
 
 def points(problem: Penalised, start: Array, *, warm: bool = False) -> Iterator[Point]:
@@ -83,11 +78,14 @@ def gradient_points(problem: Penalised, shift: Array) -> Iterator[Point]:
     while True:
         for remaining in reversed(range(BATCH)):
             residual = commutator(ahead)
-            argument = ahead - step * mu * commutator.adjoint(residual)
+            argument = commutator.adjoint(residual)
+            argument *= -step * mu
+            argument += ahead
             previous, shift = shift, prox(argument, step, ROUGHNESS * pace if remaining else 0.0)
             move, back = shift - previous, ahead - shift
             age, pace = 0 if dot(back, move) > 0 else age + 1, norm(back)
-            ahead = shift + age / (age + 3) * move
+            move *= age / (age + 3)
+            ahead = shift + move
         yield problem.point(shift, mu * residual, step)
 
 
@@ -98,8 +96,9 @@ def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
     cycle, so it gives up when the faces stop drawing together.
     """
     commutator, prox, mu = problem.commutator, problem.region, problem.mu
-    step, face, weight = LEAP * problem.step_size(shift), Face(prox, shift), 1 / max(mu, 1e-100)
+    step, face, weight = problem.step_size(shift), Face(prox, shift), 1 / max(mu, 1e-100)
     fewest, least_gap, patience, goal = math.inf, math.inf, PATIENCE, math.inf
+    changes = shift.size
     while patience:
         residual = commutator(shift)
         gradient = commutator.adjoint(residual) + weight * prox.norm.subgradient(shift)
@@ -107,8 +106,9 @@ def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
         if face.is_small:
             move = -face.factorised(commutator, 1e-13, weight)(gradient)
         else:
-            goal = min(goal / 2, norm(gradient) / 10)
-            move = _by_conjugate_gradients(commutator, face, weight, gradient, goal)
+            # A face that has stopped changing is likely the last, and worth solving well.
+            goal = min(goal / 2, norm(gradient) / (10 if changes else 1000))
+            move = face.by_conjugate_gradients(commutator, weight, gradient, goal, not changes)
         if not norm(move) <= 1e3 * norm(shift):  # a singular face, on which the norm has no floor
             return
         dual = mu * (residual + commutator(move))
@@ -122,12 +122,3 @@ def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
         changes += int(np.count_nonzero(before.binding != face.binding))
         patience = PATIENCE if changes < fewest or 0 < point.gap < least_gap / 2 else patience - 1
         fewest, least_gap = min(fewest, changes), min(least_gap, point.gap)
-
-
-def _by_conjugate_gradients(
-    commutator: Commutator, face: Face, weight: float, gradient: Array, goal: float
-) -> Array:
-    def hessian(move: Array) -> Array:
-        return face.project(commutator.adjoint(commutator(move)) + weight * face.bend(move))
-
-    return newton_step(hessian, gradient, accuracy=goal / (norm(gradient) or 1), limit=2000).move

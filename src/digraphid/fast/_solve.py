@@ -18,8 +18,10 @@ from digraphid.core import (
 from digraphid.fast._algorithm1 import algorithm1
 from digraphid.fast._algorithm2 import algorithm2, sparse_random
 from digraphid.fast._algorithm3 import algorithm3
+from digraphid.fast._commutator import Commutator
 from digraphid.fast._constrained import tuned_constrained
 from digraphid.fast._filter import tuned_filter
+from digraphid.fast._gap import penalised
 from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import Iterate, run
 from digraphid.fast._penalised import tuned_penalised
@@ -127,6 +129,7 @@ def _topology(
             'Algorithm 2 solves only the penalised form. Give mu, or use variant="tuned", whose '
             "multiplier is the mu that matches this epsilon."
         )
+    commutator = Commutator(problem.filter)
 
     def one_round(region: Projector, last: Iterate | None) -> Iterator[Iterate]:
         shift = first if last is None or last.shift is None else last.shift
@@ -134,8 +137,10 @@ def _topology(
             return algorithm2(problem, region, shift, tolerance)
         if problem.mu is None:
             mu = None if last is None else last.multiplier
-            return tuned_constrained(problem, region, shift, tolerance, mu)
-        return tuned_penalised(problem, region, shift, tolerance, warm=last is not None)
+            return tuned_constrained(problem, commutator, region, shift, tolerance, mu)
+        scaled = penalised(commutator, region, problem.mu)
+        iterates = tuned_penalised(scaled, shift, tolerance, warm=last is not None)
+        return (step._replace(filter=problem.filter, multiplier=problem.mu) for step in iterates)
 
     return in_rounds(problem.penalty, region, one_round)
 

@@ -18,6 +18,7 @@ class Step(NamedTuple):
     move: Array
     length: float
     promise: float
+    products: int = 0  # with the Hessian
 
 
 def dot(a: Array, b: Array) -> float:
@@ -42,13 +43,13 @@ def newton_step(
     It stops once the residual has shrunk by the factor ``accuracy``, or after ``limit`` products.
     """
     move, residual = np.zeros_like(gradient), -gradient
-    direction = precondition(residual)
+    direction = precondition(residual).copy()
     energy = dot(residual, direction)
     goal, promise = accuracy**2 * energy, 0.0
     xx, xd, dd = 0.0, 0.0, energy  # inner products of move and direction, in the radius's norm
-    for _ in range(limit):
-        if energy <= goal or energy <= 0:
-            break
+    products = 0
+    while products < limit and energy > max(goal, 0):
+        products += 1
         product = hessian(direction)
         curvature = dot(direction, product)
         to_edge = (math.sqrt(xd**2 + dd * max(radius**2 - xx, 0)) - xd) / dd
@@ -60,13 +61,14 @@ def newton_step(
         xx += size * (2 * xd + size * dd)
         if size == to_edge:
             break
-        residual = residual - size * product
+        residual -= size * product
         smoothed = precondition(residual)
         before, energy = energy, dot(residual, smoothed)
         ratio = energy / before
-        direction = smoothed + ratio * direction
+        direction *= ratio
+        direction += smoothed
         xd, dd = ratio * (xd + size * dd), energy + ratio**2 * dd
-    return Step(move, math.sqrt(xx), promise)
+    return Step(move, math.sqrt(xx), promise, products)
 
 
 def judge(step: Step, gain: float, noise: float, radius: float) -> tuple[bool, float]:

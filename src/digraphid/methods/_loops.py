@@ -1,6 +1,5 @@
 """The paper's open and closed loops on the tuned solvers, with weights chosen from the data."""
 
-import itertools
 import math
 from collections.abc import Hashable
 from dataclasses import replace
@@ -8,28 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.core import Array, Clock, InfeasibleError, InputError, positive_number
-from digraphid.fast._commutator import Commutator
-from digraphid.fast._filter import tuned_filter
-from digraphid.fast._gap import Penalised, Point
-from digraphid.fast._joint import tuned_joint
-from digraphid.fast._loop import run
-from digraphid.fast._penalised import gradient_points, settle
-from digraphid.fast._rotations import Pinned, Rotations
+from digraphid import fast
+from digraphid.core import Array, InfeasibleError, InputError, positive_number
 from digraphid.likelihood import regression_filter
 from digraphid.methods._scale import Rules, is_laplacian, with_anchor, with_total
 from digraphid.methods._task import Fit, Task
 from digraphid.methods._weights import process_weights
 from digraphid.model import (
     ColumnSum,
+    Constraint,
     FilterProblem,
+    Penalty,
     Projector,
     Solution,
     Status,
     TotalWeight,
-    polyhedron,
+    affine_region,
+    as_penalty,
+    projector,
 )
-from digraphid.spectral import starting_point
 
 ALLOWANCE = 1.02  # the squared residual that the open loop accepts, over the least there is
 EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
@@ -46,25 +42,35 @@ LAPLACIAN_NOTE = (
 
 
 def open_loop(
-    task: Task, *, mu: float | None = None, anchor: Hashable | None = None, weights: Any = None
+    task: Task,
+    *,
+    mu: float | None = None,
+    anchor: Hashable | None = None,
+    weights: Any = None,
+    penalty: Penalty | None = None,
 ) -> Fit:
     """Fit the filter H, then minimise |S|_1 + mu/2 |HS - SH|_F^2.
 
     Args:
-        mu, anchor: as in ``commuting_shift``, whose errors it shares.
+        mu, anchor, penalty: as in ``commuting_shift``, whose errors it shares.
         weights: the M weights w_m of the ``FilterProblem``. By default each is in inverse
             proportion to its process's sampling variance, and their mean is 1.
     """
-    _check(task, mu=mu)
+    _check(task, penalty, mu=mu)
     found, problem = _filter(task, weights)
     assert found.filter is not None
-    fit = commuting_shift(task, found.filter, mu=mu, anchor=anchor)
+    fit = commuting_shift(task, found.filter, mu=mu, anchor=anchor, penalty=penalty)
     status = found.status if fit.status is Status.CONVERGED else fit.status
     return replace(fit, status=status, parameters=fit.parameters | _weights(problem))
 
 
 def commuting_shift(
-    task: Task, filter: Array, *, mu: float | None = None, anchor: Hashable | None = None
+    task: Task,
+    filter: Array,
+    *,
+    mu: float | None = None,
+    anchor: Hashable | None = None,
+    penalty: Penalty | None = None,
 ) -> Fit:
     """Minimise |S|_1 + mu/2 |HS - SH|_F^2 for the N x N ``filter`` H.
 
@@ -73,28 +79,29 @@ def commuting_shift(
             admissible shift. It refers to the shift at the anchor's scale.
         anchor: the node whose outgoing weights sum to 1, where the constraints fix no scale. By
             default the heaviest column of a shift that commutes well at a fixed total weight.
+        penalty: what takes the place of |S|_1. The parameters record it as text.
 
     Raises:
-        InputError: for a ``Custom`` constraint, or a ``mu`` that is not positive.
+        InputError: for a constraint that is not affine, or a ``mu`` that is not positive.
         InfeasibleError: if the constraints admit no shift.
     """
-    _check(task, mu=mu)
-    commutator = Commutator(filter)
-    region, anchor = _anchored(task, commutator, anchor)
+    cost = _check(task, penalty, mu=mu)
+    stages = fast.Stages(filter, task.clock)
+    region, anchor = _anchored(task, stages, anchor)
     task.clock.report("finding the sparsest shift")
+    start = np.zeros_like(filter)
     if mu is None:
-        weight, start = _chosen_weight(commutator, region, task.clock)
-        mu = weight / commutator.scale**2
-    else:
-        weight, start = mu * commutator.scale**2, np.zeros_like(filter)
-    problem = Penalised(commutator, region, weight)
-    point = settle(problem, start, TOLERANCE, task.clock, warm=bool(start.any()))
-    missed = Status.TIME_LIMIT if task.clock.expired else Status.INACCURATE
+        first_round = region.under(cost._round(None)._norm(region.labels))
+        weight, start = _chosen_weight(task, stages, first_round)
+        mu = weight / stages.scale**2
+    found = stages.shift(region, cost, mu, start, TOLERANCE)
+    assert found.shift is not None
+    named = {} if penalty is None else {"penalty": repr(penalty)}
     return Fit(
-        shift=point.shift,
+        shift=found.shift,
         filter=filter,
-        status=Status.CONVERGED if point.gap <= TOLERANCE else missed,
-        parameters={"mu": float(mu), "anchor": anchor},
+        status=found.status,
+        parameters={"mu": float(mu), "anchor": anchor, **named},
         notes=(LAPLACIAN_NOTE,) if is_laplacian(task.constraints) else (),
     )
 
@@ -106,6 +113,7 @@ def closed_loop(
     mu: float | None = None,
     anchor: Hashable | None = None,
     weights: Any = None,
+    penalty: Penalty | None = None,
 ) -> Fit:
     """Minimise |S|_1 + lam/2 sum_m w_m |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2.
 
@@ -117,17 +125,14 @@ def closed_loop(
         lam: by default such that commutation holds H ``STIFFNESS`` times as firmly as the data
             do: mu |S|_2^2 = STIFFNESS lam sum_m w_m. It is raised if the starting filter's
             misfit would weigh less than |S|_1, or sparsity would override accurate data.
-        anchor, weights: as in ``open_loop``.
+        anchor, weights, penalty: as in ``open_loop``.
     """
-    _check(task, lam=lam, mu=mu)
+    cost = _check(task, penalty, lam=lam, mu=mu)
     found, problem = _filter(task, weights)
     assert found.filter is not None
-    first = commuting_shift(task, found.filter, anchor=anchor)
+    first = commuting_shift(task, found.filter, anchor=anchor, penalty=penalty)
     rules, anchor = with_anchor(task, first.shift, first.parameters["anchor"])
-    rotations: Rotations = Pinned(found.filter)
-    shares = np.ones(1)
-    if problem is not None and found.rotations is not None:
-        rotations, shares = Rotations.of(problem, found.rotations), problem.weights
+    shares = np.ones(1) if problem is None else problem.weights
     if mu is None:
         mu = TIGHTENING * first.parameters["mu"]
     if lam is None:
@@ -136,27 +141,28 @@ def closed_loop(
         misfit = 2 * found.objective
         if problem is None:
             misfit = ((found.filter @ first.shift - first.shift @ found.filter) ** 2).sum() / spread
-        size = np.abs(first.shift).sum() or 1
+        size = cost.value(first.shift, task.observations.labels) or 1
         lam = max(lam, size / max(misfit, 1e-6 * size / lam))
     task.clock.report("fitting the filter and the shift together")
-    region, clock = _region(task, rules), task.clock
-    iterates = tuned_joint(
-        lam * shares, mu, region, first.shift, found.filter, rotations, TOLERANCE, clock
+    stages, start = fast.Stages(found.filter, task.clock), replace(found, shift=first.shift)
+    joint = stages.joint(
+        _region(task, rules), cost, lam * shares, mu, start, problem, TOLERANCE, MAX_ITERATIONS
     )
-    joint = run(iterates, MAX_ITERATIONS, clock)
     assert joint.shift is not None and joint.filter is not None
-    parameters = {"lam": float(lam), "mu": float(mu), "anchor": anchor, **_weights(problem)}
+    parameters = {"lam": float(lam), **first.parameters, "mu": float(mu), "anchor": anchor}
+    parameters |= _weights(problem)
     return replace(
         first, shift=joint.shift, filter=joint.filter, status=joint.status, parameters=parameters
     )
 
 
-def _check(task: Task, **penalties: float | None) -> None:
-    """Refuse bad penalties and unsupported constraints before any work is done."""
-    polyhedron(task.constraints, task.observations.labels)
-    for name, penalty in penalties.items():
-        if penalty is not None:
-            positive_number(penalty, name)
+def _check(task: Task, penalty: Any, **factors: float | None) -> Penalty:
+    """The penalty to use. Bad parameters and constraints are refused before any work is done."""
+    affine_region(task.constraints, task.observations.labels)
+    for name, factor in factors.items():
+        if factor is not None:
+            positive_number(factor, name)
+    return as_penalty(penalty, task.observations.labels)
 
 
 def _filter(task: Task, weights: Any) -> tuple[Solution, FilterProblem | None]:
@@ -170,9 +176,14 @@ def _filter(task: Task, weights: Any) -> tuple[Solution, FilterProblem | None]:
     if weights is None:
         weights = process_weights(observations)
     problem = FilterProblem(observations, weights)
-    rotations = starting_point(problem, "spectral", task.seed)[1]
-    iterates = tuned_filter(problem, rotations, TOLERANCE / 100)
-    return run(iterates, MAX_ITERATIONS, task.clock), problem
+    found = fast.solve(
+        problem,
+        seed=task.seed,
+        tolerance=TOLERANCE / 100,
+        max_iterations=MAX_ITERATIONS,
+        time_limit=task.clock.remaining,
+    )
+    return found, problem
 
 
 def _weights(problem: FilterProblem | None) -> dict[str, Any]:
@@ -180,47 +191,55 @@ def _weights(problem: FilterProblem | None) -> dict[str, Any]:
 
 
 def _region(task: Task, rules: Rules) -> Projector:
-    """The set of ``rules``, with the scale that we added negated if no weight may be positive."""
+    """The set of ``rules``. If the scale is free, the last is the one that we added to fix it.
+
+    That is negated if no weight may be positive. Limits that any graph meets once it is scaled
+    down are then left to ``infer``, or they would bind at our arbitrary scale.
+    """
     labels = task.observations.labels
+    if not task.free_scale:
+        return projector(rules, labels)
+    *given, scale = rules
+
+    def at(scale: Constraint) -> Projector:
+        cone = affine_region(given, labels)
+        cone.widen_to_cone()
+        return Projector(affine_region([scale], labels, cone))
+
     try:
-        return Projector(polyhedron(rules, labels))
+        return at(scale)
     except InfeasibleError:
-        if not task.free_scale or not isinstance(rules[-1], ColumnSum | TotalWeight):
+        if not isinstance(scale, ColumnSum | TotalWeight):
             raise
-        return Projector(polyhedron((*rules[:-1], replace(rules[-1], total=-1)), labels))
+        return at(replace(scale, total=-1))
 
 
 def _anchored(
-    task: Task, commutator: Commutator, anchor: Hashable | None
+    task: Task, stages: fast.Stages, anchor: Hashable | None
 ) -> tuple[Projector, Hashable | None]:
-    first = np.zeros_like(commutator.matrix)
+    first = np.zeros((task.observations.n_nodes,) * 2)
     rules = with_total(task)
     if task.free_scale and anchor is None and isinstance(rules[-1], TotalWeight):
         task.clock.report("choosing the anchor")
-        problem = Penalised(commutator, _region(task, rules), 1e7 * len(first))
         # A rough answer will do, and unlike the exact one it has no ties between equal degrees.
-        descent = gradient_points(problem, problem.region(first))
-        for point in itertools.islice(descent, ANCHOR_BATCHES):
-            first = point.shift
-            if task.clock.expired:
-                break
+        first = stages.sketch(_region(task, rules), 1e7 * len(first), ANCHOR_BATCHES)
     rules, anchor = with_anchor(task, first * np.sign(first.sum()), anchor)
     return _region(task, rules), anchor
 
 
-def _chosen_weight(commutator: Commutator, region: Projector, clock: Clock) -> tuple[float, Array]:
-    """The open loop's mu, in the commutator's units, and a shift to start its solve from.
+def _chosen_weight(task: Task, stages: fast.Stages, region: Projector) -> tuple[float, Array]:
+    """The open loop's mu, as a weight of ``stages``, and a shift to start its solve from.
 
     mu rises tenfold until the residual stops falling. The answer is rounded to a quarter of a
     decade, so that it does not depend on how accurately those solves ended.
     """
-    shift = region(np.zeros_like(commutator.matrix))
+    shift = region(np.zeros_like(region.lower))
     unit = float(np.abs(shift).sum(axis=0).max()) or 1.0
-    path: list[Point] = []
-    for weight in 10.0 ** np.arange(3, 16) / unit:
-        point = settle(Penalised(commutator, region, weight), shift, ROUGH, clock, warm=bool(path))
+    path: list[Any] = []
+    for weight in 10.0 ** np.arange(3, 16) * region.norm.unit / unit:
+        point = stages.point(region, weight, shift, ROUGH, warm=bool(path))
         shift = point.shift
-        if point.residual <= EXACT * np.linalg.norm(shift) or clock.expired:
+        if point.residual <= EXACT * np.linalg.norm(shift) or task.clock.expired:
             return weight, shift
         path.append(point)
         flat = len(path) > 1 and path[-2].residual ** 2 <= 2 * point.residual**2

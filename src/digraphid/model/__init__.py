@@ -1,5 +1,6 @@
 """Constraints, penalties, problems and their solutions. Internal."""
 
+from digraphid.model._affine import affine_region
 from digraphid.model._chart import Chart, product_rounding
 from digraphid.model._conflict import conflict_error, smallest_conflict
 from digraphid.model._constraints import (
@@ -24,7 +25,7 @@ from digraphid.model._contract import Constraint
 from digraphid.model._convex import ConvexProblem
 from digraphid.model._curvature import least_curvature, newton_search
 from digraphid.model._norms import Entrywise
-from digraphid.model._penalties import GroupL1, Penalty, ReweightedL1, WeightedL1
+from digraphid.model._penalties import GroupL1, Penalty, ReweightedL1, WeightedL1, as_penalty
 from digraphid.model._places import Edge, cells
 from digraphid.model._polyhedron import Polyhedron
 from digraphid.model._priors import BalancedFlow, DegreeBounds, NodeOrder, RequiredEdges
@@ -81,7 +82,9 @@ __all__ = [
     "WeightBounds",
     "WeightedL1",
     "adjacency",
+    "affine_region",
     "as_constraints",
+    "as_penalty",
     "best_rotation",
     "cells",
     "centred_filter",

@@ -15,13 +15,17 @@ AGREEMENT = 1e-9  # between the arrays and CVXPY's own values, relative to the t
 HUGE = 2.0**200  # a weight beside which any constant term rounds away, and which divides exactly
 
 
-def affine_region(constraints: Iterable[Constraint], labels: Labels) -> Polyhedron:
+def affine_region(
+    constraints: Iterable[Constraint], labels: Labels, within: Polyhedron | None = None
+) -> Polyhedron:
     """The intersection of affine constraints. Unlike that of ``polyhedron``, it may have ``rows``.
+
+    It narrows ``within``, if that is given.
 
     Raises:
         InputError: for a constraint that is not affine in S, or has variables of its own.
     """
-    region = Polyhedron(labels)
+    region = within or Polyhedron(labels)
     for constraint in constraints:
         # The class that last restated the set decides: a user may extend a built-in one.
         stated = next(
@@ -51,8 +55,7 @@ def _read(constraint: Constraint, region: Polyhedron) -> None:
         worst = max(worst, (np.abs(values) if equal else values).max(initial=0))
         size = max(size, (abs(rows) @ np.abs(probe.ravel())).max(initial=0))
     # A subclass that measures its own violation may do so in any units.
-    kind = type(constraint)
-    if (kind.violation, kind._violation) == (Constraint.violation, Constraint._violation):
+    if not constraint._in_numpy and type(constraint).violation is Constraint.violation:
         measured = constraint.violation(probe, region.labels)
         if not np.isclose(measured, worst, rtol=AGREEMENT, atol=AGREEMENT * size):
             raise _refusal(constraint, "states a different set each time that it is asked")

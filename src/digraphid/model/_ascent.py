@@ -72,7 +72,7 @@ class DualAscent:
         return y * (y * sides >= 0)
 
     def _newton(self, trial: Trial, size: float, allowance: float) -> Trial:
-        sizes, caution, least = self._rows.absolute, 1e-2, np.inf
+        sizes, caution, least = self._rows.absolute, 1.0, np.inf
         for _ in range(NEWTON_STEPS):
             free = self._free(trial.shift)
             terms = np.abs(self._matrix) + sizes.spread(np.abs(trial.y))
@@ -91,8 +91,8 @@ class DualAscent:
                 share, trial = self._search(trial, direction, miss @ direction, least)
             if share == 1:
                 caution = max(caution / 10, LEAST_DAMPING)
-            elif share < 0.2:
-                caution *= 10
+            elif share < 0.02:
+                caution *= 3 if share else 100
             if damping > 1e6:  # not even a short gradient step gains: the rest is rounding
                 break
         return trial

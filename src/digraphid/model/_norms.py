@@ -83,13 +83,17 @@ class Entrywise(Norm):
         self.plain = bool(even and costs.any())
         self.unit = float(np.median(costs[costs > 0])) if costs.any() else 1.0
         self.cheap = self._costs <= CHEAP * costs.max()
+        self._floors: Array | None = None
+        self._signed = True
 
     def __call__(self, shift: Array) -> float:
         return float((self._costs * np.abs(shift)).sum())
 
     def shrunk(self, matrix: Array, step: float, lower: Array, upper: Array) -> Array:
         reach = step * self._costs
-        moved = matrix - (reach if lower.min() >= 0 else matrix.clip(-reach, reach))
+        if lower is not self._floors:  # solvers ask with the same bounds thousands of times
+            self._floors, self._signed = lower, bool(lower.min() < 0)
+        moved = matrix - (matrix.clip(-reach, reach) if self._signed else reach)
         np.maximum(moved, lower, out=moved)
         return np.minimum(moved, upper, out=moved)
 

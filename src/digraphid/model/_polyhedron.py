@@ -53,6 +53,11 @@ class Polyhedron:
         np.minimum.at(self.upper.reshape(-1), matrix.indices[first], ceilings)
         self.rows.append((matrix[np.flatnonzero(~single)], limits[0, ~single], limits[1, ~single]))
 
+    def widen_to_cone(self) -> None:
+        """Drop the limits that S = 0 is strictly inside: any shift meets them once scaled down."""
+        for low, high in (self.lower, self.upper), *(limits for _, *limits in self.rows):
+            low[low < 0], high[high > 0] = -np.inf, np.inf
+
     def line_sums(self, axis: int) -> sparse.csr_array:
         """The N x N^2 matrix that takes ``S.ravel()`` to ``S.sum(axis)``."""
         n, lines = len(self.labels), self.entries if axis else self.entries.T

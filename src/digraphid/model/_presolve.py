@@ -30,15 +30,15 @@ def presolved(region: Polyhedron, mirrored: bool) -> tuple[Array, Array, Rows]:
     """
     lower, upper = _bounds(region)
     matrix, low, high = _stacked(region, mirrored)
-    matrix = sparse.csr_array(matrix.multiply(((lower != 0) | (upper != 0)).reshape(1, -1)))
+    matrix.data *= ((lower != 0) | (upper != 0)).take(matrix.indices)
     matrix.eliminate_zeros()
     matrix.sort_indices()
     least, most = _reach(matrix, lower, upper, low, high)
     # A row on fixed entries alone, or one that the bounds imply, says nothing more.
-    lengths = np.sqrt(matrix**2 @ (lower < upper).ravel())
-    kept = np.flatnonzero((lengths > 0) & ((least < low) | (most > high)))
-    matrix, lengths = matrix[kept], lengths[kept]
-    units = lengths * np.sign(matrix.data[matrix.indptr[:-1]])
+    lengths = np.sqrt(_totals(matrix, matrix.data**2 * (lower < upper).take(matrix.indices)))
+    kept = (lengths > 0) & ((least < low) | (most > high))
+    matrix = _chosen(matrix, kept)
+    units = lengths[kept] * np.sign(matrix.data[matrix.indptr[:-1]])
     matrix.data /= np.repeat(units, np.diff(matrix.indptr))
     low, high = np.sort([low[kept] / units, high[kept] / units], axis=0)
     return lower, upper, _merged(matrix, low, high)
@@ -109,19 +109,18 @@ def _stacked(region: Polyhedron, mirrored: bool) -> tuple[Any, Array, Array]:
         eye, above = sparse.eye_array(size, format="csr"), np.flatnonzero(np.arange(size) < mirror)
         parts.append((eye[above] - eye[mirror[above]], np.zeros(len(above)), np.zeros(len(above))))
     matrices, lows, highs = zip(*parts, strict=True)
-    matrix = sparse.vstack(matrices, format="csr")
+    matrix = sparse.vstack(matrices, format="csr") if len(matrices) > 1 else sums
     if mirrored:
         mean = (matrix + matrix[:, mirror]) / 2
-        matrix = mean.multiply(abs(mean) > ROUNDING * abs(matrix))  # or it has cancelled
+        uncancelled = abs(mean) > ROUNDING * abs(matrix)
+        matrix = sparse.csr_array(mean.multiply(uncancelled.multiply(uncancelled[:, mirror])))
     return matrix, np.concatenate(lows), np.concatenate(highs)
 
 
 def _reach(matrix: Any, lower: Array, upper: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """Each row's least and most between the bounds: a range that must meet its limits."""
-    count = len(low)
-    row = np.repeat(np.arange(count), np.diff(matrix.indptr))
     ends = np.sort(matrix.data * [lower.take(matrix.indices), upper.take(matrix.indices)], axis=0)
-    least, most, below, above = (np.bincount(row, terms, count) for terms in (*ends, *np.abs(ends)))
+    least, most, below, above = (_totals(matrix, terms) for terms in (*ends, *np.abs(ends)))
     with np.errstate(invalid="ignore"):
         missed = (least - SLACK * below > high) | (most + SLACK * above < low)
     for k in np.flatnonzero(missed | (low == np.inf) | (high == -np.inf)):
@@ -146,13 +145,24 @@ def _merged(matrix: Any, low: Array, high: Array) -> Rows:
     np.minimum.at(high, np.array(first, dtype=int), high.copy())
     if _crossed(low, high).any():
         raise _empty(NO_SHIFT)
-    kept = np.array(list(seen.values()), dtype=int)
+    kept = np.arange(len(low)) == first
     low = np.where(np.isclose(low, high, rtol=SLACK, atol=0), high, low)
-    return Rows(matrix[kept], low[kept], high[kept])
+    return Rows(_chosen(matrix, kept), low[kept], high[kept])
+
+
+def _totals(matrix: Any, terms: Array) -> Array:
+    """Each row's sum of ``terms``, which stand where the sparse ``matrix`` has its entries."""
+    count = matrix.shape[0]
+    return np.bincount(np.repeat(np.arange(count), np.diff(matrix.indptr)), terms, count)
+
+
+def _chosen(matrix: Any, mask: Array) -> Any:
+    return matrix if mask.all() else matrix[np.flatnonzero(mask)]
 
 
 def _crossed(low: Array, high: Array) -> Array:
-    apart = (low > high) & ~np.isclose(low, high, rtol=SLACK, atol=0)
+    apart = low > high
+    apart[apart] = low[apart] - high[apart] > SLACK * np.abs(high[apart])
     return apart | (low == np.inf) | (high == -np.inf)
 
 

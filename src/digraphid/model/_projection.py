@@ -12,7 +12,6 @@ import copy
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
 
 from digraphid.core import Array, InfeasibleError, Labels
 from digraphid.model._affine import affine_region
@@ -22,6 +21,7 @@ from digraphid.model._contract import Constraint
 from digraphid.model._norms import Entrywise, Norm
 from digraphid.model._polyhedron import Polyhedron
 from digraphid.model._presolve import CONTRADICTION, presolved, require_feasible
+from digraphid.model._simplices import Simplices
 
 
 def project(region: Polyhedron, matrix: Array) -> Array:
@@ -85,7 +85,8 @@ class Projector:
         self.lower, self.upper, self.rows = presolved(self._region, symmetric)
         self.multipliers = np.zeros(len(self.rows))
         self._overlapping: bool = (self.rows.matrix != 0).sum(axis=0).max() > 1
-        self._simplices = None if self._overlapping or symmetric else self._as_simplices()
+        plain = not (self._overlapping or symmetric)
+        self._simplices = Simplices.of(self.rows, self.lower, self.upper) if plain else None
 
     def under(self, norm: Norm) -> "Projector":
         """The same region, with another norm to shrink."""
@@ -106,7 +107,7 @@ class Projector:
         if not len(self.rows):
             return self.norm.shrunk(matrix, shrink, self.lower, self.upper)
         if self._simplices is not None and isinstance(self.norm, Entrywise):
-            return self._by_sorting(matrix, shrink, *self._simplices)
+            return self._by_sorting(matrix, shrink, self._simplices)
         ascent = DualAscent(self.rows, self.norm, self.lower, self.upper, matrix, shrink)
         nearest, self.multipliers = ascent.solve(self.multipliers, allowance)
         return (nearest + nearest.T) / 2 if self.symmetric else nearest
@@ -127,42 +128,13 @@ class Projector:
         """The mask of the entries that are at neither a bound nor a kink of the norm."""
         return (shift > self.lower) & (shift < self.upper) & self.norm.smooth(shift)
 
-    def _as_simplices(self) -> tuple[Array, Array, Array, Array] | None:
-        """Each row's entries, offsets, free mass and coefficient, if all are alike simplices."""
-        matrix = sparse.csr_array(self.rows.matrix)
-        counts = np.diff(matrix.indptr)
-        if len(set(counts)) != 1 or not self.rows.equal.all():
-            return None
-        entries, values = (
-            matrix.indices.reshape(len(counts), -1),
-            matrix.data.reshape(len(counts), -1),
-        )
-        low, high, scale = self.lower.take(entries), self.upper.take(entries), values[:, 0]
-        if (values != scale[:, None]).any() or (low < 0).any():
-            return None
-        mass = (self.rows.high / scale - low.sum(axis=1))[:, None]
-        if (mass <= 0).any() or not ((low == high) | (high >= low + mass)).all():
-            return None
-        return entries, np.where(low == high, np.inf, low), mass, scale
-
-    def _by_sorting(
-        self,
-        matrix: Array,
-        shrink: float,
-        entries: Array,
-        offsets: Array,
-        mass: Array,
-        scale: Array,
-    ) -> Array:
-        heights = matrix.take(entries) - offsets
-        common = shrink * self.norm.unit if self.norm.plain else 0  # it moves only the level
+    def _by_sorting(self, matrix: Array, shrink: float, simplices: Simplices) -> Array:
+        """On entries that cannot be negative, an entrywise norm is linear."""
+        values, drop = matrix.take(simplices.entries), shrink * self.norm.unit
         if not self.norm.plain:
-            heights -= shrink * self.norm.subgradient(np.ones(matrix.shape)).take(entries)
-        top = heights.max(axis=1, keepdims=True)
-        heights -= top  # keeps the sum exact when the entries dwarf it
-        running = np.sort(heights)[:, ::-1].cumsum(axis=1)
-        level = ((running - mass) / np.arange(1, entries.shape[1] + 1)).max(axis=1, keepdims=True)
-        self.multipliers = ((level + top).ravel() - common) / scale
+            costs = self.norm.subgradient(np.ones(matrix.shape)).take(simplices.entries)
+            values, drop = values - shrink * costs, 0.0
+        values, self.multipliers = simplices.nearest(values, drop)
         nearest = self.norm.shrunk(matrix, shrink, self.lower, self.upper)
-        nearest.put(entries, self.lower.take(entries) + np.maximum(heights - level, 0))
+        nearest.put(simplices.entries, values)
         return nearest

@@ -39,11 +39,11 @@ class Rows:
         return Rows(self.matrix[np.flatnonzero(chosen)], self.low[chosen], self.high[chosen])
 
     def __call__(self, shift: Array) -> Array:
-        return self.matrix @ shift.ravel()
+        return self.matrix.dot(shift.ravel())
 
     def spread(self, multipliers: Array) -> Array:
         """E'y, as an N x N matrix."""
-        return (self._transpose @ multipliers).reshape(self._shape)
+        return self._transpose.dot(multipliers).reshape(self._shape)
 
     @cached_property
     def absolute(self) -> "Rows":

@@ -1,0 +1,88 @@
+"""What a method needs to build on the tuned solvers: repeated solves for one filter. Internal."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from digraphid.core import Array, Clock
+from digraphid.fast._commutator import Commutator
+from digraphid.fast._gap import Penalised, Point, penalised
+from digraphid.fast._joint import tuned_joint
+from digraphid.fast._loop import Iterate, run
+from digraphid.fast._penalised import gradient_points, settle, tuned_penalised
+from digraphid.fast._rotations import Pinned, Rotations
+from digraphid.fast._rounds import in_rounds
+from digraphid.model import FilterProblem, Penalty, Projector, Solution
+
+
+class Stages:
+    """Solves that start from the N x N ``filter`` H, under one clock, and never warn.
+
+    A ``weight`` is mu ``scale``^2, and a ``Point``'s residual is |HS - SH|_F / ``scale``, so that
+    neither depends on the units of H.
+    """
+
+    def __init__(self, filter: Array, clock: Clock) -> None:
+        self._filter, self._clock, self._commutator = filter, clock, Commutator(filter)
+        self.scale = self._commutator.scale
+
+    def sketch(self, region: Projector, weight: float, batches: int) -> Array:
+        """The shift after some batches of gradient steps on the penalised problem."""
+        shift = region(np.zeros_like(self._filter))
+        descent = gradient_points(Penalised(self._commutator, region, weight), shift)
+        for point in itertools.islice(descent, batches):
+            shift = point.shift
+            if self._clock.expired:
+                break
+        return shift
+
+    def point(
+        self, region: Projector, weight: float, start: Array, gap: float, warm: bool
+    ) -> Point:
+        """The penalised problem under the region's own norm, solved to a relative ``gap``."""
+        problem = Penalised(self._commutator, region, weight)
+        return settle(problem, start, gap, self._clock, warm=warm)
+
+    def shift(
+        self, region: Projector, penalty: Penalty, mu: float, start: Array, tolerance: float
+    ) -> Solution:
+        """The penalised problem. A ``start`` that is not zero should solve a like one."""
+
+        def one_round(region: Projector, last: Iterate | None) -> Iterator[Iterate]:
+            shift = start if last is None or last.shift is None else last.shift
+            problem = penalised(self._commutator, region, mu)
+            return tuned_penalised(problem, shift, tolerance, warm=bool(shift.any()))
+
+        return run(in_rounds(penalty, region, one_round), math.inf, self._clock)
+
+    def joint(
+        self,
+        region: Projector,
+        penalty: Penalty,
+        lam: Array,
+        mu: float,
+        start: Solution,
+        data: FilterProblem | None,
+        tolerance: float,
+        max_iterations: int,
+    ) -> Solution:
+        """The joint problem, with a ``lam`` for each process, from the arrays of ``start``.
+
+        Without ``data``, the one misfit is the distance to the filter that it starts from.
+        """
+
+        def one_round(region: Projector, last: Iterate | None) -> Iterator[Iterate]:
+            begun = last or start
+            assert begun.shift is not None and begun.filter is not None
+            turning: Rotations = Pinned(self._filter)
+            if data is not None and begun.rotations is not None:
+                turning = Rotations.of(data, begun.rotations)
+            return tuned_joint(
+                lam, mu, region, begun.shift, begun.filter, turning, tolerance, self._clock
+            )
+
+        return run(
+            in_rounds(penalty, region, one_round), max_iterations * penalty.rounds, self._clock
+        )
