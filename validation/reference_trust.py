@@ -71,7 +71,7 @@ def plain(problem):
     for solver, options in ("CLARABEL", {}), ("SCS", {"eps": 1e-8, "max_iters": 50_000}):
         try:
             programme.solve(solver=solver, **options)
-        except cp.SolverError:
+        except (cp.SolverError, ValueError):
             continue
         if programme.status in (cp.OPTIMAL, cp.INFEASIBLE):
             return programme.value
@@ -89,6 +89,8 @@ def judge(case, solver=None):
             said = found.status.value
         except dg.InfeasibleError:
             said = "infeasible"
+        except dg.InputError:  # CVXPY cannot mix complex numbers with every cone
+            said = "refused"
         if said == "converged":
             gap = twin.objective(found.shift / case.size) / optimum - 1
             violation = twin.violation(found.shift / case.size)

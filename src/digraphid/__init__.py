@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from digraphid import simulation
 from digraphid.core import ConvergenceWarning, InfeasibleError, InputError
-from digraphid.inference import bootstrap, infer
+from digraphid.inference import bootstrap, infer, path
 from digraphid.likelihood import cramer_rao_bound
 from digraphid.model import (
     BalancedFlow,
@@ -91,6 +91,7 @@ __all__ = [
     "infer",
     "io",
     "load",
+    "path",
     "plotting",
     "reference",
     "simulation",

@@ -110,7 +110,7 @@ def _layout(form: Form, by_columns: bool) -> tuple[sparse.sparray, sparse.sparra
 
 
 def _clarabel(data: dict[str, Any], kinds: dict[str, list], budget: Budget, care: Care) -> Raw:
-    settings, accuracy = clarabel.DefaultSettings(), max(budget.tolerance * 1e-5, 1e-14)
+    settings, accuracy = clarabel.DefaultSettings(), np.clip(budget.tolerance * 1e-5, 1e-14, 1e-12)
     settings.verbose = False
     settings.tol_gap_rel, settings.tol_feas = accuracy, accuracy
     settings.tol_gap_abs = accuracy / 1e3

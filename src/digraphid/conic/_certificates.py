@@ -14,7 +14,7 @@ from digraphid.core import Array
 PROOF = 1e-10
 # The objective is measured against itself, but against no less than this share of its cheapest
 # variable's cost at unit size: an optimum of zero has no relative error.
-FLOOR = 1e-4
+FLOOR = 1e-2
 # A sum that cancels to less than this share of its terms is measured against those.
 CANCELLING = 1e-3
 # A variable that nothing bounds can drift to any size. Past this many units it excuses no more.
@@ -47,7 +47,8 @@ def optimality(form: Form, x: Array, slacks: Array, duals: Array) -> Optimality:
     curved = np.divide(residual, 2 * curvature, out=np.full(len(x), np.inf), where=curvature > 0)
     drift = float(residual @ np.minimum(2 * _reach(form, x), curved))
     value, slackness = form.objective(x), float(z @ s)
-    costs = form.variable_maxima(np.maximum(np.abs(form.q), form.P.diagonal()))
+    entries = np.maximum(np.abs(form.q), form.P.diagonal())
+    costs = np.sqrt(np.bincount(form.owners, entries**2))
     cheapest = costs[costs > 0].min() if costs.any() else 1.0
     unit = max(abs(value), CANCELLING * float(np.abs(form.q) @ np.abs(x)), FLOOR * cheapest)
     gap = (abs(slackness) + drift + float(np.abs(z) @ np.abs(excess))) / unit

@@ -13,6 +13,8 @@ from digraphid.reference._feasibility import FEASIBLE, at_zero, require_feasible
 from digraphid.reference._prices import prices
 from digraphid.reference._run import Run
 
+_VANISHING = 100  # the gap allowed at S = 0, in tolerances
+
 Audit = Callable[[Array, conic.Outcome], float]
 
 
@@ -98,8 +100,12 @@ def _zero_if_optimal(statement: Statement, run: Run) -> Answer | None:
     zero = at_zero(statement)
     if zero is None:
         return None
-    free = conic.solve(statement.programme(), statement.shift, run, size=0.0)
-    error = max(free.error, (zero.value - free.bound) / free.unit)
+    # Every term of the cost vanishes there, so the gap is judged more loosely than elsewhere. To
+    # make up for it, zero must also be as good as the best point that the solver can find.
+    budget = replace(run, tolerance=_VANISHING * run.tolerance)
+    free = conic.solve(statement.programme(), statement.shift, budget, size=0.0)
+    run.iterations = budget.iterations
+    error = max(free.error / _VANISHING, (zero.value - free.value) / free.unit)
     if error > run.tolerance:
         return None
     return Answer(replace(free, value=zero.value), np.zeros(statement.shift.shape), error)

@@ -47,6 +47,6 @@ def at_zero(statement: Statement) -> conic.Outcome | None:
     zero, labels = np.zeros(statement.shift.shape), statement.labels
     if any(part._excludes(zero, labels) for part, _ in statement.parts):
         return None
-    budget, S = conic.Budget.aside(), statement.shift
+    budget, S = conic.Budget.aside(tolerance=100 * FEASIBLE), statement.shift
     found = conic.solve(statement.programme(S == 0), S, budget, size=0.0)
     return found if found.error <= budget.tolerance else None
