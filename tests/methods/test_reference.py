@@ -104,3 +104,24 @@ def test_a_large_graph_is_refused():
     data = simulation.experiment(81, 2, inputs="diagonal", filter="H3").observations
     with pytest.raises(dg.InputError, match="up to 80 nodes"):
         infer(data)
+
+
+def test_mu_is_chosen_where_the_l1_norm_is_constant_and_may_be_given():
+    shift = simulation.erdos_renyi(7, 0.5, weighted=True, seed=1)
+    shift /= shift.sum(axis=1, keepdims=True)
+    data = simulation.experiment(shift=shift, filter=[1, 0.7, 0.4], n_samples=10**4).observations
+    rules = [dg.NoSelfLoops(), dg.RowStochastic()]
+    graph = infer(data, rules)
+    problem = dg.TopologyProblem(graph.filter, mu=graph.parameters["mu"], constraints=rules)
+    np.testing.assert_allclose(graph.shift, dg.fast.solve(problem).shift, atol=1e-4)
+    tied = infer(data, rules, epsilon=1.1 * problem.residual(graph.shift))
+    assert problem.residual(graph.shift) < 0.99 * problem.residual(tied.shift)
+    assert infer(mu=1e4).parameters["mu"] == 1e4
+    with pytest.raises(dg.InputError, match="not both"):
+        infer(mu=1, epsilon=1)
+
+
+def test_a_penalty_changes_the_answer():
+    graph = infer(mu=100, penalty=dg.GroupL1())
+    assert graph.parameters["penalty"] == "GroupL1(by='source')"
+    assert np.abs(graph.shift - infer(mu=100).shift).max() > 1e-2

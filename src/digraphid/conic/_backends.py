@@ -1,7 +1,7 @@
 """Clarabel and SCS, called on a ``Form``. What they say of their own answer is only a hint."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import clarabel
@@ -75,7 +75,8 @@ def run(form: Form, budget: Budget, level: float, care: Care) -> Raw | None:
     wanted = {"point": (raw.x, raw.duals), "infeasible": (raw.duals,), "unbounded": (raw.x,)}
     if not all(np.isfinite(part).all() for part in wanted[raw.claim]):
         return None
-    return Raw(raw.x, back @ raw.slacks, layout.T @ raw.duals * level, raw.claim, raw.iterations)
+    with np.errstate(all="ignore"):
+        return replace(raw, slacks=back @ raw.slacks, duals=layout.T @ raw.duals * level)
 
 
 def _layout(form: Form, by_columns: bool) -> tuple[sparse.sparray, sparse.sparray, dict[str, list]]:

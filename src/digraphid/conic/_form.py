@@ -86,6 +86,8 @@ class Translation:
     """A CVXPY problem and its ``form``, in which ``principal`` is variable 0."""
 
     def __init__(self, programme: cp.Problem, principal: cp.Variable) -> None:
+        if not programme.constraints:  # CVXPY hands SCS no problem without one
+            programme = cp.Problem(programme.objective, [cp.Constant(1) >= 0])
         self._programme = programme
         try:
             with warnings.catch_warnings():

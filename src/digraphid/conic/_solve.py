@@ -153,7 +153,7 @@ class _Search:
         objective brings the duals down, at the price of a coarser gap."""
         yield from self._polished(scaling, raw)
         form, level = scaling.form, _level(scaling.form)
-        force = max(np.abs(raw.duals).max(initial=0) / level, 1e-8)
+        force = np.clip(np.abs(raw.duals).max(initial=0) / level, 1e-8, 1e16)
         factors = [1.0] if 0.01 < force < 100 else [force**0.5, 1.0, force]
         plans = [*itertools.product([Care.REFINED, Care.CAUTIOUS], factors)]
         for care, factor in [*plans, (Care.REFINED, force * 100), (Care.CAUTIOUS, force / 100)]:

@@ -55,6 +55,21 @@ class Statement:
         rules = [rule for _, rules in self.parts for rule in rules]
         return cp.Problem(cp.Minimize(self.cost), [*rules, *more])
 
+    def overshoot(self) -> float:
+        """How far, at the variables' values, any norm or its like passes a constant bound,
+        relative to that bound. Beside far larger weights, a solver would not notice."""
+        from cvxpy.constraints import Inequality
+
+        worst = 0.0
+        for rule in (rule for _, rules in self.parts for rule in rules):
+            if isinstance(rule, Inequality) and not rule.expr.is_affine():
+                bounds = [side.value for side in rule.args if side.is_constant()]
+                if bounds and all(side.is_nonneg() for side in rule.args):
+                    with np.errstate(all="ignore"):
+                        shares = np.asarray(rule.residual / bounds[0])
+                    worst = max(worst, shares[np.isfinite(shares)].max(initial=0))
+        return worst
+
     def own_values(self) -> dict[str, Array]:
         """The values of the variables other than the shift. Unnamed ones are var0, var1, ..."""
         values: dict[str, Array] = {}

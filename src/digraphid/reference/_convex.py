@@ -9,7 +9,7 @@ import numpy as np
 from digraphid import conic
 from digraphid.core import Array, InputError
 from digraphid.model import Condition, ConvexProblem, Solution, Statement, Status
-from digraphid.reference._feasibility import FEASIBLE, at_zero, require_feasible
+from digraphid.reference._feasibility import FEASIBLE, OVERSHOOT, at_zero, require_feasible
 from digraphid.reference._prices import prices
 from digraphid.reference._run import Run
 
@@ -27,9 +27,7 @@ class Answer:
     error: float
 
 
-def search(
-    statement: Statement, run: Run, on_failure: Callable[[], bool], audit: Audit | None = None
-) -> Answer:
+def search(statement: Statement, run: Run, on_failure: Callable[[], bool], audit: Audit) -> Answer:
     """The first certified answer, or else the best.
 
     Args:
@@ -45,7 +43,7 @@ def search(
                 continue
             outcome.publish()
             shift = np.array(statement.shift.value)
-            error = max(outcome.error, audit(shift, outcome) if audit else 0)
+            error = max(outcome.error, audit(shift, outcome))
             if error < best.error:
                 best = Answer(outcome, shift, error)
             if best.error <= run.tolerance:
@@ -53,6 +51,11 @@ def search(
         if not solves and not on_failure():
             break
     return best
+
+
+def overshoot(statement: Statement) -> float:
+    """``Statement.overshoot`` as an error, on the scale of the default tolerance."""
+    return statement.overshoot() / OVERSHOOT * conic.Budget.aside().tolerance
 
 
 def finish(
@@ -67,9 +70,10 @@ def finish(
     if outcome.violation > FEASIBLE:
         nearest = statement.minimising(cp.sum_squares(statement.shift - shift)).programme()
         outcome = conic.solve(nearest, statement.shift, size=float(np.abs(shift).max()))
-    if outcome.violation > FEASIBLE:
+    if outcome.violation <= FEASIBLE:
+        outcome.publish()
+    if outcome.violation > FEASIBLE or statement.overshoot() > OVERSHOOT:
         return replace(run.solution(score(shift), False, shift=shift), status=Status.UNKNOWN)
-    outcome.publish()
     shift, variables = np.array(statement.shift.value), statement.own_values()
     return run.solution(score(shift), False, shift=shift, variables=variables)
 
@@ -77,14 +81,17 @@ def finish(
 def solve_convex(problem: ConvexProblem, run: Run) -> Solution:
     """Minimise the model's cost over the problem's constraints and the model's own."""
     statement = problem._statement()
-    domain = [rule for rule in statement.cost.domain if rule.is_dcp()]
-    defined = statement.minimising(0, *[Condition("the domain of the cost", domain)] * bool(domain))
 
     def go_on() -> bool:
-        require_feasible(defined)
+        require_feasible(statement)
         return True
 
-    answer = _zero_if_optimal(statement, run) or search(statement, run, go_on)
+    answer = _zero_if_optimal(statement, run) or search(
+        statement, run, go_on, lambda *_: overshoot(statement)
+    )
+    if answer.outcome.infeasible:  # as where a logarithm meets a weight that must be zero
+        finite = Condition("a finite cost", [statement.cost <= cp.Variable()])
+        require_feasible(statement.minimising(0, finite))
     if answer.outcome.unbounded:
         raise InputError(
             "The model's cost falls without end, so it has no minimum. Add a penalty or a "
@@ -108,4 +115,5 @@ def _zero_if_optimal(statement: Statement, run: Run) -> Answer | None:
     error = max(free.error / _VANISHING, (zero.value - free.value) / free.unit)
     if error > run.tolerance:
         return None
-    return Answer(replace(free, value=zero.value), np.zeros(statement.shift.shape), error)
+    value = zero.value if abs(zero.value) > run.tolerance * free.unit else 0.0
+    return Answer(replace(free, value=value), np.zeros(statement.shift.shape), error)

@@ -1,5 +1,6 @@
 """Whether any shift satisfies the constraints and, if none does, which of them are to blame."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,9 @@ from digraphid import conic
 from digraphid.model import Constraint, Statement, conflict_error, smallest_conflict
 
 FEASIBLE = 1e-8  # the relative violation at which a shift counts as admissible
+OVERSHOOT = 1e-6  # the same for a norm against its own bound, however small that is
+
+Keys = tuple[int, ...]
 
 
 def require_feasible(statement: Statement) -> bool:
@@ -16,30 +20,31 @@ def require_feasible(statement: Statement) -> bool:
     Raises:
         InfeasibleError: with a proof that there is none. It names a smallest conflicting set.
     """
-    rules = {id(constraint): made for constraint, made in statement.parts}
+    parts_by_key = {id(part[0]): part for part in statement.parts}
 
-    def examined(constraints: tuple[Constraint, ...]) -> conic.Outcome:
-        parts = tuple((constraint, rules[id(constraint)]) for constraint in constraints)
+    @functools.cache
+    def verdict(keys: Keys) -> bool | None:
+        """Whether these constraints can be met together; ``None`` if that is not known."""
+        parts = tuple(parts_by_key[key] for key in keys)
         # S is named in the cost so that it is there even if no rule mentions it.
         alone = replace(statement, cost=0 * statement.shift[0, 0], parts=parts)
-        return conic.solve(alone.programme(), statement.shift, budget(), size=0.0)
-
-    def budget() -> conic.Budget:
-        return conic.Budget.aside(tolerance=100 * FEASIBLE)
+        budget = conic.Budget.aside(tolerance=100 * FEASIBLE)
+        found = conic.solve(alone.programme(), statement.shift, budget, size=0.0)
+        if found.error <= budget.tolerance and alone.overshoot() <= OVERSHOOT:
+            return True
+        return False if found.infeasible else None
 
     def is_infeasible(constraints: tuple[Constraint, ...]) -> bool:
-        return examined(constraints).infeasible
+        keys = tuple(map(id, constraints))
+        if verdict(keys) is not None:
+            return not verdict(keys)
+        # A constraint on quite another scale can hide a conflict among the rest.
+        return any(verdict(keys[:k] + keys[k + 1 :]) is False for k in range(len(keys)))
 
     everything = tuple(constraint for constraint, _ in statement.parts)
-    whole = examined(everything)
-    if whole.error <= budget().tolerance:
-        return True
-    # A constraint on quite another scale can hide a conflict among the rest.
-    subsets = (everything[:k] + everything[k + 1 :] for k in range(len(everything)))
-    proved = everything if whole.infeasible else next(filter(is_infeasible, subsets), None)
-    if proved is None:
-        return False
-    raise conflict_error(smallest_conflict(proved, is_infeasible))
+    if is_infeasible(everything):
+        raise conflict_error(smallest_conflict(everything, is_infeasible))
+    return bool(verdict(tuple(map(id, everything))))
 
 
 def at_zero(statement: Statement) -> conic.Outcome | None:

@@ -110,6 +110,8 @@ def solve(
     if solution.status is Status.CONVERGED and not _is_admissible(problem, solution, run.tolerance):
         solution = replace(solution, status=Status.INACCURATE)
     remedy = "Raise max_iterations or time_limit." if run.spent else "Try a looser tolerance."
+    if isinstance(problem, ConvexProblem) and not run.spent:
+        remedy = "Check that the cost has a minimum, or try a looser tolerance."
     if solution.status is Status.UNKNOWN:
         remedy = "It found no admissible shift, but no proof that there is none. Loosen the set."
     warn_unless_converged(solution.status, f"The reference solver ({solver})", remedy)

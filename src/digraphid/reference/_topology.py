@@ -7,7 +7,7 @@ import numpy as np
 from digraphid import conic
 from digraphid.core import Array, InfeasibleError
 from digraphid.model import Solution, Statement, Status, TopologyProblem, centred_filter, varied
-from digraphid.reference._convex import Answer, finish, search
+from digraphid.reference._convex import Answer, finish, overshoot, search
 from digraphid.reference._feasibility import at_zero, require_feasible
 from digraphid.reference._prices import prices
 from digraphid.reference._run import Run
@@ -48,10 +48,13 @@ def _solve_round(problem: TopologyProblem, run: Run) -> Solution:
             reachable = _with_reachable_bound(problem, run)
         return reachable is problem
 
-    answer = search(statement, run, go_on, lambda *found: _audit(problem, *found))
+    def audit(shift: Array, outcome: conic.Outcome) -> float:
+        return max(_audit(reachable, shift, outcome), overshoot(admissible))
+
+    answer = search(statement, run, go_on, audit)
     if reachable is not problem:
         statement = reachable._statement(admissible)
-        answer = search(statement, run, lambda: True, lambda *found: _audit(reachable, *found))
+        answer = search(statement, run, lambda: True, audit)
     if answer.error <= run.tolerance:
         found = finish(statement, answer, run, problem.objective)
     else:
