@@ -15,6 +15,7 @@ PIVOTS = 8  # changes of the binding set: a nearly right one needs two or three
 MOST_ENTRIES = 200_000  # in G: past some 45 nodes, a pivoted factorisation outlasts the solve
 
 
+@np.errstate(all="ignore")
 def polished(form: Form, raw: Raw) -> Raw | None:
     """Solve the optimality conditions as equations; ``None`` if the form is not of that kind.
 

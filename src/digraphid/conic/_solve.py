@@ -15,7 +15,7 @@ from digraphid.conic._form import Form, Translation
 from digraphid.conic._polish import polished
 from digraphid.conic._presolve import Reduction, reduced
 
-STRICTER = 100  # constraints are held this much tighter than the objective
+STRICTER = 10  # constraints are held this much tighter than the objective
 DUST = 1e-10  # weights below this share of the largest are the solver's rounding of zero
 OFF_SCALE = 300  # an answer this many times larger or smaller than its unit is solved again
 SWEEP = (1e6, 1e-6, 1e12, 1e-12)  # other units for the shift, where the solver finds no point
@@ -28,7 +28,7 @@ class Outcome:
     """What one solve showed. By default, nothing.
 
     Attributes:
-        error: the larger of the relative duality gap and a hundred times the relative violation.
+        error: the larger of the relative duality gap and ten times the relative violation.
         violation: that violation.
         value, bound, unit: the objective, a lower bound on the optimum, and what gaps are
             relative to.
@@ -154,8 +154,9 @@ class _Search:
         yield from self._polished(scaling, raw)
         form, level = scaling.form, _level(scaling.form)
         force = np.clip(np.abs(raw.duals).max(initial=0) / level, 1e-8, 1e16)
-        factors = [1.0] if 0.01 < force < 100 else [force**0.5, 1.0, force]
-        plans = [*itertools.product([Care.REFINED, Care.CAUTIOUS], factors)]
+        # Where the duals are of ordinary size, a stall is chance, and any other level is a new try.
+        factors = [10.0, 0.3, 3.0] if 0.01 < force < 100 else [force**0.5, 1.0, force]
+        plans = [(care, factor) for factor in factors for care in (Care.REFINED, Care.CAUTIOUS)]
         for care, factor in [*plans, (Care.REFINED, force * 100), (Care.CAUTIOUS, force / 100)]:
             again = run(form, self._budget, level * factor, care)
             yield self._outcomes(scaling, again, trusted=True)

@@ -28,7 +28,7 @@ def require_feasible(statement: Statement) -> bool:
         parts = tuple(parts_by_key[key] for key in keys)
         # S is named in the cost so that it is there even if no rule mentions it.
         alone = replace(statement, cost=0 * statement.shift[0, 0], parts=parts)
-        budget = conic.Budget.aside(tolerance=100 * FEASIBLE)
+        budget = conic.Budget.aside()
         found = conic.solve(alone.programme(), statement.shift, budget, size=0.0)
         if found.error <= budget.tolerance and alone.overshoot() <= OVERSHOOT:
             return True
@@ -54,4 +54,4 @@ def at_zero(statement: Statement) -> conic.Outcome | None:
         return None
     budget, S = conic.Budget.aside(tolerance=100 * FEASIBLE), statement.shift
     found = conic.solve(statement.programme(S == 0), S, budget, size=0.0)
-    return found if found.error <= budget.tolerance else None
+    return found if found.error <= budget.tolerance and found.violation <= FEASIBLE else None
