@@ -56,6 +56,11 @@ def test_own_variables_come_back_by_name_and_are_minimised_out():
     assert problem.objective(S) == pytest.approx(by_hand, rel=1e-7)
 
 
+def test_a_candidate_that_commutes_up_to_rounding_is_scored():
+    problem = dg.ConvexProblem(TRUTH.filter, hidden)
+    assert problem.objective(TRUTH.shift) == pytest.approx(TRUTH.shift.sum(), rel=1e-7)
+
+
 def test_a_candidate_outside_a_model_is_scored_as_such():
     heavy = np.full((6, 6), 0.2) - 0.2 * np.eye(6)
     assert dg.ConvexProblem(H, budgeted).objective(heavy) == np.inf

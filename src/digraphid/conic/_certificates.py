@@ -122,8 +122,8 @@ def _row_sizes(form: Form, x: Array) -> Array:
     """
     slopes, shift = abs(form.G), form.owners == 0
     terms = slopes @ np.where(shift, np.abs(x), np.minimum(np.abs(x), ADRIFT))
-    own = form.rows_that(lambda cones: cones.linear) & (form.h != 0)
-    firm = form.cone_maxima(np.abs(form.h) + ~own * (slopes @ (shift * _reach(form, x))))
-    loose = form.cone_maxima(slopes @ np.ones(len(x)))
-    sizes = form.cone_maxima(terms) + np.where(firm > 0, firm, loose)
+    linear = form.rows_that(lambda cones: cones.linear)
+    weights = form.cone_maxima(slopes @ (shift * _reach(form, x)))
+    floors = np.where(weights > 0, weights, slopes @ np.ones(len(x)))
+    sizes = form.cone_maxima(terms + np.abs(form.h) + floors * ~(linear & (form.h != 0)))
     return np.where(sizes > 0, sizes, 1.0)

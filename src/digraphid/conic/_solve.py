@@ -156,7 +156,7 @@ class _Search:
         force = np.clip(np.abs(raw.duals).max(initial=0) / level, 1e-8, 1e16)
         # Where the duals are of ordinary size, a stall is chance, and any other level is a new try.
         factors = [10.0, 0.3, 3.0] if 0.01 < force < 100 else [force**0.5, 1.0, force]
-        plans = [(care, factor) for factor in factors for care in (Care.REFINED, Care.CAUTIOUS)]
+        plans = [*itertools.product((Care.REFINED, Care.CAUTIOUS), factors)]
         for care, factor in [*plans, (Care.REFINED, force * 100), (Care.CAUTIOUS, force / 100)]:
             again = run(form, self._budget, level * factor, care)
             yield self._outcomes(scaling, again, trusted=True)

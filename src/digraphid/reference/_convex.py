@@ -97,8 +97,8 @@ def solve_convex(problem: ConvexProblem, run: Run) -> Solution:
             "The model's cost falls without end, so it has no minimum. Add a penalty or a "
             "constraint that bounds S and the model's own variables."
         )
-    certified = answer.error <= run.tolerance
-    score = (lambda _: answer.outcome.value) if certified else problem.objective
+    admissible = answer.outcome.violation <= FEASIBLE
+    score = (lambda _: answer.outcome.value) if admissible else problem.objective
     return replace(finish(statement, answer, run, score), filter=problem.filter.copy())
 
 
