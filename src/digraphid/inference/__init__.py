@@ -2,5 +2,6 @@
 
 from digraphid.inference._bootstrap import bootstrap
 from digraphid.inference._infer import infer
+from digraphid.inference._path import path
 
-__all__ = ["bootstrap", "infer"]
+__all__ = ["bootstrap", "infer", "path"]

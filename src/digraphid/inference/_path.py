@@ -18,7 +18,7 @@ from digraphid.model import (
     varied,
     warn_if_empty,
 )
-from digraphid.results._path import SolutionPath
+from digraphid.results import SolutionPath
 from digraphid.spectral import spectral_filter
 
 # In units where the filter and the lightest shift have size 1, the l1 norm decides alone at the

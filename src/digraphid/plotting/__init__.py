@@ -3,6 +3,7 @@
 from digraphid.plotting._charts import convergence, heatmap, weight_scatter
 from digraphid.plotting._graphs import comparison, digraph, imbalance
 from digraphid.plotting._layout import layout
+from digraphid.plotting._path import weight_paths as weight_paths
 from digraphid.plotting._style import side_inches as side_inches
 
 # The public names. Those imported with "as" serve the other parts only, and may change.

@@ -2,6 +2,7 @@
 
 from digraphid.results._estimate import GraphEstimate, load
 from digraphid.results._folder import check_folder, write_folder
+from digraphid.results._path import SolutionPath
 from digraphid.results._report import picture
 
-__all__ = ["GraphEstimate", "check_folder", "load", "picture", "write_folder"]
+__all__ = ["GraphEstimate", "SolutionPath", "check_folder", "load", "picture", "write_folder"]

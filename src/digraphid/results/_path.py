@@ -52,7 +52,7 @@ class SolutionPath:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each edge's weight against mu, with the number of edges along the top."""
-        from digraphid.plotting._path import weight_paths
+        from digraphid.plotting import weight_paths
 
         return weight_paths(self.mu, self.shifts, self.to_frame()["edges"].to_numpy(), ax=ax)
 
