@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import digraphid as dg
-from digraphid.checking import _crosscheck, catalogue, crosscheck
+from digraphid.checking import _standard, catalogue, crosscheck
 from digraphid.reference import solve
 
 CASES = catalogue()
@@ -40,14 +40,13 @@ def only(solver, problem, **options):
 def test_a_right_solver_written_from_scratch_passes():
     report = crosscheck(from_scratch, kinds=["topology", "adjacency"])
     report.assert_passed()
-    assert len(report.to_frame()) == 13
+    assert len(report.to_frame()) == 18
 
 
-def test_the_fast_solvers_pass_the_whole_catalogue():
-    report = dg.crosscheck(dg.fast.solve)
+def test_the_fast_solvers_decline_no_affine_set():
+    report = dg.crosscheck(dg.fast.solve, kinds=["custom", "matrix-bounds"])
     report.assert_passed()
-    table = report.to_frame()
-    assert list(table.case[table.outcome != "agrees"]) == list(catalogue("custom"))
+    assert set(report.to_frame().outcome) == {"agrees"}
 
 
 @pytest.mark.parametrize(
@@ -172,7 +171,7 @@ def test_a_worse_local_minimum_is_told_from_an_unfinished_descent():
 
 
 def test_a_better_answer_is_reported_as_that(monkeypatch):
-    monkeypatch.setattr(_crosscheck, "quietly", other_component)
+    monkeypatch.setattr(_standard, "quietly", other_component)
     row = only(solve, CASES["filter/tiny"])
     assert (row.passed, row.outcome) == (True, "beats reference")
     row = only(lambda p: 1.01 * solve(p).filter, CASES["filter/tiny"])
@@ -181,8 +180,8 @@ def test_a_better_answer_is_reported_as_that(monkeypatch):
 
 
 def test_an_unfinished_reference_vouches_for_nothing(monkeypatch):
-    quietly = _crosscheck.quietly
-    monkeypatch.setattr(_crosscheck, "quietly", lambda p: quietly(p, max_iterations=4))
+    quietly = _standard.quietly
+    monkeypatch.setattr(_standard, "quietly", lambda p: quietly(p, max_iterations=4))
     assert only(lambda p: quietly(p, max_iterations=4), PENALISED).outcome == "unverified"
     assert only(solve, PENALISED).outcome == "beats reference"
 
@@ -196,13 +195,14 @@ def test_a_solver_that_raises_fails_that_case_alone():
     assert "ZeroDivisionError" in table.detail[0]
 
 
-def test_only_custom_cases_of_the_catalogue_may_be_declined():
+def test_only_optional_cases_of_the_catalogue_may_be_declined():
     def refuse(problem):
         raise dg.InputError("no")
 
     assert set(crosscheck(refuse, kinds=["topology", "tiny"]).to_frame().outcome) == {"error"}
     assert only(refuse, CASES["topology/penalised/custom/noisy"]).outcome == "error"
-    report = crosscheck(refuse, kinds="custom")
+    newer = ["degree-bounds", "balanced-flow", "node-order", "required-edges", "redundant"]
+    report = crosscheck(refuse, kinds=["custom", *newer])
     assert set(report.to_frame().outcome) == {"declined"}
     assert not report.passed
 
@@ -230,6 +230,9 @@ def test_a_run_with_no_cases_does_not_pass(selection):
         ((solve, "topology"), {}, "kinds="),
         ((solve, PENALISED), {"kinds": "tiny"}, "or problems"),
         ((solve,), {"kinds": "huge"}, "'tiny'"),
+        ((solve,), {"size": "huge"}, "'large'"),
+        ((solve, PENALISED), {"model": abs}, "ConvexProblem"),
+        ((solve, "convex/adjacency/tiny"), {}, "needs a model"),
         ((solve,), {"tolerance": -1}, "tolerance"),
     ],
 )

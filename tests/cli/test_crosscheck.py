@@ -1,3 +1,5 @@
+import re
+import shlex
 import sys
 
 import pytest
@@ -5,7 +7,11 @@ import pytest
 from digraphid.cli import main
 
 SOLVERS = """
+import cvxpy as cp
 import digraphid as dg
+
+def model(H, S):
+    return cp.norm1(S) + 9 * cp.norm(H @ S - S @ H, "fro")
 
 def right(problem):
     print("thinking")
@@ -27,8 +33,8 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_by_default_it_checks_the_fast_solver(capsys):
-    assert main(["crosscheck", "--kinds", "custom,symmetric", "--exclude", "constrained"]) == 0
-    assert "PASSED: 2 of 2 cases passed at tolerance 1e-06" in capsys.readouterr().out
+    assert main(["crosscheck", "--kinds", "laplacian,symmetric", "--exclude", "constrained"]) == 0
+    assert "PASSED: 2 of 2 cases passed at tolerance 1e-06." in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("name", ["my_solvers:right", "my_solvers.py:right"])
@@ -43,6 +49,31 @@ def test_disagreement_is_exit_status_1(capsys):
 
 
 @pytest.mark.parametrize(
+    "flags", [[], ["--out", "my results"], ["--model", "my_solvers:model", "--tolerance", "1e-5"]]
+)
+def test_the_line_under_a_failure_runs_it_again(capsys, flags):
+    assert main(["crosscheck", "my_solvers:wrong", *TINY, *flags]) == 1
+    printed = capsys.readouterr()
+    assert "Checking 1 of" in printed.err
+    (line,) = re.findall(r"digraphid (crosscheck .*)", printed.out)
+    assert main(shlex.split(line)) == 1
+    assert "1 of 1 case failed" in capsys.readouterr().out
+    assert main(shlex.split(line.replace(":wrong", ":right"))) == 0
+
+
+def test_large_cases_are_asked_for_by_size(capsys):
+    kinds = ["--kinds", "penalised,ill-conditioned", "--size", "large"]
+    assert main(["crosscheck", *kinds]) == 0
+    assert "ill-conditioned/n30" in capsys.readouterr().out
+
+
+def test_a_selection_with_no_cases_writes_nothing(capsys, tmp_path):
+    assert main(["cases", "out", "--kinds", "degenerate"]) == 2
+    assert "--size large" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["my_solvers"], "module:function"),
@@ -51,6 +82,12 @@ def test_disagreement_is_exit_status_1(capsys):
         (["my_solvers:absent"], "no function"),
         (["my_solvers:dg"], "must be a function"),
         (["--kinds", "huge"], "huge"),
+        (["--case", "nothing"], "neither a file nor"),
+        (["--case", "my_solvers.py"], "not a .npz or .mat"),
+        (["--case", "filter/tiny", *TINY], "one case"),
+        (["--answers", "absent"], "no folder"),
+        (["--answers", "."], "no cases"),
+        (["my_solvers:right", "--answers", "."], "Leave out the solver"),
     ],
 )
 def test_bad_input_is_one_message_and_exit_status_2(capsys, arguments, message):

@@ -1,40 +1,50 @@
-"""Run a solver on each problem, beside the reference."""
+"""The front door: which cases, and which solver."""
 
-import functools
-import time
-import warnings
+import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
-from digraphid.checking._catalogue import Kinds, catalogue
-from digraphid.checking._measures import completed, quietly
-from digraphid.checking._referee import judge
-from digraphid.checking._report import Outcome, Report, Row
-from digraphid.core import InfeasibleError, InputError, positive_number
-from digraphid.model import Problem, Solution, is_polyhedral
+from digraphid.checking._case_files import read_case
+from digraphid.checking._catalogue import Kinds, catalogue, named, under_model
+from digraphid.checking._measures import Checkable
+from digraphid.checking._report import Report
+from digraphid.checking._run import Settings, run
+from digraphid.checking._trial import Case, Solver, attempt
+from digraphid.core import InputError
 
-Solver = Callable[[Any], Any]
+PathName = str | os.PathLike[str]
 
 
 def crosscheck(
     solver: Solver,
-    problems: Problem | Iterable[Problem] | Mapping[Any, Problem] | None = None,
+    problems: Checkable | Iterable[Checkable] | Mapping[Any, Checkable] | PathName | None = None,
     *,
     kinds: Kinds = None,
     exclude: Kinds = None,
     tolerance: float = 1e-6,
+    size: str = "small",
+    model: Callable[[Any, Any], Any] | None = None,
+    progress: bool | None = None,
+    out: PathName | None = None,
 ) -> Report:
     """Check a solver against the reference. Only the arrays that it returns are believed.
 
     Args:
         solver: ``solver(problem)`` returns a ``Solution`` or a bare array: the N x N shift of a
-            topology or joint problem, or the N x N filter (or the (M, N, N) rotations) of a
-            filter problem. If it raises, or returns anything else, that case fails.
-        problems: one problem, a list, or a dict by name; by default the ``catalogue``. There, a
-            solver may decline a ``Custom`` constraint by raising ``InputError``.
-        kinds, exclude: the part of the catalogue to run, as in ``catalogue``.
+            topology, convex or joint problem, or the N x N filter (or the (M, N, N) rotations) of
+            a filter problem. If it raises, or returns anything else, that case fails.
+        problems: one problem, a list, a dict by name, the name of a built-in case, or a case's
+            file; by default the ``catalogue``. There, a solver may decline ``Custom`` constraints,
+            priors and redundant sets by raising ``InputError``.
+        kinds, exclude, size: the part of the catalogue to run, as in ``catalogue``.
         tolerance: the relative violation and objective gap that are allowed.
+        model: as in ``ConvexProblem``. The solver then gets one for each filter and constraint set
+            among the catalogue's topology cases.
+        progress: name each case on standard error as it starts. By default that begins once the
+            run has taken ten seconds.
+        out: a folder for report.html, which plots gap against time for this solver, the fast one
+            and the reference; report.csv; and the smallest failing case. To cut that down, the
+            solver is also run on its first few nodes.
 
     Returns:
         A ``Report``. It has ``passed`` if no case failed and at least one was run.
@@ -42,70 +52,73 @@ def crosscheck(
     Raises:
         InputError: for a bad argument, or a problem past the reference's size limit.
     """
+
+    def rerun(case: str) -> str:
+        options = f", tolerance={tolerance:g}" * (tolerance != 1e-6)
+        options += f", model={_spelled(model, 'model')}" * (model is not None)
+        return f"dg.crosscheck({_spelled(solver, 'solver')}, {case!r}{options})"
+
+    settings = Settings(tolerance, progress, out, rerun)
+    return check_solver(solver, problems, kinds, exclude, size, model, settings)
+
+
+def check_solver(
+    solver: Solver,
+    problems: Any,
+    kinds: Kinds,
+    exclude: Kinds,
+    size: str,
+    model: Any,
+    settings: Settings,
+) -> Report:
     if not callable(solver):
         raise InputError(
             f"The solver must be a function that takes a problem, not {type(solver).__name__}."
         )
-    tolerance = positive_number(tolerance, "tolerance")
-    if problems is not None and (kinds is not None or exclude is not None):
-        raise InputError("kinds and exclude select from the catalogue: give them or problems.")
-    built_in = problems is None
-    cases = catalogue(kinds, exclude=exclude).items() if built_in else _named(problems)
-    rows = [_check(solver, name, problem, tolerance, built_in) for name, problem in cases]
-    return Report(tuple(rows), tolerance)
-
-
-def _named(problems: Any) -> list[tuple[str, Problem]]:
-    if isinstance(problems, Mapping):
-        cases = [(str(name), problem) for name, problem in problems.items()]
+    if problems is None:
+        cases = _built_in(catalogue(kinds, exclude=exclude, size=size), model)
+    elif kinds is not None or exclude is not None or size != "small":
+        raise InputError(
+            "kinds, exclude and size select from the catalogue: give them or problems."
+        )
+    elif isinstance(problems, str) and (found := named(problems)):
+        if problems.startswith("convex/") and model is None:
+            raise InputError(f"The case {problems} needs a model.")
+        cases = _built_in(found, model)
+    elif model is not None:
+        raise InputError("model is for the catalogue. For your own filter, give a ConvexProblem.")
     else:
-        several = isinstance(problems, Iterable) and not isinstance(problems, str)
-        listed = enumerate(problems if several else [problems])
-        cases = [(f"{type(problem).__name__} {index}", problem) for index, problem in listed]
-    for _, problem in cases:
-        if not isinstance(problem, Problem):
+        cases = _given(problems)
+    return run(cases, lambda case: attempt(solver, case, settings.tolerance), settings, live=True)
+
+
+def _built_in(problems: dict[str, Any], model: Any) -> list[Case]:
+    problems = problems if model is None else under_model(problems, model)
+    return [Case(name, problem, built_in=True) for name, problem in problems.items()]
+
+
+def _given(problems: Any) -> list[Case]:
+    if isinstance(problems, str | os.PathLike):
+        if not os.path.isfile(os.path.expanduser(problems)):
             raise InputError(
-                f"Expected a FilterProblem, a TopologyProblem or a JointProblem, not "
-                f"{type(problem).__name__}. To select from the catalogue, pass kinds=."
+                f"{str(problems)!r} is neither a file nor the name of a case. To select from the "
+                "catalogue, pass kinds= (--kinds)."
+            )
+        return [Case(*read_case(problems))]
+    if isinstance(problems, Mapping):
+        cases = [Case(str(name), problem) for name, problem in problems.items()]
+    else:
+        listed = enumerate(problems if isinstance(problems, Iterable) else [problems])
+        cases = [Case(f"{type(problem).__name__} {index}", problem) for index, problem in listed]
+    for case in cases:
+        if not isinstance(case.problem, Checkable):
+            raise InputError(
+                "Expected a FilterProblem, a TopologyProblem, a JointProblem or a ConvexProblem, "
+                f"not {type(case.problem).__name__}. To select from the catalogue, pass kinds=."
             )
     return cases
 
 
-def _reference(problem: Problem) -> Solution | InfeasibleError:
-    try:
-        return quietly(problem)
-    except InfeasibleError as error:
-        return error
-
-
-_catalogue_reference = functools.cache(_reference)
-
-
-def _check(solver: Solver, name: str, problem: Problem, tolerance: float, built_in: bool) -> Row:
-    exact = (_catalogue_reference if built_in else _reference)(problem)
-    began = time.perf_counter()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a warning is the solver's report on itself
-            answer = solver(problem)
-    except (Exception, SystemExit) as error:
-        return _raised(name, problem, error, exact, built_in)
-    seconds = time.perf_counter() - began
-    if isinstance(exact, InfeasibleError):
-        detail = f"Returned an answer where InfeasibleError is right. {exact}"
-        return Row(name, Outcome.INFEASIBLE, seconds=seconds, detail=detail)
-    try:
-        candidate = completed(problem, answer, exact)
-    except InputError as error:
-        return Row(name, Outcome.INVALID, seconds=seconds, detail=str(error))
-    return replace(judge(name, problem, candidate, exact, tolerance), seconds=seconds)
-
-
-def _raised(name: str, problem: Problem, error: BaseException, exact: Any, built_in: bool) -> Row:
-    if isinstance(error, InfeasibleError) and isinstance(exact, InfeasibleError):
-        return Row(name, Outcome.AGREES, True, detail="Both find the problem infeasible.")
-    custom = not all(map(is_polyhedral, getattr(problem, "constraints", ())))
-    if built_in and custom and isinstance(error, InputError):
-        return Row(name, Outcome.DECLINED, detail="The solver declined a Custom constraint.")
-    message = " ".join(str(error).split())
-    return Row(name, Outcome.ERROR, detail=f"Raised {type(error).__name__}: {message[:300]}")
+def _spelled(function: Any, otherwise: str) -> str:
+    name = getattr(function, "__name__", "")
+    return name if isinstance(name, str) and name.isidentifier() else otherwise

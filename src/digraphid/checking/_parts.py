@@ -9,6 +9,7 @@ import autograd
 import numpy as np
 
 from digraphid.checking._report import Outcome, Report, Row
+from digraphid.checking._trial import described
 from digraphid.core import (
     Array,
     InputError,
@@ -122,7 +123,7 @@ def _compare(
     try:
         found = real_array(function(*arguments), "The result")
     except Exception as error:
-        return Row(name, Outcome.ERROR, detail=f"Raised {type(error).__name__}: {error}")
+        return Row(name, Outcome.ERROR, detail=described(error))
     if found.shape != exact.shape:
         return Row(name, Outcome.INVALID, detail=f"Its shape is {found.shape}, not {exact.shape}.")
     if not np.isfinite(found).all():

@@ -3,9 +3,11 @@
 import enum
 import html
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 
 import pandas as pd
+
+_MEASURES = ("violation", "gap", "stationarity", "distance")
 
 
 class Outcome(enum.StrEnum):
@@ -13,6 +15,7 @@ class Outcome(enum.StrEnum):
     BEATS = "beats reference"
     DECLINED = "declined"
     ERROR = "error"
+    MISSING = "missing"
     INVALID = "invalid"
     INFEASIBLE = "infeasible"
     SUBOPTIMAL = "suboptimal"
@@ -35,6 +38,7 @@ class Row:
     distance: float = math.nan
     seconds: float = math.nan
     detail: str = ""
+    explained: bool = False  # ``detail`` names the slip behind the failure
 
     @property
     def failed(self) -> bool:
@@ -51,6 +55,7 @@ class Report:
 
     _rows: tuple[Row, ...]
     tolerance: float
+    _advice: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -66,8 +71,9 @@ class Report:
     def to_frame(self) -> pd.DataFrame:
         """One row a case, with the columns case, outcome, passed, violation, gap, stationarity,
         distance, seconds and detail."""
-        records = [{**asdict(row), "outcome": row.outcome.value} for row in self._rows]
-        return pd.DataFrame(records, columns=[field.name for field in fields(Row)])
+        records = [{**vars(row), "outcome": row.outcome.value} for row in self._rows]
+        columns = ["case", "outcome", "passed", *_MEASURES, "seconds", "detail"]
+        return pd.DataFrame(records, columns=columns)
 
     def __bool__(self) -> bool:
         return self.passed
@@ -83,10 +89,14 @@ class Report:
             for line in table
         ]
         notes = [f"{row.case}: {row.detail}" for row in self._rows if row.detail]
-        parts = ["\n".join(lines) * bool(self._rows), "\n".join(notes), self._summary()]
+        parts = ["\n".join(lines) * bool(self._rows), "\n".join(notes)]
+        parts += [*self._advice, self._summary()]
         return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
+        return self._heading_html() + self._table_html()
+
+    def _table_html(self) -> str:
         def line(tag: str, cells: list[str], style: str = "") -> str:
             text = (f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in cells)
             return f'<tr style="{style}">{"".join(text)}</tr>'
@@ -96,12 +106,16 @@ class Report:
             line("td", [*cells, row.detail], "background:rgba(220,50,47,0.18)" * row.failed)
             for cells, row in zip(body, self._rows, strict=True)
         ]
-        return f"<p><b>{html.escape(self._summary())}</b></p><table>{''.join(lines)}</table>"
+        return f"<table>{''.join(lines)}</table>"
+
+    def _heading_html(self) -> str:
+        advice = (f'<p style="white-space:pre-wrap">{html.escape(a)}</p>' for a in self._advice)
+        return f"<p><b>{html.escape(self._summary())}</b></p>{''.join(advice)}"
 
     def _table(self) -> list[list[str]]:
         measures = [
             name
-            for name in ("violation", "gap", "stationarity", "distance")
+            for name in _MEASURES
             if not all(math.isnan(getattr(row, name)) for row in self._rows)
         ]
         return [["case", "result", "outcome", *measures]] + [

@@ -1,16 +1,20 @@
-"""``digraphid crosscheck``: hold a solver against the reference on the built-in catalogue."""
+"""``digraphid crosscheck``: hold a solver, or its saved answers, against the reference."""
 
 import argparse
 import contextlib
 import functools
 import importlib
+import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from digraphid.cli._terminal import say
 from digraphid.core import InputError
 
+_OURS = "digraphid.fast:solve"
+_TOLERANCE = 1e-6
 _EXAMPLE = "such as my_solver:solve for the function solve in my_solver.py"
 
 
@@ -18,39 +22,86 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "solver",
         nargs="?",
-        default="digraphid.fast:solve",
         metavar="module:function",
-        help=f"the solver to check, {_EXAMPLE} (default: %(default)s)",
+        help=f"the solver to check, {_EXAMPLE} (default: {_OURS})",
     )
+    parser.add_argument(
+        "--answers",
+        metavar="DIR",
+        help="judge the answers saved beside the files of 'digraphid cases', in place of a solver",
+    )
+    add_selection(parser)
+    parser.add_argument("--case", metavar="NAME", help="run one case, by its name or its file")
+    parser.add_argument(
+        "--model",
+        metavar="module:function",
+        help="put the catalogue's filters and constraints under this convex model",
+    )
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        default=_TOLERANCE,
+        help="the relative violation and objective gap allowed (default: %(default)g)",
+    )
+    parser.add_argument(
+        "--out",
+        metavar="DIR",
+        help="write a page with gap against time, the table, and the smallest failing case",
+    )
+
+
+def add_selection(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--kinds",
         type=_words,
         action="extend",
         metavar="KIND,...",
-        help="run only these kinds of case, such as topology,penalised,adjacency",
+        help="only these kinds of case, such as topology,penalised,adjacency",
     )
     parser.add_argument(
         "--exclude", type=_words, action="extend", metavar="KIND,...", help="leave these kinds out"
     )
     parser.add_argument(
-        "--tolerance",
-        type=float,
-        default=1e-6,
-        help="the relative violation and objective gap allowed (default: %(default)g)",
+        "--size",
+        choices=("small", "large"),
+        default="small",
+        help="large adds cases of 20 to 60 nodes to those of 2 to 6 (default: %(default)s)",
     )
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the report. Returns 0 if the solver passed, and 1 if it did not."""
-    from digraphid.checking import crosscheck
+    from digraphid.checking import Settings, check_answers, check_solver
 
-    # What the solver prints must not land inside the report.
-    with contextlib.redirect_stdout(sys.stderr), _loaded(arguments.solver) as solver:
-        report = crosscheck(
-            solver, kinds=arguments.kinds, exclude=arguments.exclude, tolerance=arguments.tolerance
-        )
-    print(report)
+    rerun = functools.partial(_rerun, arguments)
+    settings = Settings(arguments.tolerance, True, arguments.out, rerun)
+    choice = (arguments.case, arguments.kinds, arguments.exclude)
+    if arguments.case and (arguments.kinds or arguments.exclude or arguments.size != "small"):
+        raise InputError("--case names one case. Leave out --kinds, --exclude and --size.")
+    if arguments.answers is None:
+        with contextlib.ExitStack() as stack:
+            # What the solver prints must not land inside the report.
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+            solver = stack.enter_context(_loaded(arguments.solver or _OURS))
+            model = arguments.model and stack.enter_context(_loaded(arguments.model))
+            report = check_solver(solver, *choice, arguments.size, model, settings)
+    elif arguments.solver or arguments.model:
+        raise InputError("--answers judges saved answers. Leave out the solver and --model.")
+    else:
+        report = check_answers(arguments.answers, *choice, settings)
+    print("".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(report)))
+    if arguments.out is not None:
+        say(f"The page is {Path(arguments.out, 'report.html')}")
     return 0 if report.passed else 1
+
+
+def _rerun(arguments: argparse.Namespace, case: str) -> str:
+    words = ["digraphid", "crosscheck", *filter(None, [arguments.solver])]
+    tolerance = arguments.tolerance != _TOLERANCE and f"{arguments.tolerance:g}"
+    flags = {"answers": arguments.answers, "model": arguments.model, "tolerance": tolerance}
+    for flag, value in (flags | {"case": case}).items():
+        words += [f"--{flag}", value] if value else []
+    return shlex.join(words)
 
 
 def _words(text: str) -> list[str]:
@@ -62,7 +113,7 @@ def _loaded(name: str) -> Iterator[Any]:
     """The named function, with its folder importable for as long as it runs."""
     module, _, function = name.rpartition(":")
     if not module or not function:
-        raise InputError(f"Name the solver as module:function, {_EXAMPLE}; not {name!r}.")
+        raise InputError(f"Name the function as module:function, {_EXAMPLE}; not {name!r}.")
     folder = Path.cwd()
     if module.endswith(".py") and Path(module).is_file():
         folder, module = Path(module).resolve().parent, Path(module).stem

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 import digraphid
-from digraphid.cli import _crosscheck, _demo, _infer
+from digraphid.cli import _cases, _crosscheck, _demo, _infer
 from digraphid.cli._terminal import say
 from digraphid.core import InfeasibleError, InputError
 
@@ -18,6 +18,7 @@ _COMMANDS = {
     "demo": (_demo, "simulate a digraph, recover it, score it and draw it"),
     "infer": (_infer, "recover the graph behind your data"),
     "crosscheck": (_crosscheck, "hold a solver against the reference"),
+    "cases": (_cases, "write the checker's problems for a solver in another language"),
 }
 
 

@@ -7,6 +7,8 @@ from digraphid.io._edges import (
 from digraphid.io._edges import read_true_edges as read_true_edges
 from digraphid.io._files import locate as locate
 from digraphid.io._files import parsing as parsing
+from digraphid.io._matrices import read_arrays as read_arrays
+from digraphid.io._matrices import read_matrix as read_matrix
 from digraphid.io._names import positions as positions
 from digraphid.io._options import ReadingNote
 from digraphid.io._read import read_observations

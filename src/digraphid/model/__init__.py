@@ -25,8 +25,8 @@ from digraphid.model._contract import Constraint
 from digraphid.model._convex import ConvexProblem
 from digraphid.model._curvature import least_curvature, newton_search
 from digraphid.model._norms import Entrywise
-from digraphid.model._penalties import GroupL1, Penalty, ReweightedL1, WeightedL1, as_penalty
-from digraphid.model._places import Edge, cells
+from digraphid.model._penalties import L1, GroupL1, Penalty, ReweightedL1, WeightedL1, as_penalty
+from digraphid.model._places import Edge, cells, node_indices
 from digraphid.model._polyhedron import Polyhedron
 from digraphid.model._priors import BalancedFlow, DegreeBounds, NodeOrder, RequiredEdges
 from digraphid.model._problems import (
@@ -44,6 +44,7 @@ from digraphid.model._solution import Solution, Status, warn_if_empty, warn_unle
 from digraphid.model._statement import Condition, Statement
 
 __all__ = [
+    "L1",
     "BalancedFlow",
     "Chart",
     "ColumnStochastic",
@@ -93,6 +94,7 @@ __all__ = [
     "is_polyhedral",
     "least_curvature",
     "newton_search",
+    "node_indices",
     "polyhedron",
     "product_rounding",
     "project",

@@ -1,0 +1,93 @@
+"""What a run's failures say when taken together: slow or wrong, and which part to check."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from digraphid.checking._catalogue import kinds_of
+from digraphid.checking._measures import objective_unit
+from digraphid.checking._report import Outcome, Row
+from digraphid.checking._small import EASY_STEPS
+from digraphid.checking._trial import Trial
+from digraphid.core import InputError, real_array
+from digraphid.model import JointProblem, TopologyProblem
+
+# What the last tenth of a history gained, as a share of the gap that is left.
+_FALLING, _SETTLED = 1e-4, 1e-8
+_DYING = 0.7  # gains that shrink by this from one tenth to the next add up to almost nothing more
+_PLAIN = {"penalised", "adjacency", "l1"}  # the kinds for which the easy cases speak
+
+
+def paced(trials: list[Trial]) -> list[Row]:
+    """The rows, in which unexplained suboptimal answers are called slow or wrong if that shows."""
+    easy = [trial.row.passed for trial in trials if _is_plain(trial, "easy")]
+    sound = bool(easy) and all(easy)
+    return [
+        replace(trial.row, detail=f"{trial.row.detail} {_pace(trial, sound)}".strip())
+        if _is_open(trial.row)
+        else trial.row
+        for trial in trials
+    ]
+
+
+def pointers(trials: list[Trial]) -> Iterator[str]:
+    """Paragraphs on what to try next."""
+    unexplained = [trial for trial in trials if trial.row.failed and not trial.row.explained]
+    if doubtful := [trial for trial in unexplained if _is_open(trial.row)]:
+        blind = any(np.isnan(_late_shares(trial)[0]) for trial in doubtful)
+        yield (
+            "To tell a slow solver from a wrong one, allow it ten times the steps: a slow one's "
+            "gap shrinks, and a wrong one's stays."
+        ) + " It also helps to return dg.Solution(shift=S, history=each step's objective)." * blind
+    stalled = {Outcome.SUBOPTIMAL, Outcome.NOT_STATIONARY, Outcome.DIFFERS}
+    parts = []
+    if any(trial.row.outcome in stalled for trial in unexplained):
+        parts.append("dg.checking.check_gradient(cost, gradient, point) tests a gradient.")
+    if any(
+        isinstance(trial.case.problem, TopologyProblem | JointProblem)
+        and trial.row.outcome in {*stalled, Outcome.INFEASIBLE}
+        for trial in unexplained
+    ):
+        parts.append("dg.checking.check_prox(prox, n_nodes, constraints) tests a proximal map.")
+    if parts:
+        yield "\n  ".join(["To find the faulty part:", *parts])
+
+
+def _is_open(row: Row) -> bool:
+    return row.outcome is Outcome.SUBOPTIMAL and not row.explained
+
+
+def _is_plain(trial: Trial, *more: str) -> bool:
+    return _PLAIN.union(more) <= kinds_of(trial.case.name)
+
+
+def _pace(trial: Trial, sound: bool) -> str:
+    before, share = _late_shares(trial)
+    if share > _FALLING:
+        return "It is unfinished, and may only be slow: its history was still falling."
+    if abs(share) < _SETTLED:
+        return "It is wrong, not slow: its history had settled."
+    if _is_plain(trial, "easy"):
+        return (
+            f"It is wrong, unless it stops short of the {EASY_STEPS} steps in which Algorithm 2 "
+            "passes this case."
+        )
+    if sound and _is_plain(trial):
+        return "It is probably slow: it passes the easy cases."
+    levelling = abs(share) < _DYING * abs(before)
+    return "It is probably wrong: its history is levelling off above the optimum." * levelling
+
+
+def _late_shares(trial: Trial) -> list[float]:
+    """The falls over the last two tenths of the solver's history, over the gap; NaN without one."""
+    try:
+        history = real_array(getattr(trial.answer, "history", ()), "The history").ravel()
+    except InputError:
+        history = np.empty(0)
+    if not (tenth := len(history) // 10) or not np.isfinite(history).all():
+        return [np.nan, np.nan]
+    standard: Any = trial.case.standard
+    excess = trial.row.gap * objective_unit(standard.problem, standard.best)
+    return (-np.diff(history[-1 - 2 * tenth :: tenth]) / excess).tolist()

@@ -1,0 +1,74 @@
+"""Common slips that would make a wrong answer the right one."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from digraphid.checking._measures import Checkable
+from digraphid.checking._standard import QUICK_NODES, quietly
+from digraphid.core import Array, InfeasibleError
+from digraphid.model import L1, FilterProblem, TopologyProblem, varied
+
+
+def cause(problem: Checkable, candidate: Any, exact: Any, tolerance: float) -> str:
+    """A sentence on the first slip that fits; empty if none does."""
+
+    def close(found: Array, right: Array) -> bool:
+        return bool(np.linalg.norm(found - right) < tolerance**0.5 * np.linalg.norm(right))
+
+    if candidate.filter is not None:
+        H = candidate.filter
+        if not close(H, H.T) and (close(H.T, exact.filter) or close(-H.T, exact.filter)):
+            return (
+                "It is transposed, being the transpose of the right filter: the model is y = H x."
+            )
+    if isinstance(problem, FilterProblem):
+        return ""
+    S = candidate.shift
+    if close(S, exact.shift):
+        return _rounding(S)
+    if close(S.T, exact.shift) or _ties(problem, S.T, exact, tolerance):
+        return (
+            "It is transposed, being the transpose of the right shift: S[i, j] is the edge j -> i."
+        )
+    if isinstance(problem, TopologyProblem) and problem.n_nodes <= QUICK_NODES:
+        for sentence, twin in _twins(problem):
+            try:
+                if close(S, quietly(twin).shift):
+                    return sentence
+            except InfeasibleError:
+                continue
+    return ""
+
+
+def _ties(problem: Checkable, shift: Array, exact: Any, tolerance: float) -> bool:
+    """Whether this is another optimum of a topology problem."""
+    return bool(
+        isinstance(problem, TopologyProblem)
+        and problem.objective(shift) <= exact.objective * (1 + tolerance)
+        and problem.violation(shift) <= tolerance * np.abs(exact.shift).max()
+    )
+
+
+def _rounding(shift: Array) -> str:
+    if all(float(f"{weight:.6g}") == weight for weight in shift.flat):
+        return "It is rounded to six digits or fewer: save it with 17."
+    if np.abs(shift).max() < np.finfo(np.float32).max and (shift.astype(np.float32) == shift).all():
+        return "It is in single precision."
+    return ""
+
+
+def _twins(problem: TopologyProblem) -> Iterator[tuple[str, TopologyProblem]]:
+    mu, epsilon = problem.mu, problem.epsilon
+    yield "It is the answer for the transposed filter.", varied(problem, filter=problem.filter.T)
+    if mu is not None:
+        yield "It is the answer for 2 mu: is the factor 1/2 missing?", varied(problem, mu=2 * mu)
+        sentence = "It is the answer for mu / 2: is a factor 1/2 applied twice?"
+        yield sentence, varied(problem, mu=mu / 2)
+    elif epsilon:
+        sentence = "It bounds the norm by epsilon, where the problem bounds the squared norm."
+        yield sentence, varied(problem, epsilon=min(epsilon, 1e150) ** 2)
+    if problem.penalty != L1:
+        sentence = "It is the answer for the l1 norm: is problem.penalty ignored?"
+        yield sentence, varied(problem, penalty=L1)

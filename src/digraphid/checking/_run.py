@@ -1,0 +1,65 @@
+"""From cases to a report, and to the folder of results."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from digraphid.checking._advice import paced, pointers
+from digraphid.checking._failure import smallest_failure
+from digraphid.checking._page import page, race
+from digraphid.checking._progress import announced
+from digraphid.checking._report import Report
+from digraphid.checking._trial import Case, Trial
+from digraphid.core import InputError, positive_number
+from digraphid.io import csv_bytes, write_atomically
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``rerun`` spells the line that runs one case again, from its name or its file."""
+
+    tolerance: float
+    progress: bool | None
+    out: Any
+    rerun: Callable[[str], str]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tolerance", positive_number(self.tolerance, "tolerance"))
+
+
+def run(
+    cases: Sequence[Case], examine: Callable[[Case], Trial], settings: Settings, *, live: bool
+) -> Report:
+    """``live`` says that ``examine`` calls a solver, and so can take cases that it has not seen."""
+    out = None if settings.out is None else folder(settings.out)
+    trials = [examine(case) for case in announced(cases, "Checking", settings.progress)]
+    failure = smallest_failure(trials, settings.rerun, out, examine if live else None)
+    report = Report(tuple(paced(trials)), settings.tolerance, (*pointers(trials), *failure))
+    if out is not None:
+        timed = zip(announced(cases, "Timing", settings.progress), trials, strict=True)
+        html = page(report, [race(trial) for _, trial in timed])
+        table = report.to_frame().astype({"passed": str})
+        files = {
+            "report.html": html.encode(errors="backslashreplace"),
+            "report.csv": csv_bytes([list(table.columns), *table.itertuples(index=False)]),
+        }
+        write_atomically({out / name: content for name, content in files.items()})
+    return report
+
+
+def folder(name: Any) -> Path:
+    """A folder to write in, made now so that no long run ends with nowhere to put its results."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"Expected the name of a folder, not {type(name).__name__}.")
+    path = Path(name).expanduser()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {path}: {error.strerror}. Name another."
+        ) from None
+    if not os.access(path, os.W_OK):
+        raise InputError(f"The folder {path} cannot be written to. Name another.")
+    return path
