@@ -18,7 +18,7 @@ from digraphid.fast._multipliers import multiplier_points
 from digraphid.fast._trust import dot, norm
 
 BATCH = 50  # gradient steps between two looks at the gap
-ROUGHNESS = 0.3  # of the last gradient step: how far one within a batch may miss the rows
+ROUGHNESS = 0.05  # of the shortest gradient step so far: how far the next may miss the rows
 PATIENCE = 4  # pivots in a row that may bring no progress
 
 
@@ -74,16 +74,17 @@ def settle(
 def gradient_points(problem: Penalised, shift: Array) -> Iterator[Point]:
     """FISTA, with the gradient restart of O'Donoghue and Candes."""
     commutator, prox, mu = problem.commutator, problem.region, problem.mu
-    ahead, step, age, pace = shift, problem.step_size(shift), 0, 0.0
+    ahead, step, age, pace = shift, problem.step_size(shift), 0, math.inf
     while True:
         for remaining in reversed(range(BATCH)):
             residual = commutator(ahead)
             argument = commutator.adjoint(residual)
             argument *= -step * mu
             argument += ahead
-            previous, shift = shift, prox(argument, step, ROUGHNESS * pace if remaining else 0.0)
+            rough = remaining and pace < math.inf  # a batch ends on an admissible shift
+            previous, shift = shift, prox(argument, step, ROUGHNESS * pace if rough else 0.0)
             move, back = shift - previous, ahead - shift
-            age, pace = 0 if dot(back, move) > 0 else age + 1, norm(back)
+            age, pace = 0 if dot(back, move) > 0 else age + 1, min(pace, norm(back))
             move *= age / (age + 3)
             ahead = shift + move
         yield problem.point(shift, mu * residual, step)
