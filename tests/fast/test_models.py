@@ -1,5 +1,7 @@
 """Penalties and affine priors, against plain CVXPY."""
 
+import itertools
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from digraphid.fast import _dense, _face
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import penalised
 from digraphid.fast._multipliers import multiplier_points
-from digraphid.fast._penalised import points
+from digraphid.fast._penalised import gradient_points, points
 from digraphid.model import projector
 
 # Clarabel may stop just short of its own 1e-8, which is still well within what is compared here.
@@ -200,3 +202,13 @@ def test_a_huge_known_edge_leaves_small_sums_exact():
     rules = [dg.Nonnegative(), dg.NoSelfLoops(), *small, dg.KnownEdges({(3, 4): 1e12})]
     found = dg.fast.solve(dg.TopologyProblem(H, mu=1e3, constraints=rules))
     assert max(rule.violation(found.shift) for rule in small) < 1e-9
+
+
+def test_rough_gradient_steps_still_descend_among_many_rows():
+    filter = dg.spectral_filter(dg.simulation.experiment(20, 4, 10**4, seed=0).observations)
+    rules = [dg.NoSelfLoops(), dg.ColumnSum(0), dg.Custom(lambda S: S <= S.T), dg.DegreeBounds(0)]
+    region = projector(rules, tuple(range(20)))
+    scaled = penalised(Commutator(filter / np.linalg.norm(filter, 2)), region, 10)
+    path = list(itertools.islice(gradient_points(scaled, region(np.eye(20))), 4))
+    assert all(point.admissible for point in path)
+    assert path[-1].gap < 1e-3

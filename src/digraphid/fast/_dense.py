@@ -61,6 +61,8 @@ class NormalInverse:
 
     def cost(self, conditions: Array) -> float:
         """About how many products with A'A take as long as ``within`` and its use would."""
+        if self._usable is False or len(conditions) > MOST_CONDITIONS:
+            return np.inf
         new = len(np.setdiff1d(conditions, self._known, assume_unique=True))
         return 2 * new + len(conditions) ** 3 / (100 * len(self._filter) ** 3) + 30
 

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
-from digraphid.fast._dense import MOST_CONDITIONS
 from digraphid.fast._trust import Operator, Step, newton_step, norm
 from digraphid.model import Projector, Rows, Slopes, cholesky
 
@@ -16,7 +15,7 @@ ENTRIES_PER_NODE = 20  # larger faces are not factorised, which keeps memory at 
 MOST_ENTRIES = 1500
 MOST_PRODUCTS, MOST_PRECONDITIONED = 2000, 100  # steps of conjugate gradients
 PIVOTS = 3  # about how many more will share the cost of a preconditioner
-FEW = 3  # rows
+FEW = 3  # below this many rows, it is quicker to work out each one's correction in advance
 REDUNDANT = 1e-13  # the damping that lets binding rows depend on each other
 
 
@@ -54,7 +53,6 @@ class Face:
         """J, that of the region's proximal map with this ``step``: inv(P (I + step G) P)."""
         rows, slopes = self.rows, Slopes(self.free, self.curvature, step)
         solve = slopes.solver(rows, REDUNDANT)
-        # For a few rows, it is quicker to work out each one's correction in advance.
         few = [slopes(rows.spread(solve(unit))) for unit in np.eye(len(rows) * (len(rows) < FEW))]
 
         def apply(matrix: Array) -> Array:
@@ -87,23 +85,20 @@ class Face:
             accuracy = min(accuracy, goal / (norm(left) or 1))
             return newton_step(hessian, left, smooth, accuracy=accuracy, limit=limit)
 
-        inverse, conditions = (
-            commutator.inverse,
-            np.flatnonzero(np.append(~self.free, self._holding)),
-        )
-        if self.symmetric or len(conditions) > MOST_CONDITIONS:
-            return solved(MOST_PRODUCTS, gradient, 1).move
-        limit = math.ceil(inverse.cost(conditions) / (1 if last else PIVOTS))
-        plain = solved(limit, gradient, 1)
+        inverse = commutator.inverse
+        conditions = np.flatnonzero(np.append(~self.free, self._holding))
+        limit = math.inf if self.symmetric else inverse.cost(conditions) / (1 if last else PIVOTS)
+        plain = solved(math.ceil(min(limit, MOST_PRODUCTS)), gradient, 1)
         if plain.products < limit:
             return plain.move
-        if not inverse.prepare():
-            return solved(MOST_PRODUCTS, gradient, 1).move
-        within, left = inverse.within(self._all_rows, conditions), gradient + hessian(plain.move)
-        rest = solved(MOST_PRECONDITIONED, left, 1e-2, lambda x: self.project(within(x)))
-        if rest.products == MOST_PRECONDITIONED:  # the norm's curvature or rounding has spoilt it
-            rest = solved(MOST_PRODUCTS, left, 1)
-        return plain.move + rest.move
+        left = gradient + hessian(plain.move)
+        if inverse.prepare():
+            within = inverse.within(self._all_rows, conditions)
+            move = solved(MOST_PRECONDITIONED, left, 1e-2, lambda x: self.project(within(x))).move
+            # The norm's curvature, which the preconditioner ignores, or rounding can spoil it.
+            if norm(left + hessian(move)) <= max(goal, norm(left) / 2):
+                return plain.move + move
+        return plain.move + solved(MOST_PRODUCTS, left, 1).move
 
     def factorised(self, commutator: Commutator, ridge: float, weight: float) -> Operator:
         """The map X -> inv(P (A'A + weight G) P + ridge I) P X, for a face that ``is_small``."""

@@ -123,7 +123,9 @@ def _reach(matrix: Any, lower: Array, upper: Array, low: Array, high: Array) -> 
     least, most, below, above = (_totals(matrix, terms) for terms in (*ends, *np.abs(ends)))
     with np.errstate(invalid="ignore"):
         missed = (least - SLACK * below > high) | (most + SLACK * above < low)
-    for k in np.flatnonzero(missed | (low == np.inf) | (high == -np.inf)):
+    if (low == np.inf).any() or (high == -np.inf).any():
+        raise _empty("No finite weights reach an infinite sum.")
+    for k in np.flatnonzero(missed):
         limit = f"at most {high[k]:g}" if least[k] > high[k] else f"at least {low[k]:g}"
         raise _empty(
             f"Weights that must sum to {f'{low[k]:g}' if low[k] == high[k] else limit} can only "
