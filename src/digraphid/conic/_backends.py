@@ -22,6 +22,7 @@ class Care(enum.IntEnum):
 
 _KINDS = ("z", "l", "q", "s", "ep", "p")  # SCS's names for the cones, in its order
 _SCS_INTERRUPTED = -5
+_DIVERGED = 1e60  # in balanced units; products of such numbers would overflow
 _CLARABEL_ITERATIONS = 200  # it needs 10 to 60; past 200 it has stalled
 
 
@@ -57,7 +58,7 @@ class Raw:
 
 
 def run(form: Form, budget: Budget, level: float, care: Care) -> Raw | None:
-    """Solve well past the budget's tolerance; ``None`` if that leaves nothing finite.
+    """Solve well past the budget's tolerance; ``None`` if the solver diverges.
 
     Dividing the objective by ``level`` changes the rounding but not the answer.
     """
@@ -73,7 +74,7 @@ def run(form: Form, budget: Budget, level: float, care: Care) -> Raw | None:
     raw = (_scs if budget.solver == "scs" else _clarabel)(data, kinds, budget, care)
     budget.iterations += raw.iterations
     wanted = {"point": (raw.x, raw.duals), "infeasible": (raw.duals,), "unbounded": (raw.x,)}
-    if not all(np.isfinite(part).all() for part in wanted[raw.claim]):
+    if not all((np.abs(part) < _DIVERGED).all() for part in wanted[raw.claim]):
         return None
     with np.errstate(all="ignore"):
         return replace(raw, slacks=back @ raw.slacks, duals=layout.T @ raw.duals * level)
