@@ -186,6 +186,12 @@ def test_an_unfinished_reference_vouches_for_nothing(monkeypatch):
     assert only(solve, PENALISED).outcome == "beats reference"
 
 
+def test_a_reference_that_does_not_know_vouches_for_nothing(monkeypatch):
+    lost = replace(solve(PENALISED), status=dg.Status.UNKNOWN, objective=1e9)
+    monkeypatch.setattr(_standard, "quietly", lambda problem: lost)
+    assert only(solve, PENALISED).outcome == "unverified"
+
+
 def test_a_solver_that_raises_fails_that_case_alone():
     def brittle(problem):
         return from_scratch(problem) if problem.mu else 1 / 0

@@ -21,6 +21,9 @@ def judge(name: str, standard: Standard, answer: Solution, tolerance: float) -> 
         candidate = completed(problem, answer, exact)
     except InputError as error:
         return Row(name, Outcome.INVALID, detail=str(error))
+    if exact.status is Status.UNKNOWN or not np.isfinite(exact.objective):
+        detail = "The reference found no admissible shift, nor a proof that there is none."
+        return Row(name, Outcome.UNVERIFIED, detail=detail)
     broken = _measures.violations(problem, candidate, exact)
     unit = _measures.objective_unit(problem, exact)
     # Uniqueness is read from the support of an interior-point answer, which a proved one is not.

@@ -4,7 +4,7 @@ import contextlib
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from digraphid import fast, reference
@@ -48,7 +48,9 @@ def standard(problem: Checkable) -> Standard | InfeasibleError:
     penalty: Any = getattr(problem, "penalty", None)
     try:
         if penalty is None:
-            return Standard(problem, quietly(problem))
+            best = quietly(problem)
+            # A model's objective takes a solve of its own, so have one function score both sides.
+            return Standard(problem, replace(best, objective=problem.objective(best)))
         found = None
         for _ in range(penalty.rounds):
             previous = None if found is None else found.best
