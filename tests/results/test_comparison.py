@@ -48,6 +48,7 @@ FOUND = graph([("a", "b"), ("b", "c"), ("c", "d"), ("a", "c")])
         matrix(TRUE).tolist(),
         pd.DataFrame(matrix(TRUE), LABELS, LABELS).iloc[::-1, [2, 0, 1, 3]],
         "From;To;Weight\nA;b;1\nc;b;0,5\nd;a;1\nc;d;1\nd;c;\na;c;0\n",
+        "```\nsource,target,weight\n,,kg\na,b,1\nc,b,1\nd,a,1\nc,d,1\nd,c,1\nTotal,,5\n```\n",
     ],
 )
 @pytest.mark.filterwarnings("ignore::digraphid.io.ReadingNote")

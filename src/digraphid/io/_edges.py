@@ -19,6 +19,7 @@ _HEADINGS = (
     {"target", "to", "dst", "destination"},
     {"weight", "value"},
 )
+_NO_EDGE = {"", "total", "sum"}  # with no target beside it: a row of units or of totals
 
 
 def read_forbidden_edges(
@@ -114,7 +115,8 @@ def _edges(
     sheet, *others = sheets(file, options)
     if others:
         raise InputError(f"{file} has several sheets. Name one, as in {sheet.where}.")
-    columns, rows = _layout(list(sheet.rows()), count, sheet.where)
+    everything = [row for row in sheet.rows() if not "".join(row[1]).startswith("```")]
+    columns, rows = _layout(everything, count, sheet.where)
     exact = {text: label for label in labels for text in (spreadsheet_text(label), str(label))}
     loose: dict[str, list[Hashable]] = {}
     for label in labels:
@@ -126,7 +128,7 @@ def _edges(
         try:
             return labels[node_index(cell, labels)]
         except InputError as error:
-            hint = " A header must say source and target." * (row == rows[0][0])
+            hint = " A header must say source and target." * (row == everything[0][0])
             raise InputError(f"{sheet.where}, row {row}: {error}{hint}") from None
 
     if not rows:
@@ -134,6 +136,9 @@ def _edges(
     edges = []
     for row, cells in rows:
         own = [cells[j] if 0 <= j < len(cells) else "" for j in columns]
+        if not own[1] and folded(own[0]) in _NO_EDGE and folded(own[0]) not in loose:
+            options.note(f"row {row} names no edge and was left out.", sheet.where)
+            continue
         edges.append((row, (node(row, own[0]), node(row, own[1])), own[-1]))
     return sheet, edges
 
