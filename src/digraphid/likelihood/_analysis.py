@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from digraphid.core import Array, Clock, InputError
-from digraphid.likelihood._algebraic import cosine
-from digraphid.likelihood._confidence import agreement, expected_f_score, unseen_weight
+from digraphid.likelihood._confidence import agreement, cosine, expected_f_score, unseen_weight
 from digraphid.likelihood._families import FAMILIES, Family
 from digraphid.likelihood._findings import Findings
 from digraphid.likelihood._fitting import Candidate, Fitter

@@ -5,6 +5,7 @@ cools to zero. Plain descent fails where p is nearly a square, since S and its m
 the mean then fit alike. The noise, and a cap on the weights in half of the chains, get past that.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,7 +52,7 @@ def anneal(
     rng: np.random.Generator,
     clock: Clock,
     n_chains: int,
-    seeds: list[Array],
+    seeds: Sequence[Array],
 ) -> list[ChainEnd]:
     """The chains' end points, best first. The shifts in ``seeds`` join once the noise is gone."""
     chains = _Chains(target, layout, order, n_chains, rng)
@@ -197,7 +198,7 @@ class _Chains:
         size = _rms(np.einsum("bk,bkij->bij", taps, self._powers(order)))
         return (taps / size[:, 0]).astype("f4")
 
-    def cool(self, seeds: list[Array]) -> None:
+    def cool(self, seeds: Sequence[Array]) -> None:
         """Lift the caps, fix the signs, and take in the seeds."""
         self.low, self.high = self.cone
         sign = -1 if self.layout.laplacian else 1

@@ -52,3 +52,7 @@ def unseen_weight(shift: Array, stderr: Array) -> float:
     """The weight, over the heaviest, that a typical absent edge would need in order to be seen."""
     absent = stderr[(shift == 0) & (stderr > 0)]
     return float(_SEEN * np.median(absent) / np.abs(shift).max()) if len(absent) else 0.0
+
+
+def cosine(first: Array, second: Array) -> float:
+    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or 1))

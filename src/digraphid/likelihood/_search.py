@@ -1,16 +1,17 @@
 """The order in which families, orders and starts are tried, and when to stop."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.likelihood._algebraic import most_skewed, sparsest_root
 from digraphid.likelihood._fitting import Fitter
 from digraphid.likelihood._newton import effective_count
+from digraphid.likelihood._square_root import sparsest_root
 from digraphid.likelihood._starts import Form, Start, find_starts, heavy_count
 
 # Annealed chains for each form: fewer in a large graph, where each is dear and they agree more.
 _FEWEST_CHAINS, _MOST_CHAINS, _CHAINS_TIMES_NODES = 12, 32, 2000
-_RETRY_SEEDS = 64  # random matrices behind a retry's seeds: twice the most chains, as at first
 _RETRIES = 2  # a third found no better graph on the fixed set of cases
 _NOISY = 0.1  # past this relative noise many graphs fit alike, and a second retry only finds more
 _FIRST_FORMS = 3  # a large graph tries these alone at first, since most filters are among them
@@ -45,23 +46,21 @@ class Search:
 
     def _try_low_orders(self) -> None:
         """Orders 1 and 2 of each family."""
-        seeds = self._commuting_seeds(2 * self._chains)
         forms = self._forms(self.orders[:2])
         split = len(forms) if self.layout.small else _FIRST_FORMS
         for batch in (forms[:split], forms[split:]):
             if batch and not self.fitter.solved:
-                self._round(batch, seeds, self._chains)
+                self._round(batch, self._chains)
         self._try_nearby_orders()
 
     def _retry(self) -> None:
-        """Orders 2 and 3, with twice the chains and new seeds."""
+        """Orders 2 and 3, with twice the chains."""
         noise = min(view.relative_noise for view in self.fitter.views.values())
         for _ in range(1 if noise > _NOISY else _RETRIES):
             if self.clock.expired or self.fitter.free.undetermined or self.fitter.solved:
                 break
-            seeds = self._commuting_seeds(_RETRY_SEEDS)
             orders = self.orders[1:3] or self.orders
-            self._round(self._forms(orders), seeds, 2 * self._chains)
+            self._round(self._forms(orders), 2 * self._chains)
             self._try_nearby_orders()
 
     def _try_square_roots(self) -> None:
@@ -71,7 +70,7 @@ class Search:
             both = matrix, np.linalg.pinv(matrix)
             if roots := [root for target in both for root in sparsest_root(target, self.clock)]:
                 self._tried.clear()
-                self._round(self._forms([2]), roots, n_chains=0)
+                self._round(self._forms([2]), n_chains=0, seeds=roots)
                 self._try_nearby_orders()
 
     def _try_heavy_edges(self) -> None:
@@ -103,9 +102,6 @@ class Search:
             if fitter.best.point.order == best.point.order:
                 break
 
-    def _commuting_seeds(self, count: int) -> list[Array]:
-        return most_skewed(self.fitter.free.filter, self.layout, count, self.rng, self.clock)
-
     def _forms(self, orders: list[int]) -> list[Form]:
         """Those of these orders that are searched."""
         return [
@@ -115,7 +111,7 @@ class Search:
             if order in self.orders and (self._order_given or order <= family.highest_order)
         ]
 
-    def _round(self, forms: list[Form], seeds: list[Array], n_chains: int) -> None:
+    def _round(self, forms: list[Form], n_chains: int, seeds: Sequence[Array] = ()) -> None:
         """Find starts of each form, and fit those that promise most."""
         fitter, small = self.fitter, self.layout.small
         starts = self._ranked([s for form in forms for s in self._new(form, seeds, n_chains)])
@@ -135,7 +131,7 @@ class Search:
         if starts and not fitter.candidates:  # out of time
             fitter.record(starts[0].family, starts[0].point)
 
-    def _new(self, form: Form, seeds: list[Array], n_chains: int) -> list[Start]:
+    def _new(self, form: Form, seeds: Sequence[Array], n_chains: int) -> list[Start]:
         self.clock.report(f"searching the {form.family.name} filters of order {form.order}")
         view = self.fitter.views[form.family]
         found = find_starts(view, self.layout, form, n_chains, seeds, self.rng, self.clock)

@@ -1,13 +1,14 @@
 """Rough graphs that are worth a proper fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from digraphid.core import Array, Clock
-from digraphid.likelihood._algebraic import cosine
 from digraphid.likelihood._annealing import ChainEnd, anneal
+from digraphid.likelihood._confidence import cosine
 from digraphid.likelihood._families import Family
 from digraphid.likelihood._free_filter import View
 from digraphid.likelihood._layout import Layout
@@ -61,7 +62,7 @@ def find_starts(
     layout: Layout,
     form: Form,
     n_chains: int,
-    seeds: list[Array],
+    seeds: Sequence[Array],
     rng: np.random.Generator,
     clock: Clock,
 ) -> list[Start]:
