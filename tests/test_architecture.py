@@ -27,11 +27,7 @@ def back_doors(part, source):
     """The imports that are relative, or that reach into another part past its ``__init__``."""
     for name in imports(source):
         root, *path = name.split(".")
-        outside = (
-            root == "digraphid"
-            and path[1:]
-            and path[0] not in (part, "fast", "reference", "checking")
-        )
+        outside = root == "digraphid" and path[1:] and path[0] != part
         if not root or (outside and (path[2:] or path[1].startswith("_"))):
             yield name
 

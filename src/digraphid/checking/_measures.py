@@ -17,7 +17,7 @@ from digraphid.model import (
     polyhedron,
     varied,
 )
-from digraphid.reference._tools import lightest, proximal
+from digraphid.reference import lightest, proximal
 from digraphid.spectral import identifiability
 
 Checkable = Problem | ConvexProblem

@@ -20,7 +20,7 @@ from digraphid.core import (
     whole_number,
 )
 from digraphid.model import Constraint, TopologyProblem
-from digraphid.reference._tools import lightest, proximal
+from digraphid.reference import lightest, proximal
 
 
 def check_gradient(

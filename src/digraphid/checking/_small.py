@@ -10,7 +10,7 @@ from digraphid import model, simulation
 from digraphid.core import Array, polar
 from digraphid.model import FilterProblem, JointProblem, Problem, TopologyProblem
 from digraphid.observations import Observations
-from digraphid.reference._tools import least_residual
+from digraphid.reference import least_residual
 
 Recipe = tuple[str, Callable[[], Problem]]  # a case's name, and what builds it
 

@@ -55,7 +55,7 @@ def reference(
         InputError: past the reference's size limit, or for both ``epsilon`` and ``mu``.
         InfeasibleError: if the constraints, or they and a given epsilon, admit no shift.
     """
-    from digraphid.reference._solve import require_size, solve
+    from digraphid.reference import require_size, solve
 
     labels = task.observations.labels
     require_size(TopologyProblem, len(labels))
@@ -100,7 +100,7 @@ def reference(
 
 
 def _filter(task: Task) -> tuple[Array, Status]:
-    from digraphid.reference._solve import solve
+    from digraphid.reference import solve
 
     observations = task.observations
     if observations.paired:
@@ -118,14 +118,14 @@ def _problem(task: Task, filter: Array, rules: Rules) -> TopologyProblem:
 
 
 def _least_norm(task: Task, filter: Array, rules: Rules) -> float:
-    from digraphid.reference._tools import lightest
+    from digraphid.reference import lightest
 
     return float(np.abs(lightest(_problem(task, filter, rules))).sum())
 
 
 def _best_commuting(task: Task, filter: Array, rules: Rules) -> tuple[Array, float]:
     """The admissible shift of least |HS - SH|_F^2, and that figure, kept above rounding."""
-    from digraphid.reference._tools import least_residual
+    from digraphid.reference import least_residual
 
     problem = _problem(task, filter, rules)
     shift = least_residual(problem, task.clock)
