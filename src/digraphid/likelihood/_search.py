@@ -12,8 +12,10 @@ from digraphid.likelihood._starts import Form, Start, find_starts, heavy_count
 
 # Annealed chains for each form: fewer in a large graph, where each is dear and they agree more.
 _FEWEST_CHAINS, _MOST_CHAINS, _CHAINS_TIMES_NODES = 12, 32, 2000
-_RETRIES = 2  # a third found no better graph on the fixed set of cases
-_NOISY = 0.1  # past this relative noise many graphs fit alike, and a second retry only finds more
+# Retries, by the filter's relative noise. Each is a new draw of the chains, which a hard case such
+# as two processes can need thrice. In a noisy filter many graphs fit alike, and one is enough.
+_RETRIES = {0.02: 4, 0.1: 2}
+_DEAR_NODES, _DEAR_RETRIES = 60, 2  # past so many nodes, a retry takes seconds
 _FIRST_FORMS = 3  # a large graph tries these alone at first, since most filters are among them
 # A start's misfit is its residual over the noise.
 _PLAUSIBLE, _HOPELESS = 2, 20
@@ -56,7 +58,10 @@ class Search:
     def _retry(self) -> None:
         """Orders 2 and 3, with twice the chains."""
         noise = min(view.relative_noise for view in self.fitter.views.values())
-        for _ in range(1 if noise > _NOISY else _RETRIES):
+        retries = next((count for most, count in _RETRIES.items() if noise <= most), 1)
+        for _ in range(
+            retries if self.layout.n_nodes <= _DEAR_NODES else min(retries, _DEAR_RETRIES)
+        ):
             if self.clock.expired or self.fitter.free.undetermined or self.fitter.solved:
                 break
             orders = self.orders[1:3] or self.orders
