@@ -196,3 +196,42 @@ def test_a_fixed_weight_has_a_price_too():
 
     slope = (solved(0.6999).objective - solved(0.7001).objective) / 2e-4
     assert solved(0.7).prices["duals"][3][0].item() == pytest.approx(slope, rel=1e-4)
+
+
+@pytest.mark.parametrize("cost", [1e10, 1e15])
+def test_a_prohibitive_cost_acts_as_a_forbidden_edge(cost):
+    edge = tuple(map(int, np.argwhere(TRUTH.shift.T)[-1]))
+    found = solve(dg.TopologyProblem(H, mu=100, penalty=dg.WeightedL1({edge: cost})))
+    rules = [*dg.adjacency(), dg.ForbiddenEdges([edge])]
+    forbidden = solve(dg.TopologyProblem(H, mu=100, constraints=rules))
+    assert found.objective == pytest.approx(forbidden.objective, rel=1e-7)
+
+
+@pytest.mark.parametrize("own", [False, True])
+@pytest.mark.parametrize("dust", [1e-12, 1e-9, 1e-7])
+def test_dust_outside_a_roots_domain_gains_nothing(own, dust):
+    def model(H, S):
+        R = cp.Variable(H.shape) if own else H @ S - S @ H
+        cost = cp.norm1(S) + 50 * cp.sum_squares(R) - cp.sum(cp.sqrt(S))
+        return cost, [H @ S - S @ H == R] * own
+
+    problem = dg.ConvexProblem(H, model)
+    found = solve(problem)
+    assert problem.objective(found.shift - dust * np.eye(6)) == pytest.approx(found.objective)
+
+
+def test_a_labelled_candidate_is_aligned():
+    names = list("abcdef")
+    table = pd.DataFrame(H, names, names)
+    shift = pd.DataFrame(TRUTH.shift, names, names).iloc[::-1, ::-1]
+    for problem in dg.TopologyProblem(table, mu=10), dg.ConvexProblem(table, entropic):
+        assert problem.objective(shift) == problem.objective(TRUTH.shift)
+        assert problem.violation(shift) == problem.violation(TRUTH.shift)
+        with pytest.raises(dg.InputError, match="missing 'a'"):
+            problem.objective(shift.rename(index={"a": "z"}, columns={"a": "z"}))
+
+
+def test_a_model_that_changes_between_calls_is_refused():
+    rng = np.random.default_rng(0)
+    with pytest.raises(dg.InputError, match="random"):
+        dg.ConvexProblem(H, lambda H, S: cp.norm1(S - rng.random(H.shape)))

@@ -75,7 +75,10 @@ def _pace(trial: Trial, sound: bool) -> str:
             "passes this case."
         )
     if sound and _is_plain(trial):
-        return "It is probably slow: it passes the easy cases."
+        return (
+            "It passes the easy cases, so it is probably slow. If more steps do not help, look for "
+            "a stray bound."
+        )
     levelling = abs(share) < _DYING * abs(before)
     return "It is probably wrong: its history is levelling off above the optimum." * levelling
 

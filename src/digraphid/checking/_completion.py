@@ -33,6 +33,8 @@ def given(problem: Checkable, answer: Any) -> Solution:
         raise InputError("The solver returned None, not a Solution or an array.")
     if isinstance(answer, Solution):
         return answer
+    if type(answer).__module__.startswith("cvxpy."):
+        raise InputError("The solver returned a CVXPY expression. Return its .value.")
     stacked = real_array(answer, f"The answer, a {type(answer).__name__},").ndim == 3
     part = ("filter", "rotations")[stacked] if isinstance(problem, FilterProblem) else "shift"
     return Solution(**{part: answer})

@@ -71,7 +71,7 @@ def _level(row: Row, exact: Solution) -> Row:
 
 def _convex(row: Row, exact: Solution, tolerance: float) -> Row:
     if row.gap > 0 and exact.status is Status.CONVERGED:
-        detail = f"Its objective is {row.gap:.1e} above the optimum."
+        detail = f"Its objective is {row.gap:.1e} above the optimum, relatively."
         return replace(row, outcome=Outcome.SUBOPTIMAL, detail=detail)
     if row.gap > 0:
         detail = f"It is {row.gap:.1e} above a reference that did not converge ({exact.status})."

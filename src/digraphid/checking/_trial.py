@@ -66,7 +66,7 @@ def attempt(solver: Solver, case: Case, tolerance: float) -> Trial:
 
 def scored(case: Case, answer: Any, tolerance: float, seconds: float = math.nan) -> Trial:
     if isinstance(case.standard, InfeasibleError):
-        detail = f"Returned an answer where InfeasibleError is right. {case.standard}"
+        detail = f"No answer exists, so the solver should raise dg.InfeasibleError. {case.standard}"
         return Trial(case, Row(case.name, Outcome.INFEASIBLE, seconds=seconds, detail=detail))
     try:
         solution = given(case.problem, answer)

@@ -103,7 +103,7 @@ def solve(
     else:
         raise InputError(
             "Expected a FilterProblem, a TopologyProblem or a JointProblem, not "
-            f"{type(problem).__name__}."
+            f"{type(problem).__name__}. A ConvexProblem is solved by dg.reference.solve."
         )
     solution = run(iterates, limit, clock)
     remedy = "Raise max_iterations, time_limit or tolerance, or use " + (

@@ -25,7 +25,15 @@ from digraphid.model._contract import Constraint
 from digraphid.model._convex import ConvexProblem
 from digraphid.model._curvature import least_curvature, newton_search
 from digraphid.model._norms import Entrywise
-from digraphid.model._penalties import L1, GroupL1, Penalty, ReweightedL1, WeightedL1, as_penalty
+from digraphid.model._penalties import (
+    L1,
+    ConvexPenalty,
+    GroupL1,
+    Penalty,
+    ReweightedL1,
+    WeightedL1,
+    as_penalty,
+)
 from digraphid.model._places import Edge, cells, node_indices
 from digraphid.model._polyhedron import Polyhedron
 from digraphid.model._priors import BalancedFlow, DegreeBounds, NodeOrder, RequiredEdges
@@ -51,6 +59,7 @@ __all__ = [
     "ColumnSum",
     "Condition",
     "Constraint",
+    "ConvexPenalty",
     "ConvexProblem",
     "Custom",
     "DegreeBounds",

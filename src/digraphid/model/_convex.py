@@ -58,7 +58,13 @@ class ConvexProblem:
         matrix, nodes = labelled_filter(filter, labels)
         rules = as_constraints(constraints, nodes)
         vars(self).update(filter=matrix, model=model, constraints=rules, labels=nodes)
-        self._statement()
+        shift = self._statement().shift
+        first, second = (_constants(*self._made(shift)) for _ in range(2))
+        if len(first) != len(second) or not all(map(np.array_equal, first, second)):
+            raise InputError(
+                "The model states another problem each time that it is called. Draw its random "
+                "numbers once, outside the function."
+            )
 
     @property
     def n_nodes(self) -> int:
@@ -66,18 +72,18 @@ class ConvexProblem:
 
     def residual(self, candidate: Solution | Any) -> float:
         """|HS - SH|_F^2 for a ``Solution`` or an N x N shift."""
-        return squared_commutator(self.filter, candidate_shift(candidate, self.n_nodes))
+        return squared_commutator(self.filter, candidate_shift(candidate, self.labels))
 
     def objective(self, candidate: Solution | Any) -> float:
         """The cost of a ``Solution`` or an N x N shift, at the best values of the own variables.
 
         It is infinite outside the cost's domain, and where no values of them are feasible.
         """
-        return self._best(candidate_shift(candidate, self.n_nodes))[0]
+        return self._best(candidate_shift(candidate, self.labels))[0]
 
     def violation(self, candidate: Solution | Any) -> float:
         """The largest violation of a constraint, the model's own and its domain included."""
-        return worst(self._all_constraints, candidate_shift(candidate, self.n_nodes), self.labels)
+        return worst(self._all_constraints, candidate_shift(candidate, self.labels), self.labels)
 
     def to_cvxpy(self) -> tuple[Any, Any]:
         """A new, plain ``cp.Problem``, and its variable S."""
@@ -132,14 +138,17 @@ class ConvexProblem:
         S = blank.shift
         cost, rules = self._made(S)
         rules = [rule for rule in rules if _cvxpy.has_own_variables([rule], S)]
-        if not _cvxpy.has_own_variables([cost, *rules], S) and _cvxpy.place(S, shift, cost.domain):
+        domain = [*cost.domain, *(part for r in rules for side in r.args for part in side.domain)]
+        inside = _cvxpy.place(S, shift, [r for r in domain if not _cvxpy.has_own_variables([r], S)])
+        if inside and not _cvxpy.has_own_variables([cost, *rules], S):
             with np.errstate(all="ignore"):
                 return float(np.nan_to_num(cost.value, nan=np.inf, posinf=np.inf).item()), {}
         statement = blank.minimising(cost, Condition("model", rules))
-        size = float(np.abs(shift).max())
+        shift, size = np.array(S.value), float(np.abs(shift).max())
         # A solver's answer may lie just outside the set in which the own variables have values.
-        for slack in 0, _cvxpy.DUST * size, _cvxpy.NEAR * size:
-            near = [S >= shift - slack, S <= shift + slack]  # noqa: SIM300
+        # Zeros stay, since a root would turn the least move of one into a large gain.
+        for share in 0, *_cvxpy.NEAR * 10.0 ** np.arange(-4, 1, 2):
+            near = [S - shift >= -share * np.abs(shift), S - shift <= share * np.abs(shift)]
             found = conic.solve(statement.programme(*near), S, size=size)
             if found.error <= _cvxpy.NEAR:
                 return found.value, statement.own_values()
@@ -159,3 +168,8 @@ class ModelConstraints(Constraint):
     def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
         cost, rules = self.problem._made(shift)
         return [*rules, *(rule for rule in cost.domain if rule.is_dcp())]
+
+
+def _constants(cost: Any, rules: list[Any]) -> list[Array]:
+    values = (one.value for part in (cost, *rules) for one in part.constants())
+    return [np.nan_to_num(value.data if hasattr(value, "toarray") else value) for value in values]

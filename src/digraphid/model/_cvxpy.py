@@ -7,11 +7,8 @@ import numpy as np
 
 from digraphid.core import Array, InputError
 
-# A solver's zeros are this small beside the largest weight, and may be negative. They must not
-# put its answer outside the domain of a square root.
-DUST = 1e-9
-# Further than this share of the largest weight from a set, a shift that is outside a function's
-# domain is not there by rounding, and its violation is infinite.
+# A solver's zeros may be this large beside the largest weight, and negative. They must not put its
+# answer outside the domain of a square root. Further outside, a violation is infinite.
 NEAR = 1e-6
 
 
@@ -66,10 +63,12 @@ def violation(rules: list[Any], variable: Any, shift: Array) -> float:
 
 def place(variable: Any, shift: Array, domain: list[Any]) -> bool:
     """Give the variable this value, without its dust if need be. False outside the ``domain``."""
-    for value in shift, np.where(np.abs(shift) > DUST * np.abs(shift).max(), shift, 0.0):
-        variable.value = value
+    dust = np.abs(shift) <= NEAR * np.abs(shift).max()
+    for dropped in False, dust & (shift < 0), dust & (shift > 0), dust:
+        variable.value = np.where(dropped, 0.0, shift)
         if _largest(domain) == 0:
             return True
+    variable.value = shift
     return False
 
 

@@ -47,6 +47,13 @@ class ConvexPenalty(Penalty):
     def _round(self, previous: Array | None) -> "ConvexPenalty":
         return self
 
+    def _milder(self, labels: Labels) -> "ConvexPenalty | None":
+        """A penalty that is nowhere larger, better conditioned, and likely to have this answer."""
+        return None
+
+
+_PROHIBITIVE = 1e5  # times a cheap edge's cost: enough to keep an edge out at any ordinary mu
+
 
 @dataclass(frozen=True, init=False)
 class WeightedL1(ConvexPenalty):
@@ -79,6 +86,11 @@ class WeightedL1(ConvexPenalty):
 
     def _value(self, shift: Array, labels: Labels) -> float:
         return float(np.vdot(self.costs.matrix(labels), np.abs(shift)))
+
+    def _milder(self, labels: Labels) -> ConvexPenalty | None:
+        costs = self.costs.matrix(labels)
+        cap = _PROHIBITIVE * np.quantile(costs[costs > 0], 0.1) if costs.any() else 0
+        return WeightedL1(np.minimum(costs, cap)) if costs.max() > cap else None
 
 
 @dataclass(frozen=True)

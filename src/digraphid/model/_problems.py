@@ -86,11 +86,11 @@ class FilterProblem:
             filter, rotations = candidate.filter, candidate.rotations
         else:
             array = real_array(candidate, "The candidate")
-            filter, rotations = (None, array) if array.ndim == 3 else (array, None)
+            filter, rotations = (None, array) if array.ndim == 3 else (candidate, None)
         if filter is None and rotations is None:
             raise InputError("The candidate has neither a filter nor rotations.")
         if filter is not None:
-            filter = square_matrix(filter, "The filter", self.n_nodes)
+            filter = _square(filter, "filter", self.observations.labels)
         if rotations is not None:
             rotations = real_array(rotations, "The rotations")
             if rotations.shape != self.output_roots.shape or not np.isfinite(rotations).all():
@@ -167,11 +167,11 @@ class TopologyProblem:
 
     def residual(self, candidate: Solution | Any) -> float:
         """|HS - SH|_F^2 for a ``Solution`` or an N x N shift."""
-        return squared_commutator(self.filter, candidate_shift(candidate, self.n_nodes))
+        return squared_commutator(self.filter, candidate_shift(candidate, self.labels))
 
     def objective(self, candidate: Solution | Any) -> float:
         """The objective of a ``Solution`` or an N x N shift, feasible or not."""
-        shift = candidate_shift(candidate, self.n_nodes)
+        shift = candidate_shift(candidate, self.labels)
         return self.penalty._value(shift, self.labels) + (self.mu or 0) / 2 * self.residual(shift)
 
     def violation(self, candidate: Solution | Any) -> float:
@@ -180,7 +180,7 @@ class TopologyProblem:
         The bound's is (|HS - SH|_F - sqrt(epsilon)) / |H - trace(H) I / N|_2, which has the
         units of S whatever those of H.
         """
-        shift = candidate_shift(candidate, self.n_nodes)
+        shift = candidate_shift(candidate, self.labels)
         amount = worst(self.constraints, shift, self.labels)
         if self.epsilon is None:
             return amount
@@ -273,15 +273,15 @@ class JointProblem:
         """The objective of a ``Solution`` with a shift, a filter and, if known, rotations."""
         if not isinstance(candidate, Solution) or candidate.filter is None:
             raise InputError("Score a joint problem with Solution(shift=..., filter=...).")
-        shift = candidate_shift(candidate, self.n_nodes)
-        filter = square_matrix(candidate.filter, "The filter", self.n_nodes)
+        shift = candidate_shift(candidate, self.labels)
+        filter = _square(candidate.filter, "filter", self.labels)
         fit = self.lam * self.filter_problem.objective(candidate)
         sparsity = self.penalty._value(shift, self.labels)
         return sparsity + fit + self.mu / 2 * squared_commutator(filter, shift)
 
     def violation(self, candidate: Solution | Any) -> float:
         """The largest violation of a constraint on the shift, or of the U_m's orthogonality."""
-        amount = worst(self.constraints, candidate_shift(candidate, self.n_nodes), self.labels)
+        amount = worst(self.constraints, candidate_shift(candidate, self.labels), self.labels)
         if isinstance(candidate, Solution) and candidate.rotations is not None:
             return max(amount, self.filter_problem.violation(candidate))
         return amount
@@ -317,11 +317,19 @@ def labelled_filter(filter: Any, labels: Iterable[Any] | None) -> tuple[Array, L
     return frozen(real_array(aligned_matrix(filter, nodes, "the filter"), "The filter")), nodes
 
 
-def candidate_shift(candidate: Solution | Any, n: int) -> Array:
+def candidate_shift(candidate: Solution | Any, labels: Labels) -> Array:
     shift = candidate.shift if isinstance(candidate, Solution) else candidate
     if shift is None:
         raise InputError("The candidate has no shift.")
-    return square_matrix(shift, "The shift", n)
+    return _square(shift, "shift", labels)
+
+
+def _square(matrix: Any, name: str, labels: Labels) -> Array:
+    """A DataFrame is aligned by label, unless one side or the other has only positions."""
+    found, positions = column_labels(matrix), tuple(range(len(labels)))
+    if found is not None and (set(found) == set(labels) or positions not in (found, labels)):
+        matrix = aligned_matrix(matrix, labels, f"the {name}")
+    return square_matrix(matrix, f"The {name}", len(labels))
 
 
 def centred_filter(filter: Array) -> Array:

@@ -3,20 +3,30 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from digraphid.core import Array
-from digraphid.plotting._style import BLUE, GREY, axes
+from digraphid.core import Array, Labels
+from digraphid.plotting._style import GREY, axes, caption, legend
 
 _MOST_COUNTS = 12  # as many as fit along the top
+_MOST_NAMES = 7  # Matplotlib's eighth colour is the grey of the other edges
 
 
-def weight_paths(mu: Array, shifts: Array, edges: Array, *, ax: Axes | None = None) -> Axes:
+def weight_paths(
+    mu: Array, shifts: Array, edges: Array, labels: Labels, *, ax: Axes | None = None
+) -> Axes:
     """A line for each pair of distinct nodes that is ever linked. ``shifts`` is (K, N, N)."""
     order = np.argsort(mu)
     mu, edges = mu[order], edges[order]
-    weights = shifts[order][:, ~np.eye(shifts.shape[1], dtype=bool)]
-    ax = axes(ax, 6.5, 4.2)
-    style = {"color": BLUE, "alpha": 0.55, "linewidth": 1, "marker": "." if len(mu) < 4 else ""}
-    ax.plot(mu, weights[:, weights.any(axis=0)], **style)  # type: ignore[arg-type]
+    targets, sources = np.nonzero(shifts.any(axis=0) & ~np.eye(len(labels), dtype=bool))
+    weights = shifts[order][:, targets, sources]
+    ax = axes(ax, 7.5, 4.2)
+    lines = ax.plot(mu, weights, color=GREY, alpha=0.5, linewidth=0.8, marker="." * (len(mu) < 4))
+    heaviest = np.argsort(-np.abs(weights[-1]), kind="stable")[:_MOST_NAMES]
+    for rank, k in enumerate(heaviest):
+        lines[k].set(color=f"C{rank}", alpha=1, linewidth=1.4, zorder=3)
+    names = [f"{caption(labels[sources[k]])} → {caption(labels[targets[k]])}" for k in heaviest]
+    if names:
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        legend(ax, [lines[k] for k in heaviest], names, title="heaviest", **place)
     ax.set(xscale="log", xlabel="mu", ylabel="weight of each edge")
     ax.grid(alpha=0.25)
     ax.spines[:].set_color(GREY)

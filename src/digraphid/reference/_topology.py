@@ -6,7 +6,15 @@ import numpy as np
 
 from digraphid import conic
 from digraphid.core import Array, InfeasibleError
-from digraphid.model import Solution, Statement, Status, TopologyProblem, centred_filter, varied
+from digraphid.model import (
+    ConvexPenalty,
+    Solution,
+    Statement,
+    Status,
+    TopologyProblem,
+    centred_filter,
+    varied,
+)
 from digraphid.reference._convex import Answer, finish, overshoot, search
 from digraphid.reference._feasibility import at_zero, require_feasible
 from digraphid.reference._prices import prices
@@ -18,7 +26,7 @@ def solve_topology(problem: TopologyProblem, run: Run) -> Solution:
     """Solve each of the penalty's rounds in turn. Most penalties have one."""
     shift, history = None, []
     for _ in range(problem.penalty.rounds):
-        found = _solve_round(varied(problem, penalty=problem.penalty._round(shift)), run)
+        found = _solve_mildly(problem, problem.penalty._round(shift), run)
         shift = np.asarray(found.shift)
         history.append((problem.objective(shift), found.seconds))
         if found.status is not Status.CONVERGED:
@@ -31,6 +39,17 @@ def solve_topology(problem: TopologyProblem, run: Run) -> Solution:
         history=objectives,
         timeline=seconds,
     )
+
+
+def _solve_mildly(problem: TopologyProblem, penalty: ConvexPenalty, run: Run) -> Solution:
+    """Costs of 1e10 drown the rest. An optimum for lower ones that spends nothing on those edges is
+    an optimum for them too."""
+    posed, milder = varied(problem, penalty=penalty), penalty._milder(problem.labels)
+    if milder is not None:
+        found = _solve_round(varied(problem, penalty=milder), run)
+        if found.status is Status.CONVERGED and posed.objective(found) <= found.objective:
+            return found
+    return _solve_round(posed, run)
 
 
 def _solve_round(problem: TopologyProblem, run: Run) -> Solution:

@@ -54,7 +54,8 @@ class SolutionPath:
         """Draw each edge's weight against mu, with the number of edges along the top."""
         from digraphid.plotting import weight_paths
 
-        return weight_paths(self.mu, self.shifts, self.to_frame()["edges"].to_numpy(), ax=ax)
+        edges = self.to_frame()["edges"].to_numpy()
+        return weight_paths(self.mu, self.shifts, edges, self.labels, ax=ax)
 
     def __len__(self) -> int:
         return len(self.mu)
