@@ -42,11 +42,12 @@ def trial(seed: int, n_nodes: int, m: int, p: int, filter: str) -> dict[str, Any
 def main(arguments: Sequence[str] | None = None) -> None:
     flags = runner.parser(__doc__)
     flags.add_argument("--graphs", type=runner.at_least(1), help="for each cell and filter")
-    full = {"graphs": 30, "nodes": 20, "cells": [(4, 1000), (4, 200), (2, 10**4)]}
-    quick = {"graphs": 1, "nodes": 8, "cells": [(4, 10**4)]}
+    flags.add_argument("--processes", type=runner.at_least(2), help="M (default: 4)")
+    full = {"graphs": 30, "nodes": 20, "samples": [1000, 200], "processes": 4}
+    quick = {"graphs": 1, "nodes": 8, "samples": [10**4], "processes": 4}
     options = runner.parse(flags, arguments, full, quick)
-    common = {"n_nodes": [options.nodes], "filter": FILTERS, "repeat": range(options.graphs)}
-    cases = [case for m, p in options.cells for case in runner.grid(m=[m], p=[p], **common)]
+    sizes = {"m": [options.processes], "p": options.samples, "n_nodes": [options.nodes]}
+    cases = runner.grid(**sizes, filter=FILTERS, repeat=range(options.graphs))
     table = digest(runner.run(trial, cases, options), ["m", "p", "filter"])
     runner.publish(table, "accuracy_outputs", options)
 

@@ -19,6 +19,7 @@ _DEAR_NODES, _DEAR_RETRIES = 60, 2  # past so many nodes, a retry takes seconds
 _FIRST_FORMS = 3  # a large graph tries these alone at first, since most filters are among them
 # A start's misfit is its residual over the noise.
 _PLAUSIBLE, _HOPELESS = 2, 20
+_EXPLAINS_LITTLE = 0.5  # a residual; in a noisy filter, a near-empty start has a modest misfit
 _IMPROVED = 0.95  # a start must rank this much better than all that were fitted of its form
 _SPARSER = 0.9  # once a graph fits, only one with under this share of its edges can beat it
 _FITTED, _FORECAST = 7, 5  # of a round's best starts, the most that are fitted, and forecast
@@ -145,7 +146,7 @@ class Search:
 
     def _ranked(self, starts: list[Start]) -> list[Start]:
         """Best first. In a large graph a fit is dear, so a forecast orders the plausible ones."""
-        starts = sorted(starts, key=lambda start: (start.misfit > _HOPELESS, start.rank))
+        starts = sorted(starts, key=lambda start: (_is_hopeless(start), start.rank))
         near = [start for start in starts[:_FORECAST] if start.misfit <= _PLAUSIBLE]
         if self.layout.small or len(near) < 2 or self.clock.expired:
             return starts
@@ -154,3 +155,7 @@ class Search:
     def _is_sparser(self, start: Start) -> bool:
         best = self.fitter.best.point
         return heavy_count(start.point.weights) < _SPARSER * heavy_count(best.weights)
+
+
+def _is_hopeless(start: Start) -> bool:
+    return start.misfit > (_PLAUSIBLE if start.residual > _EXPLAINS_LITTLE else _HOPELESS)

@@ -39,6 +39,7 @@ class Start:
     centre: Array
     signs: Array
     misfit: float
+    residual: float  # the share of that matrix that it leaves unexplained
 
     @property
     def form(self) -> Form:
@@ -79,7 +80,9 @@ def find_starts(
             shift = shift * (np.abs(shift) >= least)
         # Taps fitted in the likelihood's own metric would shrink to nothing: it is too stiff.
         point = Polynomial.fitted(layout, layout.placed(shift), form.order, centre)
-        starts.append(Start(form.family, point, centre, end.signs, end.residual / noise))
+        starts.append(
+            Start(form.family, point, centre, end.signs, end.residual / noise, end.residual)
+        )
     return starts
 
 
