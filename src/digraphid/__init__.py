@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from digraphid import simulation
 from digraphid.core import ConvergenceWarning, InfeasibleError, InputError
-from digraphid.inference import bootstrap, infer, path
+from digraphid.inference import bootstrap, compare, infer, path
 from digraphid.likelihood import cramer_rao_bound
 from digraphid.model import (
     BalancedFlow,
@@ -84,6 +84,7 @@ __all__ = [
     "adjacency",
     "bootstrap",
     "checking",
+    "compare",
     "cramer_rao_bound",
     "crosscheck",
     "fast",

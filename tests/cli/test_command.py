@@ -81,6 +81,9 @@ def test_constraints_from_files(infer):
             [dg.ColumnSum(0), dg.Symmetric()],
         ),
         (["--constraint", "laplacian=5"], {dg.Laplacian(5)}),
+        (["--constraint", "balanced-flow"], [dg.BalancedFlow()]),
+        (["--constraint", "in-degree=0.5"], [dg.DegreeBounds(low=0.5)]),
+        (["--constraint", "out-degree=0,2"], [dg.DegreeBounds(0, 2, by="source")]),
         (["--signed"], {dg.NoSelfLoops()}),
     ],
 )

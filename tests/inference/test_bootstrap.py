@@ -1,7 +1,12 @@
+import threading
+import warnings
+
+import joblib
 import numpy as np
 import pytest
 
 import digraphid as dg
+from digraphid.core import quietly
 
 sim = dg.simulation
 SHIFT = np.roll(np.eye(5), 1, axis=0) + np.eye(5, k=1) * [0, 1, 0, 0.6, 0]
@@ -38,3 +43,35 @@ def test_weak_edges_are_chosen_some_of_the_time_and_the_seed_decides():
 def test_exact_covariances_are_refused():
     with pytest.raises(dg.InputError, match="n_samples"):
         dg.bootstrap(sim.observe(FILTER, INPUTS))
+
+
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
+def test_other_back_ends_agree_and_leave_the_warning_filters_alone(backend):
+    observations = sim.observe(FILTER, INPUTS, 2000)
+    rules = [dg.Custom(lambda S: [S >= 0]), dg.NoSelfLoops()]
+    alone, before = frequencies(observations, constraints=rules), list(warnings.filters)
+    with joblib.parallel_config(backend=backend):
+        assert frequencies(observations, constraints=rules, n_jobs=2) == alone
+    assert warnings.filters == before
+
+
+def test_one_threads_silence_is_not_anothers():
+    entered, done = threading.Event(), threading.Event()
+
+    def work():
+        with quietly(dg.ConvergenceWarning):
+            entered.set()
+            done.wait()
+
+    before, thread = list(warnings.filters), threading.Thread(target=work)
+    try:
+        with quietly(dg.ConvergenceWarning):
+            thread.start()
+            entered.wait()
+            warnings.warn("unheard", dg.ConvergenceWarning, stacklevel=1)
+        with pytest.raises(dg.ConvergenceWarning):  # warnings are errors in tests
+            warnings.warn("heard", dg.ConvergenceWarning, stacklevel=1)
+    finally:
+        done.set()
+        thread.join()
+    assert warnings.filters == before

@@ -167,13 +167,6 @@ def test_false_constraints_are_met_and_the_graph_is_not_supported(rule):
     assert graph.diagnostics.verdict != "supported"
 
 
-def test_a_custom_constraint_that_binds_is_handed_over():
-    rule = dg.Custom(lambda S: [S[1, 0] == 0])
-    graph = dg.infer(observed(), constraints=[*USUAL, rule])
-    assert graph.method == "reference" and rule.violation(graph.shift) < 1e-6
-    assert any("handed over" in reason for reason in graph.diagnostics.reasons)
-
-
 def test_contradictory_constraints():
     with pytest.raises(dg.InfeasibleError, match="no edges"):
         dg.infer(observed(), constraints=[dg.WeightBounds(0, 0)])

@@ -105,7 +105,7 @@ def test_a_solvers_dust_does_not_leave_a_square_roots_domain():
     assert rule.violation(SHIFT - 3e-13 * np.eye(3)) == pytest.approx(6 - np.sqrt(SHIFT).sum())
 
 
-@pytest.mark.parametrize("method", ["open-loop", "reference"])
+@pytest.mark.parametrize("method", ["likelihood", "open-loop", "reference"])
 def test_infer_honours_a_mask_a_matrix_of_bounds_and_a_required_edge(method):
     truth = dg.simulation.experiment(7, 4, 10**6, filter="H3", seed=3)
     present = truth.shift > 0

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 from digraphid import model
@@ -20,6 +21,9 @@ _SETS: dict[str, tuple[Callable[..., Any], str, tuple[int, ...]]] = {
     "total-weight": (model.TotalWeight, "=TOTAL", (1,)),
     "weight-bounds": (model.WeightBounds, "=LOW,HIGH", (2,)),
     "column-sum": (model.ColumnSum, "=NODE[,TOTAL]", (0, 1)),
+    "balanced-flow": (model.BalancedFlow, "", (0,)),
+    "in-degree": (partial(model.DegreeBounds, by="target"), "=LOW[,HIGH]", (1, 2)),
+    "out-degree": (partial(model.DegreeBounds, by="source"), "=LOW[,HIGH]", (1, 2)),
 }
 _FORMS = ", ".join(name + form for name, (_, form, _) in _SETS.items())
 

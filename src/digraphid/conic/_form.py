@@ -1,6 +1,5 @@
 """A convex problem as plain arrays, and the way there from CVXPY and back."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from digraphid.conic._cones import Cones, Entries, Exponential, Orthant, Power, Semidefinite, Zero
-from digraphid.core import Array, InputError
+from digraphid.core import Array, InputError, quietly
 
 
 @dataclass(frozen=True)
@@ -90,8 +89,7 @@ class Translation:
             programme = cp.Problem(programme.objective, [cp.Constant(1) >= 0])
         self._programme = programme
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # advice on speed, and on other solvers
+            with quietly():  # advice on speed, and on other solvers
                 data, self._chain, self._inverse = programme.get_problem_data(
                     cp.SCS, ignore_dpp=True
                 )
@@ -116,8 +114,7 @@ class Translation:
         """Give the variables their ``value``, and the constraints their ``dual_value``."""
         info = {"status_val": 1, "solve_time": 0, "setup_time": 0, "iter": 0, "pobj": 0}
         answer = {"x": x, "y": self._turn.T @ duals, "info": info}
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with quietly(), np.errstate(all="ignore"):
             solution = self._chain.invert(answer, self._inverse)
             for variable in self._programme.variables():
                 variable.save_value(solution.primal_vars[variable.id])

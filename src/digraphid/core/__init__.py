@@ -26,6 +26,7 @@ from digraphid.core._labels import (
     column_labels,
     node_index,
 )
+from digraphid.core._quiet import quietly
 
 __all__ = [
     "Array",
@@ -47,6 +48,7 @@ __all__ = [
     "one_of",
     "polar",
     "positive_number",
+    "quietly",
     "real_array",
     "square_matrix",
     "symmetric_power",

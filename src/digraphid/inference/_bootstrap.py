@@ -1,6 +1,7 @@
 """How often each edge is chosen when the data are resampled."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def bootstrap(
     Raises:
         InputError: for exact covariances, which have no sampling noise, and as ``infer`` does.
     """
-    from joblib import Parallel, delayed
+    from joblib import Parallel, delayed, wrap_non_picklable_objects
     from tqdm import tqdm
 
     if require_observations(observations).n_samples is None:
@@ -59,10 +60,19 @@ def bootstrap(
         raise InputError("n_jobs must be a number of workers, or -1 for every core.")
     rules = list(constraints) if isinstance(constraints, Iterable) else constraints
     streams = np.random.SeedSequence(whole_number(seed, "seed", least=0)).spawn(count)
-    supports = Parallel(n_jobs, return_as="generator")(
-        delayed(_edges)(observations, method, rules, stream, overrides) for stream in streams
+    try:
+        parallel = Parallel(n_jobs, return_as="generator")
+    except ValueError:  # the multiprocessing back end returns all results at once
+        parallel = Parallel(n_jobs)
+    # A Custom constraint may hold a lambda, which that back end cannot send by itself.
+    edges = wrap_non_picklable_objects(
+        partial(_edges, observations, method, rules, overrides), keep_wrapper=False
     )
-    chosen = np.sum(list(tqdm(supports, total=count, disable=not progress, leave=False)), axis=0)
+    with threadpool_limits(1):  # threads share the limit, so it is put back once, here
+        supports = parallel(delayed(edges)(stream) for stream in streams)
+        chosen = np.sum(
+            list(tqdm(supports, total=count, disable=not progress, leave=False)), axis=0
+        )
     sources, targets = np.nonzero(chosen.T)
     table = {
         "source": [observations.labels[j] for j in sources],
@@ -77,8 +87,8 @@ def _edges(
     observations: Observations,
     method: str,
     constraints: Any,
-    stream: np.random.SeedSequence,
     overrides: dict[str, Any],
+    stream: np.random.SeedSequence,
 ) -> Array | None:
     with threadpool_limits(1):  # rounding, and so the answer, is then the same in every worker
         resample = resampled(observations, np.random.default_rng(stream))

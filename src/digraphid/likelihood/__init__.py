@@ -9,8 +9,10 @@ from digraphid.likelihood._free_filter import EXACT
 from digraphid.likelihood.measurements._kinds import measurements_of
 from digraphid.likelihood.measurements._paired import regression_filter
 from digraphid.likelihood.measurements._wishart import ROUNDING
+from digraphid.likelihood.priors._evidence import CONTRADICTED, criterion, p_value_beside
 
 __all__ = [
+    "CONTRADICTED",
     "ERROR_RATE",
     "EXACT",
     "FAMILIES",
@@ -23,6 +25,8 @@ __all__ = [
     "agreement",
     "analyse",
     "cramer_rao_bound",
+    "criterion",
     "measurements_of",
+    "p_value_beside",
     "regression_filter",
 ]

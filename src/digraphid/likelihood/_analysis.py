@@ -12,18 +12,18 @@ from digraphid.likelihood._fitting import Candidate, Fitter
 from digraphid.likelihood._frame import Frame
 from digraphid.likelihood._free_filter import FreeFilter, View
 from digraphid.likelihood._layout import Layout
-from digraphid.likelihood._newton import Effort, minimise
 from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood._search import Search
 from digraphid.likelihood._selection import SweepTable
 from digraphid.likelihood._stability import stability
 from digraphid.likelihood.measurements._contract import Measurements
-from digraphid.model import Polyhedron
+from digraphid.likelihood.priors._admissible import Admissible
+from digraphid.likelihood.priors._refit import under_prices, under_prior
+from digraphid.model import Constraint, Penalty, Polyhedron, Prior
 from digraphid.observations import Observations
 
 ERROR_RATE = 0.01  # about one false edge in a graph of a hundred
 _RIVAL = 10  # a criterion this close to the best is about one edge worse
-_TO_ROUNDING = Effort(30, 1e-9)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,18 +56,22 @@ class BestGraph:
 @dataclass(frozen=True)
 class Analysis:
     """Attributes:
+    given: the caller's observations.
     measurements, free: the data and their free filter, in the search's frame.
     filter, filter_noise: that filter and a draw of its error, in the caller's frame.
     graph: ``None`` if no start could be fitted.
     finished: whether time allowed the whole search.
+    spoilers: the constraints that the data contradict, once they have been looked for.
     """
 
+    given: Observations
     measurements: Measurements
     free: FreeFilter
     filter: Array
     filter_noise: Array
     graph: BestGraph | None
     finished: bool
+    spoilers: tuple[Constraint, ...] = ()
 
     @property
     def explained(self) -> bool:
@@ -93,8 +97,13 @@ def analyse(
     family: str | None = None,
     order: int | None = None,
     error_rate: float = ERROR_RATE,
+    prior: Prior | None = None,
+    penalty: Penalty | None = None,
 ) -> Analysis:
-    """Fit the free filter, and then the graph in ``region`` that explains it best."""
+    """Fit the free filter, and then the graph in ``region`` that explains it best.
+
+    With a ``prior``, the region is its cone, and the graph is one of the prior's own.
+    """
     frame, rng = Frame(observations, region, free_scale), np.random.default_rng(seed)
     layout = Layout(frame.region, free_scale)
     with np.errstate(all="ignore"):  # a step that overflows is rejected
@@ -103,13 +112,18 @@ def analyse(
         fitter = Fitter(free, _views(free, family), layout, error_rate, clock)
         if len(layout):
             Search(fitter, rng, order).run()
+        if penalty and fitter.candidates:
+            prices = penalty._prices(frame.restored(fitter.best.point.shift), observations.labels)
+            fitter = under_prices(fitter, layout.weights(frame.from_caller(prices)))
+        if prior:
+            fitter = under_prior(fitter, Admissible(prior, layout, frame))
         finished = not clock.expired
         try:
             graph = _best_graph(fitter, frame, rng) if fitter.candidates else None
         except np.linalg.LinAlgError:
             graph = None
     filter, noise = frame.restored(free.filter), frame.restored(free.direct.error)
-    return Analysis(frame.measurements, free, filter, noise, graph, finished)
+    return Analysis(observations, frame.measurements, free, filter, noise, graph, finished)
 
 
 def _views(free: FreeFilter, name: str | None) -> dict[Family, View]:
@@ -121,11 +135,11 @@ def _views(free: FreeFilter, name: str | None) -> dict[Family, View]:
 
 
 def _best_graph(fitter: Fitter, frame: Frame, rng: np.random.Generator) -> BestGraph:
-    best, layout = fitter.best, fitter.layout
+    best = fitter.best
     loss = fitter.views[best.family].loss
     fitter.clock.report("measuring the edges' errors")
-    point = minimise(best.point, loss, fitter.clock, _TO_ROUNDING, hold=True)[0]
-    point = _conventional(point, fitter.free)
+    point = _conventional(fitter.polished(best), fitter.free)
+    layout = point.layout
     graph = BestGraph(
         candidate=fitter.scored(best.family, point),
         shift=frame.restored(point.shift),
@@ -152,10 +166,7 @@ def _best_graph(fitter: Fitter, frame: Frame, rng: np.random.Generator) -> BestG
 
 
 def _conventional(point: Polynomial, free: FreeFilter) -> Polynomial:
-    """Of the forms that fit alike, that with mostly positive weights and a first tap of 1."""
-    layout = point.layout
-    if point.weights.sum() < 0 and layout.free_scale and (layout.lower == -layout.upper).all():
-        point = point.scaled(-1)
+    """Of the forms that fit alike, that with a first tap of 1."""
     if free.open_scales and point.taps[0]:
         point = replace(point, taps=point.taps / point.taps[0])
     return point

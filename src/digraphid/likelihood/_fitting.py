@@ -32,6 +32,7 @@ _FEW_EDGES = 3  # so many can be chosen from pure noise
 # Each stage is only as accurate as the next one needs.
 _FORECAST, _THINNING, _APPROACH = Effort(2, 0.02), Effort(3, 0.02), Effort(8, 0.05)
 _NEW_FORM, _FINISH, _TAPS_ALONE = Effort(10, 1e-3), Effort(15, 3e-3), Effort(10, 1e-9)
+_TO_ROUNDING = Effort(30, 1e-9)
 _THINNING_ROUNDS, _STILL_FALLING = 12, 0.6  # thinning goes on while a round cuts the loss by 40%
 _ROUGH_SELECTIONS, _FULL_SELECTIONS = 2, 8
 _CHEAP_EDGES, _CHEAP_DEGREE = 3000, 12  # past both, a forecast costs as much as a fit
@@ -98,18 +99,25 @@ class Fitter:
         return bool(self.candidates) and self.best.fits and not self.best.is_dense
 
     def scored(self, family: Family, point: Polynomial) -> Candidate:
-        free, layout = self.free, self.layout
+        free, layout = self.free, point.layout
         deviance = self.views[family].loss.value(point.matrix)
         taps = _SECOND_TAP * min(point.order - 1, 1) + _LATER_TAP * max(point.order - 2, 0)
         criterion = deviance + self.penalty.total(point.weights) + taps + family.handicap
         spent = int(np.count_nonzero(point.weights)) + point.order + 1
-        freedom = free.n_parameters - spent + layout.free_scale + len(layout.sums)
+        freedom = free.n_parameters - spent + layout.free_scale + layout.equations(point.weights)
         excess = max(deviance - free.deviance, 0) / free.inflation
         return Candidate(family, point, deviance, criterion, excess, max(freedom, 1))
 
     def record(self, family: Family, point: Polynomial) -> None:
         if np.isfinite((candidate := self.scored(family, point)).deviance):
             self.candidates = sorted([*self.candidates, candidate], key=lambda c: c.criterion)
+
+    def polished(self, candidate: Candidate) -> Polynomial:
+        """Its minimum on its own edges, to rounding, with mostly positive weights if it may."""
+        loss = self.views[candidate.family].loss
+        point = minimise(candidate.point, loss, self.clock, _TO_ROUNDING, hold=True)[0]
+        either_sign = self.layout.free_scale and (self.layout.lower == -self.layout.upper).all()
+        return point.scaled(-1) if either_sign and point.weights.sum() < 0 else point
 
     def forecast(self, start: Start) -> float:
         """A rough criterion, from two steps on the start's own edges, if those are cheap."""
@@ -136,7 +144,7 @@ class Fitter:
             if self._in_reach(point, value):
                 quadratic = Quadratic(start.centre, view.loss.expand(start.centre)[1])
                 point, _ = minimise(point, quadratic, clock, _APPROACH, hold=True)
-                self._finish(start.family, point)
+                self.finish(start.family, point)
 
     def try_form(self, candidate: Candidate, form: Form) -> None:
         """Fit a candidate's graph at another order, or in another family."""
@@ -150,7 +158,7 @@ class Fitter:
             hold = candidate.fits or order <= point.order
             near, value = minimise(near, self.views[family].loss, self.clock, _NEW_FORM, hold=hold)
             if value < candidate.deviance + _FORM_REACH:
-                self._finish(family, near)
+                self.finish(family, near)
 
     def try_heavy_edges(self, candidate: Candidate, count: int) -> None:
         """Fit a candidate's heaviest edges alone, at the next order."""
@@ -160,7 +168,7 @@ class Fitter:
         with suppress(np.linalg.LinAlgError):
             weights = layout.nearest(point.shift, layout.shift(heavy | ~layout.is_edge))
             near = Polynomial.fitted(layout, weights, point.order + 1, point.matrix)
-            self._finish(candidate.family, near)
+            self.finish(candidate.family, near)
 
     def try_no_edges(self, family: Family) -> None:
         """Selection keeps the scale fixed, so it cannot drop the last edges. This can."""
@@ -191,7 +199,7 @@ class Fitter:
         hope = self.free.deviance + excess + self.penalty.of_edge[:edges].sum()
         return not self.candidates or hope < self.best.criterion + _REACH
 
-    def _finish(self, family: Family, point: Polynomial) -> None:
+    def finish(self, family: Family, point: Polynomial) -> None:
         loss = self.views[family].loss
         point, _ = minimise(point, loss, self.clock, _FINISH, hold=True)
         worth_it = self.layout.small or self.scored(family, point).is_close

@@ -38,6 +38,11 @@ class Frame:
         """An N x N matrix in the caller's order of nodes."""
         return matrix[np.ix_(self._places, self._places)]
 
+    def from_caller(self, matrix: Array) -> Array:
+        """The inverse of ``in_order``."""
+        nodes = np.argsort(self._places)
+        return matrix[np.ix_(nodes, nodes)]
+
     def restored(self, matrix: Array) -> Array:
         """A shift or a filter in the caller's order and units."""
         return self.in_order(matrix) * (self._units[:, None] / self._units)

@@ -4,6 +4,7 @@ import copy
 from contextlib import suppress
 
 import numpy as np
+from scipy.linalg import qr
 
 from digraphid.core import Array, InfeasibleError
 from digraphid.likelihood._metric import Gram
@@ -11,6 +12,14 @@ from digraphid.model import Polyhedron, project
 
 _SMALL = 900  # unknowns, or 30 nodes: a Cholesky factor of them all takes some 10 ms
 _SUM_ROUNDING = 1e-9  # relative to the terms of a sum
+
+
+def independent_rows(rows: Array) -> Array:
+    """The places of some rows, of about unit size, of which the others are combinations."""
+    if not rows.size:
+        return np.arange(0)
+    triangle, order = qr(rows.T, mode="r", pivoting=True)
+    return np.sort(order[: np.count_nonzero(np.abs(np.diag(triangle)) > _SUM_ROUNDING)])
 
 
 class Layout:
@@ -42,6 +51,8 @@ class Layout:
         self.laplacian = len(self.totals) >= self.n_nodes and bool(
             (self.upper[self.rows != self.columns] <= 0).all()
         )
+        needed = independent_rows(self.sums)
+        self.sums, self.totals = self.sums[needed], self.totals[needed]
         self.small = len(self.rows) <= _SMALL
         self.is_edge = (self.rows != self.columns) | (not self.laplacian)
 
@@ -102,6 +113,10 @@ class Layout:
             with suppress(InfeasibleError):
                 return self.weights(project(narrowed, shift))
         return self.weights(project(self.region, shift))
+
+    def equations(self, weights: Array) -> int:
+        """How many independent sums tie the weights that are present."""
+        return len(independent_rows(self.sums[:, weights != 0]))
 
     def balanced(self, weights: Array) -> bool:
         """Whether the sums hold."""

@@ -30,12 +30,17 @@ class EdgePenalty:
         m = max(int(layout.optional.sum()), 1)
         sides = 2 if ((layout.lower < 0) & (layout.upper > 0)).any() else 1
         self.of_edge = ndtri(error_rate / sides * np.arange(1, m + 2).clip(max=m) / m) ** 2
+        self.surcharges = np.zeros(len(layout))
+
+    def reprice(self, prices: Array, weights: Array) -> None:
+        """Charge each unknown this multiple of what one more edge costs these weights."""
+        self.surcharges = (prices - 1) * self.of_edge[self.count(weights)] * self._optional
 
     def count(self, weights: Array) -> int:
         return int(np.count_nonzero(weights[self._optional]))
 
     def total(self, weights: Array) -> float:
-        return float(self.of_edge[: self.count(weights)].sum())
+        return float(self.of_edge[: self.count(weights)].sum() + self.surcharges @ (weights != 0))
 
 
 def select(
@@ -94,12 +99,13 @@ class Sweeps(ABC):
         lower, upper, optional = (
             a[self.chosen] for a in (layout.lower, layout.upper, layout.optional)
         )
-        flips = np.zeros(k, dtype=int)
+        flips, surcharges = np.zeros(k, dtype=int), penalty.surcharges[self.chosen]
         while k and not clock.expired:
             values, inside = self.values[:k], self.inside[:k]
             open_ = optional & (flips < _MOST_FLIPS)
             worth = values**2 / np.maximum(np.abs(self.diagonal[:k]), NO_INFORMATION)
-            worth[np.where(values > 0, upper <= 0, lower >= 0)] *= -1
+            barred = np.where(values > 0, upper <= 0, lower >= 0)
+            worth = np.where(barred, -worth, worth - surcharges)
             weakest = np.where(inside & open_, worth, np.inf)
             strongest = np.where(~inside & open_, worth, -np.inf)
             if weakest.min() < penalty.of_edge[count - 1]:

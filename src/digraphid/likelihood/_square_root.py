@@ -1,11 +1,9 @@
 """A start for graphs without two-way edges, where a whole curve of shifts fits a quadratic."""
 
-import warnings
-
 import numpy as np
 from scipy.linalg import sqrtm
 
-from digraphid.core import Array, Clock
+from digraphid.core import Array, Clock, quietly
 
 # The target is in units of its largest entry.
 _CONSTANT_DIAGONAL = 0.01  # a diagonal that spreads more shows a two-way edge
@@ -28,8 +26,7 @@ def sparsest_root(target: Array, clock: Clock) -> list[Array]:
     hollow /= np.abs(hollow).max()
 
     def root(t: float) -> tuple[float, Array]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a singular matrix gives a root that scores badly
+        with quietly():  # a singular matrix gives a root that scores badly
             shift = np.nan_to_num((sqrtm(eye + 4 * t * hollow).real - eye) / (2 * t))
         mixed = 1 - abs(shift.sum()) / (np.abs(shift).sum() or 1)  # 0 if all have one sign
         return float(np.sqrt(np.abs(shift)).sum() * (1 + _MIXED_SIGNS * mixed)), shift

@@ -55,18 +55,37 @@ def reference(
         InputError: past the reference's size limit, or for both ``epsilon`` and ``mu``.
         InfeasibleError: if the constraints, or they and a given epsilon, admit no shift.
     """
-    from digraphid.reference import require_size, solve
+    from digraphid.reference import require_size
 
     labels = task.observations.labels
     require_size(TopologyProblem, len(labels))
-    form: dict[str, Any] = {"epsilon": epsilon, "mu": mu}
-    chosen = epsilon is None and mu is None
     TopologyProblem(  # refuses bad values before any work is done
-        np.eye(len(labels)), **({"mu": 1} if chosen else form), labels=labels, penalty=penalty
+        np.eye(len(labels)),
+        epsilon=epsilon,
+        mu=1 if epsilon is None and mu is None else mu,
+        labels=labels,
+        penalty=penalty,
     )
     task.clock.report("fitting the filter")
-    filter, filter_status = _filter(task)
+    filter, status = _filter(task)
+    fit = conic_shift(task, filter, epsilon=epsilon, mu=mu, anchor=anchor, penalty=penalty)
+    return replace(fit, status=status) if fit.status is Status.CONVERGED else fit
 
+
+def conic_shift(
+    task: Task,
+    filter: Array,
+    *,
+    epsilon: float | None = None,
+    mu: float | None = None,
+    anchor: Hashable | None = None,
+    penalty: Penalty | None = None,
+) -> Fit:
+    """The second half of ``reference``: the sparsest shift that commutes with this filter."""
+    from digraphid.reference import solve
+
+    labels, chosen = task.observations.labels, epsilon is None and mu is None
+    form: dict[str, Any] = {"epsilon": epsilon, "mu": mu}
     first = np.zeros_like(filter)
     if task.free_scale and anchor is None:
         task.clock.report("choosing the anchor")
@@ -94,7 +113,7 @@ def reference(
     return Fit(
         shift=np.asarray(best if interrupted else found.shift),
         filter=filter,
-        status=filter_status if found.status is Status.CONVERGED else found.status,
+        status=found.status,
         parameters=parameters | ({} if penalty is None else {"penalty": repr(penalty)}),
     )
 

@@ -1,7 +1,6 @@
 """Running a method by its name: checked constraints in, a scaled graph with its edges out."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -18,6 +17,7 @@ from digraphid.core import (
     node_index,
     one_of,
     positive_number,
+    quietly,
     whole_number,
 )
 from digraphid.likelihood import measurements_of
@@ -71,8 +71,7 @@ def run_method(
     free_scale = admits(rules, np.zeros((len(labels),) * 2), labels)
     seed = whole_number(seed, "seed", least=0)
     task = Task(observations, cone(rules, labels) if free_scale else rules, free_scale, seed, clock)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the fit's status tells
+    with quietly(ConvergenceWarning):  # the fit's status tells
         try:
             fit = function(task, **overrides)
         except InfeasibleError as error:

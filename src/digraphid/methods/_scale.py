@@ -17,9 +17,25 @@ from digraphid.model import (
 
 Rules = tuple[Constraint, ...]
 
+_FAR = 1e3  # weights well outside any set that is meant for weights near 1
+
 
 def admits(constraints: Rules, shift: Array, labels: Labels, slack: float = 1e-9) -> bool:
-    return all(rule.violation(shift, labels) <= slack for rule in constraints)
+    """Whether each is met to within ``slack`` times the shift's size, in the shift's units."""
+    allowed = slack * min(np.abs(shift).max(), 1)
+    for rule in constraints:
+        amount = rule.violation(shift, labels)
+        if amount > allowed or (amount and amount > allowed * _unit(rule, labels)):
+            return False
+    return True
+
+
+def _unit(rule: Constraint, labels: Labels) -> float:
+    """What a user's constraint was multiplied by, as its violation far from 0 shows."""
+    if rule._in_numpy:
+        return 1.0
+    probe = _FAR * np.random.default_rng(0).normal(size=(len(labels), len(labels)))
+    return max(rule.violation(probe, labels), rule.violation(-probe, labels)) / _FAR or 1.0
 
 
 def cone(constraints: Rules, labels: Labels) -> Rules:

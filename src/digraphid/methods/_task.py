@@ -45,6 +45,7 @@ class Fit:
     analysis: Analysis | None = (
         None  # the likelihood's findings, if the method has them, for the verdict
     )
+    settings: dict[str, Any] = field(default_factory=dict)  # those behind the analysis
 
     def rescaled(self, factor: float, sign: float) -> "Fit":
         """The same answer with the shift times ``factor`` and the filter times ``sign``."""

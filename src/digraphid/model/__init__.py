@@ -2,7 +2,7 @@
 
 from digraphid.model._affine import affine_region
 from digraphid.model._chart import Chart, product_rounding
-from digraphid.model._conflict import conflict_error, smallest_conflict
+from digraphid.model._conflict import conflict_error, short_name, smallest_conflict
 from digraphid.model._constraints import (
     ColumnStochastic,
     ColumnSum,
@@ -49,6 +49,7 @@ from digraphid.model._procrustes import best_rotation
 from digraphid.model._projection import Projector, project, projector
 from digraphid.model._rows import Rows, Slopes, cholesky
 from digraphid.model._solution import Solution, Status, warn_if_empty, warn_unless_converged
+from digraphid.model._split import Prior, solved
 from digraphid.model._statement import Condition, Statement
 
 __all__ = [
@@ -76,6 +77,7 @@ __all__ = [
     "Nonnegative",
     "Penalty",
     "Polyhedron",
+    "Prior",
     "Problem",
     "Projector",
     "RequiredEdges",
@@ -108,7 +110,9 @@ __all__ = [
     "product_rounding",
     "project",
     "projector",
+    "short_name",
     "smallest_conflict",
+    "solved",
     "varied",
     "warn_if_empty",
     "warn_unless_converged",

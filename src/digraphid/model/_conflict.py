@@ -49,11 +49,15 @@ def smallest_conflict(
     return tuple(rules[k] for k in found)
 
 
+def short_name(rule: Constraint) -> str:
+    name = repr(rule)
+    return name if len(name) <= LONGEST_NAME else f"{name[:LONGEST_NAME]}...)"
+
+
 def conflict_error(conflict: Iterable[Constraint], reason: str = "") -> InfeasibleError:
     """The error that names these constraints. ``reason`` is a sentence on why they conflict."""
     rules = tuple(conflict)
-    names = [repr(rule) for rule in rules]
-    names = [name if len(name) <= LONGEST_NAME else f"{name[:LONGEST_NAME]}...)" for name in names]
+    names = [short_name(rule) for rule in rules]
     if len(names) == 1:
         claim = f"The conditions of {names[0]} contradict each other."
         remedy = "Loosen it or leave it out."

@@ -32,6 +32,10 @@ class Penalty(ABC):
     def _round(self, previous: Array | None) -> "ConvexPenalty":
         """What to minimise after a round that ended at ``previous``; first, for ``None``."""
 
+    def _prices(self, shift: Array, labels: Labels) -> Array:
+        """For a method that counts edges: what each costs beside ``shift``, over a usual one."""
+        return np.ones(shift.shape)
+
 
 class ConvexPenalty(Penalty):
     """A penalty that one convex problem minimises."""
@@ -87,6 +91,9 @@ class WeightedL1(ConvexPenalty):
     def _value(self, shift: Array, labels: Labels) -> float:
         return float(np.vdot(self.costs.matrix(labels), np.abs(shift)))
 
+    def _prices(self, shift: Array, labels: Labels) -> Array:
+        return self.costs.matrix(labels) / self._norm(labels).unit
+
     def _milder(self, labels: Labels) -> ConvexPenalty | None:
         costs = self.costs.matrix(labels)
         cap = _PROHIBITIVE * np.quantile(costs[costs > 0], 0.1) if costs.any() else 0
@@ -121,6 +128,15 @@ class GroupL1(ConvexPenalty):
 
     def _value(self, shift: Array, labels: Labels) -> float:
         return float(np.linalg.norm(shift, axis=self._axis).sum())
+
+    def _prices(self, shift: Array, labels: Labels) -> Array:
+        """What an edge of the median weight adds to its group. None is cheaper than usual."""
+        if not shift.any():
+            return np.ones(shift.shape)
+        squares = shift**2
+        others = np.maximum(squares.sum(axis=self._axis, keepdims=True) - squares, 0)
+        rises = np.sqrt(others + np.median(squares[shift != 0])) - np.sqrt(others)
+        return np.maximum(rises / np.median(rises[shift != 0]), 1)
 
 
 # Weights below this share of a node's mean outgoing total count as nearly absent. Edges of a

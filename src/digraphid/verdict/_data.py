@@ -1,6 +1,7 @@
 """Tests of the data, before any graph: does one filter explain them, and are there enough?"""
 
 from digraphid.likelihood import EXACT, ROUNDING, Analysis, Finding, Findings
+from digraphid.verdict._matrices import rounding
 
 REJECTED = 1e-4  # a p-value so low that a right model is all but never refused
 _TOLERATED = 1.25  # times the noise: many samples reject even a harmless departure from the model
@@ -13,6 +14,7 @@ def one_filter(analysis: Analysis) -> Findings:
     if free.freedom:
         yield {"filter_misfit": free.misfit, "filter_p_value": free.p_value}
     limit = _TOLERATED * (1 + free.idle_parameters / max(free.freedom, 1))
+    excess = (free.misfit - limit) * free.freedom
     if observations.shrinkage:
         yield Finding(
             "ambiguous", "Shrinkage has biased the covariances. Collect enough samples to drop it."
@@ -21,14 +23,14 @@ def one_filter(analysis: Analysis) -> Findings:
         return
     elif observations.n_samples is None and observations.n_input_samples is None:
         if free.misfit * free.freedom > ROUNDING:
-            yield Finding(
+            yield rounding(analysis.given, excess) or Finding(
                 "misfit",
                 "The covariances were given as exact, but no one filter turns each input into its "
                 f"output: they are off like estimates from {EXACT / free.misfit:.1g} samples. "
                 "If they are estimates, give n_samples.",
             )
     elif free.p_value < REJECTED and free.misfit > limit:
-        yield Finding(
+        yield rounding(analysis.given, excess) or Finding(
             "misfit",
             f"No one filter explains all the processes: the best misses by {free.misfit:.3g} "
             f"times the sampling noise. Look for {analysis.measurements.misfit_causes}.",

@@ -7,6 +7,8 @@ from digraphid.verdict._commutation import commutation
 from digraphid.verdict._data import enough_samples, one_filter
 from digraphid.verdict._diagnostics import Diagnostics
 from digraphid.verdict._graph import best_graph
+from digraphid.verdict._matrices import correlations
+from digraphid.verdict._priors import contradicted
 
 _WORST_FIRST = ("misfit", "ambiguous", "supported")
 
@@ -14,6 +16,7 @@ _WORST_FIRST = ("misfit", "ambiguous", "supported")
 def judge(fit: Fit, analysis: Analysis) -> Diagnostics:
     """The worst verdict of any test, with every reason and measure."""
     results = [
+        *contradicted(analysis),
         *one_filter(analysis),
         *analysis.findings(),
         *enough_samples(analysis),
@@ -25,6 +28,8 @@ def judge(fit: Fit, analysis: Analysis) -> Diagnostics:
         for result in _edges(fit, analysis):
             if not (doubted and isinstance(result, Finding) and result.verdict == "supported"):
                 results.append(result)
+    if any(isinstance(r, Finding) and r.verdict == "misfit" for r in results):
+        results[:0] = correlations(analysis.given)
     findings = [result for result in results if isinstance(result, Finding)]
     findings.sort(key=lambda finding: _WORST_FIRST.index(finding.verdict))
     verdict, reasons = findings[0].verdict, [finding.reason for finding in findings]
