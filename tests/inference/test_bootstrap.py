@@ -49,9 +49,10 @@ def test_exact_covariances_are_refused():
 def test_other_back_ends_agree_and_leave_the_warning_filters_alone(backend):
     observations = sim.observe(FILTER, INPUTS, 2000)
     rules = [dg.Custom(lambda S: [S >= 0]), dg.NoSelfLoops()]
-    alone, before = frequencies(observations, constraints=rules), list(warnings.filters)
+    settings = {"constraints": rules, "family": "polynomial", "order": 2}
+    alone, before = frequencies(observations, **settings), list(warnings.filters)
     with joblib.parallel_config(backend=backend):
-        assert frequencies(observations, constraints=rules, n_jobs=2) == alone
+        assert frequencies(observations, n_jobs=2, **settings) == alone
     assert warnings.filters == before
 
 

@@ -35,6 +35,7 @@ def quietly(category: type[Warning] = Warning) -> Iterator[None]:
         yield
     finally:
         pattern.retire()  # someone may have copied the list meanwhile
-        for holder in (filters, warnings.filters):
+        holders: Any = filters, warnings.filters
+        for holder in holders:
             with suppress(ValueError):
                 holder.remove(entry)

@@ -74,7 +74,9 @@ def compare(
             else np.nan
         )
         verdict = "misfit" if p < CONTRADICTED else judge(fit, analysis).verdict
-        rows.append((int(np.sum(fit.support)), criterion(analysis), p, p < CONTRADICTED, verdict))
+        rows.append(
+            (int(np.asarray(fit.support).sum()), criterion(analysis), p, p < CONTRADICTED, verdict)
+        )
     index = pd.Index(list(priors), tupleize_cols=False)
     table = pd.DataFrame(rows, index, ["edges", "criterion", "p_value", "rejected", "verdict"])
     return table.sort_values(["rejected", "criterion"], kind="stable")

@@ -3,13 +3,13 @@
 from digraphid.likelihood._analysis import ERROR_RATE, Analysis, BestGraph, analyse
 from digraphid.likelihood._bound import cramer_rao_bound
 from digraphid.likelihood._confidence import agreement
+from digraphid.likelihood._evidence import CONTRADICTED, criterion, p_value_beside
 from digraphid.likelihood._families import FAMILIES
 from digraphid.likelihood._findings import Finding, Findings, Verdict
 from digraphid.likelihood._free_filter import EXACT
 from digraphid.likelihood.measurements._kinds import measurements_of
 from digraphid.likelihood.measurements._paired import regression_filter
 from digraphid.likelihood.measurements._wishart import ROUNDING
-from digraphid.likelihood.priors._evidence import CONTRADICTED, criterion, p_value_beside
 
 __all__ = [
     "CONTRADICTED",
