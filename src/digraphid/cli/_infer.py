@@ -17,9 +17,10 @@ from digraphid.io import locate, read_observations, read_true_edges
 from digraphid.methods import METHODS
 from digraphid.results import check_folder, write_folder
 
-_SIDES = ("inputs", "outputs", "input_covs", "output_covs")
+_SIDES = ("inputs", "outputs", "input_covs", "output_covs", "series")
 _READING = (
     *_SIDES,
+    "time",
     *("by", "paired", "n_samples", "n_input_samples", "shrinkage", "row_id", "ignore", "keep"),
     *("drop_missing", "encoding", "delimiter", "decimal", "header_row", "axes"),
 )
@@ -30,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = (
         "%(prog)s DATA.npz [options]\n"
         "       %(prog)s --inputs X.csv --outputs Y.csv --by COLUMN [--paired] [options]\n"
-        "       %(prog)s --outputs Y.csv --by COLUMN [options]"
+        "       %(prog)s --outputs Y.csv --by COLUMN [options]\n"
+        "       %(prog)s --series Y.csv [--time COLUMN] [--by COLUMN] [options]"
     )
     parser.epilog = "The edges go to standard output as CSV, and the verdict to standard error."
     _add_data(parser)
@@ -50,7 +52,9 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
     add("--outputs", **files, help="output samples, laid out in the same way; they may come alone")
     add("--input-covs", **files, help="input covariances, in place of --inputs")
     add("--output-covs", **files, help="output covariances, in place of --outputs")
-    add("--by", metavar="COLUMN", help="the column that names each row's process")
+    add("--series", **files, help="rows in time order; --inputs are then its known drivers")
+    add("--time", metavar="COLUMN", help="the column of a series' times, if it is not plain")
+    add("--by", metavar="COLUMN", help="the column that names each row's process, run or subject")
     add("--paired", action="store_true", help="each output row came from one input row")
     add("--n-samples", **counts, help="samples behind the output covariances: one, or one each")
     add("--n-input-samples", **counts, help="the same, if the input covariances are estimates")
@@ -128,7 +132,8 @@ def _check(arguments: argparse.Namespace) -> None:
     if arguments.path is None and not names:
         raise InputError(
             "No data were given. Run 'digraphid infer DATA.npz', or 'digraphid infer --inputs "
-            "X.csv --outputs Y.csv --by COLUMN'. The inputs may be left out."
+            "X.csv --outputs Y.csv --by COLUMN'. The inputs may be left out. For rows in time "
+            "order, run 'digraphid infer --series Y.csv'."
         )
     whole_number(arguments.seed, "--seed", least=0)
     if arguments.time_limit is not None:
@@ -172,4 +177,4 @@ def _with_frequency(edges: pd.DataFrame, counted: pd.DataFrame) -> pd.DataFrame:
     pairs = zip(edges["source"], edges["target"], strict=True)
     table = edges.assign(frequency=[frequency.get(pair, 0.0) for pair in pairs])
     # Programs may read the CSV by position, and frequency was there before stability.
-    return table[sorted(table, key=lambda name: name == "stability")]
+    return table[sorted(table, key=lambda name: name in ("stability", "lag"))]

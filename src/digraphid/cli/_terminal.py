@@ -8,7 +8,7 @@ from typing import TextIO
 
 import pandas as pd
 
-from digraphid.observations import Observations
+from digraphid.observations import Observations, series_of
 from digraphid.results import GraphEstimate
 
 
@@ -38,6 +38,10 @@ def print_edges(edges: pd.DataFrame) -> None:
 
 def describe_data(observations: Observations) -> str:
     names, counts = observations.processes, observations.n_samples
+    if (series := series_of(observations)) is not None:
+        runs = f" in {len(names):,} runs" * (len(names) > 1)
+        drivers = f" Known drivers: {', '.join(map(str, series.drivers))}." * bool(series.drivers)
+        return f"Data: {observations.n_nodes} nodes and {len(series.ticks):,} rows{runs}.{drivers}"
     size = f"{observations.n_nodes} nodes and {len(names)} process{'es' * (len(names) > 1)}"
     alone = " There are no inputs: they are taken to be uncorrelated across nodes."
     alone *= observations.input_covs is None

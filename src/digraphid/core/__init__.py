@@ -16,7 +16,7 @@ from digraphid.core._arrays import (
     whole_number,
 )
 from digraphid.core._clock import Clock
-from digraphid.core._errors import ConvergenceWarning, InfeasibleError, InputError
+from digraphid.core._errors import ConvergenceWarning, InfeasibleError, InputError, ReadingNote
 from digraphid.core._labels import (
     Labels,
     Position,
@@ -36,6 +36,7 @@ __all__ = [
     "InputError",
     "Labels",
     "Position",
+    "ReadingNote",
     "Seed",
     "aligned_matrix",
     "alignment",

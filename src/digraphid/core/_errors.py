@@ -23,5 +23,9 @@ class InfeasibleError(ValueError):
         self.conflict = conflict
 
 
+class ReadingNote(UserWarning):
+    """Something that a reader decided or left out, such as a column that is not a node."""
+
+
 class ConvergenceWarning(UserWarning):
     """A solver stopped short of its tolerance. Its status says why."""

@@ -33,7 +33,8 @@ def bootstrap(
 
     Rows are reweighted at random within each process (the Bayesian bootstrap, which keeps
     covariances at full rank), and pairs stay together. Where only covariances were given, new
-    ones are drawn from their Wishart distribution. Rows are taken to be independent.
+    ones are drawn from their Wishart distribution. Rows are taken to be independent, except in a
+    series, where each resample is half of its blocks of consecutive rows.
 
     Args:
         observations, method, constraints, overrides: as for ``infer``.

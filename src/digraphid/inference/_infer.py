@@ -36,7 +36,7 @@ def infer(
         method: "auto" (which is "likelihood"), "reference", "open-loop", "closed-loop", "gfi"
             or "titd". Only the first works from outputs alone.
         constraints: what S must satisfy; by default, nonnegative weights and no self-loops.
-            Unless they fix the scale, the largest weight is 1.
+            Unless they fix the scale, the largest weight is 1; a series keeps its own units.
         seed: the source of all randomness.
         time_limit: seconds after which to return the best answer so far.
         progress: show the current stage on standard error.
@@ -63,6 +63,8 @@ def infer(
         support=frozen(fit.support),
         stderr=None if fit.stderr is None else frozen(fit.stderr),
         stability=None if fit.stability is None else frozen(fit.stability),
+        lag=None if fit.lag is None else frozen(fit.lag),
+        node_figures={name: frozen(values) for name, values in fit.nodes.items()},
         labels=observations.labels,
         method=fit.method or method,
         parameters=fit.parameters,

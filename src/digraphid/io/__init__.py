@@ -1,5 +1,6 @@
 """Reading observations and edge lists from files as people save them."""
 
+from digraphid.core import ReadingNote
 from digraphid.io._edges import (
     read_forbidden_edges,
     read_known_edges,
@@ -10,7 +11,6 @@ from digraphid.io._files import parsing as parsing
 from digraphid.io._matrices import read_arrays as read_arrays
 from digraphid.io._matrices import read_matrix as read_matrix
 from digraphid.io._names import positions as positions
-from digraphid.io._options import ReadingNote
 from digraphid.io._read import read_observations
 from digraphid.io._write import csv_bytes as csv_bytes
 from digraphid.io._write import write_atomically as write_atomically

@@ -79,7 +79,7 @@ class Survey:
             elif role == "identifier":
                 if not chosen or j in chosen:
                     columns.identifiers[INDEX if self._unnamed[j] else folded(name)] = j
-                if j not in chosen and (chosen or not square):
+                if j not in chosen and (chosen or not square) and not options.series:
                     self._note(j, "identifies a row and is not a node")
             else:
                 self._note(j, "holds text and is not a node")
@@ -97,6 +97,8 @@ class Survey:
         named_so = bool(_BOOKKEEPING.fullmatch(self._folded[j]))
         usual = usual_kind(filled)
         if usual == "date" and measured < 0.1 * len(filled):
+            return "identifier"
+        if usual == "text" and self._options.series and named_so:  # perhaps dates in words
             return "identifier"
         if usual == "text" and (named_so or measured < 0.1 * len(filled)):
             varied = sum(len({self._cells[j][i] for i in rows}) for rows in self._groups)
@@ -129,6 +131,8 @@ class Survey:
         alone = whole and self._among_fractions(j)
         if (named_so and (ordered or alone)) or (ordered and self._folded[j] == "t"):
             return "identifier"
+        if self._options.series:  # where counts are common, and drift
+            return "identifier" if named_so and whole and self._folded[j].isalpha() else "node"
         distinct = sum(len(set(part)) for part in parts) >= 0.95 * len(everything)
         if whole and (named_so or (ordered and steps.any()) or (alone and distinct)):
             raise InputError(

@@ -7,14 +7,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from digraphid.core import InputError, one_of, whole_number
+from digraphid.core import InputError, ReadingNote, one_of, whole_number
 
 AXES = ("MNN", "NNM", "MPN", "MNP", "NPM", "PNM", "PN", "NP")
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
-
-
-class ReadingNote(UserWarning):
-    """Something that a reader decided or left out, such as a column that is not a node."""
 
 
 @dataclass
@@ -32,6 +28,7 @@ class Options:
     header_row: int | None = None
     axes: str | None = None
     few_samples: bool = False  # there may be fewer samples than nodes
+    series: bool = False  # the rows are in time order
     advance: Callable[[int], Any] = lambda rows: None
     notes: dict[str, dict[str, None]] = field(default_factory=dict)
     open_files: ExitStack = field(default_factory=ExitStack)

@@ -15,6 +15,7 @@ from digraphid.io._names import Position, process_order
 from digraphid.io._options import Options, reading
 from digraphid.io._pairing import Pairing
 from digraphid.io._parts import Part
+from digraphid.io._series import read_series
 from digraphid.io._sources import Sources
 from digraphid.io._streams import Side, choose_identifiers, node_labels
 from digraphid.io._table import Table
@@ -32,6 +33,8 @@ def read_observations(
     outputs: Paths = None,
     input_covs: Paths = None,
     output_covs: Paths = None,
+    series: Paths = None,
+    time: str | None = None,
     by: str | None = None,
     paired: bool = False,
     n_samples: Any = None,
@@ -63,7 +66,9 @@ def read_observations(
             ``by`` column, or a file or sheet for each process. "FILE:NAME" picks a sheet or a
             variable.
         input_covs, output_covs: N x N covariances, in the same layouts or as a stack.
-        by: the column that names each row's process.
+        series: in place of outputs, rows in time order, as for ``Observations.from_series``.
+            ``inputs`` are then its known drivers, and ``time`` names the column of times.
+        by: the column that names each row's process, or its run in a series.
         paired: each output row came from one input row: that with the same identifier, or else
             that in the same place.
         n_samples, n_input_samples, shrinkage: as in ``Observations.from_covariances``.
@@ -94,6 +99,15 @@ def read_observations(
         axes=axes,
         few_samples=bool(shrinkage),
     )
+    if series is not None:
+        others = path, outputs, input_covs, output_covs, n_samples, n_input_samples, shrinkage
+        if paired or any(other is not None for other in others):
+            raise InputError(
+                "--series takes no other data but --inputs, and no --paired or --shrinkage."
+            )
+        return read_series(_located(series), _located(inputs), time, options, on_note)
+    if time is not None:
+        raise InputError("--time names the times of a --series. For samples, use --row-id.")
     named = {"input_covs": input_covs, "inputs": inputs}
     named |= {"output_covs": output_covs, "outputs": outputs}
     with reading(options, on_note):

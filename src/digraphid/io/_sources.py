@@ -36,8 +36,9 @@ class Sources:
         """The inputs and the outputs of a file that holds both, by the names that it gives them."""
         if file.format in ("text", "gzip", "npy") or file.member is not None:
             raise InputError(
-                f"{file} is a single table, so say what it holds: --outputs Y.csv --by COLUMN for "
-                "outputs alone, or --inputs X.csv --outputs Y.csv --by COLUMN."
+                f"{file} is a single table, so say what it holds: --series Y.csv for rows in time "
+                "order, --outputs Y.csv --by COLUMN for outputs alone, "
+                "or --inputs X.csv --outputs Y.csv --by COLUMN."
             )
         if file.holds_arrays:
             variables = self._variables(file)

@@ -64,8 +64,12 @@ class Table(Part):
         self._others = [j for j in range(self._span) if j not in set(self._columns.nodes)]
         self._tiny = any(any(map(_TINY.fullmatch, by_column[j])) for j in self._columns.nodes)
         _limits.check_nodes(self.width, self.where)
-        if self.width < 2:
+        self._first_cells = {key: by_column[j] for key, j in self._columns.identifiers.items()}
+        if self.width < 2 - options.series:  # a series may have a single driver
             raise NoTable(f"{self.where} has fewer than two columns of numbers to be nodes.")
+
+    def first_cells(self, identifier: str) -> list[str]:
+        return self._first_cells[identifier]
 
     def _padded(self, cells: list[str]) -> list[str]:
         return cells[: self._span] + [""] * (self._span - len(cells))

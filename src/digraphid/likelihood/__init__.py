@@ -10,6 +10,9 @@ from digraphid.likelihood._free_filter import EXACT
 from digraphid.likelihood.measurements._kinds import measurements_of
 from digraphid.likelihood.measurements._paired import regression_filter
 from digraphid.likelihood.measurements._wishart import ROUNDING
+from digraphid.likelihood.series._analysis import SeriesAnalysis, analyse_series
+from digraphid.likelihood.series._search import Allowed
+from digraphid.likelihood.series._settings import checked_settings
 
 __all__ = [
     "CONTRADICTED",
@@ -17,13 +20,17 @@ __all__ = [
     "EXACT",
     "FAMILIES",
     "ROUNDING",
+    "Allowed",
     "Analysis",
     "BestGraph",
     "Finding",
     "Findings",
+    "SeriesAnalysis",
     "Verdict",
     "agreement",
     "analyse",
+    "analyse_series",
+    "checked_settings",
     "cramer_rao_bound",
     "criterion",
     "measurements_of",

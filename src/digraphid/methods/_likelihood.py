@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import InputError, finite_number, one_of, whole_number
-from digraphid.likelihood import ERROR_RATE, FAMILIES, Analysis, analyse
+from digraphid.likelihood import ERROR_RATE, FAMILIES, Analysis, SeriesAnalysis, analyse
 from digraphid.methods._blame import spoilers
 from digraphid.methods._loops import commuting_shift
 from digraphid.methods._reference import conic_shift
@@ -77,8 +77,10 @@ def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
     return analyse(task.observations, region, free_scale, task.seed, task.clock, **settings)
 
 
-def analysis_for(task: Task, fit: Fit) -> Analysis:
+def analysis_for(task: Task, fit: Fit) -> Analysis | SeriesAnalysis:
     """The analysis to hold a fit against, with the constraints that spoil it, if any do."""
+    if fit.series is not None:
+        return fit.series
     analysis = fit.analysis or analysed(task, task.constraints)
     blamed = spoilers(
         task.constraints,

@@ -27,6 +27,7 @@ from digraphid.methods._likelihood import likelihood
 from digraphid.methods._loops import closed_loop, open_loop
 from digraphid.methods._reference import reference
 from digraphid.methods._scale import Rules, admits, cone, final_factor, is_laplacian
+from digraphid.methods._series import series_likelihood
 from digraphid.methods._task import Fit, Task
 from digraphid.model import (
     Constraint,
@@ -37,7 +38,7 @@ from digraphid.model import (
     as_constraints,
     cells,
 )
-from digraphid.observations import Observations, require_inputs, require_observations
+from digraphid.observations import Observations, require_inputs, require_observations, series_of
 
 METHODS: dict[str, Callable[..., Fit]] = {
     "auto": likelihood,
@@ -64,13 +65,13 @@ def run_method(
     threshold = overrides.pop("threshold", None)
     if threshold is not None:
         threshold = positive_number(threshold, "threshold", or_zero=True)
-    function = _method(method, overrides)
-    if function is not likelihood:
-        require_inputs(observations, f"Method {method!r}")
+    function = _method(method, observations, overrides)
+    measured = function is series_likelihood  # its data fix the scale and the sign
     rules, notes = _rules(constraints, labels)
-    free_scale = admits(rules, np.zeros((len(labels),) * 2), labels)
+    free_scale = not measured and admits(rules, np.zeros((len(labels),) * 2), labels)
     seed = whole_number(seed, "seed", least=0)
     task = Task(observations, cone(rules, labels) if free_scale else rules, free_scale, seed, clock)
+    task = replace(task, assumed=constraints is None)
     with quietly(ConvergenceWarning):  # the fit's status tells
         try:
             fit = function(task, **overrides)
@@ -79,7 +80,9 @@ def run_method(
                 raise InfeasibleError("The constraints admit only a graph with no edges.") from None
             raise
     factor = final_factor(fit.shift, rules, labels) if free_scale else 1.0
-    fit = fit.rescaled(factor, measurements_of(observations).filter_sign(fit.filter))
+    fit = fit.rescaled(
+        factor, 1 if measured else measurements_of(observations).filter_sign(fit.filter)
+    )
     parameters = {**fit.parameters, "seed": seed}
     support = fit.support
     if support is None and threshold is None:
@@ -90,8 +93,12 @@ def run_method(
     return task, replace(fit, support=support, parameters=parameters, notes=notes + fit.notes)
 
 
-def _method(name: str, overrides: dict[str, Any]) -> Callable[..., Fit]:
+def _method(name: str, observations: Observations, overrides: dict[str, Any]) -> Callable[..., Fit]:
     function = METHODS[one_of(name, "method", METHODS)]
+    if function is not likelihood:
+        require_inputs(observations, f"Method {name!r}")
+    elif series_of(observations) is not None:
+        function = series_likelihood
     known = [*list(inspect.signature(function).parameters)[1:], "threshold"]
     for key in overrides:
         if key not in known:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from digraphid.core import Array, Clock
-from digraphid.likelihood import Analysis
+from digraphid.likelihood import Analysis, SeriesAnalysis
 from digraphid.model import Constraint, Status
 from digraphid.observations import Observations
 
@@ -27,6 +27,7 @@ class Task:
     free_scale: bool
     seed: int
     clock: Clock
+    assumed: bool = False  # the constraints are only the default, which the data may reject
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,12 +41,15 @@ class Fit:
     support: Array | None = None
     stderr: Array | None = None
     stability: Array | None = None
+    lag: Array | None = None
+    nodes: dict[str, Array] = field(default_factory=dict)  # what was fitted to each, by name
     notes: tuple[str, ...] = ()  # sentences to add to the verdict's reasons
     method: str | None = None  # the method that gave the answer, if it goes by another name
     analysis: Analysis | None = (
         None  # the likelihood's findings, if the method has them, for the verdict
     )
     settings: dict[str, Any] = field(default_factory=dict)  # those behind the analysis
+    series: SeriesAnalysis | None = None  # the same, of a time series
 
     def rescaled(self, factor: float, sign: float) -> "Fit":
         """The same answer with the shift times ``factor`` and the filter times ``sign``."""

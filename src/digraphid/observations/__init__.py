@@ -7,6 +7,7 @@ from digraphid.observations._derived import (
     rearranged,
     resampled,
     row_pairs,
+    series_of,
 )
 from digraphid.observations._moments import KEPT_ROWS, Moments, sample_covariance
 from digraphid.observations._observations import (
@@ -16,21 +17,28 @@ from digraphid.observations._observations import (
     assemble,
     require_inputs,
     require_observations,
+    series_observations,
 )
+from digraphid.observations._series import RUN_NAME, Series, fewest_rows
 from digraphid.observations._tables import by_process, covariance_array, node_labels, sample_counts
+from digraphid.observations._times import as_times
 
 __all__ = [
     "KEPT_ROWS",
+    "RUN_NAME",
     "Moments",
     "Observations",
     "Process",
+    "Series",
     "Shrinkage",
     "Signal",
+    "as_times",
     "assemble",
     "by_process",
     "checked_covariance",
     "covariance_array",
     "cross_covariances",
+    "fewest_rows",
     "node_labels",
     "output_rows",
     "rearranged",
@@ -40,4 +48,6 @@ __all__ = [
     "row_pairs",
     "sample_counts",
     "sample_covariance",
+    "series_observations",
+    "series_of",
 ]

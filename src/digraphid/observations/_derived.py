@@ -8,6 +8,7 @@ import numpy as np
 from digraphid.core import Array, symmetric_power
 from digraphid.observations._moments import sample_covariance
 from digraphid.observations._observations import Observations, Process, Signal, assemble
+from digraphid.observations._series import Series
 
 
 def cross_covariances(observations: Observations) -> Array:
@@ -18,6 +19,11 @@ def cross_covariances(observations: Observations) -> Array:
 def output_rows(observations: Observations) -> list[Array | None]:
     """The centred output rows that were kept of each process; ``None`` for a bare covariance."""
     return [source.output.rows for source in observations._sources]
+
+
+def series_of(observations: Observations) -> Series | None:
+    """The rows in time order, if the observations are a recording."""
+    return observations._series
 
 
 def row_pairs(observations: Observations) -> list[Array] | None:
@@ -72,6 +78,9 @@ def rearranged(
 
 def resampled(observations: Observations, rng: np.random.Generator) -> Observations:
     """Rows reweighted at random, with pairs kept together; bare covariances drawn anew."""
+    if observations._series is not None:  # half of the blocks vary as much as a bootstrap would
+        half = replace(observations._series, half=int(rng.integers(2**32)))
+        return replace(observations, _series=half)
     sources = []
     for source in observations._sources:
         x, y = source.input, source.output

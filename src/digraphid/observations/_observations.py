@@ -1,15 +1,17 @@
 """Second-order observations of M diffusion processes on N nodes."""
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from digraphid.core import Array, InputError, Labels, frozen
+from digraphid.core import Array, InputError, Labels, ReadingNote, frozen
 from digraphid.observations import _tables
 from digraphid.observations._covariances import Shrinkage, checked_covariance
 from digraphid.observations._moments import Moments
+from digraphid.observations._series import Series, recording, run_covariances
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Process:
 class Observations:
     """Checked, immutable covariances of M processes y_m = H x_m on N nodes.
 
-    Make one with ``from_covariances`` or ``from_samples``.
+    Make one with ``from_covariances``, ``from_samples`` or ``from_series``.
 
     Attributes:
         input_covs, output_covs: (M, N, N), symmetric and positive definite. For outputs alone,
@@ -66,6 +68,7 @@ class Observations:
     processes: Labels
     shrinkage: float
     _sources: tuple[Process, ...]
+    _series: Series | None = None
 
     @property
     def n_nodes(self) -> int:
@@ -81,6 +84,9 @@ class Observations:
         return self._sources[0].cross is not None
 
     def __repr__(self) -> str:
+        if self._series is not None:
+            size = f"{self.n_processes} runs, {len(self._series.ticks)} rows"
+            return f"Observations({self.n_nodes} nodes, {size}, series)"
         samples = "exact" if self.n_samples is None else f"samples={list(self.n_samples)}"
         return (
             f"Observations({self.n_nodes} nodes, {self.n_processes} processes, {samples}"
@@ -183,6 +189,51 @@ class Observations:
                 sources.append(Process(Signal.of(_moments(x)), Signal.of(_moments(y))))
         return assemble(sources, nodes, names, shrinkage)
 
+    @classmethod
+    def from_series(
+        cls,
+        table: Any,
+        inputs: Any = None,
+        *,
+        time: Hashable | None = None,
+        by: Hashable | None = None,
+        labels: Iterable[Any] | None = None,
+    ) -> "Observations":
+        """Observations from a recording: a row for each time, and a column for each node.
+
+        Each run or subject is one of the ``processes``. NaN is a missing cell. Rows with times
+        may come in any order, and those on either side of a gap are never taken as neighbours.
+
+        Args:
+            table: a (T, N) array or DataFrame, or a list or dict with one for each run.
+            inputs: known drivers, any number of columns, laid out as ``table``. They are matched
+                by time if both have times, and else by place.
+            time: the column of times. By default, an index or a column that plainly holds them.
+            by: the column that names each row's run. By default, one called subject, run or so.
+            labels: N node labels. By default the DataFrame's columns, or positions.
+
+        Raises:
+            InputError: for times that are unreadable, repeated or often irregular, text or
+                infinity in a cell, a constant or duplicated column, or too few rows. A few
+                irregular times, or a clock change, give a ``ReadingNote`` warning.
+        """
+
+        def warn(text: str) -> None:
+            warnings.warn(text, ReadingNote, stacklevel=2)
+
+        return series_observations(table, inputs, time, by, labels, warn)
+
+
+def series_observations(
+    table: Any, inputs: Any, time: Any, by: Any, labels: Any, warn: Callable[[str], None]
+) -> Observations:
+    """As ``Observations.from_series``, with odd times reported to ``warn``."""
+    series, nodes, names = recording(table, inputs, time, by, labels, warn)
+    covariances, counts = run_covariances(series, nodes), tuple(np.diff(series.runs).tolist())
+    signals = map(Signal, covariances, counts)
+    sources = tuple(Process(None, signal) for signal in signals)
+    return Observations(None, frozen(covariances), counts, None, nodes, names, 0.0, sources, series)
+
 
 def assemble(
     sources: Sequence[Process], labels: Labels, names: Labels, shrinkage: Shrinkage = None
@@ -234,6 +285,11 @@ def require_observations(value: Any) -> Observations:
 def require_inputs(observations: Any, user: str) -> Array:
     """The input covariances, which ``user`` cannot do without."""
     covariances = require_observations(observations).input_covs
+    if observations._series is not None:
+        raise InputError(
+            f"{user} needs the covariances of inputs and outputs, and these observations hold a "
+            'time series. Use infer with its default method, "likelihood".'
+        )
     if covariances is None:
         raise InputError(
             f"{user} needs the inputs, and these observations hold outputs alone. Give the inputs "

@@ -78,8 +78,8 @@ def covariance_array(table: Any, labels: Labels, where: str) -> Array:
     return real_array(aligned, f"The covariance of {where}")
 
 
-def sample_array(table: Any, labels: Labels, where: str) -> Array:
-    """Finite samples by rows, with the columns in the order of ``labels``."""
+def sample_array(table: Any, labels: Labels, where: str, gaps: bool = False) -> Array:
+    """Samples by rows, finite unless ``gaps``, with the columns in the order of ``labels``."""
     table = _unlabelled(table, labels)
     rows: Any = range(len(table))
     if (columns := column_labels(table)) is not None:
@@ -92,7 +92,7 @@ def sample_array(table: Any, labels: Labels, where: str) -> Array:
             f"There are {table.shape[1]} columns in {where}, but {len(labels)} nodes. "
             "A row must be a sample and a column a node."
         )
-    if not np.isfinite(table).all():
+    if not gaps and not np.isfinite(table).all():
         row, column = np.argwhere(~np.isfinite(table))[0]
         raise InputError(
             f"NaN or infinity in {where}, at row {rows[row]}, node {labels[column]!r}. "

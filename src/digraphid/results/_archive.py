@@ -21,7 +21,7 @@ from digraphid.results._record import GraphRecord
 from digraphid.verdict import Diagnostics
 
 FORMAT = "digraphid-graph"
-VERSION = 2  # version 1 had no stability
+VERSION = 2  # version 1 had no stability, lag or figures of the nodes
 
 # What JSON lacks is written {"$type": name, "value": ...}. A subclass comes before its base.
 _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
@@ -52,6 +52,8 @@ def archive_bytes(graph: GraphRecord) -> bytes:
         "measures": graph.diagnostics.measures,
         "has_stderr": graph.stderr is not None,
         "has_stability": graph.stability is not None,
+        "has_lag": graph.lag is not None,
+        "nodes": {name: values.tolist() for name, values in graph.node_figures.items()},
     }
     arrays: dict[str, Any] = {"shift": graph.shift, "filter": graph.filter}
     arrays["support"] = np.asarray(graph.support, dtype=bool)
@@ -59,6 +61,8 @@ def archive_bytes(graph: GraphRecord) -> bytes:
         arrays["stderr"] = graph.stderr
     if graph.stability is not None:
         arrays["stability"] = graph.stability
+    if graph.lag is not None:
+        arrays["lag"] = graph.lag
     text = json.dumps(_encoded(metadata), allow_nan=False)
     np.savez_compressed(stream := io.BytesIO(), metadata=np.array(text), **arrays)
     return stream.getvalue()
@@ -100,12 +104,18 @@ def _fields(metadata: dict[str, Any], archive: Any) -> dict[str, Any]:
 
     reasons = tuple(map(str, metadata["reasons"]))
     has_stability = metadata["version"] > 1 and metadata["has_stability"]
+    nodes = {
+        str(name): frozen(np.array(values, dtype=float).reshape(len(labels)))
+        for name, values in metadata.get("nodes", {}).items()
+    }
     return {
         "shift": matrix("shift", float),
         "filter": matrix("filter", float),
         "support": matrix("support", bool),
         "stderr": matrix("stderr", float) if metadata["has_stderr"] else None,
         "stability": matrix("stability", float) if has_stability else None,
+        "lag": matrix("lag", int) if metadata.get("has_lag") else None,
+        "node_figures": nodes,
         "labels": labels,
         "method": str(metadata["method"]),
         "parameters": dict(metadata["parameters"]),

@@ -25,6 +25,8 @@ class GraphEstimate(GraphRecord):
         stderr: the N x N standard errors of the weights, or ``None`` if the method has none.
         stability: N x N, the share of quick resamples in which each edge is chosen in that
             direction, or ``None`` if the method has none. ``bootstrap`` is the thorough form.
+        lag: N x N, for a series, the delay in rows at which each edge is strongest; else ``None``.
+        node_figures: the columns of ``nodes``, by name.
         labels: the node labels.
         method: the method that gave the answer.
         parameters: every setting that the method chose or was given, as plain values.

@@ -1,6 +1,6 @@
 """What the archive and the report read of a graph."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,11 +29,19 @@ class GraphRecord:
     status: Status
     diagnostics: Diagnostics
     stability: Array | None = None
+    lag: Array | None = None
+    node_figures: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """A row for each node, by label, with what was fitted of self_weight, gain and noise."""
+        index = pd.Index(self.labels, name="node", tupleize_cols=False)
+        return pd.DataFrame(self.node_figures, index=index)
 
     @property
     def edges(self) -> pd.DataFrame:
         """The edges judged present, heaviest first: source, target, weight, and the method's
-        stderr and stability if it has them.
+        stderr, stability and lag if it has them.
         """
         sources, targets = np.nonzero(self.support.T)
         order = np.argsort(-np.abs(self.shift[targets, sources]), kind="stable")
@@ -48,6 +56,7 @@ class GraphRecord:
     @property
     def _figures(self) -> dict[str, Array]:
         figures = {"weight": self.shift, "stderr": self.stderr, "stability": self.stability}
+        figures["lag"] = self.lag
         return {name: matrix for name, matrix in figures.items() if matrix is not None}
 
     def to_networkx(self) -> "nx.DiGraph":
@@ -57,7 +66,7 @@ class GraphRecord:
         graph = nx.DiGraph(method=self.method, verdict=self.diagnostics.verdict)
         graph.add_nodes_from(self.labels)
         for j, i in np.argwhere(self.support.T):
-            figures = {name: float(matrix[i, j]) for name, matrix in self._figures.items()}
+            figures = {name: matrix[i, j].item() for name, matrix in self._figures.items()}
             graph.add_edge(self.labels[j], self.labels[i], **figures)
         return graph
 

@@ -17,6 +17,8 @@ from digraphid.results._record import GraphRecord
 
 _CARD_ROWS = 10
 _PAGE_ROWS = 5000
+_SCALE = "Without a constraint on scale, the heaviest is 1."
+_LAGS = "The lag is the delay, in rows, at which an edge is strongest."
 _VERDICTS = {
     "supported": ("#1d7a46", "The model fits, and the data pin this graph down."),
     "ambiguous": ("#b06f00", "Other graphs may explain the data about as well."),
@@ -55,7 +57,7 @@ def page(
         f'<h1>Inferred graph</h1><p class="aside">{_summary(graph)}</p>{_verdict(graph)}',
         _section("Graph", "An arrow runs the way the signal flows; a wider one is heavier."),
         _image(drawing, "The graph, with an arrow for each edge in the table below"),
-        _section("Edges", "Heaviest first. Without a constraint on scale, the heaviest is 1."),
+        _section("Edges", f"Heaviest first. {_SCALE if graph.lag is None else _LAGS}"),
         f'<div class="scroll">{_edges(edges, _PAGE_ROWS)}</div>',
         _section("Matrix", "The same edges: from the column's node to the row's."),
         _image(matrix, "The weights of the edges as a heat map"),
@@ -67,6 +69,15 @@ def page(
             _image(
                 scored, "The true edges that were found, reversed or missed, and the extra ones"
             ),
+        ]
+    if graph.node_figures:
+        rows = [[node, *map(_figure, figures)] for node, *figures in graph.nodes.itertuples()]
+        table = _table(
+            ["node", *graph.node_figures], rows, ["left", *["right"] * len(graph.node_figures)]
+        )
+        sections += [
+            _section("Nodes", "What was fitted to each."),
+            f'<div class="scroll">{table}</div>',
         ]
     if notes:
         sections += [_section("Data", "What was read, and how."), _list(notes)]
@@ -147,11 +158,15 @@ def _edges(edges: pd.DataFrame, most: int) -> str:
         return "<p>No edge was judged present.</p>"
     sides = ["left"] * 2 + ["right"] * (edges.shape[1] - 2)
     rows = [
-        [source, target, *(f"{figure:#.3g}".rstrip(".") for figure in figures)]
+        [source, target, *map(_figure, figures)]
         for source, target, *figures in edges.head(most).itertuples(index=False)
     ]
     rest = f"<p>and {len(edges) - most:,} more edges</p>" if len(edges) > most else ""
     return _table(list(edges.columns), rows, sides) + rest
+
+
+def _figure(value: float) -> str:
+    return str(value) if isinstance(value, int) else f"{value:#.3g}".rstrip(".")
 
 
 def _figures(named: dict[str, Any]) -> str:
@@ -161,7 +176,7 @@ def _figures(named: dict[str, Any]) -> str:
 
 def _short(value: Any) -> str:
     if isinstance(value, list | tuple):
-        return ", ".join(map(_short, value))
+        return ", ".join(map(_short, value)) or "none"
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 

@@ -1,6 +1,6 @@
 """Whether to believe a graph. Every method's answer is held against the likelihood analysis."""
 
-from digraphid.likelihood import Analysis, Finding, Findings
+from digraphid.likelihood import Analysis, Finding, Findings, SeriesAnalysis
 from digraphid.methods import Fit
 from digraphid.model import Status
 from digraphid.verdict._commutation import commutation
@@ -9,12 +9,15 @@ from digraphid.verdict._diagnostics import Diagnostics
 from digraphid.verdict._graph import best_graph
 from digraphid.verdict._matrices import correlations
 from digraphid.verdict._priors import contradicted
+from digraphid.verdict._series import series_graph
 
 _WORST_FIRST = ("misfit", "ambiguous", "supported")
 
 
-def judge(fit: Fit, analysis: Analysis) -> Diagnostics:
+def judge(fit: Fit, analysis: Analysis | SeriesAnalysis) -> Diagnostics:
     """The worst verdict of any test, with every reason and measure."""
+    if isinstance(analysis, SeriesAnalysis):
+        return _worst(fit, [*_completion(fit, analysis), *series_graph(fit, analysis)])
     results = [
         *contradicted(analysis),
         *one_filter(analysis),
@@ -30,16 +33,22 @@ def judge(fit: Fit, analysis: Analysis) -> Diagnostics:
                 results.append(result)
     if any(isinstance(r, Finding) and r.verdict == "misfit" for r in results):
         results[:0] = correlations(analysis.given)
+    return _worst(fit, results, _advice(analysis) if testable else None)
+
+
+def _worst(
+    fit: Fit, results: list[Finding | dict[str, float]], advice: str | None = None
+) -> Diagnostics:
     findings = [result for result in results if isinstance(result, Finding)]
     findings.sort(key=lambda finding: _WORST_FIRST.index(finding.verdict))
     verdict, reasons = findings[0].verdict, [finding.reason for finding in findings]
-    if verdict == "ambiguous" and testable:
-        reasons.append(_advice(analysis))
+    if verdict == "ambiguous" and advice:
+        reasons.append(advice)
     measures = {name: r[name] for r in results if isinstance(r, dict) for name in r}
     return Diagnostics(verdict, (*reasons, *fit.notes), measures)
 
 
-def _completion(fit: Fit, analysis: Analysis) -> Findings:
+def _completion(fit: Fit, analysis: Analysis | SeriesAnalysis) -> Findings:
     if fit.status is not Status.CONVERGED:
         yield Finding("ambiguous", f"The solver stopped short of its goal ({fit.status}).")
     if not analysis.finished:

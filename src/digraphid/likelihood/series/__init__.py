@@ -1,0 +1,1 @@
+"""The likelihood of a time series, and the search for its graph."""

@@ -1,0 +1,83 @@
+"""Disturbances that come in bursts: each short window of rows has a variance of its own.
+
+The variances are drawn from an inverse gamma distribution and integrated out, so a window's
+residuals are jointly Student's t. That is what tells the direction of an edge within one row.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from digraphid.core import Array
+
+_WINDOWS = (1, 2, 4, 8)  # longer ones average a burst away, even where they are likelier
+# The rows that the prior is worth. It is weak on purpose: directions come from contrasting quiet
+# and loud windows, and a prior that is fitted to mild bursts all but erases that.
+_FREEDOM = 2.0
+_MILD = 32.0  # a strong prior, under which even mild bursts are likelier than none
+_WORTHWHILE = 30.0  # the fall in deviance that bursts must bring
+_SCALE_STEPS = 4  # from no start; one step follows a small change
+
+
+@dataclass(frozen=True)
+class Bursts:
+    """Windows that begin at ``starts``, whose variances are worth ``freedom`` rows of prior."""
+
+    window: int
+    freedom: float
+    starts: Array
+    sizes: Array
+
+    @classmethod
+    def over(cls, rows: Array, window: int, freedom: float = _FREEDOM) -> "Bursts":
+        """Windows of the rows at these positions. None spans a gap."""
+        place = np.arange(len(rows))
+        first = np.maximum.accumulate(np.where(np.diff(rows, prepend=-2) != 1, place, 0))
+        starts = np.flatnonzero((place - first) % window == 0)
+        return cls(window, freedom, starts, np.diff(starts, append=len(rows)))
+
+    def weigh(self, squares: Array, scale: float | None = None) -> tuple[Array, Array, float]:
+        """Each window's deviance and precision, and the likeliest scale, from squared residuals.
+
+        The deviance leaves out ``constant``. A ``scale`` that is given is only a start.
+        """
+        energy, freedom, sizes = np.add.reduceat(squares, self.starts), self.freedom, self.sizes
+        level = np.log(energy / sizes).mean() if scale is None else np.log(scale)
+        for _ in range(
+            1 if scale else _SCALE_STEPS
+        ):  # Newton's method, on a convex function of the logarithm
+            share = energy / (energy + freedom * np.exp(level))
+            pull = (freedom + sizes) * share
+            level += np.clip((pull.sum() - len(squares)) / (pull @ (1 - share)), -1, 1)
+        scale = float(np.exp(level))
+        spread = freedom + energy / scale
+        deviances = (freedom + sizes) * np.log(spread / freedom) + sizes * level
+        return deviances, (freedom + sizes) / (scale * spread), scale
+
+    @property
+    def constant(self) -> float:
+        """What makes the deviance comparable with a steady one, the sum of log(variance) + 1."""
+        half, sizes = self.freedom / 2, self.sizes
+        return float((sizes * np.log(half) + 2 * (gammaln(half) - gammaln(half + sizes / 2))).sum())
+
+
+def likeliest_bursts(
+    squares: Array, rows: Array, window: int | None, needed: bool
+) -> Bursts | None:
+    """The windows that best explain N x T squared residuals.
+
+    ``None`` if steady variances do as well, unless bursts are ``needed`` to orient edges.
+    """
+    if window is not None:
+        return Bursts.over(rows, window) if window else None
+
+    def deviance(bursts: Bursts) -> float:
+        return sum(bursts.weigh(node)[0].sum() for node in squares) + len(squares) * bursts.constant
+
+    if not needed:
+        steady = len(rows) * (np.log(squares.mean(axis=1)) + 1).sum()
+        mild = (Bursts.over(rows, size, _MILD) for size in (_WINDOWS[0], _WINDOWS[-1]))
+        if min(map(deviance, mild)) > steady - _WORTHWHILE:
+            return None
+    return min((Bursts.over(rows, size) for size in _WINDOWS), key=deviance)

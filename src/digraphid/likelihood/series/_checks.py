@@ -1,0 +1,147 @@
+"""What a fitted graph leaves unexplained, what it predicts, and how firmly each edge stands."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from digraphid.core import Array
+from digraphid.likelihood._stability import RESAMPLES
+from digraphid.likelihood.series._design import Design, given
+from digraphid.likelihood.series._equations import Group
+from digraphid.likelihood.series._prepared import BLOCKS
+from digraphid.likelihood.series._search import Change, Graph, Search, changed, groups
+
+REJECTED = 1e-4  # a p-value so low that a right model is all but never refused
+TOLERATED = 1.25  # times the noise: many rows reject even a harmless departure from the model
+_RIVALS = 3  # of each edge, the nearest graphs without it
+
+
+@dataclass(frozen=True)
+class Leftover:
+    """Dependence that remains between nodes: its size over the noise, and whether chance may do."""
+
+    misfit: float
+    p_value: float
+    fits: bool
+    excess: float = 0.0  # beyond the noise, as the gain that is still to be had at a node
+
+
+def leftover(search: Search, graph: Graph) -> Leftover:
+    """A portmanteau test of the disturbances of different nodes, with robust variances."""
+    design, n = search.design, len(graph)
+    scores = np.zeros((n, design.values.shape[1]), np.float32)
+    for node, equation in search.fitted(graph).items():
+        precisions = search.equations.row_costs(equation)[1]
+        score = search.equations.disturbances(equation) * precisions
+        scores[node, design.rows] = score / score.std()
+    squares, found = scores**2, []
+    for delay in (0, *range(design.delays[1], design.delays[1] + design.lags + 1)):
+        early = slice(scores.shape[1] - delay)
+        ratios = (scores[:, delay:] @ scores[:, early].T) ** 2
+        ratios /= squares[:, delay:] @ squares[:, early].T + 1e-30
+        found.append(ratios[~np.eye(n, dtype=bool)] if delay else ratios[np.triu_indices(n, 1)])
+    ratios = np.concatenate(found).astype(float)
+    overall = stats.chi2.sf(ratios.sum(), len(ratios))
+    worst = len(ratios) * stats.chi2.sf(ratios.max(), 1)
+    excess = float(ratios.sum() - len(ratios)) / len(design) / n
+    fits = worst > REJECTED and (overall > REJECTED or ratios.mean() < TOLERATED)
+    return Leftover(float(ratios.mean()), float(min(overall, worst)), bool(fits), excess)
+
+
+def without_proxies(search: Search, graph: Graph, least: float) -> Graph:
+    """The graph less the edges that gain under ``least`` once all the other nodes are known.
+
+    Such an edge stands for a cause that many nodes share, such as the weather, or for a neighbour
+    that is measured with noise. Knowing a common child can hide a true edge, so an edge that gains
+    enough without those stays too.
+    """
+    design, n = search.design, len(graph)
+    count = design.width * (design.lags + 1)
+    precision = np.linalg.inv(design.calm_moments)
+
+    def gain(node: int, source: int, unknown: list[int]) -> float:
+        kept = [node, *design.of(source, True)]
+        hidden = [column for child in unknown for column in range(child, count, design.width)]
+        block = given(precision, kept, hidden) if hidden else precision[np.ix_(kept, kept)]
+        return float(np.log(block[0, 0] * np.linalg.inv(block)[0, 0]))
+
+    def stays(node: int, source: int) -> bool:
+        if source >= n or search.allowed.required[node, source]:
+            return True
+        shared = [k for k in range(n) if {node, source} <= dict(graph[k]).keys()]
+        return max(gain(node, source, []), gain(node, source, shared)) > least
+
+    return tuple(tuple(p for p in parents if stays(i, p[0])) for i, parents in enumerate(graph))
+
+
+def held_out(design: Design, graph: Graph, robust: bool) -> tuple[float, float]:
+    """The mean share of a node's variance beyond its own past that its parents predict.
+
+    The weights are fitted to alternate blocks of rows and tried on the others, both ways round.
+    The first share uses the parents' present row too, and the second only their past.
+    """
+    blocks = np.array_split(design.rows, BLOCKS)
+    halves = [design.on(np.concatenate(blocks[start::2])) for start in (0, 1)]
+    moments = [half.calm_moments if robust else half.moments for half in halves]
+
+    def error(node: int, extra: list[int]) -> float:
+        columns, total = design.own(node) + extra, 0.0
+        for fitted, tried in (moments, moments[::-1]):
+            weights = np.linalg.inv(fitted[np.ix_(columns, columns)])[0]
+            total += weights @ tried[np.ix_(columns, columns)] @ weights / weights[0] ** 2
+        return total
+
+    shares = []
+    for node, parents in enumerate(graph):
+        drivers = [c for p in parents if p[0] >= len(graph) for c in design.of(*p)]
+        options = (
+            [c for j, now in parents if j < len(graph) for c in design.of(j, now and present)]
+            for present in (True, False)
+        )
+        shares.append([1 - error(node, drivers + c) / error(node, drivers) for c in options])
+    present, past = np.mean(shares, axis=0)
+    return float(present), float(past)
+
+
+def stability(search: Search, graph: Graph, rng: np.random.Generator) -> Array | None:
+    """The share of resamples of whole blocks in which each edge beats its nearest rivals.
+
+    A rival drops the edge, turns it, or puts another in its place. Each block's cost is kept from
+    the fit to all the rows, so nothing is fitted again. ``None`` if time ran out.
+    """
+    n, rows = len(graph), len(search.design)
+    starts = np.arange(BLOCKS) * rows // BLOCKS
+    counts = rng.multinomial(BLOCKS, np.full(BLOCKS, 1 / BLOCKS), RESAMPLES)
+    totals: dict[Group, Array] = {}
+
+    def resampled(group: Group) -> Array:
+        if group not in totals:
+            equations = search.equations.fit(group).equations.values()
+            costs = sum(search.equations.row_costs(equation)[0] for equation in equations)
+            blocks = np.add.reduceat(costs - np.mean(costs), starts) / rows
+            totals[group] = search.value(group) + counts @ blocks
+        return totals[group]
+
+    shares, present, fitted = np.zeros((n, n)), set(groups(graph)), search.fitted(graph)
+    for node, parents in enumerate(graph):
+        for source in (source for source, _ in parents if source < n):
+            if search.clock.expired:
+                return None
+            kept = np.ones(RESAMPLES)
+            for change in _rivals(search, graph, node, source):
+                parts = set(groups(changed(graph, change)))
+                for part in parts - present:
+                    search.equations.fit(part, fitted)
+                lead = sum(map(resampled, parts - present)) - sum(map(resampled, present - parts))
+                kept = np.minimum(kept, np.where(np.abs(lead) * rows < 1e-3, 0.5, lead > 0))
+            shares[node, source] = kept.mean()
+    return shares
+
+
+def _rivals(search: Search, graph: Graph, node: int, source: int) -> Iterator[Change]:
+    lacking = [{node: p} for _, p in search.moves(node, graph[node]) if source not in dict(p)]
+    yield from lacking[:_RIVALS]
+    turns = search.turns(graph, node, source, thorough=True)
+    yield from sorted(turns, key=search.apart)[:_RIVALS]

@@ -1,0 +1,179 @@
+"""Each node's equation, fitted by maximum likelihood, alone or with the others of its loop.
+
+    y_t = S y_t + (the node's own past, and its parents' past) + x_t
+
+The cost is twice the negative log-likelihood of a row. It is a sum over the nodes, less
+2 log|det(I - S)|, which is 0 unless edges within a row form a loop.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from digraphid.core import Array
+from digraphid.likelihood.series._bursts import Bursts
+from digraphid.likelihood.series._design import RIDGE, Design
+
+Parent = tuple[int, bool]  # a source, and whether it acts within the row as well as after a delay
+Parents = tuple[Parent, ...]
+Group = tuple[tuple[int, Parents], ...]  # one node with its parents, or all the nodes of a loop
+
+_STEPS, _LOOP_STEPS = 12, 60
+_PATIENCE = 8  # a loop is given up if so many more sweeps like the last would not reach its goal
+_SETTLED = 0.5  # a fall in deviance, in one step, that no decision depends on
+
+
+@dataclass(frozen=True)
+class Equation:
+    """``coefficients @ columns`` is the node's disturbance, so the first coefficient is 1."""
+
+    columns: list[int]
+    coefficients: Array
+    information: Array  # the weighted mean products of the columns
+    cost: float
+
+    def effects(self, design: Design) -> Array:
+        """Slots x series: the weight of each column on the node."""
+        effects = np.zeros(design.constant + 1)
+        effects[self.columns[1:]] = -self.coefficients[1:]
+        return effects[:-1].reshape(-1, design.width)
+
+    def errors(self, design: Design) -> Array:
+        """The standard errors of ``effects``, were the model right."""
+        errors = np.zeros(design.constant + 1)
+        variances = np.diag(np.linalg.inv(self.information[1:, 1:])) / len(design)
+        errors[self.columns[1:]] = np.sqrt(np.abs(variances))
+        return errors[:-1].reshape(-1, design.width)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The equations of a group. ``volume`` is their 2 log|det(I - S)|."""
+
+    equations: dict[int, Equation]
+    volume: float
+
+    @property
+    def cost(self) -> float:
+        return sum(equation.cost for equation in self.equations.values()) - self.volume
+
+
+class Equations:
+    """Fits groups to one design, and remembers them."""
+
+    def __init__(self, design: Design, bursts: Bursts | None) -> None:
+        self.design, self.bursts = design, bursts
+        self._fitted: dict[Group, Fitted] = {}
+        self._missed: dict[Group, float] = {}  # the least that an abandoned loop might have cost
+
+    def columns(self, node: int, parents: Parents) -> list[int]:
+        return self.design.own(node) + [c for parent in parents for c in self.design.of(*parent)]
+
+    def fit(
+        self, group: Group, start: Mapping[int, Equation] | None = None, goal: float = np.inf
+    ) -> Fitted:
+        """A loop is fitted from the equations ``start``, and only roughly if far from ``goal``."""
+        if len(group) == 1:
+            if group not in self._fitted:
+                self._fitted[group] = self._alone(*group[0])
+        elif group not in self._fitted or (start and goal > self._missed.get(group, np.inf)):
+            self._fitted[group] = self._loop(group, start or {}, goal)
+        return self._fitted[group]
+
+    def disturbances(self, equation: Equation) -> Array:
+        return equation.coefficients @ self.design.columns(equation.columns)
+
+    def row_costs(self, equation: Equation) -> tuple[Array, Array]:
+        """Each row's part in the equation's cost, and its precision."""
+        squares = self.disturbances(equation) ** 2 + self._floor(equation.columns[0])
+        if self.bursts is None:
+            variance = squares.mean()
+            return np.log(variance) + squares / variance - 1, np.full(len(squares), 1 / variance)
+        deviances, precisions, _ = self.bursts.weigh(squares)
+        sizes = self.bursts.sizes
+        return np.repeat(deviances / sizes, sizes), np.repeat(precisions, sizes)
+
+    def _floor(self, node: int) -> float:
+        """No series is predicted more finely than it was rounded. Else flat spells would rule."""
+        return 0.0 if self.bursts is None else self.design.rounding[node] + RIDGE
+
+    def _alone(self, node: int, parents: Parents) -> Fitted:
+        row = _Reweighted(self, self.columns(node, parents))
+        cost = np.inf
+        for _ in range(1 if self.bursts is None else _STEPS):
+            last, cost = cost, row.step(np.eye(len(row.columns))[0])
+            if (last - cost) * len(self.design) < _SETTLED:
+                break
+        return Fitted({node: row.equation}, 0.0)
+
+    def _loop(self, group: Group, start: Mapping[int, Equation], goal: float) -> Fitted:
+        """The determinant is linear in each row of I - S, so each row's best has a closed form."""
+        nodes = [node for node, _ in group]
+        rows = [_Reweighted(self, self.columns(*member)) for member in group]
+        places = [np.equal.outer(row.columns, nodes).astype(float) for row in rows]
+        matrix, cost, volume = np.eye(len(nodes)), np.inf, 0.0
+        self._missed.pop(group, None)
+        for k, node in enumerate(nodes):
+            if node in start:
+                matrix[k] = rows[k].resume(start[node]) @ places[k]
+        for _ in range(_LOOP_STEPS):
+            last, cost = cost, 0.0
+            for k, row in enumerate(rows):
+                cost += row.step(places[k] @ np.linalg.solve(matrix, np.eye(len(nodes))[k]))
+                matrix[k] = row.equation.coefficients @ places[k]
+            volume = 2 * np.linalg.slogdet(matrix)[1]
+            cost -= volume
+            if (last - cost) * len(self.design) < _SETTLED:
+                break
+            if (hope := cost - _PATIENCE * (last - cost)) > goal:
+                self._missed[group] = hope
+                break
+        if np.abs(np.linalg.eigvals(np.eye(len(nodes)) - matrix)).max() >= 1:
+            volume = -np.inf  # a loop that amplifies would never settle within a row
+        return Fitted({node: row.equation for node, row in zip(nodes, rows, strict=True)}, volume)
+
+
+class _Reweighted:
+    """One equation on its way to the maximum, by iteratively reweighted least squares."""
+
+    equation: Equation
+
+    def __init__(self, equations: Equations, columns: list[int]) -> None:
+        design = equations.design
+        self.columns, self._bursts = columns, equations.bursts
+        self._floor = equations._floor(columns[0])
+        self._precisions: Array | None = None
+        self._scale: float | None = None
+        moments = design.moments if self._bursts is None else design.calm_moments
+        self._information = moments[np.ix_(columns, columns)]
+        if self._bursts is not None:
+            self._table = design.columns(columns)
+
+    def resume(self, earlier: Equation) -> Array:
+        """Start from the coefficients that an earlier equation has for these columns."""
+        known = dict(zip(earlier.columns, earlier.coefficients, strict=True))
+        coefficients = np.array([known.get(column, 0.0) for column in self.columns])
+        if self._bursts is not None:
+            squares = (coefficients @ self._table) ** 2 + self._floor
+            _, self._precisions, self._scale = self._bursts.weigh(squares)
+        return coefficients
+
+    def step(self, cofactors: Array) -> float:
+        """Lower the cost less 2 log|cofactors @ coefficients|, and return the cost."""
+        information = self._information
+        if self._bursts is not None and self._precisions is not None:
+            weighted = self._table * np.repeat(self._precisions, self._bursts.sizes)
+            information = weighted @ self._table.T / weighted.shape[1]
+            information.flat[:: len(information) + 1] += RIDGE * information[0, 0]
+        coefficients = np.linalg.solve(information, cofactors)
+        coefficients /= coefficients[0]
+        variance = coefficients @ information @ coefficients
+        if self._bursts is None:
+            cost = np.log(variance)
+        else:
+            squares = (coefficients @ self._table) ** 2 + self._floor
+            deviances, self._precisions, self._scale = self._bursts.weigh(squares, self._scale)
+            cost = deviances.sum() / len(squares)
+        self.equation = Equation(self.columns, coefficients, information / variance, float(cost))
+        return float(cost)

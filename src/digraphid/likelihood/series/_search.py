@@ -1,0 +1,306 @@
+"""The search for each node's parents: add, drop, swap and turn edges while the cost falls."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, stats
+from scipy.sparse.csgraph import connected_components
+
+from digraphid.core import Array, Clock
+from digraphid.likelihood.series._design import given
+from digraphid.likelihood.series._equations import (
+    Equation,
+    Equations,
+    Fitted,
+    Group,
+    Parent,
+    Parents,
+)
+
+Graph = tuple[Parents, ...]
+Change = dict[int, Parents]
+
+_SHORTLIST = 4  # new parents of a node that are fitted in full, after screening by moments
+_SHAKES = 16  # turns that are forced, to leave a local minimum
+_TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Allowed:
+    """N x N masks, laid out as the shift: the signs that an edge may have, and if it must exist."""
+
+    positive: Array
+    negative: Array
+    required: Array
+
+
+def with_parent(parents: Parents, parent: Parent) -> Parents:
+    return tuple(sorted([*without(parents, parent[0]), parent]))
+
+
+def without(parents: Parents, source: int) -> Parents:
+    return tuple(parent for parent in parents if parent[0] != source)
+
+
+def changed(graph: Graph, change: Change) -> Graph:
+    return tuple(change.get(node, parents) for node, parents in enumerate(graph))
+
+
+def groups(graph: Graph) -> list[Group]:
+    """The nodes with their parents, gathered by the loops that edges within a row form."""
+    n = len(graph)
+    sources = [[j for j, now in parents if now and j < n] for parents in graph]
+    ends, flat = np.cumsum([0, *map(len, sources)]), [j for some in sources for j in some]
+    links = sparse.csr_array((np.ones(len(flat)), np.array(flat, np.int32), ends), shape=(n, n))
+    found: dict[int, list[tuple[int, Parents]]] = {}
+    for node, loop in enumerate(connected_components(links, connection="strong")[1].tolist()):
+        found.setdefault(loop, []).append((node, graph[node]))
+    return [tuple(members) for members in found.values()]
+
+
+def strongest_slot(effects: Array, now: bool, lags: int, positive: bool, negative: bool) -> int:
+    """Where a source acts most, given its effect in each slot; -1 if with a sign that is barred.
+
+    A source that acts within the row is also subtracted from the next, as the target's own past
+    already holds it. So there the sign is that of the present effect.
+    """
+    effects = effects[: lags + 1]
+    leading = effects[0] if now else effects[np.abs(effects).argmax()]
+    if not (positive if leading > 0 else negative):
+        return -1
+    slot = int((effects * np.sign(leading)).argmax())
+    total = effects.sum()
+    if positive and negative and total * leading < 0 and abs(total) > abs(effects[slot]):
+        return int(np.abs(effects).argmax())
+    return slot
+
+
+class Search:
+    """Minimises the cost plus a price for each edge: ``least_gain``, or what chance could gain."""
+
+    def __init__(
+        self,
+        equations: Equations,
+        allowed: Allowed,
+        least_gain: float,
+        error_rate: float,
+        clock: Clock,
+    ) -> None:
+        self.equations, self.allowed, self.clock = equations, allowed, clock
+        self.design = design = equations.design
+        self._n, self.least_gain = design.n_nodes, least_gain
+        level = error_rate / (design.n_nodes * design.width)
+        rows = len(design) / design.delays[1]  # forecasts over several rows overlap
+        self._chance = {
+            now: float(stats.chi2.isf(level, design.lags + now)) / rows for now in (False, True)
+        }
+        # The same again for the present, or a chance effect there would often ride on a true edge.
+        self._chance[True] = max(
+            self._chance[True], self._chance[False] + 0.5 * stats.chi2.isf(level, 1) / rows
+        )
+        self._values: dict[Group, tuple[Fitted, float]] = {}
+        self._moves: dict[tuple[int, Parents], list[tuple[float, Parents]]] = {}
+
+    @property
+    def start(self) -> Graph:
+        """The required edges alone."""
+        return tuple(
+            tuple((int(j), False) for j in np.flatnonzero(row)) for row in self.allowed.required
+        )
+
+    def run(self, graph: Graph, most_edges: float = np.inf, stages: int = 3) -> Graph:
+        """Descend by plain moves, then by thorough turns too, and then by closing loops too.
+
+        Loops come last, since a loop can also mimic a turn that is wanting.
+        """
+        for stage in range(stages):
+            if stage == 2:
+                graph = self._shaken(graph, most_edges)
+            while not self.clock.expired and self.count(graph) <= most_edges:
+                better = self._improved(graph, stage > 0, stage > 1)
+                if better is None:
+                    break
+                graph = better
+        return graph
+
+    def _shaken(self, graph: Graph, most_edges: float) -> Graph:
+        """Force the turns that cost least, one at a time, and let the rest of the graph settle."""
+        edges = [
+            (i, j) for i, parents in enumerate(graph) for j, now in parents if now and j < self._n
+        ]
+        losses = {}
+        for i, j in edges if len(edges) <= most_edges else ():
+            turn = min(self.turns(graph, i, j, False), key=self.apart, default=None)
+            if turn is not None and not self.clock.expired:
+                losses[i, j] = self.apart(turn) - self.apart({i: graph[i], j: graph[j]})
+        for i, j in sorted(losses, key=losses.__getitem__)[:_SHAKES]:
+            if (j, True) not in graph[i] or i in dict(graph[j]) or self.clock.expired:
+                continue
+            other = changed(graph, next(self.turns(graph, i, j, False)))
+            if len(groups(other)) < len(groups(graph)):
+                continue
+            while better := self._improved(other, True, False, held=(j, i)):
+                other = better
+            if self.total(other) < self.total(graph) - _TIE:
+                graph = other
+        return graph
+
+    def count(self, graph: Graph) -> int:
+        return sum(source < self._n for parents in graph for source, _ in parents)
+
+    def fitted(self, graph: Graph) -> dict[int, Equation]:
+        fits = (self.equations.fit(group).equations for group in groups(graph))
+        return dict(sorted(item for equations in fits for item in equations.items()))
+
+    def total(self, graph: Graph) -> float:
+        return sum(map(self.value, groups(graph)))
+
+    def value(self, group: Group) -> float:
+        """The cost and the prices of a group; infinite if an edge has a sign that is barred."""
+        fitted = self.equations.fit(group)
+        if self._values.get(group, (None,))[0] is not fitted:
+            barred = any(
+                self.slot(node, parent, fitted.equations[node]) < 0
+                and not self.allowed.required[node, parent[0]]
+                for node, parents in group
+                for parent in parents
+                if parent[0] < self._n
+            )
+            self._values[group] = fitted, np.inf if barred else fitted.cost + self._prices(group)
+        return self._values[group][1]
+
+    def _prices(self, group: Group) -> float:
+        """A loop pays as for one more edge: its freedom absorbs much that the model gets wrong."""
+        edges = sum(self.price(parent) for _, parents in group for parent in parents)
+        return edges + self.least_gain * (len(group) > 1)
+
+    def price(self, parent: Parent) -> float:
+        source, now = parent
+        extra = self.least_gain - self._chance[False] if source < self._n else 0.0
+        return self._chance[now] + max(extra, 0.0)
+
+    def slot(self, node: int, parent: Parent, equation: Equation) -> int:
+        source, now = parent
+        signs = self.allowed.positive[node, source], self.allowed.negative[node, source]
+        effects = equation.effects(self.design)[:, source]
+        return strongest_slot(effects, now, self.design.lags, *signs)
+
+    def turns(self, graph: Graph, node: int, source: int, thorough: bool) -> Iterator[Change]:
+        """The edge turned round; if ``thorough``, with either end's best further move too."""
+        if self.allowed.required[node, source] or not self._open(source, node):
+            return
+        fewer = without(graph[node], source)
+        for now in (True, False):
+            more = with_parent(graph[source], (node, now))
+            ends = [[fewer], [more]]
+            if thorough and now and (source, True) in graph[node]:
+                ends[0] += self._best(node, fewer, source)
+                ends[1] += self._best(source, more, node)
+            yield from ({node: a, source: b} for a in ends[0] for b in ends[1])
+
+    def moves(self, node: int, parents: Parents) -> list[tuple[float, Parents]]:
+        """The node's neighbouring sets of parents, best first, with their values outside a loop."""
+        if (node, parents) not in self._moves:
+            options = [with_parent(parents, new) for new in self._shortlist(node, parents)]
+            for source, now in parents:
+                options.append(with_parent(parents, (source, not now)))
+                if source >= self._n or not self.allowed.required[node, source]:
+                    fewer = without(parents, source)
+                    rival = [new for new in self._shortlist(node, fewer) if new[0] != source][:1]
+                    options += [fewer, *(with_parent(fewer, new) for new in rival)]
+            self._moves[node, parents] = sorted((self._alone(node, p), p) for p in options)
+        return self._moves[node, parents]
+
+    def _best(self, node: int, parents: Parents, other: int) -> list[Parents]:
+        """The best move that leaves the edge from ``other`` as it is, if it gains."""
+        now, present = self._alone(node, parents), dict(parents).get(other)
+        moves = self.moves(node, parents)
+        return [p for value, p in moves if value < now and dict(p).get(other) == present][:1]
+
+    def apart(self, change: Change) -> float:
+        """The value of the changed nodes, were none of them in a loop."""
+        return sum(self._alone(*member) for member in change.items())
+
+    def _alone(self, node: int, parents: Parents) -> float:
+        return self.value(((node, parents),))
+
+    def _open(self, node: int, source: int) -> bool:
+        allowed = self.allowed
+        return source >= self._n or allowed.positive[node, source] or allowed.negative[node, source]
+
+    def _shortlist(self, node: int, parents: Parents) -> list[Parent]:
+        """The new parents that promise most, by least squares on the moments."""
+        design, n = self.design, self._n
+        moments = design.moments if self.equations.bursts is None else design.calm_moments
+        known = self.equations.columns(node, parents)[1:]
+        taken = {node, *(source for source, _ in parents)}
+        sources = np.array([j for j in range(design.width) if j not in taken], dtype=int)
+        solved = np.linalg.solve(moments[np.ix_(known, known)], moments[known])
+        variance, found = given(moments, [node], known)[0, 0], []
+        for now in (True, False):
+            columns = np.array(design.of(0, now)) + sources[:, None]
+            across = moments[known][:, columns]
+            blocks = moments[columns[:, :, None], columns[:, None, :]]
+            blocks = blocks - np.einsum("ksa,ksb->sab", across, solved[:, columns])
+            scores = moments[node, columns] - np.einsum("ksa,k->sa", across, solved[:, node])
+            effects = np.linalg.solve(blocks, scores[:, :, None])[:, :, 0]
+            shares = (effects * scores).sum(axis=1) / variance
+            leading = effects[np.arange(len(sources)), 0 if now else np.abs(effects).argmax(axis=1)]
+            signs = self.allowed.positive[node], self.allowed.negative[node]
+            inner = np.minimum(sources, n - 1)
+            fine = (sources >= n) | np.where(leading > 0, signs[0][inner], signs[1][inner])
+            order = [k for k in np.argsort(-shares, kind="stable") if fine[k]]
+            for k in order[: _SHORTLIST if now else _SHORTLIST // 2]:
+                if shares[k] > self._chance[now] / 4:
+                    found.append((self._chance[now] - shares[k], (int(sources[k]), now)))
+        return [parent for _, parent in sorted(found)]
+
+    def _changes(self, graph: Graph, thorough: bool) -> Iterator[Change]:
+        for node, parents in enumerate(graph):
+            if self.clock.expired:
+                return
+            yield from ({node: other} for _, other in self.moves(node, parents))
+            for source, _ in parents:
+                if source < self._n:
+                    yield from self.turns(graph, node, source, thorough)
+
+    def _improved(
+        self, graph: Graph, thorough: bool, loops: bool, held: tuple[int, int] | None = None
+    ) -> Graph | None:
+        """The best neighbour, if it is better. Loops are fitted only for changes that promise."""
+        present = groups(graph)
+        total = sum(map(self.value, present))
+        alone = [self.equations.fit((member,)).cost for member in enumerate(graph)]
+        values = [c + sum(map(self.price, p)) for c, p in zip(alone, graph, strict=True)]
+        loop_of = {node: group for group in present if len(group) > 1 for node, _ in group}
+        hopes = []
+        for change in self._changes(graph, thorough):
+            if held and held[0] in change and held[1] not in dict(change[held[0]]):
+                continue
+            hope = sum(values[node] for node in change) - self.apart(change)
+            broken = {
+                loop_of[node]
+                for node, new in change.items()
+                if node in loop_of
+                and any(loop_of.get(j) is loop_of[node] for j, _ in set(graph[node]) - set(new))
+            }
+            hope += sum(self.value(loop) - sum(values[i] for i, _ in loop) for loop in broken)
+            if hope > _TIE:
+                hopes.append((hope, change))
+        best, gain = None, _TIE
+        for hope, change in sorted(hopes, key=lambda pair: -round(pair[0], 10)):
+            if hope <= gain or self.clock.expired:
+                break
+            parts = groups(other := changed(graph, change))
+            if not loops and len(parts) < len(present):
+                continue
+            if new_loops := [part for part in parts if len(part) > 1 and part not in present]:
+                start = self.fitted(graph)
+                rest = sum(self.value(part) for part in parts if part not in new_loops)
+                goal = total - gain - rest - self._prices(new_loops[0])
+                for loop in new_loops:
+                    self.equations.fit(loop, start, np.inf if new_loops[1:] else goal)
+            if (fall := total - sum(map(self.value, parts))) > gain + _TIE:
+                best, gain = other, fall
+        return best

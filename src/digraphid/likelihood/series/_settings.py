@@ -1,0 +1,60 @@
+"""What a caller may fix in the analysis of a series. ``None`` leaves it to the data."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from digraphid.core import (
+    InputError,
+    Labels,
+    finite_number,
+    node_index,
+    positive_number,
+    whole_number,
+)
+
+_LEAST = {"lags": 1, "memory": 1, "horizon": 1, "window": 0, "steps": 1}
+
+
+@dataclass(frozen=True)
+class Settings:
+    error_rate: float
+    lags: int | None = None
+    memory: int | None = None
+    horizon: int | None = None
+    window: int | None = None
+    steps: int | None = None
+    least_gain: float | None = None
+    log: bool | Labels | None = None
+    trend: bool | None = None
+    cycles: tuple[float, ...] | None = None
+
+
+def checked_settings(labels: Labels, **given: Any) -> Settings:
+    given = {name: value for name, value in given.items() if value is not None}
+    for name in _LEAST.keys() & given.keys():
+        given[name] = whole_number(given[name], name, least=_LEAST[name])
+    if not 0 < finite_number(given.get("error_rate"), "error_rate") < 0.5:
+        raise InputError(f"error_rate must be between 0 and 0.5, not {given['error_rate']!r}.")
+    if "least_gain" in given:
+        given["least_gain"] = positive_number(given["least_gain"], "least_gain", or_zero=True)
+    if not isinstance(given.get("trend", False), bool | np.bool_):
+        raise InputError(f"trend must be True or False, not {given['trend']!r}.")
+    if not isinstance(given.get("log", False), bool):
+        given["log"] = tuple(labels[node_index(node, labels)] for node in _listed(given["log"]))
+    if "cycles" in given:
+        periods = [] if given["cycles"] is False else _listed(given["cycles"])
+        given["cycles"] = tuple(finite_number(period, "A period in cycles") for period in periods)
+        if min(given["cycles"], default=2) < 2:
+            raise InputError("cycles must list periods of at least 2 rows, or be [] for none.")
+    if given.get("steps", 1) > 1 and any(
+        given.get(k, 1) > 1 for k in ("lags", "memory", "horizon")
+    ):
+        raise InputError("With steps above 1, lags, memory and horizon must be 1.")
+    return Settings(**given)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]

@@ -1,0 +1,64 @@
+"""Tests of the graph of a series, which are of use even where the model is only roughly right."""
+
+import numpy as np
+
+from digraphid.likelihood import Finding, Findings, SeriesAnalysis, agreement
+from digraphid.methods import Fit
+
+_STABLE = 0.9  # the share of resamples in which a stable edge is chosen
+_MOSTLY = 0.9  # the share of stable edges, which leaves a margin over what "supported" should mean
+_FEWEST = 200  # rows below which the tests of what is left over have little power
+_SAME_EDGES = 0.94
+_MOVED = 5  # standard errors, by which constraints may move a weight
+
+
+def series_graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
+    assert fit.support is not None
+    left, count = analysis.leftover, int(analysis.support.sum())
+    yield {
+        "held_out_share": analysis.explained,
+        "held_out_forecast_share": analysis.forecast,
+        "graph_misfit": left.misfit,
+        "graph_p_value": left.p_value,
+    }
+    doubts = []
+    if not left.fits:
+        doubts.append(
+            "The model is only roughly right: some dependence between the nodes is left over. So "
+            "only strong edges were kept, and even a stable one may stand for a cause that was not "
+            "recorded, or point the wrong way."
+            if count
+            else "The nodes depend on each other, but in no way that a strong edge explains."
+        )
+    if not count:
+        yield Finding("ambiguous", "No edge stands out from the noise.")
+        yield from (Finding("ambiguous", doubt) for doubt in doubts)
+        return
+    edges = fit.support & ~np.eye(len(fit.support), dtype=bool)
+    moved = np.abs(fit.shift - analysis.shift) > _MOVED * analysis.stderr
+    if agreement(edges, analysis.support) < _SAME_EDGES or (moved & analysis.support).any():
+        doubts.append(
+            "The constraints or the threshold keep this graph from the one that fits best."
+        )
+    if analysis.rows < _FEWEST:
+        doubts.append(f"The tests need {_FEWEST} rows, and there are only {analysis.rows}.")
+    if analysis.stability is not None:
+        stable = int((analysis.stability[analysis.support] >= _STABLE).sum())
+        yield {"stable_share": stable / count}
+        yield Finding(
+            "supported" if stable >= _MOSTLY * count else "ambiguous",
+            f"{stable} of the {count} edges keep their place and direction in at least "
+            f"{_STABLE:.0%} of resamples of whole blocks of rows (stability).",
+        )
+    yield Finding(
+        "supported" if analysis.explained > 0 else "ambiguous" if left.fits else "misfit",
+        f"In held-out rows, a node's parents predict {_share(analysis.explained)} of the variance "
+        f"that its own past leaves; from earlier rows alone, {_share(analysis.forecast)}.",
+    )
+    yield from (Finding("ambiguous", doubt) for doubt in doubts)
+    if left.fits:
+        yield Finding("supported", "The graph leaves no dependence between the nodes but noise.")
+
+
+def _share(share: float) -> str:
+    return "none" if share <= 0 else f"{share:.0%}" if share >= 0.1 else f"{share:.1%}"
