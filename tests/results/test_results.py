@@ -46,8 +46,9 @@ def ring(labels=MARKUP, **changes):
 
 
 def assert_same(found, wanted):
-    for name in ("shift", "filter", "support", "stderr", "stability"):
+    for name in ("shift", "filter", "support", "stderr", "stability", "lag"):
         np.testing.assert_array_equal(getattr(found, name), getattr(wanted, name), strict=True)
+    assert found.nodes.equals(wanted.nodes)
     for name in ("labels", "method", "parameters", "status", "diagnostics"):
         assert repr(getattr(found, name)) == repr(getattr(wanted, name))
 
@@ -93,6 +94,8 @@ def test_version_1_still_loads():
 
 def test_version_2_still_loads(tmp_path):
     wanted = ring(("Zürich", "007", 7, ("a", 1)), stability=np.arange(16).reshape(4, 4) / 16)
+    nodes = {"self_weight": np.arange(4) / 4, "noise": np.ones(4)}
+    wanted = dataclasses.replace(wanted, lag=np.arange(16).reshape(4, 4), node_figures=nodes)
     assert_same(dg.load(Path(__file__).with_name("saved") / "version-2.npz"), wanted)
     wanted.save(tmp_path / "g.npz")
     assert_same(dg.load(tmp_path / "g.npz"), wanted)

@@ -266,7 +266,8 @@ def _drivers(
     inputs = [table(item) for item in inputs] if isinstance(inputs, list) else table(inputs)
     first = inputs[0] if isinstance(inputs, list) and inputs else inputs
     columns = list(getattr(first, "columns", ()))
-    found, own = _runs(inputs, *(c if c in columns else None for c in (time, by)), "the inputs")
+    time, by = (name if name in columns else None for name in (time, by))
+    found, own = _runs(inputs, time, by, "the inputs")
     if len(found) != len(runs):
         raise InputError(
             f"The series has {len(runs)} runs and the inputs have {len(found)}. Give the inputs of "

@@ -234,7 +234,7 @@ def _row_by_row(
     surprises += design.rounding[: design.n_nodes, None] + 1e-10
     bursts = likeliest_bursts(surprises, design.rows, settings.window, needed=linked)
     del surprises
-    equations, rough = Equations(design, bursts), []
+    equations, rough = Equations(design, bursts), list[_Found]()
     least_gain = chosen.least_gain if settings.least_gain is None else settings.least_gain
     for allowed in options:
         search = Search(equations, allowed, least_gain, settings.error_rate, clock)

@@ -15,6 +15,7 @@ from digraphid.likelihood.series._search import Change, Graph, Search, changed, 
 
 REJECTED = 1e-4  # a p-value so low that a right model is all but never refused
 TOLERATED = 1.25  # times the noise: many rows reject even a harmless departure from the model
+_FAR = 50  # a deviance by which a rival that is behind almost never wins a resample
 _RIVALS = 3  # of each edge, the nearest graphs without it
 
 
@@ -124,7 +125,8 @@ def stability(search: Search, graph: Graph, rng: np.random.Generator) -> Array |
             totals[group] = search.value(group) + counts @ blocks
         return totals[group]
 
-    shares, present, fitted = np.zeros((n, n)), set(groups(graph)), search.fitted(graph)
+    shares, present = np.zeros((n, n)), set(groups(graph))
+    goal = search.total(graph) + _FAR / rows
     for node, parents in enumerate(graph):
         for source in (source for source, _ in parents if source < n):
             if search.clock.expired:
@@ -132,8 +134,8 @@ def stability(search: Search, graph: Graph, rng: np.random.Generator) -> Array |
             kept = np.ones(RESAMPLES)
             for change in _rivals(search, graph, node, source):
                 parts = set(groups(changed(graph, change)))
-                for part in parts - present:
-                    search.equations.fit(part, fitted)
+                if any(len(part) > 1 for part in parts - present):
+                    search.refitted(graph, change, goal)
                 lead = sum(map(resampled, parts - present)) - sum(map(resampled, present - parts))
                 kept = np.minimum(kept, np.where(np.abs(lead) * rows < 1e-3, 0.5, lead > 0))
             shares[node, source] = kept.mean()

@@ -123,7 +123,7 @@ def has_trend(values: Array, series: Series) -> bool:
             column - (np.bincount(own, column) / count)[own]
             for column in (series.ticks[known], line[known], line[known + 1])
         )
-        past = past / max(np.linalg.norm(past), 1e-300)
+        past = past / (np.linalg.norm(past) or 1)
         time, now = time - past * (past @ time), now - past * (past @ now)
         if (time @ now) ** 2 * len(known) > _TREND_ERRORS**2 * (time @ time) * (now @ now):
             return True

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -83,11 +84,11 @@ class Design:
             products, start = products + block @ block.T, start + block.shape[1]
         return self._mean(products)
 
-    def _mean(self, products: Array) -> Array:
+    def _mean(self, products: Any) -> Array:
         return products / len(self) + RIDGE * np.eye(self.constant + 1)
 
 
-def given(moments: Array, kept: Sequence[int] | Array, known: Sequence[int] | Array) -> Array:
+def given(moments: Array, kept: Any, known: Any) -> Array:
     """The moments of the columns ``kept``, less what the ``known`` ones predict of them."""
     across = moments[np.ix_(known, kept)]
     explained = across.T @ np.linalg.solve(moments[np.ix_(known, known)], across)

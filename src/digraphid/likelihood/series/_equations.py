@@ -6,7 +6,7 @@ The cost is twice the negative log-likelihood of a row. It is a sum over the nod
 2 log|det(I - S)|, which is 0 unless edges within a row form a loop.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,6 +81,22 @@ class Equations:
             self._fitted[group] = self._loop(group, start or {}, goal)
         return self._fitted[group]
 
+    def nudged(self, loop: Group, start: Mapping[int, Equation], moving: Collection[int]) -> float:
+        """A quick bound on a loop's cost: only the ``moving`` nodes leave their ``start``."""
+        nodes = [node for node, _ in loop]
+        rows = {
+            k: _Reweighted(self, self.columns(*member))
+            for k, member in enumerate(loop)
+            if member[0] in moving
+        }
+        matrix = np.array([_present(start[i].columns, start[i].coefficients, nodes) for i in nodes])
+        costs = [start[node].cost for node in nodes]
+        for k, row in rows.items():
+            matrix[k] = _present(row.columns, row.resume(start[nodes[k]]), nodes)
+        for k, row in [*rows.items()] * 2:
+            costs[k] = row.step_in_loop(matrix, k, nodes)
+        return sum(costs) - _volume(matrix)
+
     def disturbances(self, equation: Equation) -> Array:
         return equation.coefficients @ self.design.columns(equation.columns)
 
@@ -111,27 +127,33 @@ class Equations:
         """The determinant is linear in each row of I - S, so each row's best has a closed form."""
         nodes = [node for node, _ in group]
         rows = [_Reweighted(self, self.columns(*member)) for member in group]
-        places = [np.equal.outer(row.columns, nodes).astype(float) for row in rows]
-        matrix, cost, volume = np.eye(len(nodes)), np.inf, 0.0
+        matrix, cost = np.eye(len(nodes)), np.inf
         self._missed.pop(group, None)
         for k, node in enumerate(nodes):
             if node in start:
-                matrix[k] = rows[k].resume(start[node]) @ places[k]
+                matrix[k] = _present(rows[k].columns, rows[k].resume(start[node]), nodes)
         for _ in range(_LOOP_STEPS):
-            last, cost = cost, 0.0
-            for k, row in enumerate(rows):
-                cost += row.step(places[k] @ np.linalg.solve(matrix, np.eye(len(nodes))[k]))
-                matrix[k] = row.equation.coefficients @ places[k]
-            volume = 2 * np.linalg.slogdet(matrix)[1]
-            cost -= volume
+            costs = [row.step_in_loop(matrix, k, nodes) for k, row in enumerate(rows)]
+            last, cost = cost, sum(costs) - 2 * np.linalg.slogdet(matrix)[1]
             if (last - cost) * len(self.design) < _SETTLED:
                 break
             if (hope := cost - _PATIENCE * (last - cost)) > goal:
                 self._missed[group] = hope
                 break
-        if np.abs(np.linalg.eigvals(np.eye(len(nodes)) - matrix)).max() >= 1:
-            volume = -np.inf  # a loop that amplifies would never settle within a row
-        return Fitted({node: row.equation for node, row in zip(nodes, rows, strict=True)}, volume)
+        equations = {node: row.equation for node, row in zip(nodes, rows, strict=True)}
+        return Fitted(equations, _volume(matrix))
+
+
+def _present(columns: list[int], coefficients: Array, nodes: list[int]) -> Array:
+    """An equation's row of I - S, among these nodes."""
+    return coefficients @ np.equal.outer(columns, nodes)
+
+
+def _volume(matrix: Array) -> float:
+    """2 log|det(I - S)|, unless the loop amplifies, and so would never settle within a row."""
+    if np.abs(np.linalg.eigvals(np.eye(len(matrix)) - matrix)).max() >= 1:
+        return -np.inf
+    return float(2 * np.linalg.slogdet(matrix)[1])
 
 
 class _Reweighted:
@@ -158,6 +180,13 @@ class _Reweighted:
             squares = (coefficients @ self._table) ** 2 + self._floor
             _, self._precisions, self._scale = self._bursts.weigh(squares)
         return coefficients
+
+    def step_in_loop(self, matrix: Array, k: int, nodes: list[int]) -> float:
+        """Step as row k of ``matrix``, which is I - S among the ``nodes``, and write it there."""
+        cofactors = np.linalg.solve(matrix, np.eye(len(nodes))[k])
+        cost = self.step(np.equal.outer(self.columns, nodes) @ cofactors)
+        matrix[k] = _present(self.columns, self.equation.coefficients, nodes)
+        return cost
 
     def step(self, cofactors: Array) -> float:
         """Lower the cost less 2 log|cofactors @ coefficients|, and return the cost."""

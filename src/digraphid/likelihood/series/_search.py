@@ -23,6 +23,7 @@ Change = dict[int, Parents]
 
 _SHORTLIST = 4  # new parents of a node that are fitted in full, after screening by moments
 _SHAKES = 16  # turns that are forced, to leave a local minimum
+_LOOP_TRIALS = 5  # changes to loops that are fitted in full, before the search stops
 _TIE = 1e-9
 
 
@@ -100,6 +101,7 @@ class Search:
             self._chance[True], self._chance[False] + 0.5 * stats.chi2.isf(level, 1) / rows
         )
         self._values: dict[Group, tuple[Fitted, float]] = {}
+        self._falls: dict[tuple[tuple[int, Parents, Parents], ...], float] = {}
         self._moves: dict[tuple[int, Parents], list[tuple[float, Parents]]] = {}
 
     @property
@@ -115,7 +117,7 @@ class Search:
         Loops come last, since a loop can also mimic a turn that is wanting.
         """
         for stage in range(stages):
-            if stage == 2:
+            if stage == 2 and len(groups(graph)) == len(graph):
                 graph = self._shaken(graph, most_edges)
             while not self.clock.expired and self.count(graph) <= most_edges:
                 better = self._improved(graph, stage > 0, stage > 1)
@@ -167,10 +169,10 @@ class Search:
                 for parent in parents
                 if parent[0] < self._n
             )
-            self._values[group] = fitted, np.inf if barred else fitted.cost + self._prices(group)
+            self._values[group] = fitted, np.inf if barred else fitted.cost + self.prices(group)
         return self._values[group][1]
 
-    def _prices(self, group: Group) -> float:
+    def prices(self, group: Group) -> float:
         """A loop pays as for one more edge: its freedom absorbs much that the model gets wrong."""
         edges = sum(self.price(parent) for _, parents in group for parent in parents)
         return edges + self.least_gain * (len(group) > 1)
@@ -288,19 +290,51 @@ class Search:
             hope += sum(self.value(loop) - sum(values[i] for i, _ in loop) for loop in broken)
             if hope > _TIE:
                 hopes.append((hope, change))
-        best, gain = None, _TIE
+        best, gain, looped = None, _TIE, []
         for hope, change in sorted(hopes, key=lambda pair: -round(pair[0], 10)):
             if hope <= gain or self.clock.expired:
                 break
             parts = groups(other := changed(graph, change))
-            if not loops and len(parts) < len(present):
-                continue
-            if new_loops := [part for part in parts if len(part) > 1 and part not in present]:
-                start = self.fitted(graph)
-                rest = sum(self.value(part) for part in parts if part not in new_loops)
-                goal = total - gain - rest - self._prices(new_loops[0])
-                for loop in new_loops:
-                    self.equations.fit(loop, start, np.inf if new_loops[1:] else goal)
-            if (fall := total - sum(map(self.value, parts))) > gain + _TIE:
+            if any(len(part) > 1 and part not in present for part in parts):
+                looped += [(change, parts)] * (loops or len(parts) >= len(present))
+            elif (fall := total - sum(map(self.value, parts))) > gain + _TIE:
                 best, gain = other, fall
-        return best
+        return best or self._through_loops(graph, looped)
+
+    def _through_loops(
+        self, graph: Graph, options: list[tuple[Change, list[Group]]]
+    ) -> Graph | None:
+        """A better graph among changes that need loops fitted. That is dear, so the changes are
+        ranked by quick bounds, kept from earlier graphs while they serve, and a few are tried.
+        """
+        if not options:
+            return None
+        present, start, total = groups(graph), self.fitted(graph), self.total(graph)
+        keys = [tuple((i, graph[i], new) for i, new in change.items()) for change, _ in options]
+        stale = any(key in self._falls for key in keys)
+        for key, (change, parts) in zip(keys, options, strict=True):
+            if self.clock.expired:
+                return None
+            if key not in self._falls:
+                sources = {j for i, new in change.items() for j, _ in set(new) ^ set(graph[i])}
+                self._falls[key] = total - sum(
+                    self.equations.nudged(part, start, {*change, *sources}) + self.prices(part)
+                    if len(part) > 1 and part not in present
+                    else self.value(part)
+                    for part in parts
+                )
+        for k in sorted(range(len(keys)), key=lambda k: -self._falls[keys[k]])[:_LOOP_TRIALS]:
+            if self.refitted(graph, options[k][0], total) < total - _TIE:
+                return changed(graph, options[k][0])
+        self._falls.clear()
+        return self._through_loops(graph, options) if stale else None
+
+    def refitted(self, graph: Graph, change: Change, goal: float) -> float:
+        """The total after a change. A new loop is fitted only roughly if far above ``goal``."""
+        present, parts = groups(graph), groups(changed(graph, change))
+        loops = [part for part in parts if len(part) > 1 and part not in present]
+        rest = sum(self.value(part) for part in parts if part not in loops)
+        for loop in loops:
+            own = np.inf if loops[1:] else goal - rest - self.prices(loop)
+            self.equations.fit(loop, self.fitted(graph), own)
+        return rest + sum(map(self.value, loops))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import stats
 
 from digraphid.core import Array, Clock
 from digraphid.likelihood._stability import RESAMPLES
@@ -168,8 +168,8 @@ class SlowSampling:
                 best = min(best, self._selected(other), key=self.criterion)
         if steps is None:
             ladder = _LADDER[1:] if best.steps == 2 else _LADDER[-2::-1]
-            for other in ladder:
-                fit = self._selected(self._fitted(replace(best, steps=other)))
+            for count in ladder:
+                fit = self._selected(self._fitted(replace(best, steps=count)))
                 if self.criterion(fit) > self.criterion(best) + self.price:
                     break
                 if self.criterion(fit) < self.criterion(best) - self.price / 4:
@@ -208,7 +208,7 @@ class SlowSampling:
     def _residuals(self, fit: SlowFit) -> tuple[float, Array, Array, Array]:
         """The deviance, a whitener of the noise, and what is missed of transition and noise."""
         (transition, noise), _ = repeated(fit.step, None, fit.steps)
-        whitener = linalg.inv(np.linalg.cholesky(noise), check_finite=False)
+        whitener = np.linalg.inv(np.linalg.cholesky(noise))
         missed = whitener @ (self.transition - transition) @ self._root
         seen = whitener @ self.noise @ whitener.T + missed @ missed.T
         cost = np.trace(seen) - len(seen) - 2 * np.log(np.diag(whitener)).sum() - self.saturated
