@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from validation import accuracy, outputs_alone, scale, search_cases
+from validation import accuracy, outputs_alone, priors, rows, scale, search_cases
 
 
 def test_accuracy_in_quick_mode(tmp_path):
@@ -10,9 +10,9 @@ def test_accuracy_in_quick_mode(tmp_path):
         (tmp_path / f"{name}.csv").write_text(cycle)
     folder = str(tmp_path)
     accuracy.main(["--quick", "--real", folder, "--out", folder, "--cache", folder])
-    for name, rows in {"accuracy": 1, "accuracy_hard": 10, "accuracy_real": 4}.items():
+    for name, count in {"accuracy": 1, "accuracy_hard": 10, "accuracy_real": 4}.items():
         table = pd.read_csv(tmp_path / f"{name}.csv")
-        assert len(table) == rows and table["failed"].sum() == 0
+        assert len(table) == count and table["failed"].sum() == 0
         assert table["f_score"].mean() > 0.8
 
 
@@ -31,3 +31,12 @@ def test_the_other_studies_in_quick_mode(tmp_path, study, name):
     study.main(["--quick", "--out", str(tmp_path), "--cache", str(tmp_path)])
     table = pd.read_csv(tmp_path / f"{name}.csv")
     assert len(table) == 2 and table["failed"].sum() == 0 and table["f_score"].mean() > 0.8
+
+
+def test_the_studies_of_rows_and_priors_in_quick_mode(tmp_path):
+    for study in (rows, priors):
+        study.main(["--quick", "--out", str(tmp_path), "--cache", str(tmp_path)])
+    for name, count in {"rows": 1, "priors": 3}.items():
+        table = pd.read_csv(tmp_path / f"{name}.csv")
+        assert len(table) == count and table["f_score"].min() > 0.8
+    assert list(pd.read_csv(tmp_path / "priors_compare.csv")["rejected"]) == [0, 0, 1]

@@ -22,7 +22,7 @@ _READING = (
     *_SIDES,
     "time",
     *("by", "paired", "n_samples", "n_input_samples", "shrinkage", "row_id", "ignore", "keep"),
-    *("drop_missing", "encoding", "delimiter", "decimal", "header_row", "axes"),
+    *("drop_missing", "fill_missing", "encoding", "delimiter", "decimal", "header_row", "axes"),
 )
 _OWN_FLAGS = {"observations", "method", "constraints", "seed", "time_limit", "progress"}
 
@@ -80,6 +80,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--ignore", **columns, help="a column to leave out")
     add("--keep", **columns, help="a column that is a node, though it looks like a counter")
     add("--drop-missing", action="store_true", help="drop rows with a gap or with no partner")
+    add("--fill-missing", action="store_true", help="keep rows with gaps, and estimate those")
     add("--encoding", metavar="NAME", help="such as utf-8, cp1250 or shift_jis")
     add("--delimiter", metavar="MARK", help="one character, 'tab' or 'space'")
     add("--decimal", metavar="MARK", help="'point' or 'comma'")

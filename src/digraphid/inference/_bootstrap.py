@@ -9,12 +9,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from digraphid.core import Array, Clock, InputError, whole_number
-from digraphid.methods import run_method
+from digraphid.methods import METHODS, run_method
 from digraphid.model import Constraint
 from digraphid.observations import (
     Observations,
     require_observations,
     resampled,
+    screened,
 )
 
 
@@ -33,8 +34,9 @@ def bootstrap(
 
     Rows are reweighted at random within each process (the Bayesian bootstrap, which keeps
     covariances at full rank), and pairs stay together. Where only covariances were given, new
-    ones are drawn from their Wishart distribution. Rows are taken to be independent, except in a
-    series, where each resample is half of its blocks of consecutive rows.
+    ones are drawn from their Wishart distribution. Under the default method, wild rows are left out
+    first, and correlated rows are resampled at their effective count. In a series, each resample
+    is half of its blocks of consecutive rows.
 
     Args:
         observations, method, constraints, overrides: as for ``infer``.
@@ -60,6 +62,8 @@ def bootstrap(
     if n_jobs is not None and whole_number(n_jobs, "n_jobs", least=-1) == 0:
         raise InputError("n_jobs must be a number of workers, or -1 for every core.")
     rules = list(constraints) if isinstance(constraints, Iterable) else constraints
+    if METHODS.get(method) is METHODS["likelihood"]:  # a resample has no rows left to screen
+        observations = screened(observations, overrides).observations
     streams = np.random.SeedSequence(whole_number(seed, "seed", least=0)).spawn(count)
     try:
         parallel = Parallel(n_jobs, return_as="generator")

@@ -22,6 +22,7 @@ class Options:
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
     drop_missing: bool = False
+    fill_missing: bool = False
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None

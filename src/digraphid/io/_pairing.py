@@ -17,8 +17,8 @@ import pandas as pd
 
 from digraphid.core import Array, InputError, Labels
 from digraphid.io._names import listed, mismatch
-from digraphid.io._streams import Processes, Rows, Side, Tally, comparable, groups
-from digraphid.observations import Moments, Process
+from digraphid.io._streams import Processes, Rows, Side, Tally, comparable, groups, usable
+from digraphid.observations import Process, Recorder
 
 BUCKET_BYTES = 24_000_000
 _MOST_BUCKETS = 200  # each is an open file
@@ -30,7 +30,7 @@ class Pairing:
     def __init__(self, inputs: Side, outputs: Side) -> None:
         self._sides, self._options = (inputs, outputs), inputs.options
         self._processes = Processes(inputs.width, self._options)
-        self._moments: dict[int, Moments] = defaultdict(lambda: Moments(2 * inputs.width))
+        self._recorders: dict[int, Recorder] = defaultdict(lambda: Recorder(2 * inputs.width))
         self._gaps = Tally(self._options, "pairs of rows with missing values")
         self._strays = Tally(self._options, "rows that have no partner")
         self._by = [inputs.parts[0].identifiers[key] for key in inputs.identifiers]
@@ -59,7 +59,7 @@ class Pairing:
             x, y = x[n:] or next(xs, None), y[n:] or next(ys, None)
         if x is not None or y is not None:
             self._match_rest(chain([x] if x else [], xs), chain([y] if y else [], ys))
-        if self._stray is not None and not self._moments:
+        if self._stray is not None and not self._recorders:
             raise self._unmatched(self._stray)
         how = f"by {listed(self._by)}" if self._by else "in their order within each process"
         if any(part.identifiers for side in self._sides for part in side.parts):
@@ -67,7 +67,8 @@ class Pairing:
         self._gaps.report()
         self._strays.report()
         names = tuple(self._processes.names)
-        return [Process.of_pairs(self._moments[m]) for m in range(len(names))], names
+        records = (self._recorders[m].record(self._sides[1].place) for m in range(len(names)))
+        return list(map(Process.of_pairs, records)), names
 
     def _rows(self, side: int) -> Iterator[Rows]:
         for rows in self._sides[side].rows(self._processes):
@@ -77,13 +78,14 @@ class Pairing:
 
     def _add(self, process: Array, x: Array, y: Array, part: Array, numbers: Array) -> None:
         pairs = np.hstack([x, y])
-        complete = ~np.isnan(pairs).any(axis=1)
+        complete, places = usable(pairs, self._options), np.column_stack([part, numbers])
         if not complete.all():
             first = complete.argmin()
             place = "at " + self._sides[1].place(part[first], numbers[first])
             self._gaps.add(int((~complete).sum()), place)
         for number, which in groups(process):
-            self._moments[number].add(pairs[which[complete[which]]])
+            kept = which[complete[which]]
+            self._recorders[number].add(pairs[kept], places[kept])
 
     def _match_rest(self, xs: Iterable[Rows], ys: Iterable[Rows]) -> None:
         try:

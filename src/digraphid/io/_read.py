@@ -44,6 +44,7 @@ def read_observations(
     ignore: Names = (),
     keep: Names = (),
     drop_missing: bool = False,
+    fill_missing: bool = False,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -74,6 +75,7 @@ def read_observations(
         n_samples, n_input_samples, shrinkage: as in ``Observations.from_covariances``.
         row_id, ignore, keep: columns that identify a row, that are left out, and that are nodes.
         drop_missing: drop rows with missing values, and paired rows that have no partner.
+        fill_missing: keep rows with missing values, which are taken to be missing at random.
         encoding, delimiter, decimal: of text tables. By default they are detected.
         header_row: the row that names the columns, counted from 1; 0 if there is none.
         axes: the order of an array's axes, such as "NNM" or "MPN": M is the process, N the node
@@ -92,6 +94,7 @@ def read_observations(
         ignore=ignore,
         keep=keep,
         drop_missing=drop_missing,
+        fill_missing=fill_missing,
         encoding=encoding,
         delimiter=delimiter,
         decimal=decimal,

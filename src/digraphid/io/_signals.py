@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,8 @@ import pandas as pd
 from digraphid.core import Array, InputError, Labels
 from digraphid.io._cells import trimmed
 from digraphid.io._names import differences, positions
-from digraphid.io._streams import Processes, Side, Tally, comparable, groups
-from digraphid.observations import KEPT_ROWS, Moments, Signal
+from digraphid.io._streams import Processes, Side, Tally, comparable, groups, usable
+from digraphid.observations import KEPT_ROWS, Recorder, Signal
 
 
 @dataclass(frozen=True)
@@ -26,24 +25,28 @@ class Found:
 
 def from_samples(side: Side) -> list[Found]:
     processes = Processes(side.width, side.options)
-    moments: dict[int, Moments] = defaultdict(lambda: Moments(side.width))
+    recorders: dict[int, Recorder] = defaultdict(lambda: Recorder(side.width))
     keys: dict[int, list[Array]] = defaultdict(list)
     gaps = Tally(side.options, "rows with missing values")
     for rows in side.rows(processes):
-        complete: Any = ~np.isnan(rows.values).any(axis=1)
+        complete, places = (
+            usable(rows.values, side.options),
+            np.column_stack([rows.part, rows.numbers]),
+        )
         if not complete.all():
             first = complete.argmin()
             gaps.add(int((~complete).sum()), side.place(rows.part[first], rows.numbers[first]))
         for number, which in groups(rows.process):
             which = which[complete[which]]
-            moments[number].add(rows.values[which])
-            if side.identifiers and moments[number].count <= KEPT_ROWS:
+            recorders[number].add(rows.values[which], places[which])
+            if side.identifiers and recorders[number].count <= KEPT_ROWS:
                 keys[number].append(comparable(rows.keys[which]))
             else:
                 keys.pop(number, None)
     gaps.report()
+    signals = [Signal.of(recorders[m].record(side.place)) for m in range(len(processes.names))]
     return [
-        Found(name, Signal.of(moments[m]), np.concatenate(keys[m]) if m in keys else None)
+        Found(name, signals[m], np.concatenate(keys[m]) if m in keys else None)
         for m, name in enumerate(processes.names)
     ]
 

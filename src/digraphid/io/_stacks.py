@@ -41,10 +41,11 @@ class Matrix(Part):
                 i, j = np.argwhere(bad)[0]
                 node = f"column {j + 1}" if self.labels is None else f"node {self.labels[j]!r}"
                 droppable = self._gaps is not None and np.isnan(values[i, j])
+                remedies = ", drop every such row with --drop-missing, or use --fill-missing"
                 raise InputError(
                     f"{self.where}, process {self.name!r}, row {start + i + 1}, {node}: "
                     f"{values[i, j]} is not a finite number (NaN or infinity). Correct it"
-                    f"{', or drop every such row with --drop-missing' * bool(droppable)}."
+                    f"{remedies * bool(droppable)}."
                 )
             yield Block(values, np.arange(start + 1, start + len(values) + 1))
 

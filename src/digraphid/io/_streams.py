@@ -145,6 +145,12 @@ def comparable(keys: Array) -> Array:
     return np.fromiter((folded(key).removesuffix(" 00:00:00") for key in keys), dtype=object)
 
 
+def usable(values: Array, options: Options) -> Array:
+    """Which rows to keep: the complete ones or, if gaps are filled, all that hold any value."""
+    missing = np.isnan(values)
+    return ~np.asarray(missing.all(axis=1) if options.fill_missing else missing.any(axis=1))
+
+
 class Tally:
     """Counts the rows that are dropped, for one note at the end."""
 

@@ -207,9 +207,11 @@ class Table(Part):
         return value
 
     def _gap(self, row: int, j: int, cell: str) -> None:
-        if self._square or not self._options.drop_missing:
+        filled = self._options.fill_missing and j != self._columns.process
+        if self._square or not (self._options.drop_missing or filled):
             remedy = "" if self._square else ", or drop every such row with --drop-missing"
             if j != self._columns.process and not self._square:
+                remedy += ", or have such values estimated with --fill-missing"
                 remedy += f", or leave the column out with --ignore {self.names[j]!r}"
             found = f" ({cell!r})" if cell else ""
             raise InputError(

@@ -20,7 +20,7 @@ from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.priors._admissible import Admissible
 from digraphid.likelihood.priors._refit import under_prices, under_prior
 from digraphid.model import Constraint, Penalty, Polyhedron, Prior
-from digraphid.observations import Observations
+from digraphid.observations import Screening
 
 ERROR_RATE = 0.01  # about one false edge in a graph of a hundred
 _RIVAL = 10  # a criterion this close to the best is about one edge worse
@@ -56,7 +56,7 @@ class BestGraph:
 @dataclass(frozen=True)
 class Analysis:
     """Attributes:
-    given: the caller's observations.
+    screening: the observations in the caller's frame, and what was found of their rows.
     measurements, free: the data and their free filter, in the search's frame.
     filter, filter_noise: that filter and a draw of its error, in the caller's frame.
     graph: ``None`` if no start could be fitted.
@@ -64,7 +64,7 @@ class Analysis:
     spoilers: the constraints that the data contradict, once they have been looked for.
     """
 
-    given: Observations
+    screening: Screening
     measurements: Measurements
     free: FreeFilter
     filter: Array
@@ -88,7 +88,7 @@ class Analysis:
 
 
 def analyse(
-    observations: Observations,
+    screening: Screening,
     region: Polyhedron,
     free_scale: bool,
     seed: int,
@@ -104,6 +104,7 @@ def analyse(
 
     With a ``prior``, the region is its cone, and the graph is one of the prior's own.
     """
+    observations = screening.observations
     frame, rng = Frame(observations, region, free_scale), np.random.default_rng(seed)
     layout = Layout(frame.region, free_scale)
     with np.errstate(all="ignore"):  # a step that overflows is rejected
@@ -123,7 +124,7 @@ def analyse(
         except np.linalg.LinAlgError:
             graph = None
     filter, noise = frame.restored(free.filter), frame.restored(free.direct.error)
-    return Analysis(observations, frame.measurements, free, filter, noise, graph, finished)
+    return Analysis(screening, frame.measurements, free, filter, noise, graph, finished)
 
 
 def _views(free: FreeFilter, name: str | None) -> dict[Family, View]:

@@ -18,7 +18,7 @@ from digraphid.model import (
     Status,
     as_penalty,
 )
-from digraphid.observations import require_inputs
+from digraphid.observations import ROW_OPTIONS, require_inputs, screened
 
 
 def likelihood(
@@ -28,6 +28,10 @@ def likelihood(
     order: int | None = None,
     error_rate: float = ERROR_RATE,
     penalty: Penalty | None = None,
+    wild_rows: bool | None = None,
+    missing_cells: bool | None = None,
+    correlated_rows: bool | None = None,
+    heavy_tails: bool | None = None,
 ) -> Fit:
     """Maximise the likelihood over sparse admissible S and the taps of H = p(S) or inv(H) = p(S).
 
@@ -37,13 +41,18 @@ def likelihood(
         order: the degree of p.
         error_rate: the false discovery rate at which edges are chosen.
         penalty: makes some edges dearer to choose than others. The weights are not shrunk.
+        wild_rows, missing_cells, correlated_rows, heavy_tails: whether to allow for each. By
+            default the rows decide. ``missing_cells=False`` uses complete rows alone.
     """
     settings = _checked(task, family, order, error_rate)
+    settings["rows"] = dict(
+        zip(ROW_OPTIONS, (wild_rows, missing_cells, correlated_rows, heavy_tails), strict=True)
+    )
     labels = task.observations.labels
     if penalty is not None:
         settings["penalty"] = as_penalty(penalty, labels)
-    named = {} if penalty is None else {"penalty": repr(penalty)}
     analysis = analysed(task, task.constraints, **settings)
+    named = analysis.screening.used | ({} if penalty is None else {"penalty": repr(penalty)})
     # A filter whose columns have open scales commutes with nothing in particular.
     keep = order or family in FAMILIES or not analysis.finished or analysis.free.open_scales
     if analysis.graph and family != "commuting" and (keep or analysis.explained):
@@ -74,7 +83,8 @@ def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
     region = prior.region
     if not prior.is_plain:
         region, free_scale, settings = prior.cone(), True, {**settings, "prior": prior}
-    return analyse(task.observations, region, free_scale, task.seed, task.clock, **settings)
+    screening = screened(task.observations, settings.pop("rows", {}))
+    return analyse(screening, region, free_scale, task.seed, task.clock, **settings)
 
 
 def analysis_for(task: Task, fit: Fit) -> Analysis | SeriesAnalysis:

@@ -9,7 +9,7 @@ from digraphid.observations._derived import (
     row_pairs,
     series_of,
 )
-from digraphid.observations._moments import KEPT_ROWS, Moments, sample_covariance
+from digraphid.observations._moments import KEPT_ROWS, sample_covariance
 from digraphid.observations._observations import (
     Observations,
     Process,
@@ -19,16 +19,20 @@ from digraphid.observations._observations import (
     require_observations,
     series_observations,
 )
+from digraphid.observations._record import Recorder
+from digraphid.observations._screening import ROW_OPTIONS, Screening, screened
 from digraphid.observations._series import RUN_NAME, Series, fewest_rows
 from digraphid.observations._tables import by_process, covariance_array, node_labels, sample_counts
 from digraphid.observations._times import as_times
 
 __all__ = [
     "KEPT_ROWS",
+    "ROW_OPTIONS",
     "RUN_NAME",
-    "Moments",
     "Observations",
     "Process",
+    "Recorder",
+    "Screening",
     "Series",
     "Shrinkage",
     "Signal",
@@ -48,6 +52,7 @@ __all__ = [
     "row_pairs",
     "sample_counts",
     "sample_covariance",
+    "screened",
     "series_observations",
     "series_of",
 ]

@@ -56,7 +56,10 @@ class Moments:
 
     @property
     def centred_rows(self) -> Array:
-        return self.rows - self._origin - self._mean
+        return self.centred(self.rows)
+
+    def centred(self, rows: Array) -> Array:
+        return rows - self._origin - self._mean
 
 
 def sample_covariance(factor: Array, count: int, rng: np.random.Generator) -> Array:

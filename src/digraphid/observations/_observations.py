@@ -10,7 +10,7 @@ import numpy as np
 from digraphid.core import Array, InputError, Labels, ReadingNote, frozen
 from digraphid.observations import _tables
 from digraphid.observations._covariances import Shrinkage, checked_covariance
-from digraphid.observations._moments import Moments
+from digraphid.observations._record import Record, Recorder
 from digraphid.observations._series import Series, recording, run_covariances
 
 
@@ -21,11 +21,11 @@ class Signal:
     covariance: Array
     count: int | None = None
     rows: Array | None = None  # centred, and at most KEPT_ROWS of them
+    record: Record | None = None  # of the table that they came from, unless it held pairs
 
     @classmethod
-    def of(cls, moments: Moments, columns: slice = slice(None)) -> "Signal":
-        rows = moments.centred_rows[:, columns]
-        return cls(moments.covariance[columns, columns], moments.count, rows)
+    def of(cls, record: Record) -> "Signal":
+        return cls(record.covariance, record.count, record.rows, record)
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,15 @@ class Process:
     input: Signal | None
     output: Signal
     cross: Array | None = None
+    pairs: Record | None = None
 
     @classmethod
-    def of_pairs(cls, moments: Moments) -> "Process":
-        """From the moments of rows [x, y]."""
-        n = len(moments.scatter) // 2
+    def of_pairs(cls, pairs: Record) -> "Process":
+        """From the record of rows [x, y]."""
+        n = len(pairs.covariance) // 2
         x, y = slice(n), slice(n, None)
-        return cls(Signal.of(moments, x), Signal.of(moments, y), moments.covariance[y, x])
+        sides = (Signal(pairs.covariance[s, s], pairs.count, pairs.rows[:, s]) for s in (x, y))
+        return cls(next(sides), next(sides), pairs.covariance[y, x], pairs)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,6 +149,7 @@ class Observations:
         paired: bool = False,
         labels: Iterable[Any] | None = None,
         shrinkage: Shrinkage = None,
+        fill_missing: bool = False,
     ) -> "Observations":
         """Observations from samples, which are centred process by process.
 
@@ -160,6 +163,8 @@ class Observations:
             paired: row k of the outputs came from row k of the inputs. One process is then
                 enough. DataFrames whose indexes hold the same labels are paired by label.
             labels, shrinkage: as in ``from_covariances``.
+            fill_missing: take NaN as a cell missing at random. The covariances are then
+                maximum-likelihood estimates from all the cells that there are.
 
         Raises:
             InputError: for mismatched shapes or labels, NaN or infinity, a constant or
@@ -174,19 +179,19 @@ class Observations:
         sources = []
         for x, y, name in zip(xs, ys, names, strict=True):
             x = _tables.paired_rows(x, y, name) if paired else x
-            y = _tables.sample_array(y, nodes, _where("outputs", name))
-            if x is None:
-                sources.append(Process(None, Signal.of(_moments(y))))
-                continue
+            ins, outs = _where("inputs", name), _where("outputs", name)
+            y_rows = _tables.sample_array(y, nodes, outs, fill_missing)
             if inputs is None:
-                known = _tables.covariance_array(x, nodes, _where("inputs", name))
-                sources.append(Process(Signal(known), Signal.of(_moments(y))))
+                known = None if x is None else Signal(_tables.covariance_array(x, nodes, ins))
+                sources.append(Process(known, Signal.of(_record(y_rows, y))))
                 continue
-            x = _tables.sample_array(x, nodes, _where("inputs", name))
+            x_rows = _tables.sample_array(x, nodes, ins, fill_missing)
             if paired:
-                sources.append(Process.of_pairs(_moments(np.hstack([x, y]))))
+                sources.append(Process.of_pairs(_record(np.hstack([x_rows, y_rows]), y)))
             else:
-                sources.append(Process(Signal.of(_moments(x)), Signal.of(_moments(y))))
+                sources.append(
+                    Process(Signal.of(_record(x_rows, x)), Signal.of(_record(y_rows, y)))
+                )
         return assemble(sources, nodes, names, shrinkage)
 
     @classmethod
@@ -302,10 +307,11 @@ def _where(side: str, process: Any) -> str:
     return f"the {side} of process {process!r}"
 
 
-def _moments(rows: Array) -> Moments:
-    moments = Moments(rows.shape[1])
-    moments.add(rows)
-    return moments
+def _record(rows: Array, table: Any) -> Record:
+    """Rows are named by the table's index, if it has one."""
+    recorder, names = Recorder(rows.shape[1]), getattr(table, "index", range(len(rows)))
+    recorder.add(rows, np.column_stack([np.zeros(len(rows), int), np.arange(len(rows))]))
+    return recorder.record(lambda _, row: f"row {names[row]}")
 
 
 def _counts(signals: list[Signal]) -> tuple[int, ...] | None:

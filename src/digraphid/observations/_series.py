@@ -73,7 +73,10 @@ def recording(
     runs, names = _runs(tables, time, by, "the series")
     nodes = _tables.node_labels([run.table for run in runs], labels)
     places = ["the series"] if len(runs) == 1 else [f"run {name!r}" for name in names]
-    blocks = [_numbers(run, nodes, where) for run, where in zip(runs, places, strict=True)]
+    blocks = [
+        _tables.sample_array(run.table, nodes, where, gaps=True)
+        for run, where in zip(runs, places, strict=True)
+    ]
     drivers: Labels = ()
     if inputs is not None:
         drivers, extra = _drivers(inputs, runs, names, time, by, doubt)
@@ -240,17 +243,6 @@ def _counted(run: _Run) -> tuple[Array, Array]:
     return np.r_[0, np.cumsum(jumps)], np.r_[False, jumps == 1]
 
 
-def _numbers(run: _Run, labels: Labels, where: str) -> Array:
-    values = _tables.sample_array(run.table, labels, where, gaps=True)
-    if np.isinf(values).any():
-        row, column = np.argwhere(np.isinf(values))[0]
-        raise InputError(
-            f"Infinity in {where}, at data row {row + 1} of {labels[column]!r}. Correct it, or "
-            "leave the cell empty (NaN)."
-        )
-    return values
-
-
 def _drivers(
     inputs: Any, runs: list[_Run], names: Labels, time: Any, by: Any, warn: Callable[[str], None]
 ) -> tuple[Labels, list[Array]]:
@@ -278,7 +270,7 @@ def _drivers(
     labels = tuple(getattr(found[0].table, "columns", range(found[0].table.shape[1])))
     blocks = []
     for run, drivers in zip(runs, found, strict=True):
-        values = _numbers(drivers, labels, "the inputs")
+        values = _tables.sample_array(drivers.table, labels, "the inputs", gaps=True)
         if run.times is not None and drivers.times is not None:
             order = in_order(drivers.times, values, "the inputs", warn)
             places = pd.Index(drivers.times.values[order]).get_indexer(pd.Index(run.times.values))

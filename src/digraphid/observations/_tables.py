@@ -79,7 +79,7 @@ def covariance_array(table: Any, labels: Labels, where: str) -> Array:
 
 
 def sample_array(table: Any, labels: Labels, where: str, gaps: bool = False) -> Array:
-    """Samples by rows, finite unless ``gaps``, with the columns in the order of ``labels``."""
+    """Samples by rows, with NaN only if ``gaps``, and the columns in the order of ``labels``."""
     table = _unlabelled(table, labels)
     rows: Any = range(len(table))
     if (columns := column_labels(table)) is not None:
@@ -92,11 +92,17 @@ def sample_array(table: Any, labels: Labels, where: str, gaps: bool = False) -> 
             f"There are {table.shape[1]} columns in {where}, but {len(labels)} nodes. "
             "A row must be a sample and a column a node."
         )
+    if gaps and np.isinf(table).any():
+        row, column = np.argwhere(np.isinf(table))[0]
+        raise InputError(
+            f"Infinity in {where}, at row {rows[row]}, node {labels[column]!r}. Correct it, or "
+            "leave the cell empty (NaN)."
+        )
     if not gaps and not np.isfinite(table).all():
         row, column = np.argwhere(~np.isfinite(table))[0]
         raise InputError(
             f"NaN or infinity in {where}, at row {rows[row]}, node {labels[column]!r}. "
-            "Remove or fill such rows."
+            "Remove or fill such rows, or pass fill_missing=True if NaN marks a missing cell."
         )
     return table
 

@@ -23,14 +23,14 @@ def one_filter(analysis: Analysis) -> Findings:
         return
     elif observations.n_samples is None and observations.n_input_samples is None:
         if free.misfit * free.freedom > ROUNDING:
-            yield rounding(analysis.given, excess) or Finding(
+            yield rounding(analysis.screening.observations, excess) or Finding(
                 "misfit",
                 "The covariances were given as exact, but no one filter turns each input into its "
                 f"output: they are off like estimates from {EXACT / free.misfit:.1g} samples. "
                 "If they are estimates, give n_samples.",
             )
     elif free.p_value < REJECTED and free.misfit > limit:
-        yield rounding(analysis.given, excess) or Finding(
+        yield rounding(analysis.screening.observations, excess) or Finding(
             "misfit",
             f"No one filter explains all the processes: the best misses by {free.misfit:.3g} "
             f"times the sampling noise. Look for {analysis.measurements.misfit_causes}.",

@@ -32,7 +32,8 @@ def judge(fit: Fit, analysis: Analysis | SeriesAnalysis) -> Diagnostics:
             if not (doubted and isinstance(result, Finding) and result.verdict == "supported"):
                 results.append(result)
     if any(isinstance(r, Finding) and r.verdict == "misfit" for r in results):
-        results[:0] = correlations(analysis.given)
+        results[:0] = correlations(analysis.screening.observations)
+    results += [Finding("supported", remark) for remark in analysis.screening.remarks]
     return _worst(fit, results, _advice(analysis) if testable else None)
 
 

@@ -20,7 +20,7 @@ from digraphid.likelihood.measurements._wishart import (
     diversity,
     output_freedom,
 )
-from digraphid.observations import Observations, output_rows, require_inputs
+from digraphid.observations import Observations, require_inputs
 from digraphid.spectral import closed_form, sign_groups, whiten
 
 # Ill-conditioned Cx_m trap a descent in a bad minimum, so it follows ever less blended losses.
@@ -56,9 +56,8 @@ class Unpaired(Measurements):
         freedom, inflation = measured - fitted, loss.expected() / measured
         expected = min(loss.expected() - fitted, freedom * inflation**2)
         inverse = _best_inverse(loss, 0 if signs.rotation else expected, rng, clock)
-        tails = max(1, _kurtosis(observations))
-        misfit = loss.value(inverse) / expected / tails
-        extra_noise = dispersion(observations, misfit, expected, freedom, tails)
+        misfit = loss.value(inverse) / expected
+        extra_noise = dispersion(observations, misfit, expected, freedom, 1)
         loss = loss.discounted(extra_noise)
 
         filter, deviance = np.linalg.inv(inverse), loss.value(inverse)
@@ -164,23 +163,3 @@ def _scoring_step(loss: Gaussian, inverse: Array) -> tuple[Array, float]:
     gradient, metric = loss.expand(inverse)
     step = solve(metric, gradient, _STEP_ACCURACY)
     return step, float(np.vdot(step, gradient))
-
-
-def _kurtosis(observations: Observations) -> float:
-    """Mardia's kurtosis of the output rows over its Gaussian mean, if it is clearly larger.
-
-    Heavy tails make a sample covariance noisier by about this factor.
-    """
-    ratios = [_mardia(rows) for rows in output_rows(observations)]
-    excess, spread = np.mean(ratios, axis=0)
-    return float(excess) if excess > 1 + SIGMAS * spread / np.sqrt(len(ratios)) else 1.0
-
-
-def _mardia(rows: Array | None) -> tuple[float, float]:
-    """The ratio for one process, and its standard deviation for Gaussian rows."""
-    if rows is None or len(rows) <= rows.shape[1] + 1:
-        return 1.0, 0.0
-    count, n = rows.shape
-    leverages = (np.linalg.qr(rows)[0] ** 2).sum(axis=1) * count
-    gaussian = n * (n + 2) * (count - 1) / (count + 1)
-    return float((leverages**2).mean() / gaussian), float(np.sqrt(8 / (n * (n + 2) * count)))
