@@ -15,9 +15,14 @@ from digraphid.io._parts import Part
 from digraphid.io._sources import Sources
 from digraphid.io._streams import Processes, Side, groups
 from digraphid.io._table import Table
-from digraphid.observations import RUN_NAME, Observations, as_times, series_observations
-
-_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+from digraphid.observations import (
+    CALENDAR,
+    RUN_NAME,
+    Observations,
+    as_times,
+    from_calendar,
+    series_observations,
+)
 
 
 def read_series(
@@ -83,8 +88,8 @@ def _time_columns(part: Part, time: str | None) -> list[str]:
         return []
     if time is not None and folded(time) in part.identifiers:
         return [folded(time)]
-    if set(_CALENDAR[:2]) <= set(part.identifiers):
-        return [name for name in _CALENDAR if name in part.identifiers]
+    if set(CALENDAR[:2]) <= set(part.identifiers):
+        return [name for name in CALENDAR if name in part.identifiers]
     dated, counting = {}, []
     for name in part.identifiers:
         cells = part.first_cells(name)
@@ -100,8 +105,8 @@ def _time_columns(part: Part, time: str | None) -> list[str]:
 
 def _joined(keys: Any, columns: list[str]) -> pd.Index:
     texts = pd.Index(keys, dtype=object, name="time")
-    if columns[:2] != list(_CALENDAR[:2]):
+    if columns[:2] != list(CALENDAR[:2]):
         return texts.str.replace(" | ", " ", regex=False)
-    fields = pd.DataFrame(texts.str.split(" | ", regex=False).tolist(), columns=columns)
-    numbers = fields.apply(pd.to_numeric, errors="coerce")
-    return pd.DatetimeIndex(pd.to_datetime({"day": 1} | dict(numbers.items()), errors="coerce"))
+    return from_calendar(
+        pd.DataFrame(texts.str.split(" | ", regex=False).tolist(), columns=columns)
+    )

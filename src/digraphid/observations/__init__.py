@@ -23,9 +23,10 @@ from digraphid.observations._record import Recorder
 from digraphid.observations._screening import ROW_OPTIONS, Screening, screened
 from digraphid.observations._series import RUN_NAME, Series, fewest_rows
 from digraphid.observations._tables import by_process, covariance_array, node_labels, sample_counts
-from digraphid.observations._times import as_times
+from digraphid.observations._times import CALENDAR, as_times, from_calendar
 
 __all__ = [
+    "CALENDAR",
     "KEPT_ROWS",
     "ROW_OPTIONS",
     "RUN_NAME",
@@ -43,6 +44,7 @@ __all__ = [
     "covariance_array",
     "cross_covariances",
     "fewest_rows",
+    "from_calendar",
     "node_labels",
     "output_rows",
     "rearranged",

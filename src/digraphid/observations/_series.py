@@ -11,7 +11,15 @@ import pandas as pd
 from digraphid.core import Array, InputError, Labels, frozen, real_array
 from digraphid.observations import _tables
 from digraphid.observations._covariances import checked_covariance
-from digraphid.observations._times import Times, as_times, in_order, on_grid, usual_step
+from digraphid.observations._times import (
+    CALENDAR,
+    Times,
+    as_times,
+    from_calendar,
+    in_order,
+    on_grid,
+    usual_step,
+)
 
 TIME_NAME = re.compile(
     r"(t|time|date|datetime|timestamp|year|day|step|tick|frame)([ _(\[].*)?", re.I
@@ -200,6 +208,9 @@ def _with_time_as_index(table: Any, time: Any, what: str) -> tuple[Any, bool]:
         raise InputError(f"The index of {what} has several levels. Name the runs' one with by=.")
     if _tells_time(table.index):
         return table, True
+    fields = [name for name in table.columns if str(name).lower() in CALENDAR]
+    if {"year", "month"} <= {str(name).lower() for name in fields}:
+        return table.drop(columns=fields).set_axis(from_calendar(table[fields])), True
     found = [k for k in range(table.shape[1]) if _tells_time(table.iloc[:, k])]
     if not found:
         return table, False

@@ -14,6 +14,7 @@ from digraphid.core import Array, InputError
 
 HOUR, DAY = 3600.0, 86400.0
 MONTH = 365.25 * DAY / 12
+CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _JITTER = 0.2  # of a step: a logger is often a little late, and a day may have 23 hours
 _FEW_IRREGULAR = 0.1  # the share of steps up to which each irregular one is taken as a gap
 _CLOCK_CHANGE_MONTHS = (2, 3, 4, 9, 10, 11)  # autumn, in either hemisphere
@@ -55,6 +56,12 @@ def as_times(column: pd.Series | pd.Index) -> Times | None:
         readings = list(_readings(index.dropna().astype(str), index.notna()))
     best = max(readings, key=_plausibility, default=None)
     return None if best is None or np.isfinite(best).mean() <= 0.5 else Times(best, names, True)
+
+
+def from_calendar(fields: pd.DataFrame) -> pd.DatetimeIndex:
+    """The dates in columns named as in ``CALENDAR``, of which year and month must be there."""
+    numbers = {str(k).lower(): pd.to_numeric(v, errors="coerce") for k, v in fields.items()}
+    return pd.DatetimeIndex(pd.to_datetime({"day": 1} | numbers, errors="coerce"))
 
 
 def _seconds(index: Any) -> Array:
@@ -163,8 +170,8 @@ def _clock_changed(repeated: Times) -> bool:
     if not repeated.dated or len(set(repeated.values)) < len(repeated.values):
         return False
     dates = pd.to_datetime(repeated.values, unit="s")
-    night = ((dates.dayofweek == 6) & (dates.hour <= 3)) | (
-        (dates.dayofweek == 5) & (dates.hour == 23)
+    night = ((dates.day_of_week == 6) & (dates.hour <= 3)) | (
+        (dates.day_of_week == 5) & (dates.hour == 23)
     )
     spans = pd.Series(repeated.values).groupby(dates.year).agg(np.ptp)
     return bool((night & dates.month.isin(_CLOCK_CHANGE_MONTHS)).all() and (spans <= HOUR).all())

@@ -40,6 +40,11 @@ def series_graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
         doubts.append(
             "The constraints or the threshold keep this graph from the one that fits best."
         )
+    if left.fits and analysis.burst_together > (1 - _MOSTLY) * count:
+        doubts.append(
+            f"The two ends of {analysis.burst_together} of the edges within a row have their bursts "
+            "at the same times, as a cause that was not recorded would make them."
+        )
     if analysis.rows < _FEWEST:
         doubts.append(f"The tests need {_FEWEST} rows, and there are only {analysis.rows}.")
     if analysis.stability is not None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from digraphid.core import Array, Clock, Labels
+from digraphid.core import Array, Clock, InputError, Labels
 from digraphid.likelihood.series import _checks
 from digraphid.likelihood.series._bursts import likeliest_bursts
 from digraphid.likelihood.series._checks import Leftover
@@ -41,6 +41,7 @@ class SeriesAnalysis:
         persistence, noise: each node's weight on its last row, and its disturbances' spread.
         leftover: the test of what the graph leaves unexplained.
         explained, forecast: the shares of held-out variance that ``held_out`` describes.
+        burst_together: the edges within a row whose ends have their bursts at the same times.
         signed: whether negative weights were let in.
     """
 
@@ -58,6 +59,7 @@ class SeriesAnalysis:
     rows: int
     parameters: dict[str, Any]
     notes: tuple[str, ...] = ()
+    burst_together: int = 0
     signed: bool = False
     finished: bool = True
 
@@ -151,12 +153,18 @@ def _slowly_sampled(
     price, best = float(stats.chi2.isf(settings.error_rate / n**2, 1)), None
     for allowed in options:
         model = SlowSampling(design, allowed, price, rng, clock)
-        if (fit := model.best(steps)) is None:
+        try:
+            fit = model.best(steps)
+        except np.linalg.LinAlgError:  # the rates ran away
+            continue
+        if fit is None:
             continue
         if best is None or model.criterion(fit) < model.criterion(best[1]) - price:
             best = model, fit
         if model.leftover(fit).fits:
             break
+    if best is None and steps is not None:
+        raise InputError(f"No dynamics of {steps} steps in a row could be fitted. Leave out steps.")
     if best is None:
         return None
     model, fit = best
@@ -235,7 +243,7 @@ def _row_by_row(
     bursts = likeliest_bursts(surprises, design.rows, settings.window, needed=linked)
     del surprises
     equations, rough = Equations(design, bursts), list[_Found]()
-    least_gain = chosen.least_gain if settings.least_gain is None else settings.least_gain
+    least_gain = settings.least_gain or chosen.least_gain  # the way to 0 leads through strong edges
     for allowed in options:
         search = Search(equations, allowed, least_gain, settings.error_rate, clock)
         graph = search.run(search.start, stages=1 if rough else 3)
@@ -247,13 +255,17 @@ def _row_by_row(
             continue  # no strong edge is negative
         if settings.least_gain is None:
             best = _down_to_chance(best, settings.error_rate)
+        elif not settings.least_gain:
+            search = Search(equations, allowed, 0.0, settings.error_rate, clock)
+            graph = search.run(graph)
+            rough[-1] = best = _Found(search, graph, _checks.leftover(search, graph))
         if best.leftover.fits:
             break
     else:
         alone = rough[0].search.total(rough[0].search.start)
         gains = [alone - found.search.total(found.graph) for found in rough]
         best = rough[-1] if gains[-1] > (1 + _SIGNS_MATTER) * gains[0] else rough[0]
-    if not best.leftover.fits and least_gain:
+    if not best.leftover.fits and best.search.least_gain:
         least = max(min(least_gain, LEAST_GAIN) / 2, _OWN_PART * least_gain)
         best = replace(best, graph=_checks.without_proxies(best.search, best.graph, least))
     clock.report("measuring the edges' stability")
@@ -323,4 +335,5 @@ def _described(found: _Found, rng: np.random.Generator) -> SeriesAnalysis:
             "least_gain": search.least_gain,
         },
         notes=tuple(notes),
+        burst_together=_checks.bursting_together(search, graph),
     )

@@ -16,6 +16,7 @@ from digraphid.likelihood.series._search import Change, Graph, Search, changed, 
 REJECTED = 1e-4  # a p-value so low that a right model is all but never refused
 TOLERATED = 1.25  # times the noise: many rows reject even a harmless departure from the model
 _FAR = 50  # a deviance by which a rival that is behind almost never wins a resample
+_ALIKE = 0.15  # a correlation of two nodes' levels of noise that is more than slow bursts by chance
 _RIVALS = 3  # of each edge, the nearest graphs without it
 
 
@@ -49,6 +50,21 @@ def leftover(search: Search, graph: Graph) -> Leftover:
     excess = float(ratios.sum() - len(ratios)) / len(design) / n
     fits = worst > REJECTED and (overall > REJECTED or ratios.mean() < TOLERATED)
     return Leftover(float(ratios.mean()), float(min(overall, worst)), bool(fits), excess)
+
+
+def bursting_together(search: Search, graph: Graph) -> int:
+    """The edges within a row whose ends' disturbances, though uncorrelated, grow and fade as one.
+
+    A hidden cause of both ends leaves that trace, and so does an edge that points the wrong way.
+    """
+    if (bursts := search.equations.bursts) is None:
+        return 0
+    equations = search.fitted(graph).values()
+    alike = np.corrcoef(
+        [np.log(search.equations.row_costs(e)[1][bursts.starts]) for e in equations]
+    )
+    least, n = max(_ALIKE, 5 / np.sqrt(len(bursts.starts))), len(graph)
+    return sum(bool(alike[i, j] > least) for i in range(n) for j, now in graph[i] if now and j < n)
 
 
 def without_proxies(search: Search, graph: Graph, least: float) -> Graph:

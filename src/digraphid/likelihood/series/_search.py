@@ -24,6 +24,7 @@ Change = dict[int, Parents]
 _SHORTLIST = 4  # new parents of a node that are fitted in full, after screening by moments
 _SHAKES = 16  # turns that are forced, to leave a local minimum
 _LOOP_TRIALS = 5  # changes to loops that are fitted in full, before the search stops
+_PRESENT = 1 / 3  # of the largest effect: a present one that is less does not set the sign
 _TIE = 1e-9
 
 
@@ -64,10 +65,12 @@ def strongest_slot(effects: Array, now: bool, lags: int, positive: bool, negativ
     """Where a source acts most, given its effect in each slot; -1 if with a sign that is barred.
 
     A source that acts within the row is also subtracted from the next, as the target's own past
-    already holds it. So there the sign is that of the present effect.
+    already holds it. So the sign is that of the present effect, unless that is slight.
     """
     effects = effects[: lags + 1]
-    leading = effects[0] if now else effects[np.abs(effects).argmax()]
+    leading = effects[np.abs(effects).argmax()]
+    if now and abs(effects[0]) > _PRESENT * abs(leading):
+        leading = effects[0]
     if not (positive if leading > 0 else negative):
         return -1
     slot = int((effects * np.sign(leading)).argmax())
@@ -163,11 +166,9 @@ class Search:
         fitted = self.equations.fit(group)
         if self._values.get(group, (None,))[0] is not fitted:
             barred = any(
-                self.slot(node, parent, fitted.equations[node]) < 0
-                and not self.allowed.required[node, parent[0]]
+                self._barred(node, parent, fitted.equations[node])
                 for node, parents in group
                 for parent in parents
-                if parent[0] < self._n
             )
             self._values[group] = fitted, np.inf if barred else fitted.cost + self.prices(group)
         return self._values[group][1]
@@ -211,8 +212,22 @@ class Search:
                     fewer = without(parents, source)
                     rival = [new for new in self._shortlist(node, fewer) if new[0] != source][:1]
                     options += [fewer, *(with_parent(fewer, new) for new in rival)]
-            self._moves[node, parents] = sorted((self._alone(node, p), p) for p in options)
+            mended = {self._mended(node, option) for option in options} - {parents}
+            self._moves[node, parents] = sorted((self._alone(node, p), p) for p in mended)
         return self._moves[node, parents]
+
+    def _mended(self, node: int, parents: Parents) -> Parents:
+        """Parents whose sign has become barred give way: to a delay, or else altogether."""
+        equation = self.equations.fit(((node, parents),)).equations[node]
+        for source, now in parents:
+            if self._barred(node, (source, now), equation):
+                fewer = with_parent(parents, (source, False)) if now else without(parents, source)
+                return self._mended(node, fewer)
+        return parents
+
+    def _barred(self, node: int, parent: Parent, equation: Equation) -> bool:
+        optional = parent[0] < self._n and not self.allowed.required[node, parent[0]]
+        return optional and self.slot(node, parent, equation) < 0
 
     def _best(self, node: int, parents: Parents, other: int) -> list[Parents]:
         """The best move that leaves the edge from ``other`` as it is, if it gains."""

@@ -25,6 +25,8 @@ _ALL = 240
 _ITERATIONS, _ROUNDS, _RESTARTS = 40, 4, 12
 _HOPELESS = 0.25  # the share of all dependence that may still be unexplained when a fit slows down
 
+_PROMISING = 0.1  # and the share under which other starts are worth trying
+
 Step = tuple[Array, Array]  # a transition and its noise, or stacks of their derivatives
 
 
@@ -151,8 +153,9 @@ class SlowSampling:
         if not near:
             return None
         best = min(map(self._selected, near), key=self.criterion)
-        for _ in range(_RESTARTS if self._open.sum() <= _ALL else 0):
-            if self.leftover(best).p_value > 0.01 or self.clock.expired:
+        promising = best.deviance < self.freedom(best) + _PROMISING * self.dependence
+        for _ in range(promising * _RESTARTS if self._open.sum() <= _ALL else 0):
+            if self.leftover(best).p_value > 0.01 or not best.edges.any() or self.clock.expired:
                 break
             # A's roots are many where nodes hardly persist, and the likeliest may be far off.
             sizes = (
@@ -243,9 +246,11 @@ class SlowSampling:
 
     def _fitted(self, fit: SlowFit, may_give_up: bool = False) -> SlowFit:
         fit, damping = replace(fit, deviance=self._deviance(fit)), 1e-3
-        while not np.isfinite(fit.deviance):  # a start that explodes
-            fit = replace(fit, rates=fit.rates / 2)
-            fit = replace(fit, deviance=self._deviance(fit))
+        for shrink in (0.5, 0.5, 0.5, 0.0):  # a start may explode; one with no rates cannot
+            if not np.isfinite(fit.deviance):
+                rates = np.nan_to_num(fit.rates) * shrink
+                fit = replace(fit, rates=rates, noises=np.log(np.diag(self.noise)))
+                fit = replace(fit, deviance=self._deviance(fit))
         for _ in range(_ITERATIONS):
             score, information = self._scoring(fit)
             k, last = fit.free.sum(), fit.deviance
