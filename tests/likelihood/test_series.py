@@ -54,9 +54,11 @@ def test_weights_lags_signs_and_persistence_are_as_simulated():
 
 
 def test_order_units_and_reported_parameters_change_nothing():
-    rows = simulate("within a row", 5, 1500, 0)[0]
+    sources = simulate("independent", 5, 1500, 0)[0] * np.exp(noise(150, 5).repeat(10, axis=0) / 2)
+    rows = sources @ np.linalg.inv(np.eye(5) - 0.5 * np.eye(5, k=1))
     order, units = np.array([3, 0, 4, 2, 1]), np.array([1e-6, 1, 60, 1e6, 3])
     graph, other = infer(rows), infer((rows * units)[:, order])
+    assert (graph.support == np.eye(5, k=-1)).all()
     wanted = (graph.shift * units[:, None] / units)[np.ix_(order, order)]
     np.testing.assert_allclose(other.shift, wanted, rtol=1e-6)
     np.testing.assert_array_equal(other.stability, graph.stability[np.ix_(order, order)])

@@ -76,20 +76,20 @@ def test_runs_in_every_layout():
 @pytest.mark.parametrize("step", ["h", "15min"])
 def test_the_hour_that_a_clock_change_repeats_is_left_out(step):
     times = pd.date_range("2021-10-29", periods=400, freq=step, tz="Europe/Berlin")
-    with pytest.warns(dg.io.ReadingNote, match="clocks went back.*2021-10-31 02:00"):
+    with pytest.warns(dg.io.ReadingNote, match=r"clocks went back.*2021-10-31 02:00"):
         series = read(table(times.tz_localize(None)))
     assert len(breaks(series)) == 2 and len(series.ticks) == 400 - (2 if step == "h" else 8)
 
 
 def test_odd_times_are_named():
-    with pytest.raises(dg.InputError, match="repeated.*2021-01-10"):
+    with pytest.raises(dg.InputError, match=r"repeated.*2021-01-10"):
         read(table(DAYS.delete(10).insert(10, DAYS[9])))
     with pytest.warns(dg.io.ReadingNote, match="twice count once: 2021-01-10"):
         assert breaks(read(table(DAYS).iloc[[*range(400), 9]])) == [0]
-    with pytest.warns(dg.io.ReadingNote, match="irregular.*2021-01-11 12:00"):
+    with pytest.warns(dg.io.ReadingNote, match=r"irregular.*2021-01-11 12:00"):
         late = DAYS.delete(10).insert(10, DAYS[10] + pd.Timedelta("12h"))
         assert breaks(read(table(late))) == [0, 10, 11]
-    with pytest.raises(dg.InputError, match="irregular.*Resample"):
+    with pytest.raises(dg.InputError, match=r"irregular.*Resample"):
         read(table(pd.Index(np.cumsum(np.exp(VALUES[:, 0])))))
     with pytest.raises(dg.InputError, match="row 8, 'soon'"):
         read(table().assign(date=[*DAYS[:7].astype(str), "soon", *DAYS[8:].astype(str)]))

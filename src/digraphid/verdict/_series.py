@@ -42,8 +42,8 @@ def series_graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
         )
     if left.fits and analysis.burst_together > (1 - _MOSTLY) * count:
         doubts.append(
-            f"The two ends of {analysis.burst_together} of the edges within a row have their bursts "
-            "at the same times, as a cause that was not recorded would make them."
+            f"The two ends of {analysis.burst_together} of the edges within a row have their "
+            "bursts at the same times, as a cause that was not recorded would make them."
         )
     if analysis.rows < _FEWEST:
         doubts.append(f"The tests need {_FEWEST} rows, and there are only {analysis.rows}.")
