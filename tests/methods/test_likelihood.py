@@ -126,7 +126,7 @@ def test_it_falls_back_to_commutation():
     graph = dg.infer(sim.observe(filter, sim.input_covariances(N, 4)))
     assert_recovered(graph, SHIFT)
     assert graph.parameters["family"] == "commuting" and graph.stderr is None
-    assert graph.diagnostics.verdict == "supported"
+    assert graph.diagnostics.verdict == "ambiguous"
     assert any("commutes with the filter" in reason for reason in graph.diagnostics.reasons)
 
 

@@ -10,6 +10,7 @@ from digraphid.likelihood._free_filter import EXACT
 from digraphid.likelihood.measurements._kinds import measurements_of
 from digraphid.likelihood.measurements._paired import regression_filter
 from digraphid.likelihood.measurements._wishart import ROUNDING
+from digraphid.likelihood.options._choice import OPTIONS
 from digraphid.likelihood.series._analysis import SeriesAnalysis, analyse_series
 from digraphid.likelihood.series._search import Allowed
 from digraphid.likelihood.series._settings import checked_settings
@@ -19,6 +20,7 @@ __all__ = [
     "ERROR_RATE",
     "EXACT",
     "FAMILIES",
+    "OPTIONS",
     "ROUNDING",
     "Allowed",
     "Analysis",

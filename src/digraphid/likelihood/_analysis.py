@@ -8,7 +8,7 @@ from digraphid.core import Array, Clock, InputError
 from digraphid.likelihood._confidence import agreement, cosine, expected_f_score, unseen_weight
 from digraphid.likelihood._families import FAMILIES, Family
 from digraphid.likelihood._findings import Findings
-from digraphid.likelihood._fitting import Candidate, Fitter
+from digraphid.likelihood._fitting import RIVAL, Candidate, Fitter
 from digraphid.likelihood._frame import Frame
 from digraphid.likelihood._free_filter import FreeFilter, View
 from digraphid.likelihood._layout import Layout
@@ -17,13 +17,14 @@ from digraphid.likelihood._search import Search
 from digraphid.likelihood._selection import SweepTable
 from digraphid.likelihood._stability import stability
 from digraphid.likelihood.measurements._contract import Measurements
+from digraphid.likelihood.options._choice import Choice, Switches, of_the_data
+from digraphid.likelihood.options._contract import Model, Option, Reading
 from digraphid.likelihood.priors._admissible import Admissible
 from digraphid.likelihood.priors._refit import under_prices, under_prior
 from digraphid.model import Constraint, Penalty, Polyhedron, Prior
 from digraphid.observations import Screening
 
 ERROR_RATE = 0.01  # about one false edge in a graph of a hundred
-_RIVAL = 10  # a criterion this close to the best is about one edge worse
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,13 +38,14 @@ class BestGraph:
         expected_f: the F-score to expect if the model is right.
         unseen: the weight, over the heaviest, that a typical absent edge needs to be seen.
         worst_error: the largest standard error, over the heaviest weight.
+        reading: the graph with the options' estimates.
+        alike: other sets of options that explain the data as well.
         rival_f, rival_error: the least F-score against it, and the largest squared relative
             error, of another graph that fits about as well.
     """
 
     candidate: Candidate
-    shift: Array
-    filter: Array
+    reading: Reading
     stderr: Array
     stability: Array | None
     expected_f: float = 0.0
@@ -51,6 +53,15 @@ class BestGraph:
     worst_error: float = np.inf
     rival_f: float = 1.0
     rival_error: float = 0.0
+    alike: tuple[tuple[Option, ...], ...] = ()
+
+    @property
+    def shift(self) -> Array:
+        return self.reading.shift
+
+    @property
+    def filter(self) -> Array:
+        return self.reading.filter
 
 
 @dataclass(frozen=True)
@@ -61,6 +72,7 @@ class Analysis:
     filter, filter_noise: that filter and a draw of its error, in the caller's frame.
     graph: ``None`` if no start could be fitted.
     finished: whether time allowed the whole search.
+    options: those that were fitted.
     spoilers: the constraints that the data contradict, once they have been looked for.
     """
 
@@ -71,6 +83,7 @@ class Analysis:
     filter_noise: Array
     graph: BestGraph | None
     finished: bool
+    options: tuple[Option, ...] = ()
     spoilers: tuple[Constraint, ...] = ()
 
     @property
@@ -83,7 +96,8 @@ class Analysis:
         filter, shift = self.free.filter, np.zeros_like(self.free.filter)
         if self.graph is not None and self.explained:
             best = self.graph.candidate
-            filter, shift = best.family.filter(best.point.matrix), best.point.shift
+            filter = best.family.filter(best.point.matrix)
+            shift = best.point.layout.edges(best.point.shift)
         return self.measurements.findings(self.free, filter, shift)
 
 
@@ -99,6 +113,7 @@ def analyse(
     error_rate: float = ERROR_RATE,
     prior: Prior | None = None,
     penalty: Penalty | None = None,
+    switches: Switches | None = None,
 ) -> Analysis:
     """Fit the free filter, and then the graph in ``region`` that explains it best.
 
@@ -107,67 +122,89 @@ def analyse(
     observations = screening.observations
     frame, rng = Frame(observations, region, free_scale), np.random.default_rng(seed)
     layout = Layout(frame.region, free_scale)
+
+    def search_of(model: Model) -> Search:
+        fitter = Fitter(model.free, _views(model.free, family), model.layout, error_rate, clock)
+        return Search(fitter, rng, order)
+
     with np.errstate(all="ignore"):  # a step that overflows is rejected
         clock.report("fitting the filter")
-        free = frame.measurements.free_filter(rng, clock)
-        fitter = Fitter(free, _views(free, family), layout, error_rate, clock)
-        if len(layout):
-            Search(fitter, rng, order).run()
+        model = Model(frame.measurements, frame.measurements.free_filter(rng, clock), layout)
+        model = of_the_data(model, switches or {}, rng, clock)
+        choice = Choice(model, switches or {}, search_of, rng, clock)
+        choice.run()
+        free, model, fitter = model.free, choice.best.model, choice.best.fitter
         if penalty and fitter.candidates:
             prices = penalty._prices(frame.restored(fitter.best.point.shift), observations.labels)
-            fitter = under_prices(fitter, layout.weights(frame.from_caller(prices)))
+            fitter = under_prices(fitter, model.layout.weights(frame.from_caller(prices)))
         if prior:
             fitter = under_prior(fitter, Admissible(prior, layout, frame))
         finished = not clock.expired
         try:
-            graph = _best_graph(fitter, frame, rng) if fitter.candidates else None
+            graph = _best_graph(fitter, choice, frame, rng) if fitter.candidates else None
         except np.linalg.LinAlgError:
             graph = None
     filter, noise = frame.restored(free.filter), frame.restored(free.direct.error)
-    return Analysis(screening, frame.measurements, free, filter, noise, graph, finished)
+    return Analysis(
+        screening, model.measurements, free, filter, noise, graph, finished, model.options
+    )
 
 
 def _views(free: FreeFilter, name: str | None) -> dict[Family, View]:
     families = FAMILIES.values() if name is None else [FAMILIES[name]]
     views = {family: view for family in families if (view := family.view(free)) is not None}
     if not views:
-        raise InputError(f"The filter is singular, so it has no {name} to fit. Leave out family.")
+        raise InputError(
+            f"The filter is singular or has no real logarithm, so it is not of the {name} family. "
+            "Leave out family."
+        )
     return views
 
 
-def _best_graph(fitter: Fitter, frame: Frame, rng: np.random.Generator) -> BestGraph:
+def _best_graph(
+    fitter: Fitter, choice: Choice, frame: Frame, rng: np.random.Generator
+) -> BestGraph:
     best = fitter.best
     loss = fitter.views[best.family].loss
     fitter.clock.report("measuring the edges' errors")
-    point = _conventional(fitter.polished(best), fitter.free)
+    point = _conventional(fitter.polished(best), best.family, fitter.free)
     layout = point.layout
-    graph = BestGraph(
-        candidate=fitter.scored(best.family, point),
+    reading = Reading(
+        family=best.family,
         shift=frame.restored(point.shift),
         filter=frame.restored(best.family.filter(point.matrix)),
+        taps=point.taps,
+    )
+    for option in (model := choice.best.model).options:
+        reading = option.read(reading, model, frame)
+    graph = BestGraph(
+        candidate=fitter.scored(best.family, point),
+        reading=reading,
         stderr=np.full_like(point.shift, np.inf),
         stability=np.zeros_like(point.shift),
     )
-    if not point.weights.any():
+    if not (shift := layout.edges(point.shift)).any():
         return graph
     table = SweepTable(point, loss)
     precision, shares = table.precision(), stability(table, fitter.penalty, rng, fitter.clock)
-    stderr = layout.shift(precision.stderr)
-    rivals = [c.point.shift for c in fitter.candidates if c.criterion <= best.criterion + _RIVAL]
+    stderr = layout.edges(layout.shift(precision.stderr))
+    rivals = [c.point.shift for c in fitter.candidates if c.criterion <= best.criterion + RIVAL]
+    others = choice.rivals()
     return replace(
         graph,
         stderr=frame.restored(stderr),
-        stability=None if shares is None else frame.in_order(layout.shift(shares)),
+        stability=None if shares is None else frame.in_order(layout.edges(layout.shift(shares))),
         expected_f=expected_f_score(point.weights, precision, layout),
-        unseen=unseen_weight(point.shift, stderr),
-        worst_error=float(stderr.max() / np.abs(point.shift).max()),
-        rival_f=min(agreement(point.shift, rival) for rival in rivals),
-        rival_error=max(1 - cosine(point.shift, rival) ** 2 for rival in rivals),
+        unseen=unseen_weight(shift, stderr),
+        worst_error=float(stderr.max() / np.abs(shift).max()),
+        rival_f=min(agreement(shift, s) for s in rivals + [c.point.shift for _, c in others]),
+        rival_error=max(1 - cosine(shift, layout.edges(rival)) ** 2 for rival in rivals),
+        alike=tuple(model.options for model, _ in others),
     )
 
 
-def _conventional(point: Polynomial, free: FreeFilter) -> Polynomial:
+def _conventional(point: Polynomial, family: Family, free: FreeFilter) -> Polynomial:
     """Of the forms that fit alike, that with a first tap of 1."""
-    if free.open_scales and point.taps[0]:
-        point = replace(point, taps=point.taps / point.taps[0])
+    if free.any_scale:
+        point = replace(point, taps=family.levelled(point.taps))
     return point

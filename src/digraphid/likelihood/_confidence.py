@@ -10,6 +10,7 @@ _SEEN = 4  # standard errors: an edge this heavy passes the selection's threshol
 _GRID = 40  # weights in the prior: a few to each factor of two
 _EM_STEPS = 60  # the prior's mass at zero has settled by then
 _FAINT = 10  # an edge under this many errors, and this many times lighter than the top, is faint
+_CHANCE = 3  # of log-likelihood: what faint weights in the prior gain from noise alone, at p = 0.01
 
 
 def expected_f_score(weights: Array, precision: Precision, layout: Layout) -> float:
@@ -32,13 +33,21 @@ def expected_f_score(weights: Array, precision: Precision, layout: Layout) -> fl
     distances = (np.array([estimates, -estimates])[..., None] - grid) / widths
     logs = np.where(allowed, -(distances**2) / 2 - np.log(widths), -np.inf)
     fits = np.exp(logs - logs.max(axis=(0, 2), keepdims=True)).sum(axis=0)
-    prior = np.append(0.5, np.full(len(grid) - 1, 0.5 / (len(grid) - 1)))
-    for _ in range(_EM_STEPS):
-        prior = prior * ((1 / (fits @ prior)) @ fits) / len(fits)
+    prior, evidence = _prior(fits, grid > 0)
+    plain, plain_evidence = _prior(fits, grid > min(_FAINT * np.median(errors), top / _FAINT))
+    prior = prior if evidence > plain_evidence + _CHANCE else plain
     chances = 1 - fits[:, 0] * prior[0] / (fits @ prior)
     faint = np.abs(estimates) < np.minimum(_FAINT * errors, top / _FAINT)
     real = chances.sum() + chances[chosen & faint].sum()
     return float(2 * (chances[chosen].sum() + certain) / (chosen.sum() + real + 2 * certain))
+
+
+def _prior(fits: Array, allowed: Array) -> tuple[Array, float]:
+    """The likeliest prior on zero and the allowed weights, by EM, and its log-likelihood."""
+    prior, fits = np.append(0.5, allowed[1:] / (2 * allowed.sum())), fits + 1e-300
+    for _ in range(_EM_STEPS):
+        prior = prior * ((1 / (fits @ prior)) @ fits) / len(fits)
+    return prior, float(np.log(fits @ prior).sum())
 
 
 def agreement(first: Array, second: Array) -> float:

@@ -3,9 +3,15 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from scipy.linalg import expm
 
-from digraphid.core import Array
-from digraphid.likelihood._free_filter import FreeFilter, View
+from digraphid.core import Array, trace_sign
+from digraphid.likelihood._free_filter import FreeFilter, Target, View
+from digraphid.likelihood._losses import Exponentiated
+
+# Gauss and Legendre's rule for the logarithm. SciPy's own draws from the global random state.
+_TIMES, _SHARES = np.polynomial.legendre.leggauss(24)
+_LOST_IN_NOISE = 0.05  # of the largest eigenvalue: one no further below 0 may truly be positive
 
 
 class Family(ABC):
@@ -34,6 +40,14 @@ class Family(ABC):
     @abstractmethod
     def filter(self, matrix: Array) -> Array:
         """The H whose link is ``matrix``."""
+
+    def levelled(self, taps: Array) -> Array:
+        """The taps of the multiple of the filter that is I on a graph without edges."""
+        return taps / (taps[0] or 1)
+
+    def origin(self, self_weights: Array, taps: Array) -> float:
+        """The self-weight to call zero, since the taps absorb any that all nodes share."""
+        return float(self_weights.min())
 
 
 class PolynomialFamily(Family):
@@ -66,6 +80,48 @@ class InverseFamily(Family):
         return np.linalg.inv(matrix)
 
 
+class ExponentialFamily(Family):
+    """log(H) = p(S): diffusion in continuous time. With self-weights it holds exp(-t L), which is
+    heat or consensus on a directed Laplacian.
+    """
+
+    name, subject, handicap, highest_order = "exponential", "The filter's logarithm", 0.2, 1
+
+    def view(self, free: FreeFilter) -> View | None:
+        direct = free.direct
+        filter = direct.target.likeliest
+        try:
+            centre = self.link(filter)
+            error = np.linalg.solve(filter, direct.error)
+        except np.linalg.LinAlgError:
+            return None
+        loss, regularised = Exponentiated(direct.loss), Exponentiated(direct.regularised)
+        return View(loss, regularised, Target.unique(centre), error)
+
+    def link(self, filter: Array) -> Array:
+        """The integral of (H - I) inv(I + t (H - I)), with H scaled to a determinant of 1."""
+        eye, filter = np.eye(len(filter)), filter * trace_sign(filter)
+        values = np.linalg.eigvals(filter)
+        lowest = values.real[values.imag == 0].min(initial=1)
+        if lowest < -_LOST_IN_NOISE * np.abs(values).max() or not values.all():
+            raise np.linalg.LinAlgError("The filter has no real logarithm.")
+        lift = max(-2 * lowest, 0)
+        level = np.log(np.abs(values + lift)).mean()
+        change = (filter + lift * eye) / np.exp(level) - eye
+        terms = np.linalg.inv(eye + (_TIMES[:, None, None] + 1) / 2 * change)
+        return level * eye + change @ np.tensordot(_SHARES / 2, terms, 1)
+
+    def filter(self, matrix: Array) -> Array:
+        return expm(matrix)
+
+    def levelled(self, taps: Array) -> Array:
+        return np.append(0, taps[1:])
+
+    def origin(self, self_weights: Array, taps: Array) -> float:
+        """That which leaves no first tap, so that exp(-t L) gives minus the degrees."""
+        return float(-taps[0] / taps[1]) if taps[1] else 0.0
+
+
 FAMILIES: dict[str, Family] = {
-    family.name: family for family in (PolynomialFamily(), InverseFamily())
+    family.name: family for family in (PolynomialFamily(), InverseFamily(), ExponentialFamily())
 }

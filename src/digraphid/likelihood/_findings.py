@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 Verdict = Literal["supported", "ambiguous", "misfit"]
+REAL_SHARE = 0.1  # of the outputs' variance: under this, any slight flaw outweighs the graph
 
 
 class Finding(NamedTuple):

@@ -23,6 +23,8 @@ _SPARSITY = 4  # the weight of the smooth count of edges: about half an edge
 _REACH = 20  # two edges: what finishing a rough fit can still gain on its estimate
 _FORM_REACH = 30  # three edges: a change of form that loses more is not won back
 
+RIVAL = 10  # a criterion this close to the best is about one edge worse
+_CLOSURE = 0.55  # the share of edges beside a path of two edges, past which they may be only paths
 _FITS = 1e-3  # the p-value above which the search may stop
 _CLOSE_RATIO, _CLOSE_P = 3, 1e-6  # within either, the misfit is a few light edges and not the form
 _DENSE = 0.65  # with this share of all pairs as edges, a graph can imitate almost any filter
@@ -74,6 +76,19 @@ class Candidate:
         edges = int(np.count_nonzero(self.point.shift[~layout.region.diagonal]))
         return n > _TINY and edges > _DENSE * n * (n - 1)
 
+    @property
+    def may_be_closure(self) -> bool:
+        """Whether, at order 1, the edges could be a sparser graph's paths. With self-weights or
+        gains, any filter is such a graph, so that its fit proves nothing.
+        """
+        present = (self.point.shift != 0) & ~self.point.layout.region.diagonal
+        shortcuts = (present @ present)[present].sum()
+        return self.could_hide_order and shortcuts > max(_CLOSURE * present.sum(), _FEW_EDGES)
+
+    @property
+    def could_hide_order(self) -> bool:
+        return self.point.order == 1 < self.family.highest_order
+
 
 class Fitter:
     """Fits starts. ``candidates`` holds every local optimum so far, best first."""
@@ -87,6 +102,7 @@ class Fitter:
         clock: Clock,
     ) -> None:
         self.free, self.views, self.layout, self.clock = free, views, layout, clock
+        self.frugal = False  # whether a graph is of use only if it is sparse and fits
         self.penalty, self.candidates = EdgePenalty(layout, error_rate), list[Candidate]()
 
     @property
@@ -117,7 +133,11 @@ class Fitter:
         loss = self.views[candidate.family].loss
         point = minimise(candidate.point, loss, self.clock, _TO_ROUNDING, hold=True)[0]
         either_sign = self.layout.free_scale and (self.layout.lower == -self.layout.upper).all()
-        return point.scaled(-1) if either_sign and point.weights.sum() < 0 else point
+        return (
+            point.scaled(-1)
+            if either_sign and point.weights[~point.layout.own].sum() < 0
+            else point
+        )
 
     def forecast(self, start: Start) -> float:
         """A rough criterion, from two steps on the start's own edges, if those are cheap."""
@@ -141,7 +161,7 @@ class Fitter:
             if not self._in_reach(point, value - _SPARSITY * effective_count(point.weights)):
                 return
             point, value = select(point, rough, self.penalty, clock, _ROUGH_SELECTIONS)
-            if self._in_reach(point, value):
+            if self._in_reach(point, value) and not self._wasted(start.family, point):
                 quadratic = Quadratic(start.centre, view.loss.expand(start.centre)[1])
                 point, _ = minimise(point, quadratic, clock, _APPROACH, hold=True)
                 self.finish(start.family, point)
@@ -158,6 +178,23 @@ class Fitter:
             hold = candidate.fits or order <= point.order
             near, value = minimise(near, self.views[family].loss, self.clock, _NEW_FORM, hold=hold)
             if value < candidate.deviance + _FORM_REACH:
+                self.finish(family, near)
+
+    def adopt(self, candidate: Candidate, to_beat: float) -> None:
+        """Fit a graph of a wider or a narrower model, if a few steps bring it within reach."""
+        family, point, layout = candidate.family, candidate.point, self.layout
+        if family not in self.views or not point.layout.edges(point.shift).any():
+            return
+        loss, shift = self.views[family].loss, point.shift
+        if point.layout.self_weights and not layout.self_weights:
+            shift = point.layout.edges(shift)
+        if (layout.lower[layout.is_edge] >= 0).all() and point.layout.edges(shift).sum() < 0:
+            shift = -shift
+        with suppress(np.linalg.LinAlgError):
+            near = Polynomial.fitted(layout, layout.placed(shift), point.order, point.matrix)
+            near = minimise(near, loss, self.clock, _THINNING, hold=True)[0]
+            near = select(near, loss, self.penalty, self.clock, 1)[0]
+            if self.scored(family, near).criterion < to_beat + RIVAL:
                 self.finish(family, near)
 
     def try_heavy_edges(self, candidate: Candidate, count: int) -> None:
@@ -193,6 +230,9 @@ class Fitter:
                 break
         return point, value
 
+    def _wasted(self, family: Family, point: Polynomial) -> bool:
+        return self.frugal and self.scored(family, point).is_dense
+
     def _in_reach(self, point: Polynomial, excess: float) -> bool:
         """Whether a fit that adds this much to the free filter's deviance could rival the best."""
         edges = min(int(effective_count(point.weights)), self.penalty.count(point.weights))
@@ -202,6 +242,8 @@ class Fitter:
     def finish(self, family: Family, point: Polynomial) -> None:
         loss = self.views[family].loss
         point, _ = minimise(point, loss, self.clock, _FINISH, hold=True)
-        worth_it = self.layout.small or self.scored(family, point).is_close
+        if self._wasted(family, point):
+            return
+        worth_it = (self.layout.small and not self.frugal) or self.scored(family, point).is_close
         rounds = _FULL_SELECTIONS if worth_it else _ROUGH_SELECTIONS
         self.record(family, select(point, loss, self.penalty, self.clock, rounds)[0])

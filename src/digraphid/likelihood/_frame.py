@@ -33,6 +33,8 @@ class Frame:
         self.measurements = measurements_of(rearranged(observations, processes, nodes, units))
         self.region = _reordered(region, nodes)
         self._places, self._units = np.argsort(nodes), units
+        self.labels, self.processes = observations.labels, observations.processes
+        self._process_places = np.argsort(processes)
 
     def in_order(self, matrix: Array) -> Array:
         """An N x N matrix in the caller's order of nodes."""
@@ -46,6 +48,23 @@ class Frame:
     def restored(self, matrix: Array) -> Array:
         """A shift or a filter in the caller's order and units."""
         return self.in_order(matrix) * (self._units[:, None] / self._units)
+
+    def entered(self, matrix: Array) -> Array:
+        """The inverse of ``restored``."""
+        nodes = np.argsort(self._places)
+        return (matrix * (self._units / self._units[:, None]))[np.ix_(nodes, nodes)]
+
+    def by_node(self, values: Array) -> Array:
+        """A figure for each node, in the caller's order."""
+        return values[self._places]
+
+    def sizes(self, values: Array) -> Array:
+        """The size of a signal at each node, in the caller's order and units."""
+        return self.by_node(values) * self._units
+
+    def by_process(self, values: Array) -> Array:
+        """A figure for each process, in the caller's order."""
+        return values[self._process_places]
 
 
 def _reordered(region: Polyhedron, nodes: Array) -> Polyhedron:

@@ -3,6 +3,7 @@
 Each kind of measurements makes a ``FreeFilter``. The search and the selection read nothing else.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,14 @@ class Target:
     @property
     def centre(self) -> Array:
         return self.left @ self.right
+
+    @property
+    def likeliest(self) -> Array:
+        """With the signs that give the largest trace, as in any filter that mostly keeps a signal
+        where it is.
+        """
+        traces = np.bincount(self.groups, np.einsum("ij,ji->i", self.right, self.left))
+        return (self.left * np.where(traces < 0, -1, 1)[self.groups]) @ self.right
 
     @property
     def n_signs(self) -> int:
@@ -97,6 +106,9 @@ class FreeFilter:
         idle_parameters: those of H that the data hardly fix, and that so lower no deviance.
         undetermined: whether countless filters fit alike, so that no graph can be tested.
         open_scales: whether any scale of each column of H fits alike.
+        noise: the variance of each output's sensor noise, if any was fitted.
+        process_gains: each process's gain, if any were fitted.
+        gains: if each node has a gain, the function that gives them for the views' matrix H.
     """
 
     filter: Array
@@ -110,6 +122,14 @@ class FreeFilter:
     idle_parameters: float = 0.0
     undetermined: bool = False
     open_scales: bool = False
+    noise: Array | None = None
+    process_gains: Array | None = None
+    gains: Callable[[Array], Array] | None = None
+
+    @property
+    def any_scale(self) -> bool:
+        """Whether every multiple of a graph's filter fits alike."""
+        return self.direct.target.scaled_axis is not None
 
     @property
     def p_value(self) -> float:
@@ -119,4 +139,4 @@ class FreeFilter:
     def n_parameters(self) -> int:
         """The entries of H that the data fix. Of open scales, a graph's taps still spend one."""
         n = len(self.filter)
-        return n * n - self.open_scales * (n - 1)
+        return n * n - self.any_scale * (n - 1)

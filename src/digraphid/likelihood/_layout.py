@@ -29,12 +29,15 @@ class Layout:
         lower, upper: the bounds on the unknowns.
         sums, totals: the equations ``sums @ weights == totals``.
         laplacian: whether the diagonal balances off-diagonal entries that are all negative.
-        is_edge: the unknowns that are edges: all but a Laplacian's diagonal.
+        self_weights: whether the diagonal is fitted whole, and not chosen as edges are. Its first
+            entry is then held at zero.
+        own: those unknowns.
+        is_edge: the unknowns that are edges: all but those and a Laplacian's diagonal.
         small: whether all the unknowns can be solved for at once.
         optional: the unknowns that may be zero, and so are edges to be judged.
     """
 
-    def __init__(self, region: Polyhedron, free_scale: bool) -> None:
+    def __init__(self, region: Polyhedron, free_scale: bool, self_weights: bool = False) -> None:
         self.region, self.free_scale, self.n_nodes = region, free_scale, len(region.labels)
         lower, upper = region.lower, region.upper
         if region.symmetric:
@@ -43,7 +46,8 @@ class Layout:
         self.rows, self.columns = np.nonzero(np.triu(used) if region.symmetric else used)
         self.mirrored = (self.rows != self.columns) & region.symmetric
         self.lower, self.upper = self.weights(lower), self.weights(upper)
-        self.optional = (self.lower <= 0) & (self.upper >= 0)
+        self.self_weights, self.own = self_weights, (self.rows == self.columns) & self_weights
+        self.optional = (self.lower <= 0) & (self.upper >= 0) & ~self.own
         self.sums = np.zeros((len(region.sums), len(self.rows)))
         for row, (entries, _) in zip(self.sums, region.sums, strict=True):
             row[:] = self.collect(np.isin(region.entries, entries).astype(float))
@@ -54,7 +58,7 @@ class Layout:
         needed = independent_rows(self.sums)
         self.sums, self.totals = self.sums[needed], self.totals[needed]
         self.small = len(self.rows) <= _SMALL
-        self.is_edge = (self.rows != self.columns) | (not self.laplacian)
+        self.is_edge = (self.rows != self.columns) | (not self.laplacian and not self_weights)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -93,10 +97,20 @@ class Layout:
         negative, positive = self.shift(self.lower < 0), self.shift(self.upper > 0)
         if self.laplacian:
             return np.zeros_like(negative), negative & ~self.region.diagonal
-        return negative, positive
+        own = self.region.diagonal & self.self_weights
+        return negative & ~own, positive | own
+
+    def lifted(self, shift: Array) -> Array:
+        """With no self-weight below zero, as ``directions`` has them."""
+        return shift - self.self_weights * shift.diagonal().min() * self.region.diagonal
+
+    def edges(self, shift: Array) -> Array:
+        """Without the self-weights."""
+        return shift * ~self.region.diagonal if self.self_weights else shift
 
     def placed(self, shift: Array) -> Array:
         """The unknowns of an admissible shift near a multiple of this one."""
+        shift = shift - self.self_weights * shift[0, 0] * self.region.diagonal
         weights, known = self.weights(shift), self.lower == self.upper
         wanted = np.append(self.totals, self.lower[known])
         found = np.append(self.sums @ weights, weights[known])

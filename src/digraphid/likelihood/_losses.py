@@ -1,12 +1,16 @@
 """Deviances: twice the negative log-likelihood of a filter, less that of a perfect fit."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from scipy.linalg import expm
 
 from digraphid.core import Array
-from digraphid.likelihood._metric import Metric
+from digraphid.likelihood._metric import Carried, Metric
+
+# Gauss and Legendre's rule gives exp's derivative to 1e-5 for eigenvalues that are up to 6 apart.
+_TIMES, _SHARES = np.polynomial.legendre.leggauss(5)
 
 
 class Loss(Protocol):
@@ -48,3 +52,21 @@ class Inverted:
         inverse = np.linalg.inv(matrix)
         gradient, metric = self.loss.expand(inverse)
         return -inverse.T @ gradient @ inverse.T, metric.between(inverse, inverse)
+
+
+@dataclass(frozen=True)
+class Exponentiated:
+    """A loss as a function of the logarithm of its matrix."""
+
+    loss: Loss
+
+    def value(self, matrix: Array) -> float:
+        filter = expm(matrix) if np.isfinite(matrix).all() else matrix
+        return self.loss.value(filter) if np.isfinite(filter).all() else np.inf
+
+    def expand(self, matrix: Array) -> tuple[Array, Any]:
+        """A change Z of X changes exp(X) by the integral of exp(t X) Z exp((1 - t) X)."""
+        steps = expm((_TIMES[:, None, None] + 1) / 2 * matrix)
+        before, after = _SHARES[:, None, None] / 2 * steps, steps[::-1]
+        gradient, metric = self.loss.expand(steps[0] @ steps[-1])
+        return (before.mT @ gradient @ after.mT).sum(axis=0), Carried(metric, before, after)

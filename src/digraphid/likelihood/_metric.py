@@ -1,7 +1,7 @@
 """Fisher information about a matrix, kept as Kronecker factors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from digraphid.core import Array
 
 _DRAW_ACCURACY, _DRAW_STEPS = 0.02, 100  # only the size of a draw is ever used
+_HELD = 100  # times its own information: a direction with this much more stays put
+_RIDGE = 1e-12  # keeps the information definite in rounding
 
 
 @dataclass(frozen=True)
@@ -43,13 +45,34 @@ class Scales:
 
 
 @dataclass(frozen=True)
+class Absorbed:
+    """The information that any other unknowns take away: X -> sum_k <directions_k, X>^2."""
+
+    directions: Array  # (K, N, N)
+
+    def __call__(self, matrix: Array) -> Array:
+        return np.tensordot(
+            np.tensordot(matrix, self.directions, ((-2, -1), (1, 2))), self.directions, 1
+        )
+
+    def between(self, before: Array, after: Array) -> "Absorbed":
+        return Absorbed((before.mT @ self.directions[:, None] @ after.mT).sum(axis=1))
+
+    def diagonal(self) -> Array:
+        return (self.directions**2).sum(axis=0)
+
+    def slopes(self, rows: Array, columns: Array) -> Array:
+        return self.directions[:, rows, columns]
+
+
+@dataclass(frozen=True)
 class Metric:
     """The quadratic form X -> sum_t |left_t X right_t|_F^2 + trace(swap X swap X) - scales(X)."""
 
     left: Array  # (T, N, N)
     right: Array  # (T, N, N)
-    swap: Array  # (N, N)
-    scales: Scales | None = None
+    swap: Array  # (N, N), or a stack whose terms add up
+    scales: Scales | Absorbed | None = None
 
     @cached_property
     def _squares(self) -> tuple[Array, Array]:
@@ -59,7 +82,7 @@ class Metric:
         """Half the form's gradient at a matrix, or at each one in a stack."""
         left, right = self._squares
         straight = (left @ matrix[..., None, :, :] @ right).sum(axis=-3)
-        whole = straight + (self.swap @ matrix @ self.swap).mT
+        whole = straight + (self.swap @ matrix[..., None, :, :] @ self.swap).sum(axis=-3).mT
         return whole - self.scales(matrix) if self.scales else whole
 
     def between(self, before: Array, after: Array) -> "Metric":
@@ -69,16 +92,51 @@ class Metric:
 
     def through(self, before: Array, after: Array) -> "Gram":
         """The form of Z, where X = sum_a before_a Z after_a."""
-        n = len(self.swap)
+        n = self.swap.shape[-1]
         left, right = self.left[:, None] @ before, after @ self.right[:, None]
-        crossed = after[:, None] @ self.swap @ before
+        crossed = after[:, None] @ self.swap.reshape(-1, 1, 1, n, n) @ before
         return Gram(
             (left.mT[:, :, None] @ left[:, None]).reshape(-1, n, n),
             (right[:, :, None] @ right.mT[:, None]).reshape(-1, n, n),
-            crossed.swapaxes(0, 1).mT.reshape(-1, n, n),
+            crossed.swapaxes(1, 2).mT.reshape(-1, n, n),
             crossed.reshape(-1, n, n),
             self.scales and self.scales.between(before, after),
         )
+
+
+@dataclass(frozen=True)
+class Carried:
+    """A metric of X as one of Z, where X = sum_a before_a Z after_a."""
+
+    metric: Metric
+    before: Array
+    after: Array
+
+    def __call__(self, matrix: Array) -> Array:
+        image = self.metric((self.before @ matrix[..., None, :, :] @ self.after).sum(axis=-3))
+        return (self.before.mT @ image[..., None, :, :] @ self.after.mT).sum(axis=-3)
+
+    def through(self, before: Array, after: Array) -> "Gram":
+        n = before.shape[-1]
+        before, after = self.before[:, None] @ before, after @ self.after[:, None]
+        return self.metric.through(before.reshape(-1, n, n), after.reshape(-1, n, n))
+
+
+def absorbing(metric: Metric, crossed: Array, information: Array, scale: Array) -> Metric:
+    """What is left of a metric once K more unknowns are fitted too.
+
+    ``crossed`` (K, N, N) is their information with the matrix, and ``information`` their own. A
+    change of them by ``scale`` only rescales the matrix. That is left in, as by ``Scales``.
+    """
+    if not len(crossed):
+        return metric
+    if (held := information @ scale).any():
+        information = information + _HELD * np.outer(held, held) / (scale @ held)
+    factor = np.linalg.cholesky(information + _RIDGE * np.diag(information.diagonal()))
+    directions = np.tensordot(np.linalg.inv(factor), crossed, 1)
+    if isinstance(metric.scales, Absorbed):
+        directions = np.concatenate([metric.scales.directions, directions])
+    return replace(metric, scales=Absorbed(directions))
 
 
 @dataclass(frozen=True)
@@ -94,7 +152,7 @@ class Gram:
     col_col: Array
     row_col: Array
     col_row: Array
-    scales: Scales | None
+    scales: Scales | Absorbed | None
 
     def diagonal(self) -> Array:
         """The element of each entry with itself, N x N."""

@@ -56,7 +56,7 @@ def minimise(
         local = Linearisation(point, loss)
         if hold:
             movable = point.layout.lower < point.layout.upper
-            chosen = np.flatnonzero(movable & (point.weights != 0))
+            chosen = np.flatnonzero(movable & (point.weights != 0) | point.layout.own)
         else:
             chosen = local.working_set(least=_ENTRY_GAIN * max(value / point.shift.size, 1))
         step = _Step(local, chosen, sparsity)

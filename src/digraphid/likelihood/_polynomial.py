@@ -125,7 +125,7 @@ class Linearisation:
         movable = layout.lower < layout.upper
         if layout.small:
             return np.flatnonzero(movable)
-        gradient, present = self.gradient[: len(layout)], movable & (weights != 0)
+        gradient, present = self.gradient[: len(layout)], movable & (weights != 0) | layout.own
         allowed = np.where(gradient < 0, layout.upper > 0, layout.lower < 0) | (
             len(layout.sums) > 0
         )

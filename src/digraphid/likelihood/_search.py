@@ -16,7 +16,6 @@ _FEWEST_CHAINS, _MOST_CHAINS, _CHAINS_TIMES_NODES = 12, 32, 2000
 # as two processes can need thrice. In a noisy filter many graphs fit alike, and one is enough.
 _RETRIES = {0.02: 4, 0.1: 2}
 _DEAR_NODES, _DEAR_RETRIES = 60, 2  # past so many nodes, a retry takes seconds
-_FIRST_FORMS = 3  # a large graph tries these alone at first, since most filters are among them
 # A start's misfit is its residual over the noise.
 _PLAUSIBLE, _HOPELESS = 2, 20
 _EXPLAINS_LITTLE = 0.5  # a residual; in a noisy filter, a near-empty start has a modest misfit
@@ -39,42 +38,41 @@ class Search:
         self._chains = min(max(_CHAINS_TIMES_NODES // n, _FEWEST_CHAINS), _MOST_CHAINS)
         self._tried: list[Start] = []
 
-    def run(self) -> None:
-        self._try_low_orders()
-        self._retry()
-        self._try_square_roots()
-        self._try_heavy_edges()
-        self._try_other_families()
-        self.fitter.try_no_edges(next(iter(self.fitter.views)))
-
-    def _try_low_orders(self) -> None:
-        """Orders 1 and 2 of each family."""
+    def begin(self) -> None:
+        """Orders 1 and 2 of each family. A large graph tries the commonest alone at first."""
         forms = self._forms(self.orders[:2])
-        split = len(forms) if self.layout.small else _FIRST_FORMS
+        split = len(forms) if self.layout.small else len(self._forms(self.orders[:1])) + 1
         for batch in (forms[:split], forms[split:]):
-            if batch and not self.fitter.solved:
+            if batch and (batch[0] == forms[0] or not self.fitter.solved):
                 self._round(batch, self._chains)
         self._try_nearby_orders()
 
-    def _retry(self) -> None:
+    def retry(self, most: int = max(_RETRIES.values())) -> None:
         """Orders 2 and 3, with twice the chains."""
         noise = min(view.relative_noise for view in self.fitter.views.values())
         retries = next((count for most, count in _RETRIES.items() if noise <= most), 1)
-        for _ in range(
-            retries if self.layout.n_nodes <= _DEAR_NODES else min(retries, _DEAR_RETRIES)
-        ):
+        dear = self.layout.n_nodes > _DEAR_NODES
+        for _ in range(min(retries, most, _DEAR_RETRIES if dear else most)):
             if self.clock.expired or self.fitter.free.undetermined or self.fitter.solved:
                 break
             orders = self.orders[1:3] or self.orders
             self._round(self._forms(orders), 2 * self._chains)
             self._try_nearby_orders()
 
+    def conclude(self) -> None:
+        """Look for a sparser graph than the best, which fits as well."""
+        self._try_square_roots()
+        self._try_heavy_edges()
+        self._try_other_families()
+        self.fitter.try_no_edges(next(iter(self.fitter.views)))
+
     def _try_square_roots(self) -> None:
         """The best graph may be a sparser one together with its paths of two edges."""
         if self.fitter.candidates and 2 in self.orders:
             matrix = self.fitter.best.point.matrix
             both = matrix, np.linalg.pinv(matrix)
-            if roots := [root for target in both for root in sparsest_root(target, self.clock)]:
+            own = self.layout.self_weights
+            if roots := [r for target in both for r in sparsest_root(target, self.clock, own)]:
                 self._tried.clear()
                 self._round(self._forms([2]), n_chains=0, seeds=roots)
                 self._try_nearby_orders()
@@ -92,7 +90,11 @@ class Search:
         """A high order in one family can imitate a low one in another, with some false edges."""
         if self.fitter.candidates and (best := self.fitter.best).is_close and best.point.order > 1:
             for form in self._forms(self.orders[:2]):
-                if form.family is not best.family and not self.clock.expired:
+                if (
+                    form.family is not best.family
+                    and form.family.highest_order > 1
+                    and not self.clock.expired
+                ):
                     self.fitter.try_form(best, form)
 
     def _try_nearby_orders(self) -> None:
@@ -100,7 +102,7 @@ class Search:
         fitter = self.fitter
         for _ in range(fitter.best.family.highest_order if fitter.candidates else 0):
             best = fitter.best
-            if best.is_dense and not best.is_close:
+            if (best.is_dense or fitter.frugal) and not best.is_close:
                 break
             for order in (best.point.order - 1, best.point.order + 1):
                 if (best.family, order) in self._forms([order]) and not self.clock.expired:
@@ -121,7 +123,7 @@ class Search:
         """Find starts of each form, and fit those that promise most."""
         fitter, small = self.fitter, self.layout.small
         starts = self._ranked([s for form in forms for s in self._new(form, seeds, n_chains)])
-        long_shots = _LONG_SHOTS_SMALL if small else _LONG_SHOTS_LARGE
+        long_shots = _LONG_SHOTS_SMALL if small and not fitter.frugal else _LONG_SHOTS_LARGE
         for start in starts[:_FITTED]:
             if self.clock.expired or any(map(start.resembles, self._tried)):
                 continue

@@ -28,7 +28,7 @@ class EdgePenalty:
     def __init__(self, layout: Layout, error_rate: float) -> None:
         self._optional = layout.optional
         m = max(int(layout.optional.sum()), 1)
-        sides = 2 if ((layout.lower < 0) & (layout.upper > 0)).any() else 1
+        sides = 2 if ((layout.lower < 0) & (layout.upper > 0) & ~layout.own).any() else 1
         self.of_edge = ndtri(error_rate / sides * np.arange(1, m + 2).clip(max=m) / m) ** 2
         self.surcharges = np.zeros(len(layout))
 
@@ -132,7 +132,8 @@ class SweepTable(Sweeps):
         self.size, columns = len(chosen), self.local.with_taps(chosen)
         information, self.units = self.local.information(chosen)
 
-        sums = np.vstack([layout.sums, point.weights] if layout.free_scale else [layout.sums])
+        gauge = point.weights * ~layout.own
+        sums = np.vstack([layout.sums, gauge] if layout.free_scale else [layout.sums])
         sums = np.pad(sums[:, chosen], ((0, 0), (0, len(point.taps)))) * self.units
         sums /= np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300)
         table = np.block(

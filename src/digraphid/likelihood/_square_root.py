@@ -10,32 +10,42 @@ _CONSTANT_DIAGONAL = 0.01  # a diagonal that spreads more shows a two-way edge
 _LIGHT = 1e-3  # a lighter entry, or a smaller second tap, is as good as none
 _MIXED_SIGNS = 3  # a root with as much negative weight as positive counts as four times denser
 _RATIOS = 40  # guesses at the second tap, each of which costs a square root
+_SWEEP = np.outer([1, -1], np.geomspace(0.02, 3, 25))  # more guesses: self-weights bias those
 _GRID_WIDTHS, _GRID_POINTS = 0.1 / 3 ** np.arange(4), 7  # each grid spans two steps of the last
 
 
-def sparsest_root(target: Array, clock: Clock) -> list[Array]:
+def sparsest_root(target: Array, clock: Clock, self_weights: bool = False) -> list[Array]:
     """The sparsest S with S + t S^2 = +-(T - c I) for some t, if T's diagonal is a constant c.
 
     That is so of a quadratic T in a graph without two-way edges, such as an acyclic one. A whole
-    curve of hollow shifts then fits, and the true one shows only as its sparsest point.
+    curve of hollow shifts then fits, and the true one shows only as its sparsest point. With
+    ``self_weights`` there is such a curve for any T.
     """
     eye = np.eye(len(target))
     hollow = target * (1 - eye)
-    if clock.expired or np.diag(target).std() >= _CONSTANT_DIAGONAL * np.abs(hollow).max():
+    constant = np.diag(target).std() < _CONSTANT_DIAGONAL * np.abs(hollow).max()
+    if clock.expired or not hollow.any() or not (constant or self_weights):
         return []
+    if self_weights:
+        hollow = target - np.diag(target).mean() * eye
     hollow /= np.abs(hollow).max()
 
     def root(t: float) -> tuple[float, Array]:
         with quietly():  # a singular matrix gives a root that scores badly
             shift = np.nan_to_num((sqrtm(eye + 4 * t * hollow).real - eye) / (2 * t))
-        mixed = 1 - abs(shift.sum()) / (np.abs(shift).sum() or 1)  # 0 if all have one sign
-        return float(np.sqrt(np.abs(shift)).sum() * (1 + _MIXED_SIGNS * mixed)), shift
+        edges = shift * (1 - eye) if self_weights else shift
+        mixed = 1 - abs(edges.sum()) / (np.abs(edges).sum() or 1)  # 0 if all have one sign
+        return float(
+            np.sqrt(np.abs(edges) / np.abs(edges).max() ** self_weights).sum()
+            * (1 + _MIXED_SIGNS * mixed)
+        ), shift
 
     # Where a path of two edges is the only one between its ends, t is this ratio.
     square = hollow @ hollow
     heavy = (np.abs(square) > _LIGHT**2) & (np.abs(hollow) > _LIGHT)
     longer = np.abs((square @ hollow * hollow)[heavy]) / square[heavy] ** 2
     ratios = (hollow[heavy] / square[heavy])[np.argsort(longer, kind="stable")[:_RATIOS]]
+    ratios = np.append(ratios, _SWEEP if self_weights else [])
     best = min([_LIGHT, *ratios], key=lambda t: root(t)[0])
     for width in _GRID_WIDTHS:
         best = min(

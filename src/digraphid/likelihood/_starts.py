@@ -71,7 +71,7 @@ def find_starts(
     target, noise = view.target, view.relative_noise + _CHAIN_ERROR
     if form.order == 1:  # the target is the graph, so only open signs need a search
         n_chains, seeds = n_chains // 2 * (target.n_signs > 1), [target.centre, -target.centre]
-    starts = []
+    starts, seeds = [], [layout.lifted(seed) for seed in seeds]
     for end in _distinct(anneal(target, layout, form.order, rng, clock, n_chains, seeds)):
         centre, shift = target.at(end.signs, end.scales), end.shift
         if not layout.small:  # a dense solve cannot afford the many weights that are only noise

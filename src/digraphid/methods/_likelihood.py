@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import InputError, finite_number, one_of, whole_number
-from digraphid.likelihood import ERROR_RATE, FAMILIES, Analysis, SeriesAnalysis, analyse
+from digraphid.likelihood import ERROR_RATE, FAMILIES, OPTIONS, Analysis, SeriesAnalysis, analyse
 from digraphid.methods._blame import spoilers
 from digraphid.methods._loops import commuting_shift
 from digraphid.methods._reference import conic_shift
@@ -32,19 +32,36 @@ def likelihood(
     missing_cells: bool | None = None,
     correlated_rows: bool | None = None,
     heavy_tails: bool | None = None,
+    signed: bool | None = None,
+    self_weights: bool | None = None,
+    node_gains: bool | None = None,
+    process_gains: bool | None = None,
+    sensor_noise: bool | None = None,
 ) -> Fit:
     """Maximise the likelihood over sparse admissible S and the taps of H = p(S) or inv(H) = p(S).
 
     Args:
-        family: "polynomial" for H = p(S), "inverse" for inv(H) = p(S), or "commuting" for any
-            function of S, which is also the fallback when no low order fits.
+        family: "polynomial" for H = p(S), "inverse" for inv(H) = p(S), "exponential" for
+            log(H) = p(S), or "commuting" for any function of S, which is also
+            the fallback when no low order fits.
         order: the degree of p.
         error_rate: the false discovery rate at which edges are chosen.
         penalty: makes some edges dearer to choose than others. The weights are not shrunk.
         wild_rows, missing_cells, correlated_rows, heavy_tails: whether to allow for each. By
             default the rows decide. ``missing_cells=False`` uses complete rows alone.
+        signed, self_weights, node_gains, process_gains, sensor_noise: ``True`` or ``False`` to
+            switch that option on or off. By default the data decide, but only the default
+            constraints are ever widened.
     """
     settings = _checked(task, family, order, error_rate)
+    settings["switches"] = _switches(
+        task,
+        signed=signed,
+        self_weights=self_weights,
+        node_gains=node_gains,
+        process_gains=process_gains,
+        sensor_noise=sensor_noise,
+    )
     settings["rows"] = dict(
         zip(ROW_OPTIONS, (wild_rows, missing_cells, correlated_rows, heavy_tails), strict=True)
     )
@@ -82,6 +99,8 @@ def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
     prior.require_feasible()
     region = prior.region
     if not prior.is_plain:
+        if settings.get("switches", {}).get("self_weights"):
+            raise InputError("self_weights=True needs constraints on single weights. Leave it out.")
         region, free_scale, settings = prior.cone(), True, {**settings, "prior": prior}
     screening = screened(task.observations, settings.pop("rows", {}))
     return analyse(screening, region, free_scale, task.seed, task.clock, **settings)
@@ -119,6 +138,21 @@ def _checked(task: Task, family: Any, order: Any, error_rate: Any) -> dict[str, 
     }
 
 
+def _switches(task: Task, **given: Any) -> dict[str, bool | None]:
+    for name, switch in given.items():
+        if switch is not None and not isinstance(switch, bool | np.bool_):
+            raise InputError(f"{name} must be True, False or None, not {switch!r}.")
+    if given["signed"] and not task.assumed:
+        raise InputError(
+            "signed=True would override the constraints that were given. Leave it out, and leave "
+            "Nonnegative out of them."
+        )
+    defaults = {
+        name: None if task.assumed or not o.loosens else False for name, o in OPTIONS.items()
+    }
+    return defaults | {name: bool(switch) for name, switch in given.items() if switch is not None}
+
+
 def _polynomial_fit(analysis: Analysis, error_rate: float) -> Fit:
     graph = analysis.graph
     assert graph is not None
@@ -129,12 +163,15 @@ def _polynomial_fit(analysis: Analysis, error_rate: float) -> Fit:
         parameters={
             "family": graph.candidate.family.name,
             "order": graph.candidate.point.order,
-            "taps": graph.candidate.point.taps.tolist(),
+            "taps": graph.reading.taps.tolist(),
             "error_rate": float(error_rate),
+            **{name: option in analysis.options for name, option in OPTIONS.items()},
+            **graph.reading.parameters,
         },
         support=graph.shift != 0,
         stderr=graph.stderr,
         stability=graph.stability,
+        nodes=graph.reading.nodes,
         method="likelihood",
         analysis=analysis,
     )

@@ -79,7 +79,7 @@ def run_method(
             if free_scale and error.smallest_epsilon is None:  # it was our scale that failed
                 raise InfeasibleError("The constraints admit only a graph with no edges.") from None
             raise
-    factor = final_factor(fit.shift, rules, labels) if free_scale else 1.0
+    factor = final_factor(fit.shift, () if task.assumed else rules, labels) if free_scale else 1.0
     fit = fit.rescaled(
         factor, 1 if measured else measurements_of(observations).filter_sign(fit.filter)
     )

@@ -56,10 +56,12 @@ class Fit:
         parameters = dict(self.parameters)
         if "taps" in parameters:
             parameters["taps"] = [sign * h / factor**k for k, h in enumerate(parameters["taps"])]
+        factors = {"self_weight": factor}
         return replace(
             self,
             shift=self.shift * factor,
             filter=self.filter * sign,
             stderr=None if self.stderr is None else self.stderr * factor,
             parameters=parameters,
+            nodes={name: values * factors.get(name, 1) for name, values in self.nodes.items()},
         )

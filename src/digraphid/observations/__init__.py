@@ -2,6 +2,7 @@
 
 from digraphid.observations._covariances import Shrinkage, checked_covariance
 from digraphid.observations._derived import (
+    amplified,
     cross_covariances,
     output_rows,
     rearranged,
@@ -37,6 +38,7 @@ __all__ = [
     "Series",
     "Shrinkage",
     "Signal",
+    "amplified",
     "as_times",
     "assemble",
     "by_process",

@@ -76,6 +76,20 @@ def rearranged(
     )
 
 
+def amplified(observations: Observations, gains: Array) -> Observations:
+    """The same data with each process's inputs multiplied by its gain."""
+    sources = []
+    for source, gain in zip(observations._sources, gains, strict=True):
+        x = source.input
+        assert x is not None
+        rows = None if x.rows is None else gain * x.rows
+        x = replace(x, covariance=gain**2 * x.covariance, rows=rows)
+        cross = None if source.cross is None else gain * source.cross
+        sources.append(replace(source, input=x, cross=cross))
+    inputs = gains[:, None, None] ** 2 * observations.input_covs
+    return replace(observations, input_covs=inputs, _sources=tuple(sources))
+
+
 def resampled(observations: Observations, rng: np.random.Generator) -> Observations:
     """Rows reweighted at random, with pairs kept together; bare covariances drawn anew."""
     if observations._series is not None:  # half of the blocks vary as much as a bootstrap would

@@ -34,7 +34,9 @@ def commutation(fit: Fit, analysis: Analysis) -> Findings:
         )
     elif ratio < _WITHIN_NOISE and clear and fit.support.mean() < _DENSE and _unique(filter, noise):
         yield Finding(
-            "supported", "This sparse graph commutes with the filter, and no other one does."
+            "ambiguous",
+            "This sparse graph commutes with the filter, and no other one was seen to. But no "
+            "filter of low order fits, and commutation alone is too weak a test to support it.",
         )
     else:
         yield Finding(

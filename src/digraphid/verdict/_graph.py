@@ -27,7 +27,7 @@ def best_graph(fit: Fit, analysis: Analysis) -> Findings:
         "rival_error": graph.rival_error,
         "unseen_weight": graph.unseen,
     }
-    doubts = [*_noise(graph), *_rivals(graph), *_density(graph)]
+    doubts = [*_noise(graph), *_rivals(graph), *_density(graph, analysis)]
     if (shared := agreement(fit.support, graph.shift)) < _SAME_EDGES:
         yield {"likelihood_agreement": shared}
         advice = "" if fit.analysis or doubts else ' Try method="likelihood".'
@@ -70,7 +70,7 @@ def _rivals(graph: BestGraph) -> Iterator[str]:
         )
 
 
-def _density(graph: BestGraph) -> Iterator[str]:
+def _density(graph: BestGraph, analysis: Analysis) -> Iterator[str]:
     present = (graph.shift != 0) & ~np.eye(len(graph.shift), dtype=bool)
     shortcuts = present[present @ present]
     linear = graph.candidate.point.order == 1
@@ -78,6 +78,11 @@ def _density(graph: BestGraph) -> Iterator[str]:
         yield (
             "Nearly every path of two edges is also an edge. A sparser graph under a filter of "
             "higher order would look the same, so some of these edges may be indirect."
+        )
+    elif graph.candidate.may_be_closure and any(not o.of_data for o in analysis.options):
+        yield (
+            "Most edges run beside a path of two edges, and with the options that were fitted "
+            "almost any filter is such a graph. Some of these edges may be indirect."
         )
     if graph.candidate.is_dense:
         yield (

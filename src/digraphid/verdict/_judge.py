@@ -8,6 +8,7 @@ from digraphid.verdict._data import enough_samples, one_filter
 from digraphid.verdict._diagnostics import Diagnostics
 from digraphid.verdict._graph import best_graph
 from digraphid.verdict._matrices import correlations
+from digraphid.verdict._options import options_fitted
 from digraphid.verdict._priors import contradicted
 from digraphid.verdict._series import series_graph
 
@@ -31,6 +32,7 @@ def judge(fit: Fit, analysis: Analysis | SeriesAnalysis) -> Diagnostics:
         for result in _edges(fit, analysis):
             if not (doubted and isinstance(result, Finding) and result.verdict == "supported"):
                 results.append(result)
+    results += options_fitted(analysis)
     if any(isinstance(r, Finding) and r.verdict == "misfit" for r in results):
         results[:0] = correlations(analysis.screening.observations)
     results += [Finding("supported", remark) for remark in analysis.screening.remarks]
@@ -68,7 +70,7 @@ def _edges(fit: Fit, analysis: Analysis) -> Findings:
         yield Finding(
             "misfit",
             "No admissible graph was found that explains the data, and this one is only the "
-            "nearest. Check the constraints: some weights may be negative (--signed).",
+            "nearest. Check any constraints: some weights may be negative (--signed).",
         )
     else:
         yield from commutation(fit, analysis)

@@ -16,11 +16,12 @@ class Measurements(ABC):
     """Observations, read as evidence about the filter. The defaults suit most kinds."""
 
     observations: Observations
+    thorough: bool = True  # whether a filter that misfits is worth many more starts
 
     # What to look for when no one filter explains all the processes.
     misfit_causes = (
         "a process that diffuses differently, tables that were each standardised, inputs matched "
-        "to the wrong outputs, noise on the outputs, or samples that are not independent"
+        "to the wrong outputs, or samples that are not independent"
     )
 
     @staticmethod
@@ -36,6 +37,14 @@ class Measurements(ABC):
     def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
         """The tests that only this kind has, given the best ``filter`` and its graph, if any."""
 
+    @abstractmethod
+    def with_noise(self, free: FreeFilter, rng: np.random.Generator, clock: Clock) -> FreeFilter:
+        """The ``free`` filter fitted again, with sensor noise of unknown level at each node."""
+
+    def process_gains(self) -> Array:
+        """The factor on each process's filter, at a geometric mean of 1."""
+        return np.ones(self.observations.n_processes)
+
     @property
     def remedies(self) -> tuple[str, ...]:
         """What would settle an ambiguous graph, besides samples and constraints."""
@@ -43,8 +52,11 @@ class Measurements(ABC):
 
     @property
     def units(self) -> Array:
-        """The unit in which the search should measure each node."""
-        return np.ones(self.observations.n_nodes)
+        """The unit in which the search should measure each node: its input's typical size."""
+        observations = self.observations
+        seen = observations.input_covs
+        covariances = observations.output_covs if seen is None else seen
+        return np.exp(np.log(np.diagonal(covariances, axis1=1, axis2=2)).mean(axis=0) / 2)
 
     def filter_sign(self, filter: Array) -> float:
         """The factor, 1 or -1, by which to report a filter. Covariances do not tell."""

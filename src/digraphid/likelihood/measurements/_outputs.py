@@ -20,6 +20,7 @@ from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted
 from digraphid.likelihood._metric import Metric, Scales
 from digraphid.likelihood.measurements._contract import Measurements
+from digraphid.likelihood.measurements._noisy import Noisy, best_filter, noisy_filter
 from digraphid.likelihood.measurements._scoring import descend
 from digraphid.likelihood.measurements._wishart import (
     LEAST_DIVERSITY,
@@ -110,8 +111,7 @@ class OutputsAlone(Measurements):
 
     misfit_causes = (
         "an unmeasured cause that several nodes share, a process that changes the graph itself, "
-        "tables that were each standardised, noise on the outputs, or samples that are not "
-        "independent"
+        "tables that were each standardised, or samples that are not independent"
     )
 
     @staticmethod
@@ -121,11 +121,6 @@ class OutputsAlone(Measurements):
     @property
     def remedies(self) -> tuple[str, ...]:
         return "processes that drive the nodes in other proportions", "measured inputs"
-
-    @property
-    def units(self) -> Array:
-        variances = np.diagonal(self.observations.output_covs, axis1=1, axis2=2)
-        return np.exp(np.log(variances).mean(axis=0) / 2)
 
     def free_filter(self, rng: np.random.Generator, clock: Clock) -> FreeFilter:
         observations = self.observations
@@ -158,6 +153,17 @@ class OutputsAlone(Measurements):
             undetermined=diversity(covariances, counts / tails) < LEAST_DIVERSITY,
             open_scales=True,
         )
+
+    def with_noise(self, free: FreeFilter, rng: np.random.Generator, clock: Clock) -> FreeFilter:
+        observations = self.observations
+        m, n, counts = observations.n_processes, observations.n_nodes, output_freedom(observations)
+        sources, owners = np.tile(np.eye(n), (m, 1, 1)), np.eye(m * n).reshape(m, n, -1)
+        loss = Noisy(observations.output_covs, counts, sources, owners)
+        found = best_filter(loss, [free.filter], max(free.freedom - n, 0), clock)
+        filter, inverse = _own_rows(found.T).T, _own_rows(np.linalg.inv(found))
+        targets = Target.unique(filter, -1), Target.unique(inverse, -2)
+        tails = self._shared_bursts(inverse)
+        return noisy_filter(free, observations, loss, filter, lambda _: targets, tails, rng)
 
     def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
         yield from self._proportional_inputs(free, filter, shift)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from digraphid.core import Array, Clock
-from digraphid.likelihood._findings import Finding, Findings
+from digraphid.likelihood._findings import REAL_SHARE, Finding, Findings
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss, Quadratic
 from digraphid.likelihood._metric import Metric, error_draw
@@ -13,6 +13,8 @@ from digraphid.observations import Observations, cross_covariances, require_inpu
 _SINGULAR = 1e8  # past this condition number, the inverse's information is lost to rounding
 _LEAST_NOISE = 1e-11  # of an output's variance: noise-free rows still have their rounding
 _LEAST_TEST_NOISE = 1e-9  # the same for Wilks' test, whose determinants magnify that rounding
+_NOTICED_NOISE = 1e-8  # of an output's variance: more than rounding leaves
+_GAIN_STEPS, _GAIN_TOLERANCE = 200, 1e-10  # a step is one small solve, and they converge linearly
 _FOLDS = 5  # so a fit sees 80% of the rows
 
 
@@ -39,15 +41,38 @@ class Paired(Measurements):
             inverse=view(Inverted(loss), np.linalg.pinv(filter)) if invertible else None,
             misfit=misfit,
             freedom=freedom,
+            noise=_sensor_noise(self.observations, loss),
         )
+
+    def with_noise(self, free: FreeFilter, rng: np.random.Generator, clock: Clock) -> FreeFilter:
+        return free  # regression allows for any
+
+    def process_gains(self) -> Array:
+        """By least squares for the filter and for the gains in turn."""
+        xx, yx, yy = _scatters(self.observations)
+        weights, gains = 1 / yy.sum(axis=0).diagonal()[:, None], np.ones(len(xx))
+        for _ in range(_GAIN_STEPS):
+            filter = np.linalg.solve(np.tensordot(gains**2, xx, 1), np.tensordot(gains, yx, 1).T).T
+            before, weighted = gains, weights * filter
+            gains = np.tensordot(yx, weighted) / np.tensordot(filter @ xx, weighted)
+            gains /= np.exp(np.log(np.abs(gains)).mean())
+            if np.abs(gains - before).max() < _GAIN_TOLERANCE:
+                break
+        return gains
 
     def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
         if (r2 := held_out_r2(self.observations)) is None:
             return
         yield {"held_out_r2": r2}
-        if r2 > 0:
+        if r2 > REAL_SHARE:
             yield Finding(
                 "supported", f"Regression explains {r2:.0%} of the variance of held-out outputs."
+            )
+        elif r2 > 0:
+            yield Finding(
+                "ambiguous",
+                f"The inputs explain {r2:.1%} of the variance of held-out outputs, which is too "
+                "little to trust a graph. Something else drives these signals.",
             )
         else:
             yield Finding(
@@ -85,6 +110,13 @@ def _regression_loss(observations: Observations) -> Quadratic:
     noise /= max(freedom - (1 - shrinkage) * (n + 1), 1)
     left, right = np.linalg.inv(np.linalg.cholesky(noise)), np.linalg.cholesky(xx)
     return Quadratic(filter, Metric(left[None], right[None], np.zeros((n, n))))
+
+
+def _sensor_noise(observations: Observations, loss: Quadratic) -> Array | None:
+    """The residuals' variances, unless they are only rounding."""
+    variances = (np.linalg.inv(loss.metric.left[0]) ** 2).sum(axis=1)
+    totals = observations.output_covs.mean(axis=0).diagonal()
+    return variances if (variances > _NOTICED_NOISE * totals).any() else None
 
 
 def _denoised(loss: Quadratic) -> Array:

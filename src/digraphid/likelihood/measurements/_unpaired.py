@@ -1,5 +1,6 @@
 """Inputs known by their covariances, exact or estimated, with no pairing of rows."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from digraphid.likelihood._losses import Inverted, Loss
 from digraphid.likelihood._metric import error_draw, solve
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.measurements._gaussian import Gaussian
+from digraphid.likelihood.measurements._noisy import Noisy, best_filter, noisy_filter
 from digraphid.likelihood.measurements._paired import held_out_r2
 from digraphid.likelihood.measurements._scoring import descend
 from digraphid.likelihood.measurements._wishart import (
@@ -18,7 +20,9 @@ from digraphid.likelihood.measurements._wishart import (
     SIGMAS,
     dispersion,
     diversity,
+    mean_deviance,
     output_freedom,
+    root,
 )
 from digraphid.observations import Observations, require_inputs
 from digraphid.spectral import closed_form, sign_groups, whiten
@@ -28,6 +32,7 @@ _BLENDS = (1, 0.2, 0.04, 5e-3, 3e-4)
 _BLENDED_STEPS, _BLENDED_TOLERANCE = 8, 0.03  # a blend has only to lead to the next
 _STEP_ACCURACY = 0.03  # a closer solve of the scoring step costs more than the steps that it saves
 _REGULARISING_BLEND = 0.02  # it caps the inputs' condition number, in effect, at about 50 N
+_NOISY_BLENDS = (1, 0.1, 5)  # each gives a start for noisy outputs
 _SOLVED = 1e-6  # a deviance for each sample below this: the closed form is the answer
 _RESTARTS = {12: 40, 40: 6}  # up to so many nodes, so many random restarts are cheap
 _BLENDED_RESTARTS = 6  # blending leads most starts to one minimum, so later ones go without
@@ -49,26 +54,18 @@ class Unpaired(Measurements):
     def free_filter(self, rng: np.random.Generator, clock: Clock) -> FreeFilter:
         observations, loss = self.observations, self._loss()
         m, n = observations.n_processes, observations.n_nodes
-        whitener, whitened = whiten(loss.input_covs, loss.input_covs)
-        signs = sign_groups(whitened)
+        signs = sign_groups(whiten(loss.input_covs, loss.input_covs)[1])
         measured = m * n * (n + 1) // 2
         fitted = n * (n + 1) // 2 if signs.rotation else n * n
         freedom, inflation = measured - fitted, loss.expected() / measured
         expected = min(loss.expected() - fitted, freedom * inflation**2)
-        inverse = _best_inverse(loss, 0 if signs.rotation else expected, rng, clock)
+        inverse = _best_inverse(loss, expected * (self.thorough and not signs.rotation), rng, clock)
         misfit = loss.value(inverse) / expected
         extra_noise = dispersion(observations, misfit, expected, freedom, 1)
         loss = loss.discounted(extra_noise)
 
         filter, deviance = np.linalg.inv(inverse), loss.value(inverse)
-        left, right = np.linalg.solve(whitener, signs.basis), signs.basis.T @ whitener
-        groups = signs.groups
-        if not groups.any():
-            # Inputs that nearly leave signs open, such as estimates of diagonal ones, do in effect.
-            tried = range(min(n, _TRIED_FLIPS))
-            flips = (inverse - 2 * np.outer(left[:, k], right[k] @ inverse) for k in tried)
-            if min(map(loss.value, flips)) - deviance < 2 * n * m:
-                groups = np.arange(n)
+        direct_target, inverse_target = self._targets(loss, inverse)
         regularised = replace(
             loss.blended(_REGULARISING_BLEND), output_freedom=loss.shares, input_freedom=None
         )
@@ -78,10 +75,8 @@ class Unpaired(Measurements):
 
         return FreeFilter(
             filter=filter,
-            direct=view(
-                Inverted(loss), Inverted(regularised), Target(filter @ left, right, groups)
-            ),
-            inverse=view(loss, regularised, Target(left, right @ inverse, groups)),
+            direct=view(Inverted(loss), Inverted(regularised), direct_target),
+            inverse=view(loss, regularised, inverse_target),
             deviance=deviance,
             misfit=misfit,
             freedom=freedom,
@@ -91,6 +86,59 @@ class Unpaired(Measurements):
             # Inputs that are alike leave the filter's rotations with nothing to fit.
             idle_parameters=n * n / 2 * (self._diversity() < LEAST_DIVERSITY),
         )
+
+    def with_noise(self, free: FreeFilter, rng: np.random.Generator, clock: Clock) -> FreeFilter:
+        """Inputs that are estimates count as known, with the samples that both sides are worth."""
+        plain, gains = self._loss(), free.process_gains
+        m, n, _ = plain.input_covs.shape
+        owners = np.repeat(np.eye(m)[:, None], n, axis=1)[..., : 0 if gains is None else m]
+        loss = Noisy(plain.output_covs, plain.shares, root(plain.input_covs), owners)
+
+        def starts() -> Iterator[Array]:
+            """Noise swamps the inputs' weak directions, on which a blend does not lean."""
+            for blended in map(plain.blended, _NOISY_BLENDS):
+                start = np.linalg.inv(closed_form(blended.input_covs, blended.output_covs))
+                yield np.linalg.inv(descend(blended, start, _scoring_step, clock, _BLENDED_STEPS))
+            yield free.filter
+
+        filter = best_filter(loss, starts(), max(free.freedom - n, 0), clock)
+        if gains is not None:
+            more = np.sqrt(loss.levels(filter).values[:m])
+            level = np.exp(np.log(more).mean())
+            filter, free = filter * level, replace(free, process_gains=gains * more / level)
+
+        def targets(loss: Noisy) -> tuple[Target, Target]:
+            return self._targets(Inverted(loss), np.linalg.inv(filter))
+
+        return noisy_filter(free, self.observations, loss, filter, targets, 1, rng)
+
+    def process_gains(self) -> Array:
+        """From det Cy_m = g_m^(2 N) det(H)^2 det Cx_m, without the bias of small samples."""
+        loss, n = self._loss(), self.observations.n_nodes
+
+        def log_dets(covariances: Array, counts: Array | None) -> Array:
+            biases = [] if counts is None else [mean_deviance(p[None], n) / p for p in counts]
+            return np.linalg.slogdet(covariances)[1] + (biases or 0)
+
+        logs = log_dets(loss.output_covs, loss.output_freedom)
+        logs -= log_dets(loss.input_covs, loss.input_freedom)
+        return np.exp((logs - logs.mean()) / (2 * n))
+
+    def _targets(self, loss: Loss, inverse: Array) -> tuple[Target, Target]:
+        """H and inv(H), with the signs that the inputs leave open in this loss of inv(H)."""
+        inputs = require_inputs(self.observations, "This likelihood")
+        (whitener, whitened), (m, n, _) = whiten(inputs, inputs), inputs.shape
+        signs = sign_groups(whitened)
+        left, right = np.linalg.solve(whitener, signs.basis), signs.basis.T @ whitener
+        groups = signs.groups
+        if not groups.any():
+            # Inputs that nearly leave signs open, such as estimates of diagonal ones, do in effect.
+            tried = range(min(n, _TRIED_FLIPS))
+            flips = (inverse - 2 * np.outer(left[:, k], right[k] @ inverse) for k in tried)
+            if min(map(loss.value, flips)) - loss.value(inverse) < 2 * n * m:
+                groups = np.arange(n)
+        filter = np.linalg.inv(inverse)
+        return Target(filter @ left, right, groups), Target(left, right @ inverse, groups)
 
     def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
         yield {"input_diversity": (spread := self._diversity())}

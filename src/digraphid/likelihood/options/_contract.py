@@ -1,0 +1,103 @@
+"""The contract of an option: a few more parameters in the same likelihood."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from digraphid.core import Array, Clock
+from digraphid.likelihood._families import Family
+from digraphid.likelihood._frame import Frame
+from digraphid.likelihood._free_filter import FreeFilter
+from digraphid.likelihood._layout import Layout
+from digraphid.likelihood.measurements._contract import Measurements
+
+_NEEDLESS = 1e-4  # the chance that clean data take up an option
+
+
+@dataclass(frozen=True)
+class Model:
+    """The data's likelihood and the admissible shifts, as the ``options`` have widened them."""
+
+    measurements: Measurements
+    free: FreeFilter
+    layout: Layout
+    options: tuple["Option", ...] = ()
+
+    @property
+    def cost(self) -> float:
+        return sum(option.cost(self) for option in self.options)
+
+    def widened(self, option: "Option", rng: np.random.Generator, clock: Clock) -> "Model":
+        clock.report(f"allowing for {option.words}")
+        return replace(option.widen(self, rng, clock), options=(*self.options, option))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """A fitted model as the caller will see it, in the caller's order and units.
+
+    Attributes:
+        nodes: the columns of ``graph.nodes``.
+        parameters, remarks: what to add to ``graph.parameters`` and to the verdict's reasons.
+    """
+
+    family: Family
+    shift: Array
+    filter: Array
+    taps: Array
+    nodes: dict[str, Array] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
+
+    def noting(self, remark: str, **nodes: Array) -> "Reading":
+        return replace(self, remarks=(*self.remarks, remark), nodes=self.nodes | nodes)
+
+
+class Option(ABC):
+    """One way in which measurements depart from y = f(S) x with a nonnegative, hollow S.
+
+    Attributes:
+        name: as in ``infer(name=True)`` and ``graph.parameters``.
+        words: the option in a sentence.
+        of_data: whether it changes the free filter, and so can be judged before any graph.
+        loosens: whether it lifts one of the default constraints.
+        most_nodes: past this it is too dear to try unasked.
+    """
+
+    name: str
+    words: str
+    of_data = False
+    loosens = False
+    most_nodes = np.inf
+
+    @abstractmethod
+    def widen(self, model: Model, rng: np.random.Generator, clock: Clock) -> Model:
+        """The model with this option's parameters in it."""
+
+    @abstractmethod
+    def read(self, reading: Reading, model: Model, frame: Frame) -> Reading:
+        """The reading with this option's estimates in it, and a sentence on them."""
+
+    def obstacle(self, model: Model) -> str | None:
+        """Why these data or constraints cannot have the option, if they cannot."""
+        return None
+
+    def is_evident(self, model: Model) -> bool:
+        """Whether the model has found it already, with no test."""
+        return False
+
+    def n_parameters(self, model: Model) -> int:
+        return model.layout.n_nodes - 1
+
+    def cost(self, model: Model) -> float:
+        """The deviance that it must save."""
+        return float(chdtri(self.n_parameters(model), _NEEDLESS))
+
+
+def extremes(values: Array, names: Any) -> str:
+    """As in: from 0.5 ('a') to 2 ('b')."""
+    low, high = (f"{values[k]:.2g} ({names[k]!r})" for k in (values.argmin(), values.argmax()))
+    return f"from {low} to {high}"

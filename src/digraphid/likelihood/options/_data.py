@@ -1,0 +1,66 @@
+"""The options that change the free filter: noise on the outputs, and a gain for each process."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from digraphid.core import Clock
+from digraphid.likelihood._frame import Frame
+from digraphid.likelihood.options._contract import Model, Option, Reading, extremes
+from digraphid.observations import amplified
+
+
+class SensorNoise(Option):
+    """y = H x + e, where each node's e has a level of its own, the same in every process."""
+
+    name, words, of_data, most_nodes = "sensor_noise", "sensor noise", True, 100
+
+    def is_evident(self, model: Model) -> bool:
+        return model.free.noise is not None
+
+    def n_parameters(self, model: Model) -> int:
+        return model.layout.n_nodes
+
+    def widen(self, model: Model, rng: np.random.Generator, clock: Clock) -> Model:
+        return replace(model, free=model.measurements.with_noise(model.free, rng, clock))
+
+    def read(self, reading: Reading, model: Model, frame: Frame) -> Reading:
+        variances = np.zeros(len(frame.labels)) if model.free.noise is None else model.free.noise
+        totals = model.measurements.observations.output_covs.mean(axis=0).diagonal()
+        shares = frame.by_node(variances / totals)
+        return reading.noting(
+            "Sensor noise was fitted at each node. Its share of the variance runs "
+            f"{extremes(shares, frame.labels)}.",
+            noise=frame.sizes(np.sqrt(variances)),
+        )
+
+
+class ProcessGains(Option):
+    """H_m = g_m H. The gains say next to nothing about H's shape, so they go into the inputs."""
+
+    name, words, of_data = "process_gains", "a gain for each process", True
+
+    def obstacle(self, model: Model) -> str | None:
+        if model.free.open_scales:
+            return "outputs alone cannot tell a process's gain from the strength of its inputs"
+        if model.measurements.observations.n_processes == 1:
+            return "there is only one process"
+        return None
+
+    def n_parameters(self, model: Model) -> int:
+        return model.measurements.observations.n_processes - 1
+
+    def widen(self, model: Model, rng: np.random.Generator, clock: Clock) -> Model:
+        gains = model.measurements.process_gains()
+        observations = amplified(model.measurements.observations, gains)
+        measurements = replace(model.measurements, observations=observations, thorough=False)
+        free = replace(measurements.free_filter(rng, clock), process_gains=gains)
+        return replace(model, measurements=measurements, free=free)
+
+    def read(self, reading: Reading, model: Model, frame: Frame) -> Reading:
+        assert model.free.process_gains is not None
+        gains = frame.by_process(model.free.process_gains)
+        parameters = reading.parameters | {"gain_of_each_process": gains.tolist()}
+        return replace(reading, parameters=parameters).noting(
+            f"Each process was given a gain, {extremes(gains, frame.processes)}."
+        )
