@@ -13,6 +13,7 @@ _USUAL = (Nonnegative(), NoSelfLoops())
 _SOLVER_ERROR = 1e-6  # the relative violation that a conic solver leaves
 _PRECISE = 0.01  # with no more relative noise in the filter, a right model leaves no doubt
 _SURE = 0.95  # an expected F-score
+_PLAIN_ORDER = 2  # past it, a denser function of the true graph can dodge a false constraint
 _MOST_SUSPECTS = 6  # each costs a search; more are named together
 
 
@@ -54,4 +55,5 @@ def _in_doubt(analysis: Analysis) -> bool:
         return False
     unsure = graph.expected_f < _SURE and free.direct.relative_noise < _PRECISE
     fit = graph.candidate
-    return unsure or fit.p_value < CONTRADICTED or fit.is_dense or not np.any(graph.shift)
+    contrived = fit.is_dense or fit.point.order > _PLAIN_ORDER or not np.any(graph.shift)
+    return unsure or fit.p_value < CONTRADICTED or contrived

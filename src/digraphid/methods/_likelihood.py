@@ -18,7 +18,7 @@ from digraphid.model import (
     Status,
     as_penalty,
 )
-from digraphid.observations import ROW_OPTIONS, require_inputs, screened
+from digraphid.observations import ROW_OPTIONS, screened
 
 
 def likelihood(
@@ -123,8 +123,8 @@ def analysis_for(task: Task, fit: Fit) -> Analysis | SeriesAnalysis:
 def _checked(task: Task, family: Any, order: Any, error_rate: Any) -> dict[str, Any]:
     if family is not None:
         one_of(family, "family", (*FAMILIES, "commuting"))
-    if family == "commuting":
-        require_inputs(task.observations, 'The family "commuting"')
+    if family == "commuting" and task.observations.input_covs is None:
+        raise InputError('The family "commuting" needs the inputs. Give them, or leave family out.')
     if order is not None:
         order, n = whole_number(order, "order"), task.observations.n_nodes
         if order >= n or family == "commuting":

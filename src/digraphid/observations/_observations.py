@@ -98,8 +98,8 @@ class Observations:
     @classmethod
     def from_covariances(
         cls,
-        input_covs: Any,
-        output_covs: Any,
+        input_covs: Any = None,
+        output_covs: Any = None,
         n_samples: Any = None,
         labels: Iterable[Any] | None = None,
         *,
@@ -123,6 +123,11 @@ class Observations:
             InputError: for mismatched shapes or labels, NaN or infinity, an asymmetric,
                 indefinite or singular covariance, too few samples, or a single process.
         """
+        if output_covs is None:
+            raise InputError(
+                "There are no output covariances. For outputs alone, call "
+                "from_covariances(None, output_covs, n_samples)."
+            )
         if input_covs is None and n_input_samples is not None:
             raise InputError("n_input_samples was given, but no input_covs. Give both or neither.")
         xs, ys, names = _tables.matched(input_covs, output_covs)

@@ -25,8 +25,8 @@ def one_filter(analysis: Analysis) -> Findings:
         if free.misfit * free.freedom > ROUNDING:
             yield rounding(analysis.screening.observations, excess) or Finding(
                 "misfit",
-                "The covariances were given as exact, but no one filter turns each input into its "
-                f"output: they are off like estimates from {EXACT / free.misfit:.1g} samples. "
+                "The covariances were given as exact, but no one filter explains them "
+                f"all: they are off like estimates from {EXACT / free.misfit:.1g} samples. "
                 "If they are estimates, give n_samples.",
             )
     elif free.p_value < REJECTED and free.misfit > limit:

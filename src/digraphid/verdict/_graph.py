@@ -98,5 +98,6 @@ def _summary(graph: BestGraph, exact: bool) -> str:
         return f"{text}, and the data pin its edges down."
     return (
         f"{text}, to within sampling noise, and the data pin its edges down. Edges lighter than "
-        f"about {graph.unseen:.1g} of the heaviest could go unseen."
+        f"about {graph.unseen:.1g} of the heaviest, with the nodes on a common scale, could go "
+        "unseen."
     )

@@ -13,6 +13,10 @@ from digraphid.verdict._priors import contradicted
 from digraphid.verdict._series import series_graph
 
 _WORST_FIRST = ("misfit", "ambiguous", "supported")
+_OVERCONFIDENT = (
+    "The standard errors and stabilities hold only for the one filter that was taken, among many "
+    "that fit alike. Do not rely on them."
+)
 
 
 def judge(fit: Fit, analysis: Analysis | SeriesAnalysis) -> Diagnostics:
@@ -32,6 +36,8 @@ def judge(fit: Fit, analysis: Analysis | SeriesAnalysis) -> Diagnostics:
         for result in _edges(fit, analysis):
             if not (doubted and isinstance(result, Finding) and result.verdict == "supported"):
                 results.append(result)
+    elif analysis.free.undetermined:
+        results.append(Finding("ambiguous", _OVERCONFIDENT))
     results += options_fitted(analysis)
     if any(isinstance(r, Finding) and r.verdict == "misfit" for r in results):
         results[:0] = correlations(analysis.screening.observations)
@@ -70,7 +76,8 @@ def _edges(fit: Fit, analysis: Analysis) -> Findings:
         yield Finding(
             "misfit",
             "No admissible graph was found that explains the data, and this one is only the "
-            "nearest. Check any constraints: some weights may be negative (--signed).",
+            "nearest. Check any constraints. To allow negative weights, pass --signed, or "
+            "constraints=[dg.NoSelfLoops()].",
         )
     else:
         yield from commutation(fit, analysis)
