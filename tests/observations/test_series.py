@@ -124,3 +124,36 @@ def test_drivers_are_matched_by_time_and_codes_are_missing():
 def test_bad_tables_are_refused(given, settings, message):
     with pytest.raises(dg.InputError, match=message):
         read(given, **settings)
+
+
+MONTHS = pd.date_range("1985-01-01", periods=400, freq="MS")
+
+
+@pytest.mark.parametrize(
+    ("times", "spelling"),
+    [
+        (pd.date_range("2021-01-04", periods=400, freq="7D"), "%G-W%V"),
+        (DAYS, "%G-W%V-%u"),
+        (MONTHS, "%b-%y"),
+        (MONTHS, "%YM%m"),
+        (HOURS, "%d.%m.%Y %H.%M"),
+    ],
+)
+def test_rarer_spellings_newest_first(times, spelling):
+    series = read(table(times.strftime(spelling)).iloc[::-1])
+    np.testing.assert_array_equal(series.values, VALUES.T)
+    assert breaks(series) == [0]
+
+
+def test_times_that_cannot_be_read_never_pass_in_silence():
+    names = pd.Index([f"shift {chr(0x4E00 + k)}" for k in range(400)])
+    with pytest.raises(dg.InputError, match="cannot be read"):
+        read(table(names.rename("date")))
+    for index in names, range(399, -1, -1):
+        with pytest.warns(UserWarning, match="top row was taken as the earliest"):
+            read(table(index))
+
+
+def test_a_driver_on_a_coarser_step_is_refused():
+    with pytest.raises(dg.InputError, match="only 4%"):
+        read(table(HOURS), inputs=pd.DataFrame({"rain": VALUES[::24, 0]}, HOURS[::24]))

@@ -69,6 +69,10 @@ def _runs(
     if side.identifiers:
         shown = listed([parts[0].identifiers[name] for name in side.identifiers])
         options.note(f"The time is in {shown} (--time).")
+    elif unread := list(getattr(parts[0], "identifiers", {}).values()):
+        options.note(
+            f"No time could be read in {listed(unread)}, so the top row was taken as the earliest."
+        )
     processes, pieces = Processes(side.width, options), dict[int, list[pd.DataFrame]]()
     for rows in side.rows(processes):
         # Without times, the rows' numbers show where a blank row stood.

@@ -146,5 +146,7 @@ class _Screen:
 
 def _worth(factors: list[float]) -> str:
     low, high = (f"{float(f'{value:.2g}'):g}" for value in (min(factors), max(factors)))
+    if high == "1":
+        return "That hardly changes the tests and standard errors."
     span = low if low == high else f"{low} to {high}"
     return f"The tests and standard errors count every {span} of those rows as one."

@@ -97,6 +97,11 @@ def recording(
                 notes.append("The rows were put in time order.")
             blocks[k] = blocks[k][order]
             ordered.append(run.times[order])
+        elif _may_run_backwards(run):
+            doubt(
+                f"The index of {where} does not tell the time, so the top row was taken as the "
+                "earliest. If it is the latest, reverse the rows."
+            )
     step = usual_step(ordered) if ordered else 1.0
     grids = [on_grid(t, step, where, doubt) for t, where in zip(ordered, places, strict=False)]
     grids = grids or [_counted(run) for run in runs]
@@ -206,7 +211,8 @@ def _with_time_as_index(table: Any, time: Any, what: str) -> tuple[Any, bool]:
         return table, False
     if isinstance(table.index, pd.MultiIndex):
         raise InputError(f"The index of {what} has several levels. Name the runs' one with by=.")
-    if _tells_time(table.index):
+    named = table.index.dtype.kind == "O" and TIME_NAME.fullmatch(str(table.index.name))
+    if named or _tells_time(table.index):  # if those cannot be read, the order is not known
         return table, True
     fields = [name for name in table.columns if str(name).lower() in CALENDAR]
     if {"year", "month"} <= {str(name).lower() for name in fields}:
@@ -242,6 +248,13 @@ def _tells_time(column: Any) -> bool:
 def _row_numbers(table: Any) -> Array | None:
     whole = isinstance(table, pd.DataFrame) and table.index.dtype.kind in "iu"
     return table.index.to_numpy(dtype=np.int64) if whole else None
+
+
+def _may_run_backwards(run: _Run) -> bool:
+    """Whether the rows are numbered downwards, or named by text that is no time we can read."""
+    if run.counted is not None:
+        return bool(np.sum(np.diff(run.counted) < 0) > len(run.counted) / 2)
+    return isinstance(run.table, pd.DataFrame) and run.table.index.dtype.kind == "O"
 
 
 def _counted(run: _Run) -> tuple[Array, Array]:
@@ -287,6 +300,11 @@ def _drivers(
             places = pd.Index(drivers.times.values[order]).get_indexer(pd.Index(run.times.values))
             if (places < 0).all():
                 raise InputError("The inputs and the series have no time in common.")
+            if (places < 0).mean() > 0.5:
+                raise InputError(
+                    f"The inputs have a row for only {(places >= 0).mean():.0%} of the series' "
+                    "times. Bring them to the series' step, for example by filling them forward."
+                )
             values = np.where(places[:, None] < 0, np.nan, values[order[places]])
         elif len(values) != len(run.table):
             raise InputError(

@@ -19,6 +19,14 @@ _JITTER = 0.2  # of a step: a logger is often a little late, and a day may have 
 _FEW_IRREGULAR = 0.1  # the share of steps up to which each irregular one is taken as a gap
 _CLOCK_CHANGE_MONTHS = (2, 3, 4, 9, 10, 11)  # autumn, in either hemisphere
 _ZONE_NAME = re.compile(r"(?<=\d) (?![AP]M$)[A-Z]{3,4}$")  # CET, EDT: the wall clock is enough
+# Spellings that pandas does not guess: a pattern, what to rewrite it as, and that text's format.
+_SPELLINGS = (
+    (r"^(\d{4})[- ]?W(\d\d?)$", r"\1 \2 1", "%G %V %u"),
+    (r"^(\d{4})-?W(\d\d)-?(\d)$", r"\1 \2 \3", "%G %V %u"),
+    (r"^(\d{4})[- ]?M(\d\d?)$", r"\1 \2", "%Y %m"),
+    (r"^([A-Za-z]{3})[- /](\d\d)$", r"\1 \2", "%b %y"),
+)
+_DOTTED_CLOCK = re.compile(r"(?<=\d[ T])(\d\d?)\.(\d\d)(?:\.(\d\d))?$")  # 14.00, after a date
 
 
 @dataclass(frozen=True)
@@ -99,7 +107,15 @@ def _readings(texts: pd.Index, filled: Array) -> Iterator[Array]:
         settings: dict[str, Any] = {"errors": "coerce", "utc": True, "dayfirst": day_first}
         return placed(pd.to_datetime(texts, format=spelling, **settings))
 
-    if not len(texts) or not re.search(r"\d\D+\d|\d{4}", sample := texts[len(texts) // 2]):
+    if not len(texts):
+        return
+    sample = texts[len(texts) // 2]
+    for pattern, plain, spelling in _SPELLINGS:
+        if re.match(pattern, sample):
+            texts = texts.str.replace(pattern, plain, regex=True)
+            yield read(spelling)
+            return
+    if not re.search(r"\d\D+\d|\d{4}", sample):
         return
     if re.fullmatch(r"\d+:\d\d(:\d\d([.,]\d+)?)?", sample):  # a time of day, with no date
         clock = texts.str.replace(",", ".") + ":00" * (sample.count(":") == 1)
@@ -108,6 +124,8 @@ def _readings(texts: pd.Index, filled: Array) -> Iterator[Array]:
         return
     texts = texts.str.replace(_ZONE_NAME, "", regex=True).str.replace("[年月]", "-", regex=True)
     texts = texts.str.replace("日", "")
+    if _DOTTED_CLOCK.search(sample):
+        texts = texts.str.replace(_DOTTED_CLOCK, lambda m: ":".join(m.groups("00")), regex=True)
     orders = (False,) if re.match(r"\d{4}", sample) else (False, True)
     guesses = (guess_datetime_format(texts[len(texts) // 2], dayfirst=first) for first in orders)
     quick = [read(spelling) for spelling in dict.fromkeys(["ISO8601", *filter(None, guesses)])]

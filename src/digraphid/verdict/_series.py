@@ -10,6 +10,7 @@ _MOSTLY = 0.9  # the share of stable edges, which leaves a margin over what "sup
 _FEWEST = 200  # rows below which the tests of what is left over have little power
 _SAME_EDGES = 0.94
 _MOVED = 5  # standard errors, by which constraints may move a weight
+_VISIBLE = 1  # standard errors: no edge that the search chose is as light
 
 
 def series_graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
@@ -40,6 +41,8 @@ def series_graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
         doubts.append(
             "The constraints or the threshold keep this graph from the one that fits best."
         )
+    if faint := int((edges & (np.abs(fit.shift) < _VISIBLE * analysis.stderr)).sum()):
+        doubts.append(f"Edges that the constraints require, and the data do not show: {faint}.")
     if left.fits and analysis.burst_together > (1 - _MOSTLY) * count:
         doubts.append(
             f"The two ends of {analysis.burst_together} of the edges within a row have their "
