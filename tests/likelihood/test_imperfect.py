@@ -135,6 +135,8 @@ def test_options_that_cannot_be_told_apart_are_named():
         ("outputs", {"node_gains": True}, "from its unit"),
         ("outputs", {"process_gains": True}, "strength of its inputs"),
         ("paired", {"signed": "yes"}, "True, False or None"),
+        ("paired", {"taps": [1]}, "two or more"),
+        ("paired", {"taps": TAPS, "order": 1}, "of order 2"),
         ("paired", {"signed": True, "constraints": dg.adjacency()}, "override the constraints"),
         ("paired", {"self_weights": True, "constraints": [dg.Laplacian()]}, "fix sums"),
     ],
@@ -142,3 +144,36 @@ def test_options_that_cannot_be_told_apart_are_named():
 def test_bad_switches(kind, given, cause):
     with pytest.raises(dg.InputError, match=cause):
         dg.infer(observed(kind=kind), **given)
+
+
+@pytest.mark.parametrize(("kind", "own"), [("unpaired", 0), ("outputs", 0), ("paired", 0.3)])
+def test_known_taps_fix_the_scale(kind, own):
+    filter = sim.graph_filter(SHIFT + own * np.diag(LEVELS), TAPS)
+    graph = dg.infer(observed(filter, kind), taps=TAPS, self_weights=bool(own))
+    assert graph.parameters["taps"] == pytest.approx(TAPS)
+    assert graph.shift == pytest.approx(SHIFT, abs=0.04) and sim.f_score(graph, SHIFT) > 0.95
+    assert graph.nodes.get("self_weight", 0 * LEVELS).tolist() == pytest.approx(own * LEVELS, 0.02)
+
+
+def test_wrong_taps_are_kept_and_not_supported():
+    graph = dg.infer(observed(), taps=[1, 0.7, -0.4])
+    assert graph.parameters["taps"] == pytest.approx([1, 0.7, -0.4])
+    assert graph.diagnostics.verdict != "supported"
+
+
+def test_paired_rows_from_a_singular_filter():
+    filter = SHIFT - np.linalg.eigvals(SHIFT).real.max() * EYE
+    xs, ys = sim.samples(filter, INPUTS, 200)
+    observations = dg.Observations.from_samples(ys, inputs=xs, paired=True)
+    assert_found(dg.infer(observations), [])
+    assert np.isfinite(dg.infer(observations, "open-loop", diagnose=False).shift).all()
+
+
+@pytest.mark.parametrize("kind", ["paired", "outputs"])
+def test_the_nodes_that_a_common_cause_touches_are_named(kind):
+    xs, ys = sim.samples(FILTER, sim.input_covariances(N, 4, "diagonal"), 4000, noise=0.1)
+    reach, rng = FILTER[:, [1, 4, 6]].sum(axis=1), np.random.default_rng(2)
+    ys = [y + rng.normal(size=(len(y), 1)) * reach for y in ys]
+    known = {"inputs": xs, "paired": True} if kind == "paired" else {}
+    graph = dg.infer(dg.Observations.from_samples(ys, **known), order=2, family="polynomial")
+    assert "common cause seems to touch 1, 4, 6." in str(graph.diagnostics)

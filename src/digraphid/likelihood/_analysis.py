@@ -11,6 +11,7 @@ from digraphid.likelihood._findings import Findings
 from digraphid.likelihood._fitting import RIVAL, Candidate, Fitter
 from digraphid.likelihood._frame import Frame
 from digraphid.likelihood._free_filter import FreeFilter, View
+from digraphid.likelihood._known_taps import under_taps
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood._search import Search
@@ -114,6 +115,7 @@ def analyse(
     prior: Prior | None = None,
     penalty: Penalty | None = None,
     switches: Switches | None = None,
+    taps: Array | None = None,
 ) -> Analysis:
     """Fit the free filter, and then the graph in ``region`` that explains it best.
 
@@ -137,6 +139,8 @@ def analyse(
         if penalty and fitter.candidates:
             prices = penalty._prices(frame.restored(fitter.best.point.shift), observations.labels)
             fitter = under_prices(fitter, model.layout.weights(frame.from_caller(prices)))
+        if taps is not None:
+            fitter = under_taps(fitter, taps)
         if prior:
             fitter = under_prior(fitter, Admissible(prior, layout, frame))
         finished = not clock.expired
@@ -174,6 +178,7 @@ def _best_graph(
         shift=frame.restored(point.shift),
         filter=frame.restored(best.family.filter(point.matrix)),
         taps=point.taps,
+        known_taps=bool(len(layout.held_taps)),
     )
     for option in (model := choice.best.model).options:
         reading = option.read(reading, model, frame)

@@ -45,6 +45,10 @@ class Family(ABC):
         """The taps of the multiple of the filter that is I on a graph without edges."""
         return taps / (taps[0] or 1)
 
+    def multiplied(self, taps: Array) -> Array:
+        """The direction in which the taps move as the filter is multiplied."""
+        return taps
+
     def origin(self, self_weights: Array, taps: Array) -> float:
         """The self-weight to call zero, since the taps absorb any that all nodes share."""
         return float(self_weights.min())
@@ -116,6 +120,9 @@ class ExponentialFamily(Family):
 
     def levelled(self, taps: Array) -> Array:
         return np.append(0, taps[1:])
+
+    def multiplied(self, taps: Array) -> Array:
+        return np.eye(len(taps))[0]
 
     def origin(self, self_weights: Array, taps: Array) -> float:
         """That which leaves no first tap, so that exp(-t L) gives minus the degrees."""

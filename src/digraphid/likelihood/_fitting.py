@@ -102,6 +102,7 @@ class Fitter:
         clock: Clock,
     ) -> None:
         self.free, self.views, self.layout, self.clock = free, views, layout, clock
+        self.error_rate = error_rate
         self.frugal = False  # whether a graph is of use only if it is sparse and fits
         self.penalty, self.candidates = EdgePenalty(layout, error_rate), list[Candidate]()
 
@@ -119,7 +120,7 @@ class Fitter:
         deviance = self.views[family].loss.value(point.matrix)
         taps = _SECOND_TAP * min(point.order - 1, 1) + _LATER_TAP * max(point.order - 2, 0)
         criterion = deviance + self.penalty.total(point.weights) + taps + family.handicap
-        spent = int(np.count_nonzero(point.weights)) + point.order + 1
+        spent = int(np.count_nonzero(point.weights)) + point.order + 1 - len(layout.held_taps)
         freedom = free.n_parameters - spent + layout.free_scale + layout.equations(point.weights)
         excess = max(deviance - free.deviance, 0) / free.inflation
         return Candidate(family, point, deviance, criterion, excess, max(freedom, 1))

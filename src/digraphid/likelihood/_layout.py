@@ -33,6 +33,7 @@ class Layout:
             entry is then held at zero.
         own: those unknowns.
         is_edge: the unknowns that are edges: all but those and a Laplacian's diagonal.
+        held_taps: rows whose products with the taps no fit may change.
         small: whether all the unknowns can be solved for at once.
         optional: the unknowns that may be zero, and so are edges to be judged.
     """
@@ -57,6 +58,7 @@ class Layout:
         )
         needed = independent_rows(self.sums)
         self.sums, self.totals = self.sums[needed], self.totals[needed]
+        self.held_taps = np.empty((0, 0))
         self.small = len(self.rows) <= _SMALL
         self.is_edge = (self.rows != self.columns) | (not self.laplacian and not self_weights)
 

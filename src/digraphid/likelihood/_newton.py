@@ -98,7 +98,7 @@ class _Step:
         unbounded = np.full(len(taps), np.inf)
         self.lower = np.append(layout.lower[chosen], -unbounded)
         self.upper = np.append(layout.upper[chosen], unbounded)
-        self.sums = np.pad(layout.sums[:, chosen], ((0, 0), (0, len(taps)))) * self.units
+        self.sums = local.point.equations(layout.sums[:, chosen]) * self.units
         self.promise = np.inf
 
     def attempt(

@@ -50,6 +50,12 @@ class Polynomial:
     def matrix(self) -> Array:
         return np.tensordot(self.taps, self.powers, 1)
 
+    def equations(self, sums: Array) -> Array:
+        """These rows on some unknowns, and those that hold the taps, on the unknowns and taps."""
+        held = self.layout.held_taps
+        rows = np.pad(sums, ((0, 0), (0, len(self.taps))))
+        return np.vstack([rows, np.pad(held, ((0, 0), (sums.shape[1], 0)))]) if len(held) else rows
+
     def normalised(self) -> "Polynomial":
         """The same matrix with a largest weight of 1, if the scale is free."""
         largest = np.abs(self.weights).max(initial=0)
@@ -61,6 +67,12 @@ class Polynomial:
         """The same matrix, as a polynomial in ``factor`` S."""
         taps = self.taps / float(factor) ** np.arange(len(self.taps))
         return Polynomial(self.layout, self.weights * factor, taps)
+
+
+def recentred(taps: Array, origin: float) -> Array:
+    """The taps of the same matrix, as a polynomial in S - origin I."""
+    moved = np.polynomial.Polynomial(taps)(np.polynomial.Polynomial([origin, 1])).coef
+    return np.pad(moved, (0, len(taps) - len(moved)))
 
 
 class Linearisation:

@@ -134,7 +134,7 @@ class SweepTable(Sweeps):
 
         gauge = point.weights * ~layout.own
         sums = np.vstack([layout.sums, gauge] if layout.free_scale else [layout.sums])
-        sums = np.pad(sums[:, chosen], ((0, 0), (0, len(point.taps)))) * self.units
+        sums = point.equations(sums[:, chosen]) * self.units
         sums /= np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300)
         table = np.block(
             [[information + sums.T @ sums, sums.T], [sums, np.zeros((len(sums),) * 2)]]

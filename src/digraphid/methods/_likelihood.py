@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.core import InputError, finite_number, one_of, whole_number
+from digraphid.core import Array, InputError, finite_number, one_of, real_array, whole_number
 from digraphid.likelihood import ERROR_RATE, FAMILIES, OPTIONS, Analysis, SeriesAnalysis, analyse
 from digraphid.methods._blame import spoilers
 from digraphid.methods._loops import commuting_shift
@@ -26,6 +26,7 @@ def likelihood(
     *,
     family: str | None = None,
     order: int | None = None,
+    taps: Any = None,
     error_rate: float = ERROR_RATE,
     penalty: Penalty | None = None,
     wild_rows: bool | None = None,
@@ -45,6 +46,7 @@ def likelihood(
             log(H) = p(S), or "commuting" for any function of S, which is also
             the fallback when no low order fits.
         order: the degree of p.
+        taps: the coefficients of p, from the constant on, if known. They fix the weights' scale.
         error_rate: the false discovery rate at which edges are chosen.
         penalty: makes some edges dearer to choose than others. The weights are not shrunk.
         wild_rows, missing_cells, correlated_rows, heavy_tails: whether to allow for each. By
@@ -53,7 +55,10 @@ def likelihood(
             switch that option on or off. By default the data decide, but only the default
             constraints are ever widened.
     """
-    settings = _checked(task, family, order, error_rate)
+    if taps is not None:
+        taps = _checked_taps(taps, family, order)
+        family, order = family or "polynomial", len(taps) - 1
+    settings = _checked(task, family, order, error_rate) | {"taps": taps}
     settings["switches"] = _switches(
         task,
         signed=signed,
@@ -94,13 +99,19 @@ def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
     """The likelihood analysis of a task's observations, under these constraints."""
     labels = task.observations.labels
     zero = np.zeros((len(labels), len(labels)))
-    free_scale = admits(rules, zero, labels)
+    known_taps = settings.get("taps") is not None
+    # Known taps leave no scale to meet a bound with, so the search must keep it.
+    free_scale = admits(rules, zero, labels) and not (known_taps and cone(rules, labels) != rules)
     prior = Prior(cone(rules, labels) if free_scale else rules, labels)
     prior.require_feasible()
     region = prior.region
     if not prior.is_plain:
-        if settings.get("switches", {}).get("self_weights"):
-            raise InputError("self_weights=True needs constraints on single weights. Leave it out.")
+        if known_taps or settings.get("switches", {}).get("self_weights"):
+            given = "taps" if known_taps else "self_weights=True"
+            raise InputError(
+                f"{given} cannot be combined with constraints that tie several weights together. "
+                "Leave out one or the other."
+            )
         region, free_scale, settings = prior.cone(), True, {**settings, "prior": prior}
     screening = screened(task.observations, settings.pop("rows", {}))
     return analyse(screening, region, free_scale, task.seed, task.clock, **settings)
@@ -136,6 +147,15 @@ def _checked(task: Task, family: Any, order: Any, error_rate: Any) -> dict[str, 
         "order": order,
         "error_rate": error_rate,
     }
+
+
+def _checked_taps(taps: Any, family: Any, order: Any) -> Array:
+    values = real_array(taps, "taps")
+    if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all() or not values[-1]:
+        raise InputError("taps must be two or more finite numbers, of which the last is not 0.")
+    if family == "commuting" or order not in (None, len(values) - 1):
+        raise InputError(f"These taps are of order {len(values) - 1}. Leave out order and family.")
+    return values
 
 
 def _switches(task: Task, **given: Any) -> dict[str, bool | None]:

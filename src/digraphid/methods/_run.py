@@ -68,6 +68,7 @@ def run_method(
     function = _method(method, observations, overrides)
     measured = function is series_likelihood  # its data fix the scale and the sign
     rules, notes = _rules(constraints, labels)
+    measured |= overrides.get("taps") is not None  # as do known taps
     free_scale = not measured and admits(rules, np.zeros((len(labels),) * 2), labels)
     seed = whole_number(seed, "seed", least=0)
     task = Task(observations, cone(rules, labels) if free_scale else rules, free_scale, seed, clock)

@@ -14,9 +14,17 @@ _SINGULAR = 1e-15
 
 
 def checked_covariance(
-    matrix: Array, where: str, labels: Labels, count: int | None, shrinkage: Shrinkage
+    matrix: Array,
+    where: str,
+    labels: Labels,
+    count: int | None,
+    shrinkage: Shrinkage,
+    any_rank: bool = False,
 ) -> tuple[Array, float]:
-    """A symmetric positive definite covariance from ``count`` samples, and the shrinkage used."""
+    """A symmetric positive definite covariance from ``count`` samples, and the shrinkage used.
+
+    With ``any_rank`` it may be singular, as a singular filter's paired outputs are.
+    """
     n = len(labels)
     if matrix.shape != (n, n):
         raise InputError(
@@ -44,7 +52,7 @@ def checked_covariance(
             f"node {labels[np.abs(vectors[:, 0]).argmax()]!r}. Recompute it from complete rows, "
             "or save it with more digits."
         )
-    if (1 - amount) * values[0] + amount <= _SINGULAR * values[-1]:
+    if not any_rank and (1 - amount) * values[0] + amount <= _SINGULAR * values[-1]:
         involved = np.argsort(-np.abs(vectors[:, 0]))[:3]
         raise InputError(
             f"The covariance of {where} is singular: some nodes, among them "

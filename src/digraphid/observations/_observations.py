@@ -53,7 +53,8 @@ class Observations:
     Make one with ``from_covariances``, ``from_samples`` or ``from_series``.
 
     Attributes:
-        input_covs, output_covs: (M, N, N), symmetric and positive definite. For outputs alone,
+        input_covs, output_covs: (M, N, N), symmetric and positive definite, though paired
+            outputs may be singular. For outputs alone,
             ``input_covs`` is ``None``.
         n_samples: the samples behind each output covariance, or ``None`` if they are exact.
         n_input_samples: the same for the inputs; ``None`` if their covariances are known.
@@ -268,9 +269,8 @@ def assemble(
         if x is not None:
             amount, where = None if x.count is None else shrinkage, _where("inputs", name)
             inputs.append(checked_covariance(x.covariance, where, labels, x.count, amount))
-        outputs.append(
-            checked_covariance(y.covariance, _where("outputs", name), labels, y.count, shrinkage)
-        )
+        where, paired = _where("outputs", name), source.cross is not None
+        outputs.append(checked_covariance(y.covariance, where, labels, y.count, shrinkage, paired))
     return Observations(
         input_covs=frozen(np.array([matrix for matrix, _ in inputs])) if inputs else None,
         output_covs=frozen(np.array([matrix for matrix, _ in outputs])),

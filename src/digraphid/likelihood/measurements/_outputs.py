@@ -19,6 +19,7 @@ from digraphid.likelihood._findings import Finding, Findings
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted
 from digraphid.likelihood._metric import Metric, Scales
+from digraphid.likelihood.measurements._common_cause import in_covariances
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.measurements._noisy import Noisy, best_filter, noisy_filter
 from digraphid.likelihood.measurements._scoring import descend
@@ -166,6 +167,7 @@ class OutputsAlone(Measurements):
         return noisy_filter(free, observations, loss, filter, lambda _: targets, tails, rng)
 
     def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
+        yield from in_covariances(self.observations, free)
         yield from self._proportional_inputs(free, filter, shift)
         gain = min(_loop_gains(filter).max(), _loop_gains(np.linalg.pinv(filter)).max())
         yield {"loop_gain": float(gain)}

@@ -7,6 +7,7 @@ from digraphid.likelihood._findings import REAL_SHARE, Finding, Findings
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss, Quadratic
 from digraphid.likelihood._metric import Metric, error_draw
+from digraphid.likelihood.measurements._common_cause import in_residuals
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.observations import Observations, cross_covariances, require_inputs, row_pairs
 
@@ -61,6 +62,10 @@ class Paired(Measurements):
         return gains
 
     def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
+        observations, residual = self.observations, _residual(_regression_loss(self.observations))
+        if free.noise is not None:
+            count = sum(observations.n_samples or ()) - observations.n_nodes
+            yield from in_residuals(residual, count, filter, observations.labels)
         if (r2 := held_out_r2(self.observations)) is None:
             return
         yield {"held_out_r2": r2}
@@ -112,9 +117,15 @@ def _regression_loss(observations: Observations) -> Quadratic:
     return Quadratic(filter, Metric(left[None], right[None], np.zeros((n, n))))
 
 
+def _residual(loss: Quadratic) -> Array:
+    """The covariance of the regression's residuals."""
+    factor = np.linalg.inv(loss.metric.left[0])
+    return factor @ factor.T
+
+
 def _sensor_noise(observations: Observations, loss: Quadratic) -> Array | None:
     """The residuals' variances, unless they are only rounding."""
-    variances = (np.linalg.inv(loss.metric.left[0]) ** 2).sum(axis=1)
+    variances = _residual(loss).diagonal()
     totals = observations.output_covs.mean(axis=0).diagonal()
     return variances if (variances > _NOTICED_NOISE * totals).any() else None
 

@@ -10,6 +10,7 @@ from digraphid.likelihood._findings import Finding, Findings
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss
 from digraphid.likelihood._metric import error_draw, solve
+from digraphid.likelihood.measurements._common_cause import in_covariances
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.measurements._gaussian import Gaussian
 from digraphid.likelihood.measurements._noisy import Noisy, best_filter, noisy_filter
@@ -141,6 +142,7 @@ class Unpaired(Measurements):
         return Target(filter @ left, right, groups), Target(left, right @ inverse, groups)
 
     def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
+        yield from in_covariances(self.observations, free)
         yield {"input_diversity": (spread := self._diversity())}
         if free.undetermined:
             yield Finding(

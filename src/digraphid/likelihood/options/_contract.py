@@ -48,6 +48,7 @@ class Reading:
     shift: Array
     filter: Array
     taps: Array
+    known_taps: bool
     nodes: dict[str, Array] = field(default_factory=dict)
     parameters: dict[str, Any] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()

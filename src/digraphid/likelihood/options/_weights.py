@@ -8,6 +8,7 @@ import numpy as np
 from digraphid.core import Clock
 from digraphid.likelihood._frame import Frame
 from digraphid.likelihood._layout import Layout
+from digraphid.likelihood._polynomial import recentred
 from digraphid.likelihood.options._contract import Model, Option, Reading
 
 
@@ -28,7 +29,7 @@ class Signed(Option):
         edges = reading.shift[~model.layout.region.diagonal]
         return reading.noting(
             f"Signs were allowed: {(edges < 0).sum()} of the {np.count_nonzero(edges)} weights "
-            "came out negative. The data cannot tell these signs from their opposites."
+            "came out negative."
         )
 
 
@@ -51,11 +52,9 @@ class SelfWeights(Option):
 
     def read(self, reading: Reading, model: Model, frame: Frame) -> Reading:
         own = reading.shift.diagonal()
-        origin = reading.family.origin(own, reading.taps)
-        taps = np.polynomial.Polynomial(reading.taps)(np.polynomial.Polynomial([origin, 1])).coef
-        taps = np.pad(taps, (0, len(reading.taps) - len(taps)))
+        origin = 0 if reading.known_taps else reading.family.origin(own, reading.taps)
+        taps = recentred(reading.taps, origin)
         return replace(reading, shift=reading.shift - np.diag(own), taps=taps).noting(
-            "Each node was given a self-weight: see graph.nodes. The data fix only their "
-            "differences.",
+            "Each node was given a self-weight: see graph.nodes.",
             self_weight=own - origin,
         )
