@@ -22,11 +22,11 @@ from digraphid.likelihood.measurements._wishart import (
 )
 from digraphid.observations import Observations
 
-_LEVEL_STEPS, _LEVEL_TOLERANCE = 6, 1e-3  # the model is linear in the levels, so two steps often do
+_LEVEL_STEPS, _LEVEL_TOLERANCE = 3, 1e-3  # the model is linear in the levels, so two steps often do
 _FLOOR = 1e-9  # of the sample covariance: keeps the model's definite when levels reach zero
 _RIDGE = 1e-10  # on the levels' information, at a unit diagonal
 _STEP_ACCURACY, _CG_STEPS = 0.05, 100  # of a scoring step of the filter
-_STEPS, _TOLERANCE = 60, 1e-4
+_STEPS, _TOLERANCE = 30, 1e-3
 
 
 class Levels(NamedTuple):

@@ -12,6 +12,7 @@ import numpy as np
 
 from digraphid.core import Clock, InputError
 from digraphid.likelihood._fitting import RIVAL, Candidate
+from digraphid.likelihood._free_filter import FreeFilter
 from digraphid.likelihood._search import Search
 from digraphid.likelihood.measurements._wishart import ROUNDING
 from digraphid.likelihood.options._contract import Model, Option
@@ -27,7 +28,7 @@ OPTIONS: dict[str, Option] = {
 Switches = Mapping[str, bool | None]  # on, off, or left to the data; an absent one is off
 
 _SUSPECT = 0.01  # the p-value of the free filter under which the options of the data are tried
-_HOPELESS = 2  # times the noise: where no one filter comes nearer, only a first search is made
+_HOPELESS = 2  # times the noise: where no one filter comes nearer, the trouble lies elsewhere
 _TIE = 0.5  # a later model must be better by more than its fit's tolerance
 
 
@@ -45,6 +46,10 @@ def _switched(model: Model, switches: Switches, of_data: bool) -> tuple[list[Opt
         elif model.layout.n_nodes <= option.most_nodes and not model.free.undetermined:
             open_.append(option)
     return on, open_
+
+
+def _hopeless(free: FreeFilter) -> bool:
+    return free.p_value < _SUSPECT and free.misfit > _HOPELESS
 
 
 class _Models:
@@ -74,7 +79,8 @@ def of_the_data(plain: Model, switches: Switches, rng: np.random.Generator, cloc
             wider = models(*on, *extra)
             saved = free.misfit * free.freedom - wider.free.misfit * wider.free.freedom
             # What misfit remains is taken as noise, of which any new parameter absorbs its share.
-            if wider.free.freedom and saved / max(wider.free.misfit, 1) > wider.cost - best.cost:
+            testable = wider.free.freedom and not _hopeless(wider.free)
+            if testable and saved / max(wider.free.misfit, 1) > wider.cost - best.cost:
                 best = wider
     return best
 
@@ -173,8 +179,7 @@ class Choice:
         if not self.best.convinces and self._plain.model.layout.small:
             self._plain.search.retry()
         self._plain.search.conclude()
-        free = self._plain.model.free
-        if self.best.convinces or (free.p_value < _SUSPECT and free.misfit > _HOPELESS):
+        if self.best.convinces or _hopeless(self._plain.model.free):
             return
         for trial in [] if self.best.fitter.solved else self._wider(2):
             trial.begin()
