@@ -12,7 +12,7 @@ from digraphid.likelihood.measurements._paired import regression_filter
 from digraphid.likelihood.measurements._wishart import ROUNDING
 from digraphid.likelihood.options._choice import OPTIONS
 from digraphid.likelihood.series._analysis import SeriesAnalysis, analyse_series
-from digraphid.likelihood.series._search import Allowed
+from digraphid.likelihood.series._graphs import Allowed
 from digraphid.likelihood.series._settings import checked_settings
 
 __all__ = [

@@ -18,8 +18,9 @@ from digraphid.likelihood.series._checks import Leftover
 from digraphid.likelihood.series._choices import LEAST_GAIN, Choices, choices
 from digraphid.likelihood.series._design import Design, given
 from digraphid.likelihood.series._equations import Equations
+from digraphid.likelihood.series._graphs import Allowed, Graph, groups
 from digraphid.likelihood.series._prepared import Prepared, prepared
-from digraphid.likelihood.series._search import Allowed, Graph, Search, groups
+from digraphid.likelihood.series._search import Search
 from digraphid.likelihood.series._settings import Settings
 from digraphid.likelihood.series._slow import CONTINUOUS, SlowFit, SlowSampling
 from digraphid.observations import Series

@@ -42,7 +42,7 @@ def log_offset(line: Array) -> float | None:
 def better_as_logarithms(values: Array, joined: Array) -> Array:
     """Which series are likelier on a logarithmic scale, given their own past.
 
-    Edges are linear on one scale only, so where most series gain, all that lose nothing follow.
+    Edges are linear on one scale only, so where most series gain, those that lose less follow.
     """
     gains, skews = np.full(len(values), -np.inf), np.zeros(len(values))
     for k, line in enumerate(values):
@@ -64,7 +64,7 @@ def better_as_logarithms(values: Array, joined: Array) -> Array:
         and np.median(gains[positive]) > _LOG_GAIN
         and np.median(skews[positive]) > _SKEWED
     ):
-        return gains > -_LOG_GAIN
+        return gains > -np.median(gains[positive])
     return (gains > 10 * _LOG_GAIN) & (skews > _VERY_SKEWED)
 
 

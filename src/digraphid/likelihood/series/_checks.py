@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -9,9 +11,10 @@ from scipy import stats
 from digraphid.core import Array
 from digraphid.likelihood._stability import RESAMPLES
 from digraphid.likelihood.series._design import Design, given
-from digraphid.likelihood.series._equations import Group
+from digraphid.likelihood.series._equations import Equation, Group
+from digraphid.likelihood.series._graphs import Change, Graph, changed, groups
 from digraphid.likelihood.series._prepared import BLOCKS
-from digraphid.likelihood.series._search import Change, Graph, Search, changed, groups
+from digraphid.likelihood.series._search import Search
 
 REJECTED = 1e-4  # a p-value so low that a right model is all but never refused
 TOLERATED = 1.25  # times the noise: many rows reject even a harmless departure from the model
@@ -131,15 +134,16 @@ def stability(search: Search, graph: Graph, rng: np.random.Generator) -> Array |
     n, rows = len(graph), len(search.design)
     starts = np.arange(BLOCKS) * rows // BLOCKS
     counts = rng.multinomial(BLOCKS, np.full(BLOCKS, 1 / BLOCKS), RESAMPLES)
-    totals: dict[Group, Array] = {}
 
-    def resampled(group: Group) -> Array:
-        if group not in totals:
-            equations = search.equations.fit(group).equations.values()
-            costs = sum(search.equations.row_costs(equation)[0] for equation in equations)
-            blocks = np.add.reduceat(costs - np.mean(costs), starts) / rows
-            totals[group] = search.value(group) + counts @ blocks
-        return totals[group]
+    @cache
+    def swings(equation: Equation) -> Array:
+        costs = search.equations.row_costs(equation)[0]
+        return counts @ np.add.reduceat(costs - costs.mean(), starts) / rows
+
+    def resampled(group: Group) -> Any:
+        return search.value(group) + sum(
+            map(swings, search.equations.fit(group).equations.values())
+        )
 
     shares, present = np.zeros((n, n)), set(groups(graph))
     goal = search.total(graph) + _FAR / rows

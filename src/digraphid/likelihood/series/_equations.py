@@ -20,11 +20,12 @@ Parents = tuple[Parent, ...]
 Group = tuple[tuple[int, Parents], ...]  # one node with its parents, or all the nodes of a loop
 
 _STEPS, _LOOP_STEPS = 12, 60
+LARGE_LOOP = 16  # nodes
 _PATIENCE = 8  # a loop is given up if so many more sweeps like the last would not reach its goal
 _SETTLED = 0.5  # a fall in deviance, in one step, that no decision depends on
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Equation:
     """``coefficients @ columns`` is the node's disturbance, so the first coefficient is 1."""
 
@@ -81,21 +82,19 @@ class Equations:
             self._fitted[group] = self._loop(group, start or {}, goal)
         return self._fitted[group]
 
-    def nudged(self, loop: Group, start: Mapping[int, Equation], moving: Collection[int]) -> float:
-        """A quick bound on a loop's cost: only the ``moving`` nodes leave their ``start``."""
-        nodes = [node for node, _ in loop]
-        rows = {
-            k: _Reweighted(self, self.columns(*member))
-            for k, member in enumerate(loop)
-            if member[0] in moving
-        }
-        matrix = np.array([_present(start[i].columns, start[i].coefficients, nodes) for i in nodes])
-        costs = [start[node].cost for node in nodes]
-        for k, row in rows.items():
-            matrix[k] = _present(row.columns, row.resume(start[nodes[k]]), nodes)
-        for k, row in [*rows.items()] * 2:
-            costs[k] = row.step_in_loop(matrix, k, nodes)
-        return sum(costs) - _volume(matrix)
+    def nudged(self, loop: Group, start: Mapping[int, Equation]) -> float:
+        """A quick bound on a loop's cost: two sweeps of the nodes at either end of a change."""
+        state = _Loop(self, loop, start, self._near(loop, start))
+        state.sweep()
+        return state.sweep()
+
+    def _near(self, loop: Group, start: Mapping[int, Equation]) -> set[int]:
+        """The nodes whose parents are not those of ``start``, and the parents that differ."""
+        near = set()
+        for node, parents in loop:
+            if other := set(self.columns(node, parents)) ^ set(start[node].columns):
+                near |= {node, *(column % self.design.width for column in other)}
+        return near
 
     def disturbances(self, equation: Equation) -> Array:
         return equation.coefficients @ self.design.columns(equation.columns)
@@ -124,36 +123,62 @@ class Equations:
         return Fitted({node: row.equation}, 0.0)
 
     def _loop(self, group: Group, start: Mapping[int, Equation], goal: float) -> Fitted:
-        """The determinant is linear in each row of I - S, so each row's best has a closed form."""
-        nodes = [node for node, _ in group]
-        rows = [_Reweighted(self, self.columns(*member)) for member in group]
-        matrix, cost = np.eye(len(nodes)), np.inf
+        """In a large loop, a change hardly moves the nodes that are far from it."""
         self._missed.pop(group, None)
-        for k, node in enumerate(nodes):
-            if node in start:
-                matrix[k] = _present(rows[k].columns, rows[k].resume(start[node]), nodes)
+        local = start and len(group) > LARGE_LOOP
+        loop = _Loop(self, group, start, self._near(group, start) if local else dict(group))
+        cost = np.inf
         for _ in range(_LOOP_STEPS):
-            costs = [row.step_in_loop(matrix, k, nodes) for k, row in enumerate(rows)]
-            last, cost = cost, sum(costs) - 2 * np.linalg.slogdet(matrix)[1]
+            last, cost = cost, loop.sweep()
             if (last - cost) * len(self.design) < _SETTLED:
                 break
             if (hope := cost - _PATIENCE * (last - cost)) > goal:
                 self._missed[group] = hope
                 break
-        equations = {node: row.equation for node, row in zip(nodes, rows, strict=True)}
-        return Fitted(equations, _volume(matrix))
+        return loop.fitted()
 
 
-def _present(columns: list[int], coefficients: Array, nodes: list[int]) -> Array:
-    """An equation's row of I - S, among these nodes."""
-    return coefficients @ np.equal.outer(columns, nodes)
+class _Loop:
+    """The equations of a loop, of which the ``moving`` ones are improved in turn.
 
+    The determinant is linear in each row of I - S, so each row's best has a closed form.
+    """
 
-def _volume(matrix: Array) -> float:
-    """2 log|det(I - S)|, unless the loop amplifies, and so would never settle within a row."""
-    if np.abs(np.linalg.eigvals(np.eye(len(matrix)) - matrix)).max() >= 1:
-        return -np.inf
-    return float(2 * np.linalg.slogdet(matrix)[1])
+    def __init__(
+        self, owner: Equations, group: Group, start: Mapping[int, Equation], moving: Collection[int]
+    ) -> None:
+        self._places = {node: k for k, (node, _) in enumerate(group)}
+        self._matrix = np.eye(len(group))
+        self._equations = {node: start[node] for node in self._places if node in start}
+        self._rows = {i: _Reweighted(owner, owner.columns(i, p)) for i, p in group if i in moving}
+        for node, equation in self._equations.items():
+            if (row := self._rows.get(node)) is None:
+                self._write(node, equation.columns, equation.coefficients)
+            else:
+                self._write(node, row.columns, row.resume(equation))
+
+    def _write(self, node: int, columns: list[int], coefficients: Array) -> None:
+        for column, coefficient in zip(columns, coefficients.tolist(), strict=True):
+            if column in self._places:
+                self._matrix[self._places[node], self._places[column]] = coefficient
+
+    def sweep(self) -> float:
+        for node, row in self._rows.items():
+            cofactors = np.linalg.solve(self._matrix, np.eye(len(self._matrix))[self._places[node]])
+            row.step(np.equal.outer(row.columns, list(self._places)) @ cofactors)
+            self._equations[node] = row.equation
+            self._write(node, row.columns, row.equation.coefficients)
+        return sum(equation.cost for equation in self._equations.values()) - self._volume
+
+    @property
+    def _volume(self) -> float:
+        return float(2 * np.linalg.slogdet(self._matrix)[1])
+
+    def fitted(self) -> Fitted:
+        """A loop that amplifies would never settle within a row, so its cost is infinite."""
+        shift = np.eye(len(self._matrix)) - self._matrix
+        settles = np.abs(np.linalg.eigvals(shift)).max() < 1
+        return Fitted(self._equations, self._volume if settles else -np.inf)
 
 
 class _Reweighted:
@@ -180,13 +205,6 @@ class _Reweighted:
             squares = (coefficients @ self._table) ** 2 + self._floor
             _, self._precisions, self._scale = self._bursts.weigh(squares)
         return coefficients
-
-    def step_in_loop(self, matrix: Array, k: int, nodes: list[int]) -> float:
-        """Step as row k of ``matrix``, which is I - S among the ``nodes``, and write it there."""
-        cofactors = np.linalg.solve(matrix, np.eye(len(nodes))[k])
-        cost = self.step(np.equal.outer(self.columns, nodes) @ cofactors)
-        matrix[k] = _present(self.columns, self.equation.coefficients, nodes)
-        return cost
 
     def step(self, cofactors: Array) -> float:
         """Lower the cost less 2 log|cofactors @ coefficients|, and return the cost."""

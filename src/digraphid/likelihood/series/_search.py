@@ -1,15 +1,14 @@
 """The search for each node's parents: add, drop, swap and turn edges while the cost falls."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, stats
-from scipy.sparse.csgraph import connected_components
+from scipy import stats
 
-from digraphid.core import Array, Clock
+from digraphid.core import Clock
 from digraphid.likelihood.series._design import given
 from digraphid.likelihood.series._equations import (
+    LARGE_LOOP,
     Equation,
     Equations,
     Fitted,
@@ -17,67 +16,24 @@ from digraphid.likelihood.series._equations import (
     Parent,
     Parents,
 )
-
-Graph = tuple[Parents, ...]
-Change = dict[int, Parents]
+from digraphid.likelihood.series._graphs import (
+    Allowed,
+    Change,
+    Graph,
+    changed,
+    groups,
+    strongest_slot,
+    with_parent,
+    without,
+)
 
 _SHORTLIST = 4  # new parents of a node that are fitted in full, after screening by moments
 _SHAKES = 16  # turns that are forced, to leave a local minimum
 _LOOP_TRIALS = 5  # changes to loops that are fitted in full, before the search stops
-_PRESENT = 1 / 3  # of the largest effect: a present one that is less does not set the sign
+_REFRESHED = 40  # nodes, beyond which a change elsewhere is taken to leave a quick bound as it was
+_LOOP_MOVES = 60  # the most changes to loops in one search, which bounds its time
+_LOOP_NOISE = 3  # a fall in deviance that the same loop, fitted once more, might show
 _TIE = 1e-9
-
-
-@dataclass(frozen=True)
-class Allowed:
-    """N x N masks, laid out as the shift: the signs that an edge may have, and if it must exist."""
-
-    positive: Array
-    negative: Array
-    required: Array
-
-
-def with_parent(parents: Parents, parent: Parent) -> Parents:
-    return tuple(sorted([*without(parents, parent[0]), parent]))
-
-
-def without(parents: Parents, source: int) -> Parents:
-    return tuple(parent for parent in parents if parent[0] != source)
-
-
-def changed(graph: Graph, change: Change) -> Graph:
-    return tuple(change.get(node, parents) for node, parents in enumerate(graph))
-
-
-def groups(graph: Graph) -> list[Group]:
-    """The nodes with their parents, gathered by the loops that edges within a row form."""
-    n = len(graph)
-    sources = [[j for j, now in parents if now and j < n] for parents in graph]
-    ends, flat = np.cumsum([0, *map(len, sources)]), [j for some in sources for j in some]
-    links = sparse.csr_array((np.ones(len(flat)), np.array(flat, np.int32), ends), shape=(n, n))
-    found: dict[int, list[tuple[int, Parents]]] = {}
-    for node, loop in enumerate(connected_components(links, connection="strong")[1].tolist()):
-        found.setdefault(loop, []).append((node, graph[node]))
-    return [tuple(members) for members in found.values()]
-
-
-def strongest_slot(effects: Array, now: bool, lags: int, positive: bool, negative: bool) -> int:
-    """Where a source acts most, given its effect in each slot; -1 if with a sign that is barred.
-
-    A source that acts within the row is also subtracted from the next, as the target's own past
-    already holds it. So the sign is that of the present effect, unless that is slight.
-    """
-    effects = effects[: lags + 1]
-    leading = effects[np.abs(effects).argmax()]
-    if now and abs(effects[0]) > _PRESENT * abs(leading):
-        leading = effects[0]
-    if not (positive if leading > 0 else negative):
-        return -1
-    slot = int((effects * np.sign(leading)).argmax())
-    total = effects.sum()
-    if positive and negative and total * leading < 0 and abs(total) > abs(effects[slot]):
-        return int(np.abs(effects).argmax())
-    return slot
 
 
 class Search:
@@ -104,6 +60,7 @@ class Search:
             self._chance[True], self._chance[False] + 0.5 * stats.chi2.isf(level, 1) / rows
         )
         self._values: dict[Group, tuple[Fitted, float]] = {}
+        self._loop_moves = 0
         self._falls: dict[tuple[tuple[int, Parents, Parents], ...], float] = {}
         self._moves: dict[tuple[int, Parents], list[tuple[float, Parents]]] = {}
 
@@ -300,7 +257,9 @@ class Search:
                 loop_of[node]
                 for node, new in change.items()
                 if node in loop_of
-                and any(loop_of.get(j) is loop_of[node] for j, _ in set(graph[node]) - set(new))
+                for j, _ in set(graph[node]) - set(new)
+                if loop_of.get(j) is loop_of[node]
+                and (len(loop_of[node]) <= LARGE_LOOP or (node, True) in graph[j])
             }
             hope += sum(self.value(loop) - sum(values[i] for i, _ in loop) for loop in broken)
             if hope > _TIE:
@@ -322,27 +281,33 @@ class Search:
         """A better graph among changes that need loops fitted. That is dear, so the changes are
         ranked by quick bounds, kept from earlier graphs while they serve, and a few are tried.
         """
-        if not options:
+        if not options or self._loop_moves >= _LOOP_MOVES:
             return None
+        least = _LOOP_NOISE / len(self.design)
         present, start, total = groups(graph), self.fitted(graph), self.total(graph)
         keys = [tuple((i, graph[i], new) for i, new in change.items()) for change, _ in options]
         stale = any(key in self._falls for key in keys)
-        for key, (change, parts) in zip(keys, options, strict=True):
+        for key, (_, parts) in zip(keys, options, strict=True):
             if self.clock.expired:
                 return None
             if key not in self._falls:
-                sources = {j for i, new in change.items() for j, _ in set(new) ^ set(graph[i])}
                 self._falls[key] = total - sum(
-                    self.equations.nudged(part, start, {*change, *sources}) + self.prices(part)
+                    self.equations.nudged(part, start) + self.prices(part)
                     if len(part) > 1 and part not in present
                     else self.value(part)
                     for part in parts
                 )
-        for k in sorted(range(len(keys)), key=lambda k: -self._falls[keys[k]])[:_LOOP_TRIALS]:
-            if self.refitted(graph, options[k][0], total) < total - _TIE:
+        for rank, k in enumerate(sorted(range(len(keys)), key=lambda k: -self._falls[keys[k]])):
+            if (rank >= _LOOP_TRIALS and self._falls[keys[k]] <= least) or self.clock.expired:
+                break
+            if self.refitted(graph, options[k][0], total) < total - least:
+                self._loop_moves += 1
                 return changed(graph, options[k][0])
+            self._falls[keys[k]] = -np.inf
+        if not stale or self._n > _REFRESHED:
+            return None
         self._falls.clear()
-        return self._through_loops(graph, options) if stale else None
+        return self._through_loops(graph, options)
 
     def refitted(self, graph: Graph, change: Change, goal: float) -> float:
         """The total after a change. A new loop is fitted only roughly if far above ``goal``."""
