@@ -12,7 +12,7 @@ from digraphid.likelihood.series._settings import Settings
 
 LEAST_GAIN = 0.015  # where the model is wrong, less than this share of a variance is never an edge
 _AMPLITUDE = 1 / 3  # an edge's signal over noise must be this much of a typical edge's
-_MOST_OF_TYPICAL = 0.2  # and yet its gain need never be more than this much of that edge's
+_MOST_OF_TYPICAL = 0.25  # and yet its gain need never be more than this much of that edge's
 _DEEPEST, _MOST_COLUMNS, _ROWS_PER_COLUMN = 24, 600, 8
 _ROWS_KEPT = 0.5  # looking further back loses the rows after each gap
 _FORGOTTEN = 0.1  # an autocorrelation at which the past no longer matters
