@@ -112,7 +112,7 @@ def test_drivers_are_matched_by_time_and_codes_are_missing():
         (table().assign(c=np.nan), {}, "'c' is empty"),
         (table().assign(c=2 * VALUES[:, 0]), {}, "'a' and 'c' are duplicates"),
         (table().assign(c="text"), {}, "'c'.*real numbers"),
-        (table().replace(VALUES[3, 1], np.inf), {}, "row 4 of 'b'"),
+        (table().replace(VALUES[3, 1], np.inf), {}, "row 3, node 'b'"),
         (VALUES.T, {}, "Too few rows.*A row must"),
         (VALUES[:, 0], {}, "two-dimensional"),
         (table(), {"time": "when"}, "no column 'when'"),
