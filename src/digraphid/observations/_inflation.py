@@ -92,7 +92,12 @@ def by_gaps(covariance: Array, filling: Array, paired: bool) -> float:
         return float((1 / (1 - shares)).mean())
 
     if not paired:
-        return factor(covariance, filling) ** 2
+        # Weights are measured mostly along the weakest directions, which gaps hide the most. So
+        # one side of each entry is taken halfway to the factor that the precisions weigh.
+        mean, white = factor(covariance, filling), whitener(covariance)
+        weights = np.diag(covariance) @ white**2
+        share = np.average((white * (filling @ white)).sum(axis=0), weights=weights)
+        return float(mean * np.sqrt(mean / (1 - min(share, _NO_INFORMATION))))
     n = len(covariance) // 2
     residual = np.hstack([-np.linalg.solve(covariance[:n, :n], covariance[:n, n:]).T, np.eye(n)])
     of_noise = factor(*(residual @ matrix @ residual.T for matrix in (covariance, filling)))

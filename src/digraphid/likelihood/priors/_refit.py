@@ -67,19 +67,19 @@ class PriorFitter(Fitter):
         if inside:
             self.record(family, replace(point, layout=self.admissible.face(point.weights)))
             return
-        nearest, before = self.admissible.nearest(point.weights), len(self.candidates)
-        self._size = float(np.linalg.norm(point.weights))
-        # From its own edges, and from all: edges that are tied by an equation cannot enter singly.
+        nearest, is_first = self.admissible.nearest(point.weights), not self.candidates
+        self._size, found = float(np.linalg.norm(point.weights)), None
         with suppress(np.linalg.LinAlgError):
-            wide = nearest != 0
-            wide[Linearisation(point, loss).working_set()] = True
-            for edges, effort in ((point.weights != 0, _FINE), (wide, _ROUGH)):
-                if start := self._descend(point, loss, edges, effort):
-                    self.record(family, self._selected(start, loss))
-        if len(self.candidates) == before:
-            start = Polynomial.fitted(
-                self.admissible.face(nearest), nearest, point.order, point.matrix
-            )
+            if found := self._descend(point, loss, point.weights != 0, _FINE):
+                self.record(family, found := self._selected(found, loss))
+            if is_first or not found:  # edges that an equation ties cannot enter one at a time
+                start, wide = found or point, nearest != 0
+                wide[Linearisation(start, loss).working_set()] = True
+                if opened := self._descend(start, loss, wide, _ROUGH, admissible=bool(found)):
+                    self.record(family, self._selected(opened, loss))
+        if not self.candidates:  # no step from the graph reaches the set
+            face = self.admissible.face(nearest)
+            start = Polynomial.fitted(face, nearest, point.order, point.matrix)
             self._size = float(np.linalg.norm(nearest))
             with suppress(np.linalg.LinAlgError):
                 start = self._descend(start, loss, nearest != 0, _FINE, admissible=True) or start
