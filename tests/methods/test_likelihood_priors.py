@@ -10,7 +10,8 @@ import digraphid as dg
 sim = dg.simulation
 N, TAPS = 8, [1, 0.9, 0.5]
 USUAL = [dg.Nonnegative(), dg.NoSelfLoops()]
-FORM = {"family": "polynomial", "order": 2}  # a search that cannot succeed is then short
+# A search that cannot succeed is short when it has only one model to try.
+FORM = {"family": "polynomial", "order": 2, "node_gains": False, "sensor_noise": False}
 RING = np.roll(np.eye(N), 1, axis=0)
 SHIFT = 0.6 * RING + 0.4 * np.eye(N)[[3, 6, 0, 7, 2, 1, 4, 5]]  # doubly stochastic, so balanced
 
