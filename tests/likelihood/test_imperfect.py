@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 import digraphid as dg
+from validation import imperfect
 
 sim = dg.simulation
 N = 8
@@ -177,3 +178,8 @@ def test_the_nodes_that_a_common_cause_touches_are_named(kind):
     known = {"inputs": xs, "paired": True} if kind == "paired" else {}
     graph = dg.infer(dg.Observations.from_samples(ys, **known), order=2, family="polynomial")
     assert "common cause seems to touch 1, 4, 6." in str(graph.diagnostics)
+
+
+def test_an_acyclic_graph_is_not_mistaken_for_its_closure():
+    shift, observations = imperfect.experiment(12, "outputs", ["acyclic"], seed=10)
+    assert_found(dg.infer(observations), [], shift)

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from validation import accuracy, outputs_alone, priors, rows, scale, search_cases
+from validation import accuracy, imperfect, outputs_alone, priors, rows, scale, search_cases
 
 
 def test_accuracy_in_quick_mode(tmp_path):
@@ -40,3 +40,11 @@ def test_the_studies_of_rows_and_priors_in_quick_mode(tmp_path):
         table = pd.read_csv(tmp_path / f"{name}.csv")
         assert len(table) == count and table["f_score"].min() > 0.8
     assert list(pd.read_csv(tmp_path / "priors_compare.csv")["rejected"]) == [0, 0, 1]
+
+
+def test_the_study_of_imperfect_measurements_in_quick_mode(tmp_path):
+    imperfect.main(["--quick", "--out", str(tmp_path), "--cache", str(tmp_path)])
+    row = pd.read_csv(tmp_path / "imperfect.csv").iloc[0]
+    assert row.failed == 0 and row.f_score > 0.8
+    table = pd.read_csv(tmp_path / "imperfect_verdicts.csv", index_col="verdict")
+    assert table.to_numpy().sum() == 1 and "failed" not in table.index

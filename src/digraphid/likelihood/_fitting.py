@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from digraphid.core import Clock, trace_sign
+from digraphid.core import Array, Clock, trace_sign
 from digraphid.likelihood._families import Family
 from digraphid.likelihood._free_filter import FreeFilter, View
 from digraphid.likelihood._layout import Layout
@@ -29,6 +29,7 @@ _FITS = 1e-3  # the p-value above which the search may stop
 _CLOSE_RATIO, _CLOSE_P = 3, 1e-6  # within either, the misfit is a few light edges and not the form
 _DENSE = 0.65  # with this share of all pairs as edges, a graph can imitate almost any filter
 _TINY = 4  # with no more nodes than this, even a ring or a chain is dense
+_DUST = 0.03  # of the heaviest weight: what noise leaves on a root's absent edges
 _FEW_EDGES = 3  # so many can be chosen from pure noise
 
 # Each stage is only as accurate as the next one needs.
@@ -196,6 +197,15 @@ class Fitter:
             near = minimise(near, loss, self.clock, _THINNING, hold=True)[0]
             near = select(near, loss, self.penalty, self.clock, 1)[0]
             if self.scored(family, near).criterion < to_beat + RIVAL:
+                self.finish(family, near)
+
+    def try_root(self, family: Family, root: Array, target: Array) -> None:
+        """Fit a quadratic's root as it is. A chain would drift from it along the curve of fits."""
+        sizes = np.abs(self.layout.edges(root))
+        root = np.where((sizes > 0) & (sizes < _DUST * sizes.max()), 0, root)
+        with suppress(np.linalg.LinAlgError):
+            near = Polynomial.fitted(self.layout, self.layout.placed(root), 2, target)
+            if near.weights.any() and self._in_reach(near, 0):
                 self.finish(family, near)
 
     def try_heavy_edges(self, candidate: Candidate, count: int) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from digraphid.core import Array
+from digraphid.likelihood._families import FAMILIES
 from digraphid.likelihood._fitting import Fitter
 from digraphid.likelihood._newton import effective_count
 from digraphid.likelihood._square_root import sparsest_root
@@ -69,13 +70,20 @@ class Search:
     def _try_square_roots(self) -> None:
         """The best graph may be a sparser one together with its paths of two edges."""
         if self.fitter.candidates and 2 in self.orders:
-            matrix = self.fitter.best.point.matrix
+            matrix = self.fitter.best.family.filter(self.fitter.best.point.matrix)
             both = matrix, np.linalg.pinv(matrix)
-            own = self.layout.self_weights
-            if roots := [r for target in both for r in sparsest_root(target, self.clock, own)]:
+            families = FAMILIES["polynomial"], FAMILIES["inverse"]
+            found = [sparsest_root(target, self.clock, self.layout.self_weights) for target in both]
+            for family, target, pair in zip(families, both, found, strict=True):
+                if pair and family in self.fitter.views:
+                    self.fitter.try_root(family, max(pair, key=self._total), target)
+            if roots := [root for pair in found for root in pair]:
                 self._tried.clear()
                 self._round(self._forms([2]), n_chains=0, seeds=roots)
                 self._try_nearby_orders()
+
+    def _total(self, shift: Array) -> float:
+        return float(self.layout.edges(shift).sum())
 
     def _try_heavy_edges(self) -> None:
         """At order 1, the light edges may be only the paths of two heavy ones."""
@@ -88,7 +96,11 @@ class Search:
 
     def _try_other_families(self) -> None:
         """A high order in one family can imitate a low one in another, with some false edges."""
-        if self.fitter.candidates and (best := self.fitter.best).is_close and best.point.order > 1:
+        if (
+            self.fitter.candidates
+            and (best := self.fitter.best).is_close
+            and not best.could_hide_order
+        ):
             for form in self._forms(self.orders[:2]):
                 if (
                     form.family is not best.family

@@ -10,7 +10,7 @@ _CONSTANT_DIAGONAL = 0.01  # a diagonal that spreads more shows a two-way edge
 _LIGHT = 1e-3  # a lighter entry, or a smaller second tap, is as good as none
 _MIXED_SIGNS = 3  # a root with as much negative weight as positive counts as four times denser
 _RATIOS = 40  # guesses at the second tap, each of which costs a square root
-_SWEEP = np.outer([1, -1], np.geomspace(0.02, 3, 25))  # more guesses: self-weights bias those
+_SWEEP = np.outer([1, -1], np.geomspace(0.02, 3, 25))  # more guesses: noise biases those
 _GRID_WIDTHS, _GRID_POINTS = 0.1 / 3 ** np.arange(4), 7  # each grid spans two steps of the last
 
 
@@ -45,7 +45,7 @@ def sparsest_root(target: Array, clock: Clock, self_weights: bool = False) -> li
     heavy = (np.abs(square) > _LIGHT**2) & (np.abs(hollow) > _LIGHT)
     longer = np.abs((square @ hollow * hollow)[heavy]) / square[heavy] ** 2
     ratios = (hollow[heavy] / square[heavy])[np.argsort(longer, kind="stable")[:_RATIOS]]
-    ratios = np.append(ratios, _SWEEP if self_weights else [])
+    ratios = np.append(ratios, _SWEEP)
     best = min([_LIGHT, *ratios], key=lambda t: root(t)[0])
     for width in _GRID_WIDTHS:
         best = min(

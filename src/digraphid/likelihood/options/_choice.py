@@ -108,7 +108,7 @@ class Trial:
 
     def begin(self) -> None:
         self.search.begin()
-        if self.fitter.solved and not self.convinces:
+        if np.isfinite(self.score):
             self.search.conclude()
 
     def learn_from(self, other: "Trial") -> None:
