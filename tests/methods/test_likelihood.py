@@ -123,8 +123,11 @@ def test_a_higher_error_rate_admits_more_edges():
 
 def test_it_falls_back_to_commutation():
     filter = expm(-SHIFT) + np.linalg.inv(2 * np.eye(N) + SHIFT)
-    graph = dg.infer(sim.observe(filter, sim.input_covariances(N, 4)))
-    assert_recovered(graph, SHIFT)
+    units = np.where(np.arange(N) == 2, 60, 1)
+    ratios, inputs = units[:, None] / units, sim.input_covariances(N, 4) * np.outer(units, units)
+    plain = {"signed": False, "self_weights": False, "node_gains": False}
+    graph = dg.infer(sim.observe(filter * ratios, inputs), **plain)
+    assert_recovered(graph, SHIFT * ratios)
     assert graph.parameters["family"] == "commuting" and graph.stderr is None
     assert graph.diagnostics.verdict == "ambiguous"
     assert any("commutes with the filter" in reason for reason in graph.diagnostics.reasons)

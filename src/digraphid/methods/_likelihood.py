@@ -6,8 +6,17 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError, finite_number, one_of, real_array, whole_number
-from digraphid.likelihood import ERROR_RATE, FAMILIES, OPTIONS, Analysis, SeriesAnalysis, analyse
+from digraphid.likelihood import (
+    ERROR_RATE,
+    FAMILIES,
+    OPTIONS,
+    Analysis,
+    SeriesAnalysis,
+    analyse,
+    measurements_of,
+)
 from digraphid.methods._blame import spoilers
+from digraphid.methods._cut import two_means_threshold
 from digraphid.methods._loops import commuting_shift
 from digraphid.methods._reference import conic_shift
 from digraphid.methods._scale import Rules, admits, cone
@@ -84,7 +93,10 @@ def likelihood(
         "No filter of low order fits, so the graph is the sparsest that commutes with the filter."
     )
     commuting = conic_shift if Prior(task.constraints, labels).curved else commuting_shift
-    fit = commuting(task, analysis.filter, penalty=penalty)
+    if task.assumed and penalty is None and family is None:
+        fit = _commuting_in_any_unit(task, analysis.filter)
+    else:
+        fit = commuting(task, analysis.filter, penalty=penalty)
     return replace(
         fit,
         parameters={"family": "commuting", **named},
@@ -93,6 +105,14 @@ def likelihood(
         method="likelihood",
         analysis=analysis,
     )
+
+
+def _commuting_in_any_unit(task: Task, filter: Array) -> Fit:
+    """Found and cut with the nodes on a common scale, as the search has them."""
+    units = measurements_of(task.observations).units
+    fit = commuting_shift(task, filter / (ratios := units[:, None] / units))
+    support = np.abs(fit.shift) > two_means_threshold(fit.shift)
+    return replace(fit, shift=fit.shift * ratios, filter=filter, support=support)
 
 
 def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
