@@ -78,6 +78,7 @@ def test_a_model_that_fits_one_size_is_told_which_case_it_failed():
         dg.crosscheck(by_hand, model=lambda H, S: cp.norm1(S - np.eye(6)), kinds="tiny")
 
 
+@pytest.mark.slow
 def test_the_fast_solvers_pass_under_every_penalty():
     kinds = ["weighted-l1", "group-l1", "reweighted-l1"]
     report = dg.crosscheck(dg.fast.solve, kinds=kinds)

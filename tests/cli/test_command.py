@@ -61,6 +61,7 @@ def test_paired_tables_and_the_folder_of_results(infer):
     np.testing.assert_allclose(dg.load("results/graph.npz").edges.weight, edges.weight)
 
 
+@pytest.mark.slow
 def test_constraints_from_files(infer):
     Path("no.csv").write_text("source,target\n007,NA\n")
     Path("known.csv").write_text("source,target,weight\nNA,007,0.25\n")

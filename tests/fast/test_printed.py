@@ -28,6 +28,7 @@ JOINT = dg.JointProblem(OBSERVATIONS, lam=30, mu=20)
     ],
     ids=repr,
 )
+@pytest.mark.slow
 def test_the_printed_algorithms_agree_with_the_reference(problem):
     found = dg.fast.solve(problem, "paper")
     assert found.objective == pytest.approx(problem.objective(found), rel=1e-9)

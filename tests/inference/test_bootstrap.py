@@ -33,6 +33,7 @@ def test_strong_edges_are_always_chosen_and_others_seldom(form):
     assert all(value <= 0.5 for edge, value in found.items() if edge not in EDGES)
 
 
+@pytest.mark.slow
 def test_weak_edges_are_chosen_some_of_the_time_and_the_seed_decides():
     observations = sim.observe(np.eye(5) + 0.1 * SHIFT, INPUTS, 100)
     found = frequencies(observations, order=1)

@@ -83,6 +83,7 @@ def test_ordinary_mess_reads_like_the_clean_file(sample, read_tables, mess, pair
     block=st.integers(1, 3000),
     paired=st.booleans(),
 )
+@pytest.mark.slow
 def test_any_mix_of_mess_keeps_labels_and_numbers(
     sample,
     read_tables,

@@ -101,6 +101,7 @@ def test_node_gains():
 
 
 @pytest.mark.parametrize(("kind", "noise"), [("paired", 0), ("unpaired", 0), ("unpaired", 1)])
+@pytest.mark.slow
 def test_process_gains(kind, noise):
     gains = [0.5, 2, 1.25, 0.8]
     graph = dg.infer(observed(kind=kind, gains=gains, noise=noise))
@@ -124,6 +125,7 @@ def test_heat_on_a_directed_laplacian():
     assert graph.nodes.self_weight.to_numpy() * SHIFT.max() == pytest.approx(-degrees, abs=0.05)
 
 
+@pytest.mark.slow
 def test_options_that_cannot_be_told_apart_are_named():
     observations = observed(np.diag(LEVELS) + SHIFT)
     assert_found(dg.infer(observations), ["self_weights"], words="give node_gains=True")

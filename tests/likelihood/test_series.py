@@ -30,6 +30,7 @@ def noise(rows, nodes, seed=0):
         ("within a row", 1, 0),
     ],
 )
+@pytest.mark.slow
 def test_each_kind_of_dynamics_with_loops(kind, steps, lag):
     rows, shift = simulate(kind, 7, 4000 if lag == 0 else 20_000, 3)
     assert np.abs(np.linalg.eigvals(shift)).max() > 0.1

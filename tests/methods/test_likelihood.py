@@ -92,6 +92,7 @@ def test_an_independent_solve_of_the_likelihood_agrees():
         *("undirected", "large"),
     ],
 )
+@pytest.mark.slow
 def test_hard_cases(setting):
     assert_recovered(dg.infer(observed(**setting)), setting.get("shift", SHIFT), 0.01)
 
@@ -121,6 +122,7 @@ def test_a_higher_error_rate_admits_more_edges():
     assert lax.support.sum() > strict.support.sum()
 
 
+@pytest.mark.slow
 def test_it_falls_back_to_commutation():
     filter = expm(-SHIFT) + np.linalg.inv(2 * np.eye(N) + SHIFT)
     units = np.where(np.arange(N) == 2, 60, 1)
@@ -163,6 +165,7 @@ def test_true_constraints_are_met_and_the_graph_is_found(shift, taps, rules):
 @pytest.mark.parametrize(
     "rule", [dg.ForbiddenEdges([(0, 1), (1, 2)]), dg.Symmetric(), dg.KnownEdges({(1, 0): 2})]
 )
+@pytest.mark.slow
 def test_false_constraints_are_met_and_the_graph_is_not_supported(rule):
     assert SHIFT[0, 1] == 0
     graph = dg.infer(observed(), constraints=[*dg.adjacency(), rule])

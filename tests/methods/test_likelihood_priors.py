@@ -115,6 +115,7 @@ def test_a_doubly_stochastic_graph_is_supported():
         dg.Custom(lambda S: [cp.norm(S[1]) <= 0.01 * cp.sum(S)]),
     ],
 )
+@pytest.mark.slow
 def test_the_verdict_names_the_false_constraint_alone(rule):
     rules = [*USUAL, dg.ForbiddenEdges([(1, 0)]), rule]
     graph = dg.infer(observed(), constraints=rules, **FORM)
@@ -123,6 +124,7 @@ def test_the_verdict_names_the_false_constraint_alone(rule):
     assert f"contradict the constraint {rule!r}:" in graph.diagnostics.reasons[0]
 
 
+@pytest.mark.slow
 def test_a_true_constraint_is_not_blamed_for_bad_data():
     filter = np.random.default_rng(0).normal(size=(N, N))
     observations = sim.observe(filter, sim.input_covariances(N, 4), 300)
@@ -175,6 +177,7 @@ def test_the_group_penalty_silences_nodes_that_send_only_noise():
     assert grouped == 2 < plain
 
 
+@pytest.mark.slow
 def test_compare_ranks_the_true_prior_first_and_rejects_the_false():
     priors = {
         "free": None,

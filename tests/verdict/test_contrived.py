@@ -15,6 +15,7 @@ def outputs_alone(variances):
 
 
 @pytest.mark.parametrize("edge", [(0, 1), (1, 2)])
+@pytest.mark.slow
 def test_a_denser_graph_that_dodges_a_false_constraint_is_not_supported(edge):
     variances = np.exp(np.random.default_rng(0).uniform(-1.3, 1.3, (4, 6)))
     rules = [dg.Nonnegative(), dg.NoSelfLoops(), dg.ForbiddenEdges([edge])]

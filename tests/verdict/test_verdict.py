@@ -45,6 +45,7 @@ def test_estimates_of_proportional_inputs():
 
 @pytest.mark.parametrize("method", ["likelihood", "open-loop"])
 @pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.slow
 def test_a_filter_for_each_process(method, paired):
     draws = [
         sim.samples(sim.graph_filter(SHIFT, "H1", seed=m), INPUTS[m : m + 1], 1000, seed=m)
@@ -77,6 +78,7 @@ def test_no_diffusion_at_all(n_samples):
     assert graph.diagnostics.verdict == "ambiguous" and graph.edges.empty
 
 
+@pytest.mark.slow
 def test_a_filter_of_no_graph():
     filter = np.random.default_rng(0).normal(size=(N, N))
     assert dg.infer(sim.observe(filter, INPUTS, 10**5)).diagnostics.verdict != "supported"

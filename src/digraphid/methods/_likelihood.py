@@ -155,7 +155,10 @@ def _checked(task: Task, family: Any, order: Any, error_rate: Any) -> dict[str, 
     if family is not None:
         one_of(family, "family", (*FAMILIES, "commuting"))
     if family == "commuting" and task.observations.input_covs is None:
-        raise InputError('The family "commuting" needs the inputs. Give them, or leave family out.')
+        raise InputError(
+            'The family "commuting" needs the inputs, and these are outputs alone. Give the '
+            "inputs, or leave family out."
+        )
     if order is not None:
         order, n = whole_number(order, "order"), task.observations.n_nodes
         if order >= n or family == "commuting":
