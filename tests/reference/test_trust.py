@@ -90,6 +90,12 @@ def test_the_operator_entropy_cone_is_solved_or_refused_as_cvxpy_does():
         assert solve(problem(rules)).objective == pytest.approx(optimum, rel=1e-5)
 
 
+def test_a_logarithm_of_a_tiny_weight_is_held_to_its_own_bound():
+    row = reference_trust.judge(reference_trust.draw(29, seed=2))
+    assert row["reference"] != "infeasible"
+    assert not row["false"]
+
+
 def test_the_study_notices_a_wrong_reference(monkeypatch):
     case = reference_trust.draw(0)
     monkeypatch.setattr(

@@ -56,18 +56,25 @@ class Statement:
         return cp.Problem(cp.Minimize(self.cost), [*rules, *more])
 
     def overshoot(self) -> float:
-        """How far, at the variables' values, any norm or its like passes a constant bound,
-        relative to that bound. Beside far larger weights, a solver would not notice."""
+        """How far, at the variables' values, any curved function passes a constant bound.
+
+        It is relative to the bound, or to the change that doubling the shift makes. A solver does
+        not notice a norm beside far larger weights, or the logarithm of a weight near zero.
+        """
         from cvxpy.constraints import Inequality
 
-        worst = 0.0
+        worst, shift = 0.0, self.shift.value
         for rule in (rule for _, rules in self.parts for rule in rules):
-            if isinstance(rule, Inequality) and not rule.expr.is_affine():
-                bounds = [side.value for side in rule.args if side.is_constant()]
-                if bounds and all(side.is_nonneg() for side in rule.args):
-                    with np.errstate(all="ignore"):
-                        shares = np.asarray(rule.residual / bounds[0])
-                    worst = max(worst, shares[np.isfinite(shares)].max(initial=0))
+            if not isinstance(rule, Inequality) or rule.expr.is_affine():
+                continue
+            for bound in (side.value for side in rule.args if side.is_constant()):
+                with np.errstate(all="ignore"):
+                    excess = rule.expr.value
+                    self.shift.value = 2 * shift
+                    change, self.shift.value = rule.expr.value - excess, shift
+                    scale = np.fmax(np.abs(bound), np.abs(change)) * (bound != 0)
+                    shares = np.asarray(excess / scale)
+                worst = max(worst, shares[np.isfinite(shares)].max(initial=0))
         return worst
 
     def own_values(self) -> dict[str, Array]:

@@ -9,7 +9,7 @@ from digraphid import conic
 from digraphid.model import Constraint, Statement, conflict_error, smallest_conflict
 
 FEASIBLE = 1e-8  # the relative violation at which a shift counts as admissible
-OVERSHOOT = 1e-6  # the same for a norm against its own bound, however small that is
+OVERSHOOT = 1e-6  # the same for a curved function against its own bound, however small that is
 
 Keys = tuple[int, ...]
 
