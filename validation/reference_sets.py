@@ -93,6 +93,10 @@ CUSTOM = {
     "matrix_frac": lambda S, s, k: [k * cp.matrix_frac(S[:, 0], s * EYE + S + S.T) <= 0.2 * s * k],
 }
 
+# The same set where the diagonal is zero. Plain CVXPY needs this form: it leaves 1e-9 on the
+# diagonal, and the roots of that put its optimum up to 1e-4 too low.
+FOR_PLAIN_CVXPY = {"sqrt": dg.Custom(lambda S: [cp.sum(cp.sqrt(S[OFF])) >= 10])}
+
 BUILT_IN = {
     "Symmetric": lambda s: dg.Symmetric(),
     "TotalWeight": lambda s: dg.TotalWeight(5 * s),

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import digraphid as dg
-from validation.reference_sets import KINDS, N, constraint
+from validation.reference_sets import FOR_PLAIN_CVXPY, KINDS, N, constraint
 
 RESULTS = Path(__file__).parent / "results"
 AGREEMENT = 1e-5  # plain CVXPY is itself no nearer where a cone has no interior
@@ -36,7 +36,8 @@ class Draw:
         s, g = (self.size, self.gain) if scaled else (1.0, 1.0)
         rules = [dg.Nonnegative(), dg.NoSelfLoops(), dg.ColumnSum(0, s)]
         for kind, factor in zip(self.kinds, self.factors, strict=True):
-            rules.append(constraint(kind, s, factor if scaled else 1.0))
+            plain_form = FOR_PLAIN_CVXPY.get(kind, constraint(kind))
+            rules.append(constraint(kind, s, factor) if scaled else plain_form)
         if scaled and self.idle:
             rules.append(dg.WeightBounds(high=self.idle * s))
         units = {"mu": 1 / (g * g * s), "epsilon": (g * s) ** 2}
