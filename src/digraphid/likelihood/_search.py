@@ -148,6 +148,8 @@ class Search:
             if worthwhile:
                 self._tried.append(start)
                 fitter.fit(start)
+                if not small and not fitter.solved:  # far cheaper than the denser starts to come
+                    self._try_other_families()
         if starts and not fitter.candidates:  # out of time
             fitter.record(starts[0].family, starts[0].point)
 

@@ -145,6 +145,8 @@ class Choice:
         plain.search.begin()
         if not plain.model.layout.small:  # a retry is then cheaper than the wider searches
             plain.search.retry()
+        elif not _hopeless(plain.model.free):  # clean data often need just one
+            plain.search.retry(most=1)
         if plain.fitter.solved:
             plain.search.conclude()
             self._test_each()
