@@ -68,6 +68,7 @@ class ConvexProblem:
 
     @property
     def n_nodes(self) -> int:
+        """N, the number of nodes."""
         return len(self.labels)
 
     def residual(self, candidate: Solution | Any) -> float:

@@ -62,6 +62,7 @@ class FilterProblem:
 
     @property
     def n_nodes(self) -> int:
+        """N, the number of nodes."""
         return self.observations.n_nodes
 
     def objective(self, candidate: Solution | Any) -> float:
@@ -163,6 +164,7 @@ class TopologyProblem:
 
     @property
     def n_nodes(self) -> int:
+        """N, the number of nodes."""
         return len(self.labels)
 
     def residual(self, candidate: Solution | Any) -> float:
@@ -259,14 +261,17 @@ class JointProblem:
 
     @property
     def observations(self) -> Observations:
+        """The covariances that the filter must explain."""
         return self.filter_problem.observations
 
     @property
     def labels(self) -> Labels:
+        """The names by which constraints refer to nodes: those of the observations."""
         return self.observations.labels
 
     @property
     def n_nodes(self) -> int:
+        """N, the number of nodes."""
         return self.observations.n_nodes
 
     def objective(self, candidate: Solution) -> float:

@@ -11,13 +11,21 @@ from digraphid.core import Array, ConvergenceWarning
 
 
 class Status(enum.Enum):
-    """How a solve ended."""
+    """How a solve ended.
 
-    CONVERGED = "converged"  # the stopping test holds at the answer
+    Attributes:
+        CONVERGED: the stopping test holds at the answer.
+        ITERATION_LIMIT: the iterations ran out first.
+        TIME_LIMIT: the time ran out first.
+        INACCURATE: the solver stopped, but its answer misses the tolerance.
+        UNKNOWN: neither an admissible shift was found, nor a proof that there is none.
+    """
+
+    CONVERGED = "converged"
     ITERATION_LIMIT = "iteration limit"
     TIME_LIMIT = "time limit"
-    INACCURATE = "inaccurate"  # the solver stopped, but its answer misses the tolerance
-    UNKNOWN = "unknown"  # neither an admissible shift was found, nor a proof that there is none
+    INACCURATE = "inaccurate"
+    UNKNOWN = "unknown"
 
     def __str__(self) -> str:
         return self.value

@@ -75,10 +75,12 @@ class Observations:
 
     @property
     def n_nodes(self) -> int:
+        """N, the number of nodes."""
         return len(self.labels)
 
     @property
     def n_processes(self) -> int:
+        """M, the number of processes, or of runs in a series."""
         return len(self.processes)
 
     @property
