@@ -1,9 +1,12 @@
-"""Imports run one way, and the public names are the ones listed."""
+"""Imports run one way, and the public names are documented."""
 
 import ast
+import dataclasses
+import inspect
 import shutil
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import pytest
@@ -87,7 +90,29 @@ def test_heavy_libraries_load_only_when_needed():
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
 
 
+def undocumented(module):
+    """The public names, methods and properties that would be blank in the API reference."""
+    for name in module.__all__:
+        thing = getattr(module, name)
+        if not thing.__doc__ or thing.__doc__.startswith(f"{name}("):  # a dataclass makes that up
+            yield name
+        if inspect.ismodule(thing):
+            yield from undocumented(thing)
+        elif inspect.isclass(thing) and not issubclass(thing, Exception):
+            for key, member in inspect.getmembers(thing):
+                shown = inspect.isroutine(member) or isinstance(member, property)
+                if shown and not key.startswith("_") and not inspect.getdoc(member):
+                    yield f"{name}.{key}"
+
+
 def test_every_public_name_is_documented():
-    manual = (PROJECT / "docs" / "interface.md").read_text("utf-8")
-    for name in dg.__all__:
-        assert getattr(dg, name).__doc__ and name in manual, name
+    assert list(undocumented(dg)) == []
+
+
+def test_a_missing_docstring_is_noticed():
+    @dataclasses.dataclass
+    class Bare:
+        size = property(lambda self: 1)
+
+    module = types.SimpleNamespace(__all__=["Bare"], Bare=Bare)
+    assert list(undocumented(module)) == ["Bare", "Bare.size"]
