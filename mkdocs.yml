@@ -3,7 +3,6 @@ site_description: Recover a directed graph from signals that diffused over it
 use_directory_urls: false  # so that the site also opens from a folder
 
 # The hooks add each page under its path in the repository, so one link works in both places.
-exclude_docs: "*"
 hooks:
   - docs/site/pages.py
   - docs/site/reference.py
