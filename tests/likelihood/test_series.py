@@ -11,6 +11,7 @@ from validation.series import evolved, simulate
 
 ROWS, SHIFT = simulate("delayed", 6, 4000, 1)
 TRUE = SHIFT != 0
+USUAL = dg.Nonnegative(), dg.NoSelfLoops()
 
 
 def infer(rows, inputs=None, **settings):
@@ -136,9 +137,9 @@ def test_what_the_data_cannot_settle_is_not_supported():
     assert infer(simulate("hidden cause", 8, 4000, 0)[0]).diagnostics.verdict == "ambiguous"
 
 
-def test_constraints_hold_or_are_refused():
+def test_false_constraints_hold_and_are_named():
     (target, source), (i, j) = np.argwhere(TRUE)[0], np.argwhere(~TRUE & ~np.eye(6, dtype=bool))[0]
-    base = [dg.Nonnegative(), dg.NoSelfLoops()]
+    harmless = dg.Custom(lambda S: [cp.norm(S, "fro") <= 9])
     for rule in (
         dg.ForbiddenEdges([(source, target)]),
         dg.KnownEdges({(j, i): 0.3}),
@@ -146,15 +147,32 @@ def test_constraints_hold_or_are_refused():
         dg.RowStochastic(),
         dg.Symmetric(),
         dg.Custom(lambda S: [cp.sum(S, axis=1) <= 0.2]),
+        dg.Custom(lambda S: [cp.norm(S, "fro") <= 0.1]),
     ):
-        graph = infer(ROWS, constraints=[*base, rule])
-        assert max(each.violation(graph.shift, graph.labels) for each in (*base, rule)) < 1e-6
-        assert graph.diagnostics.verdict != "supported" and graph.edges.notna().all(axis=None)
-    loose, tight = (dg.Custom(lambda S, top=top: [cp.norm(S, "fro") <= top]) for top in (9, 0.1))
-    np.testing.assert_array_equal(infer(ROWS, constraints=[*base, loose]).support, TRUE)
-    for rules, message in (([*base, tight], "not linear"), ([dg.Laplacian()], "no Laplacian")):
-        with pytest.raises(dg.InputError, match=message):
-            infer(ROWS, constraints=rules)
+        graph = infer(ROWS, constraints=[*USUAL, rule])
+        assert max(each.violation(graph.shift, graph.labels) for each in (*USUAL, rule)) < 1e-6
+        assert graph.diagnostics.verdict == "misfit" and graph.edges.notna().all(axis=None)
+        assert f"contradict the constraint {type(rule).__name__}" in graph.diagnostics.reasons[0]
+    graph = infer(ROWS, constraints=[*USUAL, harmless])
+    assert (graph.support == TRUE).all() and graph.diagnostics.verdict == "supported"
+    with pytest.raises(dg.InputError, match="no Laplacian"):
+        infer(ROWS, constraints=[dg.Laplacian()])
+
+
+def test_compare_rejects_the_false_sets_alone():
+    ring = np.roll(np.eye(5), 1, axis=0)
+    rows = evolved(0.3 * np.eye(5) + 0.2 * (ring + ring.T), noise(4000, 5))
+    sets = {
+        "free": None,
+        "symmetric": [*USUAL, dg.Symmetric()],
+        "total": [*USUAL, dg.TotalWeight(2)],
+        "no chord": [*USUAL, dg.ForbiddenEdges([(0, 2)])],
+        "cut": [*USUAL, dg.ForbiddenEdges([(0, 1)])],
+        "stochastic": [*USUAL, dg.RowStochastic()],
+    }
+    table = dg.compare(dg.Observations.from_series(rows), sets)
+    assert table.index[0] == "symmetric" and {*table.index[table.rejected]} == {"cut", "stochastic"}
+    assert (table.verdict == np.where(table.rejected, "misfit", "supported")).all()
 
 
 @pytest.mark.parametrize(

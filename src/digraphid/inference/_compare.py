@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Clock, InfeasibleError, InputError
-from digraphid.likelihood import CONTRADICTED, Analysis, criterion, p_value_beside
+from digraphid.likelihood import CONTRADICTED, Evidence, criterion, p_value_beside
 from digraphid.methods import Fit, run_method
 from digraphid.model import Constraint, warn_unless_converged
 from digraphid.observations import Observations
@@ -49,7 +49,7 @@ def compare(
             '{"free": None, "symmetric": [dg.Symmetric(), dg.NoSelfLoops()]}.'
         )
 
-    def fitted(name: Hashable, rules: Any) -> tuple[Fit, Analysis]:
+    def fitted(name: Hashable, rules: Any) -> tuple[Fit, Evidence]:
         try:
             _, fit = run_method(
                 observations, "likelihood", rules, seed, Clock(time_limit), overrides
@@ -57,8 +57,7 @@ def compare(
         except (InputError, InfeasibleError) as error:
             error.args = (f"With the set {name!r}: {error}",)
             raise
-        if not isinstance(fit.analysis, Analysis):
-            raise InputError("compare needs samples or covariances. Use infer for these data.")
+        assert fit.analysis is not None
         return fit, fit.analysis
 
     fits = [fitted(name, rules) for name, rules in priors.items()]

@@ -6,6 +6,7 @@ import numpy as np
 
 from digraphid.core import Array, Clock, InputError
 from digraphid.likelihood._confidence import agreement, cosine, expected_f_score, unseen_weight
+from digraphid.likelihood._evidence import CONTRADICTED, Evidence, Score, parameter_price
 from digraphid.likelihood._families import FAMILIES, Family
 from digraphid.likelihood._findings import Findings
 from digraphid.likelihood._fitting import RIVAL, Candidate, Fitter
@@ -22,10 +23,13 @@ from digraphid.likelihood.options._choice import Choice, Switches, of_the_data
 from digraphid.likelihood.options._contract import Model, Option, Reading
 from digraphid.likelihood.priors._admissible import Admissible
 from digraphid.likelihood.priors._refit import under_prices, under_prior
-from digraphid.model import Constraint, Penalty, Polyhedron, Prior
+from digraphid.model import Penalty, Polyhedron, Prior
 from digraphid.observations import Screening
 
 ERROR_RATE = 0.01  # about one false edge in a graph of a hundred
+_PRECISE = 0.01  # with no more relative noise in the filter, a right model leaves no doubt
+_SURE = 0.95  # an expected F-score
+_PLAIN_ORDER = 2  # past it, a denser function of the true graph can dodge a false constraint
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,15 +70,13 @@ class BestGraph:
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Analysis(Evidence):
     """Attributes:
     screening: the observations in the caller's frame, and what was found of their rows.
     measurements, free: the data and their free filter, in the search's frame.
     filter, filter_noise: that filter and a draw of its error, in the caller's frame.
     graph: ``None`` if no start could be fitted.
-    finished: whether time allowed the whole search.
     options: those that were fitted.
-    spoilers: the constraints that the data contradict, once they have been looked for.
     """
 
     screening: Screening
@@ -83,14 +85,30 @@ class Analysis:
     filter: Array
     filter_noise: Array
     graph: BestGraph | None
-    finished: bool
     options: tuple[Option, ...] = ()
-    spoilers: tuple[Constraint, ...] = ()
 
     @property
     def explained(self) -> bool:
         """Whether a graph's filter is at least close to the free one."""
         return self.graph is not None and self.graph.candidate.is_close
+
+    @property
+    def score(self) -> Score | None:
+        if (graph := self.graph) is None:
+            return None
+        fit, free = graph.candidate, self.free
+        unsure = graph.expected_f < _SURE and free.direct.relative_noise < _PRECISE
+        contrived = fit.is_dense or fit.point.order > _PLAIN_ORDER or not np.any(graph.shift)
+        odd = unsure or fit.p_value < CONTRADICTED or contrived
+        return Score(
+            shift=graph.shift,
+            deviance=fit.excess,
+            unknowns=int(np.count_nonzero(fit.point.weights)) + fit.point.order,
+            parameters=free.n_parameters - fit.freedom,
+            price=parameter_price(len(graph.shift)),
+            in_doubt=self.finished and not free.undetermined and odd,
+            convincing=self.finished and self.explained and not fit.is_dense,
+        )
 
     def findings(self) -> Findings:
         """The tests that only this kind of measurements has."""
@@ -150,7 +168,7 @@ def analyse(
             graph = None
     filter, noise = frame.restored(free.filter), frame.restored(free.direct.error)
     return Analysis(
-        screening, model.measurements, free, filter, noise, graph, finished, model.options
+        screening, model.measurements, free, filter, noise, graph, model.options, finished=finished
     )
 
 

@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 Verdict = Literal["supported", "ambiguous", "misfit"]
+REJECTED = 1e-4  # a p-value so low that a right model is all but never refused
+TOLERATED = 1.25  # times the noise: many samples reject even a harmless departure from the model
+SAME_EDGES = 0.94  # the F-score of two graphs that differ by one edge in nine
 REAL_SHARE = 0.1  # of the outputs' variance: under this, any slight flaw outweighs the graph
 
 
@@ -15,3 +18,4 @@ class Finding(NamedTuple):
 
 
 Findings = Iterator[Finding | dict[str, float]]
+NO_EDGE = Finding("ambiguous", "No edge stands out from the noise.")

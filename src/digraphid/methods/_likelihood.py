@@ -1,6 +1,8 @@
 """The default method: maximum likelihood, with a polynomial filter of the order that fits."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from digraphid.likelihood import (
     FAMILIES,
     OPTIONS,
     Analysis,
-    SeriesAnalysis,
+    Evidence,
     analyse,
     measurements_of,
 )
@@ -82,13 +84,14 @@ def likelihood(
     labels = task.observations.labels
     if penalty is not None:
         settings["penalty"] = as_penalty(penalty, labels)
-    analysis = analysed(task, task.constraints, **settings)
+    analyser: Callable[[Rules], Analysis] = partial(analysed, task, **settings)
+    analysis = analyser(task.constraints)
     named = analysis.screening.used | ({} if penalty is None else {"penalty": repr(penalty)})
     # A filter whose columns have open scales commutes with nothing in particular.
     keep = order or family in FAMILIES or not analysis.finished or analysis.free.open_scales
     if analysis.graph and family != "commuting" and (keep or analysis.explained):
         fit = _polynomial_fit(analysis, error_rate)
-        return replace(fit, parameters=fit.parameters | named, settings=settings)
+        return replace(fit, parameters=fit.parameters | named, analyser=analyser)
     note = (
         "No filter of low order fits, so the graph is the sparsest that commutes with the filter."
     )
@@ -100,7 +103,7 @@ def likelihood(
     return replace(
         fit,
         parameters={"family": "commuting", **named},
-        settings=settings,
+        analyser=analyser,
         notes=(note,) * (family != "commuting") + fit.notes,
         method="likelihood",
         analysis=analysis,
@@ -137,17 +140,11 @@ def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
     return analyse(screening, region, free_scale, task.seed, task.clock, **settings)
 
 
-def analysis_for(task: Task, fit: Fit) -> Analysis | SeriesAnalysis:
+def analysis_for(task: Task, fit: Fit) -> Evidence:
     """The analysis to hold a fit against, with the constraints that spoil it, if any do."""
-    if fit.series is not None:
-        return fit.series
-    analysis = fit.analysis or analysed(task, task.constraints)
-    blamed = spoilers(
-        task.constraints,
-        task.observations.labels,
-        analysis,
-        lambda rules: analysed(task, rules, **fit.settings),
-    )
+    analyser = fit.analyser or partial(analysed, task)
+    analysis = fit.analysis or analyser(task.constraints)
+    blamed = spoilers(task.constraints, task.observations.labels, analysis, analyser)
     return replace(analysis, spoilers=blamed)
 
 

@@ -20,7 +20,7 @@ from digraphid.core import (
     quietly,
     whole_number,
 )
-from digraphid.likelihood import measurements_of
+from digraphid.likelihood import Kind, Measurements, TimeSeries, kind_of
 from digraphid.methods._baselines import gfi, titd
 from digraphid.methods._cut import two_means_threshold
 from digraphid.methods._likelihood import likelihood
@@ -38,7 +38,7 @@ from digraphid.model import (
     as_constraints,
     cells,
 )
-from digraphid.observations import Observations, require_inputs, require_observations, series_of
+from digraphid.observations import Observations, require_inputs, require_observations
 
 METHODS: dict[str, Callable[..., Fit]] = {
     "auto": likelihood,
@@ -48,6 +48,12 @@ METHODS: dict[str, Callable[..., Fit]] = {
     "closed-loop": closed_loop,
     "gfi": gfi,
     "titd": titd,
+}
+
+# The default method has a form for each shape of likelihood, with that likelihood's parameters.
+_FORMS: dict[type, Callable[..., Fit]] = {
+    Measurements: likelihood,
+    TimeSeries: series_likelihood,
 }
 
 
@@ -65,10 +71,11 @@ def run_method(
     threshold = overrides.pop("threshold", None)
     if threshold is not None:
         threshold = positive_number(threshold, "threshold", or_zero=True)
-    function = _method(method, observations, overrides)
-    measured = function is series_likelihood  # its data fix the scale and the sign
+    kind = kind_of(observations)
+    function = _method(method, kind, overrides)
     rules, notes = _rules(constraints, labels)
-    measured |= overrides.get("taps") is not None  # as do known taps
+    known_taps = overrides.get("taps") is not None  # which fix the scale and the sign
+    measured = kind.fixes_scale or known_taps
     free_scale = not measured and admits(rules, np.zeros((len(labels),) * 2), labels)
     seed = whole_number(seed, "seed", least=0)
     task = Task(observations, cone(rules, labels) if free_scale else rules, free_scale, seed, clock)
@@ -81,9 +88,7 @@ def run_method(
                 raise InfeasibleError("The constraints admit only a graph with no edges.") from None
             raise
     factor = final_factor(fit.shift, () if task.assumed else rules, labels) if free_scale else 1.0
-    fit = fit.rescaled(
-        factor, 1 if measured else measurements_of(observations).filter_sign(fit.filter)
-    )
+    fit = fit.rescaled(factor, 1 if known_taps else kind.filter_sign(fit.filter))
     parameters = {**fit.parameters, "seed": seed}
     support = fit.support
     if support is None and threshold is None:
@@ -94,12 +99,12 @@ def run_method(
     return task, replace(fit, support=support, parameters=parameters, notes=notes + fit.notes)
 
 
-def _method(name: str, observations: Observations, overrides: dict[str, Any]) -> Callable[..., Fit]:
+def _method(name: str, kind: Kind, overrides: dict[str, Any]) -> Callable[..., Fit]:
     function = METHODS[one_of(name, "method", METHODS)]
-    if function is not likelihood:
-        require_inputs(observations, f"Method {name!r}")
-    elif series_of(observations) is not None:
-        function = series_likelihood
+    if function is likelihood:
+        function = next(form for shape, form in _FORMS.items() if isinstance(kind, shape))
+    else:
+        require_inputs(kind.observations, f"Method {name!r}")
     known = [*list(inspect.signature(function).parameters)[1:], "threshold"]
     for key in overrides:
         if key not in known:

@@ -1,10 +1,11 @@
 """What ``infer`` hands to a method, and what the method hands back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from digraphid.core import Array, Clock
-from digraphid.likelihood import Analysis, SeriesAnalysis
+from digraphid.likelihood import Evidence
 from digraphid.model import Constraint, Status
 from digraphid.observations import Observations
 
@@ -45,11 +46,8 @@ class Fit:
     nodes: dict[str, Array] = field(default_factory=dict)  # what was fitted to each, by name
     notes: tuple[str, ...] = ()  # sentences to add to the verdict's reasons
     method: str | None = None  # the method that gave the answer, if it goes by another name
-    analysis: Analysis | None = (
-        None  # the likelihood's findings, if the method has them, for the verdict
-    )
-    settings: dict[str, Any] = field(default_factory=dict)  # those behind the analysis
-    series: SeriesAnalysis | None = None  # the same, of a time series
+    analysis: Evidence | None = None  # the likelihood's, if the method has it, for the verdict
+    analyser: Callable[[tuple[Constraint, ...]], Evidence] | None = None  # under other constraints
 
     def rescaled(self, factor: float, sign: float) -> "Fit":
         """The same answer with the shift times ``factor`` and the filter times ``sign``."""

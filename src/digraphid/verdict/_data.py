@@ -1,10 +1,8 @@
 """Tests of the data, before any graph: does one filter explain them, and are there enough?"""
 
-from digraphid.likelihood import EXACT, ROUNDING, Analysis, Finding, Findings
+from digraphid.likelihood import EXACT, REJECTED, ROUNDING, TOLERATED, Analysis, Finding, Findings
 from digraphid.verdict._matrices import rounding
 
-REJECTED = 1e-4  # a p-value so low that a right model is all but never refused
-_TOLERATED = 1.25  # times the noise: many samples reject even a harmless departure from the model
 _FEWEST = 150  # samples in all, below which the tests' large-sample laws do not hold
 _NOISE_FREE = 1e-4  # a relative squared error of the filter at which no test is needed
 
@@ -13,7 +11,7 @@ def one_filter(analysis: Analysis) -> Findings:
     observations, free = analysis.measurements.observations, analysis.free
     if free.freedom:
         yield {"filter_misfit": free.misfit, "filter_p_value": free.p_value}
-    limit = _TOLERATED * (1 + free.idle_parameters / max(free.freedom, 1))
+    limit = TOLERATED * (1 + free.idle_parameters / max(free.freedom, 1))
     excess = (free.misfit - limit) * free.freedom
     if observations.shrinkage:
         yield Finding(

@@ -4,12 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from digraphid.likelihood import Analysis, BestGraph, Finding, Findings, agreement
+from digraphid.likelihood import (
+    REJECTED,
+    SAME_EDGES,
+    Analysis,
+    BestGraph,
+    Finding,
+    Findings,
+    agreement,
+)
 from digraphid.methods import Fit
-from digraphid.verdict._data import REJECTED
 
 _EXPECTED_F = 0.95  # which leaves a margin over the 0.9 that "supported" should mean
-_SAME_EDGES = 0.94  # the F-score of two graphs that differ by one edge in nine
 _SAME_WEIGHTS = 0.02  # a squared relative error, so weights within about 15%
 _HEAVY = 0.4  # of the heaviest weight: no graph is complete if such an edge could go unseen
 _TRANSITIVE = 0.9  # the share of two-edge paths with a shortcut that only a closure reaches
@@ -28,7 +34,7 @@ def best_graph(fit: Fit, analysis: Analysis) -> Findings:
         "unseen_weight": graph.unseen,
     }
     doubts = [*_noise(graph), *_rivals(graph), *_density(graph, analysis)]
-    if (shared := agreement(fit.support, graph.shift)) < _SAME_EDGES:
+    if (shared := agreement(fit.support, graph.shift)) < SAME_EDGES:
         yield {"likelihood_agreement": shared}
         advice = "" if fit.analysis or doubts else ' Try method="likelihood".'
         doubts.append(
@@ -58,7 +64,7 @@ def _noise(graph: BestGraph) -> Iterator[str]:
 
 
 def _rivals(graph: BestGraph) -> Iterator[str]:
-    if graph.rival_f < _SAME_EDGES:
+    if graph.rival_f < SAME_EDGES:
         yield (
             "Another graph fits about as well, and shares edges with the best at an F-score of "
             f"only {graph.rival_f:.2f}. If you know the filter's family and order, give them."

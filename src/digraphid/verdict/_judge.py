@@ -1,16 +1,17 @@
 """Whether to believe a graph. Every method's answer is held against the likelihood analysis."""
 
-from digraphid.likelihood import Analysis, Finding, Findings, SeriesAnalysis
+from digraphid.likelihood import NO_EDGE, Analysis, Evidence, Finding, Findings
 from digraphid.methods import Fit
 from digraphid.model import Status
 from digraphid.verdict._commutation import commutation
+from digraphid.verdict._contract import Results, tests
 from digraphid.verdict._data import enough_samples, one_filter
 from digraphid.verdict._diagnostics import Diagnostics
 from digraphid.verdict._graph import best_graph
 from digraphid.verdict._matrices import correlations
 from digraphid.verdict._options import options_fitted
 from digraphid.verdict._priors import contradicted
-from digraphid.verdict._series import series_graph
+from digraphid.verdict._series import series_tests
 
 _WORST_FIRST = ("misfit", "ambiguous", "supported")
 _OVERCONFIDENT = (
@@ -19,17 +20,15 @@ _OVERCONFIDENT = (
 )
 
 
-def judge(fit: Fit, analysis: Analysis | SeriesAnalysis) -> Diagnostics:
+def judge(fit: Fit, analysis: Evidence) -> Diagnostics:
     """The worst verdict of any test, with every reason and measure."""
-    if isinstance(analysis, SeriesAnalysis):
-        return _worst(fit, [*_completion(fit, analysis), *series_graph(fit, analysis)])
-    results = [
-        *contradicted(analysis),
-        *one_filter(analysis),
-        *analysis.findings(),
-        *enough_samples(analysis),
-        *_completion(fit, analysis),
-    ]
+    shared = [*contradicted(analysis), *_completion(fit, analysis)]
+    return _worst(fit, *tests(analysis, fit, shared))
+
+
+@tests.register
+def _filter_tests(analysis: Analysis, fit: Fit, shared: Results) -> tuple[Results, str | None]:
+    results = [*shared, *one_filter(analysis), *analysis.findings(), *enough_samples(analysis)]
     testable = analysis.finished and not analysis.free.undetermined
     if testable:
         doubted = any(isinstance(r, Finding) and r.verdict != "supported" for r in results)
@@ -42,12 +41,13 @@ def judge(fit: Fit, analysis: Analysis | SeriesAnalysis) -> Diagnostics:
     if any(isinstance(r, Finding) and r.verdict == "misfit" for r in results):
         results[:0] = correlations(analysis.screening.observations)
     results += [Finding("supported", remark) for remark in analysis.screening.remarks]
-    return _worst(fit, results, _advice(analysis) if testable else None)
+    return results, _advice(analysis) if testable else None
 
 
-def _worst(
-    fit: Fit, results: list[Finding | dict[str, float]], advice: str | None = None
-) -> Diagnostics:
+tests.register(series_tests)
+
+
+def _worst(fit: Fit, results: Results, advice: str | None) -> Diagnostics:
     findings = [result for result in results if isinstance(result, Finding)]
     findings.sort(key=lambda finding: _WORST_FIRST.index(finding.verdict))
     verdict, reasons = findings[0].verdict, [finding.reason for finding in findings]
@@ -57,7 +57,7 @@ def _worst(
     return Diagnostics(verdict, (*reasons, *fit.notes), measures)
 
 
-def _completion(fit: Fit, analysis: Analysis | SeriesAnalysis) -> Findings:
+def _completion(fit: Fit, analysis: Evidence) -> Findings:
     if fit.status is not Status.CONVERGED:
         yield Finding("ambiguous", f"The solver stopped short of its goal ({fit.status}).")
     if not analysis.finished:
@@ -67,7 +67,7 @@ def _completion(fit: Fit, analysis: Analysis | SeriesAnalysis) -> Findings:
 def _edges(fit: Fit, analysis: Analysis) -> Findings:
     graph = analysis.graph
     if fit.support is None or not fit.support.any():
-        yield Finding("ambiguous", "No edge stands out from the noise.")
+        yield NO_EDGE
     elif graph is not None and not graph.shift.any():
         yield Finding("ambiguous", "A filter with no edges at all explains the data as well.")
     elif analysis.explained:

@@ -1,10 +1,10 @@
 """Whether the data contradict what the user said of the graph."""
 
-from digraphid.likelihood import Analysis, Finding, Findings
+from digraphid.likelihood import Evidence, Finding, Findings
 from digraphid.model import short_name
 
 
-def contradicted(analysis: Analysis) -> Findings:
+def contradicted(analysis: Evidence) -> Findings:
     if rules := analysis.spoilers:
         names = " and ".join(map(short_name, rules))
         which, them = ("constraint", "it") if len(rules) == 1 else ("constraints", "them")

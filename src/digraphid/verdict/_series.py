@@ -2,18 +2,21 @@
 
 import numpy as np
 
-from digraphid.likelihood import Finding, Findings, SeriesAnalysis, agreement
+from digraphid.likelihood import NO_EDGE, SAME_EDGES, Finding, Findings, SeriesAnalysis, agreement
 from digraphid.methods import Fit
+from digraphid.verdict._contract import Results
 
 _STABLE = 0.9  # the share of resamples in which a stable edge is chosen
 _MOSTLY = 0.9  # the share of stable edges, which leaves a margin over what "supported" should mean
 _FEWEST = 200  # rows below which the tests of what is left over have little power
-_SAME_EDGES = 0.94
-_MOVED = 5  # standard errors, by which constraints may move a weight
 _VISIBLE = 1  # standard errors: no edge that the search chose is as light
 
 
-def series_graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
+def series_tests(analysis: SeriesAnalysis, fit: Fit, shared: Results) -> tuple[Results, str | None]:
+    return [*shared, *_graph(fit, analysis)], None
+
+
+def _graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
     assert fit.support is not None
     left, count = analysis.leftover, int(analysis.support.sum())
     yield {
@@ -32,22 +35,18 @@ def series_graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
             else "The nodes depend on each other, but in no way that a strong edge explains."
         )
     if not count:
-        yield Finding("ambiguous", "No edge stands out from the noise.")
+        yield NO_EDGE
         yield from (Finding("ambiguous", doubt) for doubt in doubts)
         return
     edges = fit.support & ~np.eye(len(fit.support), dtype=bool)
-    moved = np.abs(fit.shift - analysis.shift) > _MOVED * analysis.stderr
-    if agreement(edges, analysis.support) < _SAME_EDGES or (moved & analysis.support).any():
+    if agreement(edges, analysis.support) < SAME_EDGES or analysis.strained:
         doubts.append(
             "The constraints or the threshold keep this graph from the one that fits best."
         )
-    if faint := int((edges & (np.abs(fit.shift) < _VISIBLE * analysis.stderr)).sum()):
+    light = np.abs(fit.shift) < _VISIBLE * analysis.stderr
+    if faint := int((light & analysis.support).sum()):
         doubts.append(f"Edges that the constraints require, and the data do not show: {faint}.")
-    if left.fits and analysis.burst_together > (1 - _MOSTLY) * count:
-        doubts.append(
-            f"The two ends of {analysis.burst_together} of the edges within a row have their "
-            "bursts at the same times, as a cause that was not recorded would make them."
-        )
+    doubts += analysis.doubts
     if analysis.rows < _FEWEST:
         doubts.append(f"The tests need {_FEWEST} rows, and there are only {analysis.rows}.")
     if analysis.stability is not None:

@@ -12,10 +12,27 @@ from digraphid.observations import Observations
 
 
 @dataclass(frozen=True)
-class Measurements(ABC):
-    """Observations, read as evidence about the filter. The defaults suit most kinds."""
+class Kind(ABC):
+    """Observations, read as one kind of data."""
 
     observations: Observations
+
+    fixes_scale = False  # whether the data give the weights their size
+
+    @staticmethod
+    @abstractmethod
+    def describes(observations: Observations) -> bool:
+        """Whether the observations are of this kind."""
+
+    def filter_sign(self, filter: Array) -> float:
+        """The factor, 1 or -1, by which to report a filter. Covariances do not tell."""
+        return trace_sign(filter)
+
+
+@dataclass(frozen=True)
+class Measurements(Kind):
+    """A kind whose likelihood is a function of one filter. The defaults suit most kinds."""
+
     thorough: bool = True  # whether a filter that misfits is worth many more starts
 
     # What to look for when no one filter explains all the processes.
@@ -23,11 +40,6 @@ class Measurements(ABC):
         "a process that diffuses differently, tables that were each standardised, inputs matched "
         "to the wrong outputs, or samples that are not independent"
     )
-
-    @staticmethod
-    @abstractmethod
-    def describes(observations: Observations) -> bool:
-        """Whether the observations are of this kind."""
 
     @abstractmethod
     def free_filter(self, rng: np.random.Generator, clock: Clock) -> FreeFilter:
@@ -57,7 +69,3 @@ class Measurements(ABC):
         seen = observations.input_covs
         covariances = observations.output_covs if seen is None else seen
         return np.exp(np.log(np.diagonal(covariances, axis1=1, axis2=2)).mean(axis=0) / 2)
-
-    def filter_sign(self, filter: Array) -> float:
-        """The factor, 1 or -1, by which to report a filter. Covariances do not tell."""
-        return trace_sign(filter)

@@ -6,112 +6,65 @@ an edge must also gain a fair part of what a typical edge gains.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
-from digraphid.core import Array, Clock, InputError, Labels
-from digraphid.likelihood.series import _checks
+from digraphid.core import Array, Clock, InputError
+from digraphid.likelihood._findings import REJECTED
+from digraphid.likelihood.series import _checks, _constrained
 from digraphid.likelihood.series._bursts import likeliest_bursts
-from digraphid.likelihood.series._checks import Leftover
 from digraphid.likelihood.series._choices import LEAST_GAIN, Choices, choices
 from digraphid.likelihood.series._design import Design, given
 from digraphid.likelihood.series._equations import Equations
 from digraphid.likelihood.series._graphs import Allowed, Graph, groups
 from digraphid.likelihood.series._prepared import Prepared, prepared
+from digraphid.likelihood.series._result import Leftover, SeriesAnalysis
 from digraphid.likelihood.series._search import Search
-from digraphid.likelihood.series._settings import Settings
+from digraphid.likelihood.series._settings import SeriesSettings
 from digraphid.likelihood.series._slow import CONTINUOUS, SlowFit, SlowSampling
+from digraphid.model import Prior
 from digraphid.observations import Series
 
 _NEARLY = 0.02  # the share of all dependence that slow sampling may miss, beyond the noise
 _DENSE = 0.6  # a graph with this share of all edges can imitate almost any dynamics
 _OWN_PART = 1 / 16  # of the least gain: what an edge must keep when all other nodes are known
+_FEW = 0.1  # of the edges: so many may be in doubt in a graph that is supported
 _SIGNS_MATTER = 0.25  # how much more a rough graph must gain with signed weights to be given them
 
 
-@dataclass(frozen=True, kw_only=True)
-class SeriesAnalysis:
-    """A series' graph, in the caller's order and units.
-
-    Attributes:
-        shift, stderr, lag: N x N, of each edge at the delay where it is strongest.
-        filter: N x N, the response to a disturbance: within its row and the next, summed.
-        stability: N x N, or ``None`` if time ran out.
-        persistence, noise: each node's weight on its last row, and its disturbances' spread.
-        leftover: the test of what the graph leaves unexplained.
-        explained, forecast: the shares of held-out variance that ``held_out`` describes.
-        burst_together: the edges within a row whose ends have their bursts at the same times.
-        signed: whether negative weights were let in.
-    """
-
-    shift: Array
-    support: Array
-    stderr: Array
-    lag: Array
-    filter: Array
-    stability: Array | None
-    persistence: Array
-    noise: Array
-    leftover: Leftover
-    explained: float
-    forecast: float
-    rows: int
-    parameters: dict[str, Any]
-    notes: tuple[str, ...] = ()
-    burst_together: int = 0
-    signed: bool = False
-    finished: bool = True
-
-
 def analyse_series(
-    series: Series,
-    labels: Labels,
-    allowed: Allowed,
-    may_widen: bool,
-    settings: Settings,
-    seed: int,
-    clock: Clock,
+    series: Series, prior: Prior, may_widen: bool, settings: SeriesSettings, seed: int, clock: Clock
 ) -> SeriesAnalysis:
-    """The graph within ``allowed``; if ``may_widen``, with signed weights where the data insist."""
+    """The graph within the ``prior``; if ``may_widen``, with signed weights if the data insist."""
     with np.errstate(all="ignore"):  # a step that overflows is rejected
         clock.report("preparing the series")
-        data = prepared(series, labels, settings, seed)
-        order = np.ix_(data.order[: len(labels)], data.order[: len(labels)])
-        options = [
-            Allowed(allowed.positive[order], allowed.negative[order], allowed.required[order])
-        ]
+        data = prepared(series, prior.labels, settings, seed)
+        chosen, order = choices(data, settings), data.order[: data.n_nodes]
+
+    def graph_within(allowed: Allowed) -> SeriesAnalysis:
+        options, rng = [allowed.in_order(order)], np.random.default_rng(seed)
         options += [replace(options[0], negative=options[0].positive)] * may_widen
-        chosen, rng = choices(data, settings), np.random.default_rng(seed)
-        clock.report("trying faster dynamics")
-        found = _slowly_sampled(data, chosen, options, settings, rng, clock)
-        if found is None:
-            clock.report("searching for edges")
-            found = _row_by_row(data, chosen, options, settings, rng, clock)
-    parameters = found.parameters | data.choices | {"error_rate": float(settings.error_rate)}
-    found = replace(found, parameters=parameters, notes=(*found.notes, *data.notes))
-    return replace(_restored(found, data), finished=not clock.expired)
+        with np.errstate(all="ignore"):
+            clock.report("trying faster dynamics")
+            found = _slowly_sampled(data, chosen, options, settings, rng, clock)
+            if found is None:
+                clock.report("searching for edges")
+                found = _row_by_row(data, chosen, options, settings, rng, clock)
+        found = found.in_frame(back := np.argsort(order), data.spreads[back])
+        return replace(found, self_loops=_constrained.self_loops(prior))
 
-
-def _restored(found: SeriesAnalysis, data: Prepared) -> SeriesAnalysis:
-    back = np.argsort(data.order[: data.n_nodes])
-    spreads = data.spreads[back]
-
-    def matrix(values: Array, in_units: bool = False) -> Array:
-        values = values[np.ix_(back, back)]
-        return values * spreads[:, None] / spreads if in_units else values
-
+    found = graph_within(allowed := _constrained.allowed_by(prior))
+    if not found.signed and not _constrained.is_met(prior, found):
+        if ((edges := _constrained.needed_edges(prior, found)) & ~found.support).any():
+            found = graph_within(Allowed(allowed.positive & edges, allowed.negative & edges, edges))
+        found = _constrained.within(prior, found)
+    signs = ["The data call for negative weights, so they were allowed."] * found.signed
     return replace(
         found,
-        shift=matrix(found.shift, in_units=True),
-        stderr=matrix(found.stderr, in_units=True),
-        filter=matrix(found.filter, in_units=True),
-        support=matrix(found.support),
-        lag=matrix(found.lag),
-        stability=None if found.stability is None else matrix(found.stability),
-        persistence=found.persistence[back],
-        noise=found.noise[back] * spreads,
+        parameters=found.parameters | data.choices | {"error_rate": float(settings.error_rate)},
+        notes=(*signs, *found.notes, *data.notes),
+        finished=not clock.expired,
     )
 
 
@@ -132,14 +85,14 @@ def _surprises(design: Design) -> tuple[Array, bool]:
         stats.chi2.sf(squares.sum(), len(squares)),
         len(squares) * stats.chi2.sf(squares.max(), 1),
     )
-    return surprises, bool(min(p_values) < _checks.REJECTED)
+    return surprises, bool(min(p_values) < REJECTED)
 
 
 def _slowly_sampled(
     data: Prepared,
     chosen: Choices,
     options: list[Allowed],
-    settings: Settings,
+    settings: SeriesSettings,
     rng: np.random.Generator,
     clock: Clock,
 ) -> SeriesAnalysis | None:
@@ -181,7 +134,7 @@ def _slowly_sampled(
 
 
 def _beats_row_by_row(
-    model: SlowSampling, fit: SlowFit, design: Design, allowed: Allowed, settings: Settings
+    model: SlowSampling, fit: SlowFit, design: Design, allowed: Allowed, settings: SeriesSettings
 ) -> bool:
     search = Search(Equations(design, None), allowed, 0.0, settings.error_rate, model.clock)
     graph = search.run(search.start, most_edges=fit.edges.sum() + 1)
@@ -194,6 +147,7 @@ def _slow_analysis(
     model: SlowSampling, fit: SlowFit, design: Design, signed: bool
 ) -> SeriesAnalysis:
     n, per_step = design.n_nodes, 1 if fit.steps == CONTINUOUS else fit.steps
+    assert fit.covariance is not None
     drivers = [(j, True) for j in range(n, design.width)]
     graph = tuple((*((int(j), True) for j in np.flatnonzero(row)), *drivers) for row in fit.edges)
     explained, forecast = _checks.held_out(design, graph, robust=False)
@@ -203,13 +157,13 @@ def _slow_analysis(
     if fit.steps == CONTINUOUS:
         note = "The dynamics run in continuous time, and the weights are rates per row."
     return SeriesAnalysis(
-        shift=fit.rates * fit.edges / per_step,
+        weights=fit.rates / per_step + np.eye(n) * (per_step > 1),
         support=fit.edges,
-        stderr=fit.errors * fit.edges / per_step,
+        covariance=fit.covariance[:-n, :-n] / per_step**2,
+        gain=model.dependence - fit.deviance,
         lag=fit.edges.astype(int),
         filter=np.eye(n) + np.linalg.matrix_power(fit.step[0], fit.steps),
         stability=model.stability(fit, design),
-        persistence=np.diag(fit.rates) / per_step + (per_step > 1),
         noise=np.sqrt(np.exp(fit.noises) / per_step),
         leftover=model.leftover(fit),
         explained=explained,
@@ -233,7 +187,7 @@ def _row_by_row(
     data: Prepared,
     chosen: Choices,
     options: list[Allowed],
-    settings: Settings,
+    settings: SeriesSettings,
     rng: np.random.Generator,
     clock: Clock,
 ) -> SeriesAnalysis:
@@ -297,15 +251,24 @@ def _described(found: _Found, rng: np.random.Generator) -> SeriesAnalysis:
     search, graph, n = found.search, found.graph, len(found.graph)
     design, bursts, fitted = search.design, search.equations.bursts, search.fitted(graph)
     effects = np.stack([equation.effects(design) for equation in fitted.values()], axis=1)[:, :, :n]
-    shift, stderr, lag = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n), dtype=int)
-    support = np.zeros((n, n), dtype=bool)
+    weights, lag = np.diag(np.diag(effects[1])), np.zeros((n, n), dtype=int)
+    support, covariances = np.zeros((n, n), dtype=bool), []
     for node, equation in fitted.items():
-        errors = equation.errors(design)
+        slots = {node: 1}
         for source, now in (parent for parent in graph[node] if parent[0] < n):
             slot = search.slot(node, (source, now), equation)
             slot, edge = int(not now) if slot < 0 else slot, (node, source)
-            shift[edge], stderr[edge] = effects[slot, node, source], errors[slot, source]
+            weights[edge], slots[source] = effects[slot, node, source], slot
             support[edge], lag[edge] = True, design.delays[slot]
+        columns = [slots[source] * design.width + source for source in sorted(slots)]
+        covariances.append(equation.covariance(columns, len(design)))
+    doubts = []
+    together = _checks.bursting_together(search, graph) if found.leftover.fits else 0
+    if together > _FEW * support.sum():
+        doubts.append(
+            f"The two ends of {together} of the edges within a row have their bursts at the same "
+            "times, as a cause that was not recorded would make them."
+        )
     explained, forecast = _checks.held_out(design, graph, robust=bursts is not None)
     within = np.linalg.inv(np.eye(n) - effects[0])
     notes = []
@@ -315,13 +278,13 @@ def _described(found: _Found, rng: np.random.Generator) -> SeriesAnalysis:
             f"{design.delays[1]} rows back (horizon). Shorter delays count as lag 0."
         )
     return SeriesAnalysis(
-        shift=shift,
+        weights=weights,
         support=support,
-        stderr=stderr,
+        covariance=linalg.block_diag(*covariances),
+        gain=_checks.gain(search, graph),
         lag=lag,
         filter=within + within @ effects[1] @ within,
         stability=_checks.stability(search, graph, rng),
-        persistence=np.diag(effects[1]),
         noise=np.array([search.equations.disturbances(e).std() for e in fitted.values()]),
         leftover=found.leftover,
         explained=explained,
@@ -336,5 +299,5 @@ def _described(found: _Found, rng: np.random.Generator) -> SeriesAnalysis:
             "least_gain": search.least_gain,
         },
         notes=tuple(notes),
-        burst_together=_checks.bursting_together(search, graph),
+        doubts=tuple(doubts),
     )

@@ -4,7 +4,7 @@ The variances are drawn from an inverse gamma distribution and integrated out, s
 residuals are jointly Student's t. That is what tells the direction of an edge within one row.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaln
@@ -16,6 +16,7 @@ _WINDOWS = (1, 2, 4, 8)  # longer ones average a burst away, even where they are
 # and loud windows, and a prior that is fitted to mild bursts all but erases that.
 _FREEDOM = 2.0
 _MILD = 32.0  # a strong prior, under which even mild bursts are likelier than none
+_STRENGTHS = (_FREEDOM, 4.0, 8.0, 16.0, _MILD)
 _WORTHWHILE = 30.0  # the fall in deviance that bursts must bring
 _SCALE_STEPS = 4  # from no start; one step follows a small change
 
@@ -60,6 +61,13 @@ class Bursts:
         """What makes the deviance comparable with a steady one, the sum of log(variance) + 1."""
         half, sizes = self.freedom / 2, self.sizes
         return float((sizes * np.log(half) + 2 * (gammaln(half) - gammaln(half + sizes / 2))).sum())
+
+
+def least_deviance(squares: Array, bursts: Bursts | None) -> float:
+    """That of a node's squared residuals, at the likeliest strength of bursts in these windows."""
+    steady = len(squares) * (np.log(squares.mean()) + 1)
+    others = [] if bursts is None else [replace(bursts, freedom=f) for f in _STRENGTHS]
+    return float(min([steady, *(b.weigh(squares)[0].sum() + b.constant for b in others)]))
 
 
 def likeliest_bursts(

@@ -1,7 +1,6 @@
 """What a fitted graph leaves unexplained, what it predicts, and how firmly each edge stands."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -9,28 +8,19 @@ import numpy as np
 from scipy import stats
 
 from digraphid.core import Array
+from digraphid.likelihood._findings import REJECTED, TOLERATED
 from digraphid.likelihood._stability import RESAMPLES
+from digraphid.likelihood.series._bursts import least_deviance
 from digraphid.likelihood.series._design import Design, given
 from digraphid.likelihood.series._equations import Equation, Group
 from digraphid.likelihood.series._graphs import Change, Graph, changed, groups
 from digraphid.likelihood.series._prepared import BLOCKS
+from digraphid.likelihood.series._result import Leftover
 from digraphid.likelihood.series._search import Search
 
-REJECTED = 1e-4  # a p-value so low that a right model is all but never refused
-TOLERATED = 1.25  # times the noise: many rows reject even a harmless departure from the model
 _FAR = 50  # a deviance by which a rival that is behind almost never wins a resample
 _ALIKE = 0.15  # a correlation of two nodes' levels of noise that is more than slow bursts by chance
 _RIVALS = 3  # of each edge, the nearest graphs without it
-
-
-@dataclass(frozen=True)
-class Leftover:
-    """Dependence that remains between nodes: its size over the noise, and whether chance may do."""
-
-    misfit: float
-    p_value: float
-    fits: bool
-    excess: float = 0.0  # beyond the noise, as the gain that is still to be had at a node
 
 
 def leftover(search: Search, graph: Graph) -> Leftover:
@@ -53,6 +43,20 @@ def leftover(search: Search, graph: Graph) -> Leftover:
     excess = float(ratios.sum() - len(ratios)) / len(design) / n
     fits = worst > REJECTED and (overall > REJECTED or ratios.mean() < TOLERATED)
     return Leftover(float(ratios.mean()), float(min(overall, worst)), bool(fits), excess)
+
+
+def gain(search: Search, graph: Graph) -> float:
+    """The deviance that the edges save, beside steady nodes with none.
+
+    The search weighs rows as for strong bursts. Here they are only as strong as is likeliest, so
+    that the figure can be held against that of any other model.
+    """
+    design, equations = search.design, search.equations
+    squares = (equations.squares(equation) for equation in search.fitted(graph).values())
+    volume = sum(equations.fit(group).volume for group in groups(graph))
+    deviance = sum(least_deviance(node, equations.bursts) for node in squares)
+    alone = [given(design.moments, [i], design.own(i)[1:]).item() for i in range(len(graph))]
+    return float(len(design) * (np.log(alone).sum() + len(graph) + volume) - deviance)
 
 
 def bursting_together(search: Search, graph: Graph) -> int:

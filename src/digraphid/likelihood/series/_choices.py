@@ -8,7 +8,7 @@ from scipy import stats
 from digraphid.core import Array
 from digraphid.likelihood.series._design import Design, given
 from digraphid.likelihood.series._prepared import Prepared
-from digraphid.likelihood.series._settings import Settings
+from digraphid.likelihood.series._settings import SeriesSettings
 
 LEAST_GAIN = 0.015  # where the model is wrong, less than this share of a variance is never an edge
 _AMPLITUDE = 1 / 3  # an edge's signal over noise must be this much of a typical edge's
@@ -30,7 +30,7 @@ class Choices:
     least_gain: float
 
 
-def choices(data: Prepared, settings: Settings) -> Choices:
+def choices(data: Prepared, settings: SeriesSettings) -> Choices:
     first = data.design(1, 1)
     within, delayed = typical_gain(first, now=True), typical_gain(first, now=False)
     lags, memory = _orders(data, _relative(within) / 2, settings.error_rate)

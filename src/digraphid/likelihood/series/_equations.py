@@ -40,12 +40,10 @@ class Equation:
         effects[self.columns[1:]] = -self.coefficients[1:]
         return effects[:-1].reshape(-1, design.width)
 
-    def errors(self, design: Design) -> Array:
-        """The standard errors of ``effects``, were the model right."""
-        errors = np.zeros(design.constant + 1)
-        variances = np.diag(np.linalg.inv(self.information[1:, 1:])) / len(design)
-        errors[self.columns[1:]] = np.sqrt(np.abs(variances))
-        return errors[:-1].reshape(-1, design.width)
+    def covariance(self, columns: list[int], rows: int) -> Array:
+        """That of the effects of some columns, were the model right."""
+        places = [self.columns.index(column) - 1 for column in columns]
+        return np.linalg.inv(self.information[1:, 1:])[np.ix_(places, places)] / rows
 
 
 @dataclass(frozen=True)
@@ -99,9 +97,12 @@ class Equations:
     def disturbances(self, equation: Equation) -> Array:
         return equation.coefficients @ self.design.columns(equation.columns)
 
+    def squares(self, equation: Equation) -> Array:
+        return self.disturbances(equation) ** 2 + self._floor(equation.columns[0])
+
     def row_costs(self, equation: Equation) -> tuple[Array, Array]:
         """Each row's part in the equation's cost, and its precision."""
-        squares = self.disturbances(equation) ** 2 + self._floor(equation.columns[0])
+        squares = self.squares(equation)
         if self.bursts is None:
             variance = squares.mean()
             return np.log(variance) + squares / variance - 1, np.full(len(squares), 1 / variance)

@@ -27,6 +27,10 @@ class Allowed:
     negative: Array
     required: Array
 
+    def in_order(self, order: Array) -> "Allowed":
+        places = np.ix_(order, order)
+        return Allowed(self.positive[places], self.negative[places], self.required[places])
+
 
 def with_parent(parents: Parents, parent: Parent) -> Parents:
     return tuple(sorted([*without(parents, parent[0]), parent]))

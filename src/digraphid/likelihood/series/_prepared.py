@@ -8,7 +8,7 @@ import numpy as np
 from digraphid.core import Array, InputError, Labels
 from digraphid.likelihood.series import _cells, _cycles
 from digraphid.likelihood.series._design import Design
-from digraphid.likelihood.series._settings import Settings
+from digraphid.likelihood.series._settings import SeriesSettings
 from digraphid.observations import Series, fewest_rows
 
 BLOCKS = 20  # of consecutive rows, for resampling: long enough to outlast most persistence
@@ -52,7 +52,7 @@ class Prepared:
         return Design(self.values, self.rounding, rows, self.n_nodes, delays, lags)
 
 
-def prepared(series: Series, labels: Labels, settings: Settings, seed: int) -> Prepared:
+def prepared(series: Series, labels: Labels, settings: SeriesSettings, seed: int) -> Prepared:
     n, names, notes = len(labels), (*labels, *series.drivers), list(series.notes)
     keys = [_signature(line) for line in series.values]
     order = np.array(sorted(range(len(names)), key=lambda k: (k >= n, keys[k])))

@@ -19,7 +19,7 @@ _LEAST = {"lags": 1, "memory": 1, "horizon": 1, "window": 0, "steps": 1}
 
 
 @dataclass(frozen=True)
-class Settings:
+class SeriesSettings:
     error_rate: float
     lags: int | None = None
     memory: int | None = None
@@ -32,7 +32,7 @@ class Settings:
     cycles: tuple[float, ...] | None = None
 
 
-def checked_settings(labels: Labels, **given: Any) -> Settings:
+def checked_settings(labels: Labels, **given: Any) -> SeriesSettings:
     given = {name: value for name, value in given.items() if value is not None}
     for name in _LEAST.keys() & given.keys():
         given[name] = whole_number(given[name], name, least=_LEAST[name])
@@ -53,7 +53,7 @@ def checked_settings(labels: Labels, **given: Any) -> Settings:
         given.get(k, 1) > 1 for k in ("lags", "memory", "horizon")
     ):
         raise InputError("With steps above 1, lags, memory and horizon must be 1.")
-    return Settings(**given)
+    return SeriesSettings(**given)
 
 
 def _listed(value: Any) -> list[Any]:

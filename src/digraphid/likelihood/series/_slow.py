@@ -12,11 +12,12 @@ import numpy as np
 from scipy import stats
 
 from digraphid.core import Array, Clock
+from digraphid.likelihood._findings import REJECTED, TOLERATED
 from digraphid.likelihood._stability import RESAMPLES
-from digraphid.likelihood.series._checks import REJECTED, TOLERATED, Leftover
 from digraphid.likelihood.series._design import Design, given
 from digraphid.likelihood.series._graphs import Allowed
 from digraphid.likelihood.series._prepared import BLOCKS
+from digraphid.likelihood.series._result import Leftover
 
 CONTINUOUS = 256  # steps that a million rows cannot tell from infinitely many
 _LADDER = (2, 3, 4, 5, 8, 16, 32, CONTINUOUS)
