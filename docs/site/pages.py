@@ -84,6 +84,9 @@ def on_page_content(content, page, **_):
 
     def mathml(match):
         tag, latex = match[1], html.unescape(match[2])
+        latex = re.sub(r"\\[lr]Vert", r"\\|", latex)  # or one bar of each pair would stretch
+        if tag == "div":
+            latex = latex.replace(r"\min_", r"\min\limits_")
         formula = convert(latex, display="block" if tag == "div" else "inline")
         if unknown := re.search(r"\\[a-zA-Z]+", formula):
             raise PluginError(f"{page.file.src_uri}: {unknown[0]} has no MathML, in {latex}")
