@@ -85,6 +85,7 @@ def on_page_content(content, page, **_):
     def mathml(match):
         tag, latex = match[1], html.unescape(match[2])
         latex = re.sub(r"\\[lr]Vert", r"\\|", latex)  # or one bar of each pair would stretch
+        latex = latex.replace(r"\log", r"\operatorname{log}")  # for the space after it
         if tag == "div":
             latex = latex.replace(r"\min_", r"\min\limits_")
         formula = convert(latex, display="block" if tag == "div" else "inline")
