@@ -15,7 +15,7 @@ from digraphid.likelihood._free_filter import FreeFilter, View
 from digraphid.likelihood._known_taps import under_taps
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._polynomial import Polynomial
-from digraphid.likelihood._search import Search
+from digraphid.likelihood.search._plan import Search
 from digraphid.likelihood._selection import SweepTable
 from digraphid.likelihood._stability import stability
 from digraphid.likelihood.measurements._contract import Measurements

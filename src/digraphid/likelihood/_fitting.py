@@ -14,7 +14,7 @@ from digraphid.likelihood._losses import Quadratic
 from digraphid.likelihood._newton import Effort, effective_count, minimise
 from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood._selection import EdgePenalty, select
-from digraphid.likelihood._starts import Form, Start
+from digraphid.likelihood.search._starts import Form, Start
 
 # The criterion is in units of deviance, in which an edge costs 7 to 15.
 _SECOND_TAP = 5  # just less than any edge: of two equal fits, the sparser graph wins

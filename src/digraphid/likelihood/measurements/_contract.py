@@ -24,10 +24,6 @@ class Kind(ABC):
     def describes(observations: Observations) -> bool:
         """Whether the observations are of this kind."""
 
-    def filter_sign(self, filter: Array) -> float:
-        """The factor, 1 or -1, by which to report a filter. Covariances do not tell."""
-        return trace_sign(filter)
-
 
 @dataclass(frozen=True)
 class Measurements(Kind):
@@ -64,8 +60,23 @@ class Measurements(Kind):
 
     @property
     def units(self) -> Array:
-        """The unit in which the search should measure each node: its input's typical size."""
-        observations = self.observations
-        seen = observations.input_covs
-        covariances = observations.output_covs if seen is None else seen
-        return np.exp(np.log(np.diagonal(covariances, axis1=1, axis2=2)).mean(axis=0) / 2)
+        """The unit in which the search should measure each node: its input's typical size.
+
+        Where the processes disagree about that, the outputs' sizes are a second opinion. They
+        count by the share of their disagreement with the inputs that the inputs' own would explain.
+        """
+        inputs, outputs = self.observations.input_covs, self.observations.output_covs
+        if inputs is None:
+            return np.exp(_log_sizes(outputs).mean(axis=0))
+        sizes = _log_sizes(inputs)
+        typical, gaps = sizes.mean(axis=0), (_log_sizes(outputs) - sizes).mean(axis=0)
+        doubt = (sizes - typical).var(axis=1).mean() / max(len(sizes) - 1, 1)
+        return np.exp(typical + doubt / max(gaps.var(), doubt, 1e-300) * (gaps - gaps.mean()))
+
+    def filter_sign(self, filter: Array) -> float:
+        """The factor, 1 or -1, by which to report a filter. Covariances do not tell."""
+        return trace_sign(filter)
+
+
+def _log_sizes(covariances: Array) -> Array:
+    return np.log(np.diagonal(covariances, axis1=1, axis2=2)) / 2

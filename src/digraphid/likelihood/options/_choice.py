@@ -13,7 +13,7 @@ import numpy as np
 from digraphid.core import Clock, InputError
 from digraphid.likelihood._fitting import RIVAL, Candidate
 from digraphid.likelihood._free_filter import FreeFilter
-from digraphid.likelihood._search import Search
+from digraphid.likelihood.search._plan import Search
 from digraphid.likelihood.measurements._wishart import ROUNDING
 from digraphid.likelihood.options._contract import Model, Option
 from digraphid.likelihood.options._data import ProcessGains, SensorNoise

@@ -8,11 +8,15 @@ from digraphid.core import Array
 from digraphid.likelihood._families import FAMILIES
 from digraphid.likelihood._fitting import Fitter
 from digraphid.likelihood._newton import effective_count
-from digraphid.likelihood._square_root import sparsest_root
-from digraphid.likelihood._starts import Form, Start, find_starts, heavy_count
+from digraphid.likelihood.search._annealing import Schedule
+from digraphid.likelihood.search._square_root import sparsest_root
+from digraphid.likelihood.search._starts import Form, Start, find_starts, heavy_count
 
 # Annealed chains for each form: fewer in a large graph, where each is dear and they agree more.
 _FEWEST_CHAINS, _MOST_CHAINS, _CHAINS_TIMES_NODES = 12, 32, 2000
+_FIRST = Schedule(chains=1, hot=120, cold=50, guided=0.75)  # its chains are a multiple of those
+_AGAIN = Schedule(chains=2, hot=200, cold=80, guided=0.5)  # real graphs may look like no random one
+_SEEDS_ALONE = Schedule(chains=0, hot=0, cold=100, guided=0)
 # Retries, by the filter's relative noise. Each is a new draw of the chains, which a hard case such
 # as two processes can need thrice. In a noisy filter many graphs fit alike, and one is enough.
 _RETRIES = {0.02: 4, 0.1: 2}
@@ -22,6 +26,8 @@ _PLAUSIBLE, _HOPELESS = 2, 20
 _EXPLAINS_LITTLE = 0.5  # a residual; in a noisy filter, a near-empty start has a modest misfit
 _IMPROVED = 0.95  # a start must rank this much better than all that were fitted of its form
 _SPARSER = 0.9  # once a graph fits, only one with under this share of its edges can beat it
+_DENSER = 1.3  # and in a small graph, only one with under this share can rival it
+_PRECISE = 0.01  # a relative squared error of the filter
 _FITTED, _FORECAST = 7, 5  # of a round's best starts, the most that are fitted, and forecast
 _LONG_SHOTS_SMALL, _LONG_SHOTS_LARGE = 3, 1  # implausible starts to fit in a round, if none fits
 
@@ -40,13 +46,17 @@ class Search:
         self._tried: list[Start] = []
 
     def begin(self) -> None:
-        """Orders 1 and 2 of each family. A large graph tries the commonest alone at first."""
-        forms = self._forms(self.orders[:2])
-        split = len(forms) if self.layout.small else len(self._forms(self.orders[:1])) + 1
-        for batch in (forms[:split], forms[split:]):
-            if batch and (batch[0] == forms[0] or not self.fitter.solved):
-                self._round(batch, self._chains)
+        """Orders 1 and 2 of each family, and the commonest alone if they settle it."""
+        forms, split = self._forms(self.orders[:2]), len(self._forms(self.orders[:1])) + 1
+        self._round(forms[:split], _FIRST)
+        if not self.fitter.solved or (self.layout.small and not self._is_clear()):
+            self._round(forms[split:], _FIRST)
         self._try_nearby_orders()
+
+    def _is_clear(self) -> bool:
+        """Whether the filter is so precise that a sparse graph which fits it has few rivals."""
+        best = self.fitter.best
+        return self.fitter.views[best.family].relative_noise < _PRECISE and not best.may_be_closure
 
     def retry(self, most: int = max(_RETRIES.values())) -> None:
         """Orders 2 and 3, with twice the chains."""
@@ -57,7 +67,7 @@ class Search:
             if self.clock.expired or self.fitter.free.undetermined or self.fitter.solved:
                 break
             orders = self.orders[1:3] or self.orders
-            self._round(self._forms(orders), 2 * self._chains)
+            self._round(self._forms(orders), _AGAIN)
             self._try_nearby_orders()
 
     def conclude(self) -> None:
@@ -79,7 +89,7 @@ class Search:
                     self.fitter.try_root(family, max(pair, key=self._total), target)
             if roots := [root for pair in found for root in pair]:
                 self._tried.clear()
-                self._round(self._forms([2]), n_chains=0, seeds=roots)
+                self._round(self._forms([2]), _SEEDS_ALONE, roots)
                 self._try_nearby_orders()
 
     def _total(self, shift: Array) -> float:
@@ -131,10 +141,11 @@ class Search:
             if order in self.orders and (self._order_given or order <= family.highest_order)
         ]
 
-    def _round(self, forms: list[Form], n_chains: int, seeds: Sequence[Array] = ()) -> None:
+    def _round(self, forms: list[Form], schedule: Schedule, seeds: Sequence[Array] = ()) -> None:
         """Find starts of each form, and fit those that promise most."""
         fitter, small = self.fitter, self.layout.small
-        starts = self._ranked([s for form in forms for s in self._new(form, seeds, n_chains)])
+        schedule = schedule._replace(chains=schedule.chains * self._chains)
+        starts = self._ranked([s for form in forms for s in self._new(form, seeds, schedule)])
         long_shots = _LONG_SHOTS_SMALL if small and not fitter.frugal else _LONG_SHOTS_LARGE
         for start in starts[:_FITTED]:
             if self.clock.expired or any(map(start.resembles, self._tried)):
@@ -142,7 +153,7 @@ class Search:
             plausible = start.misfit <= _PLAUSIBLE
             long_shots -= not plausible
             if fitter.solved:
-                worthwhile = plausible and (small or self._is_sparser(start))
+                worthwhile = plausible and self._is_sparser(start, _DENSER if small else _SPARSER)
             else:
                 worthwhile = plausible or long_shots >= 0
             if worthwhile:
@@ -153,10 +164,10 @@ class Search:
         if starts and not fitter.candidates:  # out of time
             fitter.record(starts[0].family, starts[0].point)
 
-    def _new(self, form: Form, seeds: Sequence[Array], n_chains: int) -> list[Start]:
+    def _new(self, form: Form, seeds: Sequence[Array], schedule: Schedule) -> list[Start]:
         self.clock.report(f"searching the {form.family.name} filters of order {form.order}")
         view = self.fitter.views[form.family]
-        found = find_starts(view, self.layout, form, n_chains, seeds, self.rng, self.clock)
+        found = find_starts(view, self.layout, form, schedule, seeds, self.rng, self.clock)
         record = min((old.rank for old in self._tried if old.form == form), default=np.inf)
         return [start for start in found if start.rank <= _IMPROVED * record]
 
@@ -168,9 +179,9 @@ class Search:
             return starts
         return sorted(near, key=self.fitter.forecast) + [s for s in starts if s not in near]
 
-    def _is_sparser(self, start: Start) -> bool:
+    def _is_sparser(self, start: Start, share: float) -> bool:
         best = self.fitter.best.point
-        return heavy_count(start.point.weights) < _SPARSER * heavy_count(best.weights)
+        return heavy_count(start.point.weights) < share * heavy_count(best.weights)
 
 
 def _is_hopeless(start: Start) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from digraphid.core import Array, Clock
-from digraphid.likelihood._annealing import ChainEnd, anneal
+from digraphid.likelihood.search._annealing import ChainEnd, Schedule, anneal
 from digraphid.likelihood._confidence import cosine
 from digraphid.likelihood._families import Family
 from digraphid.likelihood._free_filter import View
@@ -62,17 +62,18 @@ def find_starts(
     view: View,
     layout: Layout,
     form: Form,
-    n_chains: int,
+    schedule: Schedule,
     seeds: Sequence[Array],
     rng: np.random.Generator,
     clock: Clock,
 ) -> list[Start]:
-    """A few starts of one form, from the shifts in ``seeds`` and that many annealed chains."""
-    target, noise = view.target, view.relative_noise + _CHAIN_ERROR
+    """A few starts of one form, from the shifts in ``seeds`` and from annealed chains."""
+    target = view.target
     if form.order == 1:  # the target is the graph, so only open signs need a search
-        n_chains, seeds = n_chains // 2 * (target.n_signs > 1), [target.centre, -target.centre]
+        schedule = schedule._replace(chains=schedule.chains // 2 * (target.n_signs > 1))
+        seeds = [target.centre, -target.centre]
     starts, seeds = [], [layout.lifted(seed) for seed in seeds]
-    for end in _distinct(anneal(target, layout, form.order, rng, clock, n_chains, seeds)):
+    for end in _distinct(anneal(view, layout, form.order, schedule, seeds, rng, clock)):
         centre, shift = target.at(end.signs, end.scales), end.shift
         if not layout.small:  # a dense solve cannot afford the many weights that are only noise
             sizes = np.sort(np.abs(shift), axis=None)
@@ -80,9 +81,8 @@ def find_starts(
             shift = shift * (np.abs(shift) >= least)
         # Taps fitted in the likelihood's own metric would shrink to nothing: it is too stiff.
         point = Polynomial.fitted(layout, layout.placed(shift), form.order, centre)
-        starts.append(
-            Start(form.family, point, centre, end.signs, end.residual / noise, end.residual)
-        )
+        misfit = end.residual / (end.noise + _CHAIN_ERROR)
+        starts.append(Start(form.family, point, centre, end.signs, misfit, end.residual))
     return starts
 
 
