@@ -14,7 +14,7 @@ from digraphid.likelihood._losses import Quadratic
 from digraphid.likelihood._newton import Effort, effective_count, minimise
 from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood._selection import EdgePenalty, select
-from digraphid.likelihood.search._starts import Form, Start
+from digraphid.likelihood.search._starts import TINY, Form, Start
 
 # The criterion is in units of deviance, in which an edge costs 7 to 15.
 _SECOND_TAP = 5  # just less than any edge: of two equal fits, the sparser graph wins
@@ -28,7 +28,6 @@ _CLOSURE = 0.55  # the share of edges beside a path of two edges, past which the
 _FITS = 1e-3  # the p-value above which the search may stop
 _CLOSE_RATIO, _CLOSE_P = 3, 1e-6  # within either, the misfit is a few light edges and not the form
 _DENSE = 0.65  # with this share of all pairs as edges, a graph can imitate almost any filter
-_TINY = 4  # with no more nodes than this, even a ring or a chain is dense
 _DUST = 0.03  # of the heaviest weight: what noise leaves on a root's absent edges
 _FEW_EDGES = 3  # so many can be chosen from pure noise
 
@@ -75,7 +74,7 @@ class Candidate:
     def is_dense(self) -> bool:
         layout, n = self.point.layout, self.point.layout.n_nodes
         edges = int(np.count_nonzero(self.point.shift[~layout.region.diagonal]))
-        return n > _TINY and edges > _DENSE * n * (n - 1)
+        return n > TINY and edges > _DENSE * n * (n - 1)
 
     @property
     def may_be_closure(self) -> bool:
@@ -250,11 +249,13 @@ class Fitter:
         hope = self.free.deviance + excess + self.penalty.of_edge[:edges].sum()
         return not self.candidates or hope < self.best.criterion + _REACH
 
-    def finish(self, family: Family, point: Polynomial) -> None:
+    def finish(self, family: Family, point: Polynomial, thorough: bool = False) -> None:
+        """Choose the edges, though only roughly in a dense misfit, unless ``thorough``."""
         loss = self.views[family].loss
         point, _ = minimise(point, loss, self.clock, _FINISH, hold=True)
         if self._wasted(family, point):
             return
-        worth_it = (self.layout.small and not self.frugal) or self.scored(family, point).is_close
+        fit, cheap = self.scored(family, point), self.layout.small and not self.frugal
+        worth_it = fit.is_close or (cheap and (thorough or not fit.is_dense))
         rounds = _FULL_SELECTIONS if worth_it else _ROUGH_SELECTIONS
         self.record(family, select(point, loss, self.penalty, self.clock, rounds)[0])

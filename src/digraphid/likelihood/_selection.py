@@ -147,9 +147,12 @@ class SweepTable(Sweeps):
 
         self.inside = (now != 0) | (np.arange(len(now)) >= self.size)
         inside, outside = np.flatnonzero(self.inside), np.flatnonzero(~self.inside)
-        inverse = np.linalg.inv(table[np.ix_(inside, inside)])
         across = table[np.ix_(inside, outside)]
-        slopes = inverse @ across
+        # Slopes taken from the inverse would lose all their digits under a nearly singular filter.
+        inverse, slopes = np.hsplit(
+            np.linalg.solve(table[np.ix_(inside, inside)], np.c_[np.eye(len(inside)), across]),
+            [len(inside)],
+        )
         table[np.ix_(inside, inside)] = -inverse
         table[np.ix_(inside, outside)], table[np.ix_(outside, inside)] = slopes, slopes.T
         table[np.ix_(outside, outside)] -= across.T @ slopes

@@ -19,9 +19,9 @@ from digraphid.likelihood.search._shifts import Shifts
 from digraphid.likelihood.search._taps import first_taps
 
 # These were set by trial on random graphs of 12 to 40 nodes.
-_MOMENTUM = 0.85  # carries a chain along the narrow valleys of a quadratic
-_STEP = 2.5  # over the largest curvature; with that momentum, 3.7 would diverge
-_HEAT = 0.18  # the first noise on a weight: an edge can come or go in a few steps
+_MOMENTUM = 0.9  # carries a chain along the narrow valleys of a quadratic
+_STEP = 2.5  # over the largest curvature; with that momentum, 3.8 would diverge
+_HEAT = 0.15  # the first noise on a weight: an edge can come or go in a few steps
 _HEATED_NODES = 20  # past this, noise on each absent edge would add up to more than the edges
 _THINNING = 3  # the weight of sparsity against the miss, once the noise is gone
 _FIXED_TAPS, _TAP_RATE = 0.6, 0.15  # below this heat the taps follow, by so much at each refit

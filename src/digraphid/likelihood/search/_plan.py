@@ -9,6 +9,7 @@ from digraphid.likelihood._families import FAMILIES
 from digraphid.likelihood._fitting import Fitter
 from digraphid.likelihood._newton import effective_count
 from digraphid.likelihood.search._annealing import Schedule
+from digraphid.likelihood.search._commuting import commuting_seeds
 from digraphid.likelihood.search._square_root import sparsest_root
 from digraphid.likelihood.search._starts import Form, Start, find_starts, heavy_count
 
@@ -29,7 +30,8 @@ _SPARSER = 0.9  # once a graph fits, only one with under this share of its edges
 _DENSER = 1.3  # and in a small graph, only one with under this share can rival it
 _PRECISE = 0.01  # a relative squared error of the filter
 _FITTED, _FORECAST = 7, 5  # of a round's best starts, the most that are fitted, and forecast
-_LONG_SHOTS_SMALL, _LONG_SHOTS_LARGE = 3, 1  # implausible starts to fit in a round, if none fits
+_DENSE_FITS = 2  # besides the closest
+_LONG_SHOTS_SMALL, _LONG_SHOTS_LARGE = 2, 1  # implausible starts to fit in a round, if none fits
 
 
 class Search:
@@ -44,6 +46,8 @@ class Search:
         self._order_given = order is not None
         self._chains = min(max(_CHAINS_TIMES_NODES // n, _FEWEST_CHAINS), _MOST_CHAINS)
         self._tried: list[Start] = []
+        self._dense: list[Start] = []  # these are dear, and wait until no sparse graph has fitted
+        self._retries = 0
 
     def begin(self) -> None:
         """Orders 1 and 2 of each family, and the commonest alone if they settle it."""
@@ -67,15 +71,36 @@ class Search:
             if self.clock.expired or self.fitter.free.undetermined or self.fitter.solved:
                 break
             orders = self.orders[1:3] or self.orders
-            self._round(self._forms(orders), _AGAIN)
+            self._retries += 1
+            self._round(
+                self._forms(orders), _AGAIN, self._commuting() if self._retries == 1 else []
+            )
             self._try_nearby_orders()
+
+    def _commuting(self) -> list[Array]:
+        target = self.fitter.free.direct.target
+        known = target.n_signs == 1 and target.scaled_axis is None
+        return commuting_seeds(target.centre, self.layout) if known else []
 
     def conclude(self) -> None:
         """Look for a sparser graph than the best, which fits as well."""
+        self._try_dense_starts()
         self._try_square_roots()
         self._try_heavy_edges()
         self._try_other_families()
         self.fitter.try_no_edges(next(iter(self.fitter.views)))
+
+    def _try_dense_starts(self) -> None:
+        fitter, dense = self.fitter, sorted(self._dense, key=lambda start: start.misfit)
+        if fitter.solved or fitter.frugal:
+            return
+        self._dense = []
+        for start in [*dense[:1], *sorted(dense[1:], key=lambda start: start.rank)[:_DENSE_FITS]]:
+            if not fitter.solved and not self.clock.expired:
+                fitter.fit(start)
+        if fitter.candidates and not fitter.solved:
+            fitter.finish(fitter.best.family, fitter.best.point, thorough=True)
+            self._try_nearby_orders()
 
     def _try_square_roots(self) -> None:
         """The best graph may be a sparser one together with its paths of two edges."""
@@ -151,11 +176,14 @@ class Search:
             if self.clock.expired or any(map(start.resembles, self._tried)):
                 continue
             plausible = start.misfit <= _PLAUSIBLE
-            long_shots -= not plausible
             if fitter.solved:
                 worthwhile = plausible and self._is_sparser(start, _DENSER if small else _SPARSER)
+            elif start.is_dense:
+                self._dense.append(start)
+                continue
             else:
-                worthwhile = plausible or long_shots >= 0
+                long_shots -= not plausible
+                worthwhile = plausible or (long_shots >= 0 and not self._is_vain(start))
             if worthwhile:
                 self._tried.append(start)
                 fitter.fit(start)
@@ -178,6 +206,9 @@ class Search:
         if self.layout.small or len(near) < 2 or self.clock.expired:
             return starts
         return sorted(near, key=self.fitter.forecast) + [s for s in starts if s not in near]
+
+    def _is_vain(self, start: Start) -> bool:
+        return bool(self._tried) and start.residual > _EXPLAINS_LITTLE
 
     def _is_sparser(self, start: Start, share: float) -> bool:
         best = self.fitter.best.point

@@ -12,6 +12,7 @@ from digraphid.likelihood._confidence import cosine
 from digraphid.likelihood._families import Family
 from digraphid.likelihood._free_filter import View
 from digraphid.likelihood._layout import Layout
+from digraphid.likelihood._newton import effective_count
 from digraphid.likelihood._polynomial import MOST_EDGES, Polynomial
 
 _CHAIN_ERROR = 1e-3  # the relative squared residual that chains leave even on an exact target
@@ -19,6 +20,8 @@ _TIED_RESIDUAL = 1e-4  # chains whose residuals differ by less fit equally well
 _OVERFITTED = 0.3  # a residual under this share of the noise has only fitted the noise
 _NEGLIGIBLE = 0.02  # of the heaviest weight: about what a chain leaves on an absent edge
 _SAME_START, _SAME_CHAIN = 0.995, 0.98  # cosines above which two shifts lead to one fit
+_EVEN, _HEAVY = 0.45, 0.75  # shares of all pairs, by each count, that noise alone seldom reaches
+TINY = 4  # with no more nodes than this, even a ring or a chain is dense
 _STARTS, _RUNNERS_UP = 3, 5  # the chains kept of each form, and the sparse ones looked at
 
 
@@ -49,6 +52,14 @@ class Start:
     def rank(self) -> float:
         """Lower is better: a dense shift must fit far more closely than a sparse one."""
         return max(self.misfit, _OVERFITTED) * heavy_count(self.point.weights) ** 2
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether most pairs have a fair weight, as where a shift only copies the filter."""
+        layout, n = self.point.layout, self.point.layout.n_nodes
+        edges = self.point.shift[~layout.region.diagonal]
+        even, heavy = (count(edges) / len(edges) for count in (effective_count, heavy_count))
+        return n > TINY and even > _EVEN and heavy > _HEAVY
 
     def resembles(self, other: "Start") -> bool:
         return (

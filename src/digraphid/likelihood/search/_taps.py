@@ -13,7 +13,7 @@ from digraphid.likelihood.search._shifts import Shifts
 _DRAWS = 20  # random graphs for each chain, which cost it as much as ten steps
 _BATCH = 2**20  # entries drawn at once
 # How far each trait varies among graphs with the same taps and degree, in the order of ``_traits``.
-_SPREADS = np.array([0.05, 0.3, 0.1, 0.1, 0.1, 0.1, 0.05])
+_SPREADS = np.array([0.07, 0.2, 0.1, 0.07, 0.15, 0.4, 0.05])
 _ODD = 4  # so many come first that change their sign with the matrix
 
 
@@ -64,5 +64,5 @@ def _traits(matrices: Array) -> Array:
     bulk /= (share := rms(bulk))
     thirds = bulk * bulk, bulk @ bulk / n**0.5, bulk @ np.ascontiguousarray(bulk.mT) / n**0.5
     odd = [mean.ravel(), *((third * bulk).mean(axis=(1, 2)) for third in thirds)]
-    even = [spread.ravel(), share.ravel(), np.abs(bulk).mean(axis=(1, 2)) + 1e-30]
+    even = [(spread * share).ravel(), share.ravel(), np.abs(bulk).mean(axis=(1, 2)) + 1e-30]
     return np.column_stack([*odd, *np.log(even)])
