@@ -15,7 +15,6 @@ from digraphid.likelihood._free_filter import FreeFilter, View
 from digraphid.likelihood._known_taps import under_taps
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._polynomial import Polynomial
-from digraphid.likelihood.search._plan import Search
 from digraphid.likelihood._selection import SweepTable
 from digraphid.likelihood._stability import stability
 from digraphid.likelihood.measurements._contract import Measurements
@@ -23,6 +22,7 @@ from digraphid.likelihood.options._choice import Choice, Switches, of_the_data
 from digraphid.likelihood.options._contract import Model, Option, Reading
 from digraphid.likelihood.priors._admissible import Admissible
 from digraphid.likelihood.priors._refit import under_prices, under_prior
+from digraphid.likelihood.search._plan import Search
 from digraphid.model import Penalty, Polyhedron, Prior
 from digraphid.observations import Screening
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from digraphid.core import Array, Clock
-from digraphid.likelihood.search._annealing import ChainEnd, Schedule, anneal
 from digraphid.likelihood._confidence import cosine
 from digraphid.likelihood._families import Family
 from digraphid.likelihood._free_filter import View
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._newton import effective_count
 from digraphid.likelihood._polynomial import MOST_EDGES, Polynomial
+from digraphid.likelihood.search._annealing import ChainEnd, Schedule, anneal
 
 _CHAIN_ERROR = 1e-3  # the relative squared residual that chains leave even on an exact target
 _TIED_RESIDUAL = 1e-4  # chains whose residuals differ by less fit equally well
