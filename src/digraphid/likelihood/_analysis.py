@@ -9,7 +9,6 @@ from digraphid.likelihood._confidence import agreement, cosine, expected_f_score
 from digraphid.likelihood._evidence import CONTRADICTED, Evidence, Score, parameter_price
 from digraphid.likelihood._families import FAMILIES, Family
 from digraphid.likelihood._findings import Findings
-from digraphid.likelihood._fitting import RIVAL, Candidate, Fitter
 from digraphid.likelihood._frame import Frame
 from digraphid.likelihood._free_filter import FreeFilter, View
 from digraphid.likelihood._known_taps import under_taps
@@ -22,6 +21,7 @@ from digraphid.likelihood.options._choice import Choice, Switches, of_the_data
 from digraphid.likelihood.options._contract import Model, Option, Reading
 from digraphid.likelihood.priors._admissible import Admissible
 from digraphid.likelihood.priors._refit import under_prices, under_prior
+from digraphid.likelihood.search._fitting import RIVAL, Candidate, Fitter
 from digraphid.likelihood.search._plan import Search
 from digraphid.model import Penalty, Polyhedron, Prior
 from digraphid.observations import Screening

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from digraphid.core import Array
-from digraphid.likelihood._fitting import Candidate, Fitter
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._polynomial import Polynomial, recentred
+from digraphid.likelihood.search._fitting import Candidate, Fitter
 
 _REFITTED = 3  # the best candidates, which with free taps may differ by a whole curve of shifts
 

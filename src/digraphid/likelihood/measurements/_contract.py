@@ -24,6 +24,10 @@ class Kind(ABC):
     def describes(observations: Observations) -> bool:
         """Whether the observations are of this kind."""
 
+    def filter_sign(self, filter: Array) -> float:
+        """The factor, 1 or -1, by which to report a filter. Covariances do not tell."""
+        return trace_sign(filter)
+
 
 @dataclass(frozen=True)
 class Measurements(Kind):
@@ -72,10 +76,6 @@ class Measurements(Kind):
         typical, gaps = sizes.mean(axis=0), (_log_sizes(outputs) - sizes).mean(axis=0)
         doubt = (sizes - typical).var(axis=1).mean() / max(len(sizes) - 1, 1)
         return np.exp(typical + doubt / max(gaps.var(), doubt, 1e-300) * (gaps - gaps.mean()))
-
-    def filter_sign(self, filter: Array) -> float:
-        """The factor, 1 or -1, by which to report a filter. Covariances do not tell."""
-        return trace_sign(filter)
 
 
 def _log_sizes(covariances: Array) -> Array:

@@ -11,13 +11,13 @@ from itertools import combinations
 import numpy as np
 
 from digraphid.core import Clock, InputError
-from digraphid.likelihood._fitting import RIVAL, Candidate
 from digraphid.likelihood._free_filter import FreeFilter
 from digraphid.likelihood.measurements._wishart import ROUNDING
 from digraphid.likelihood.options._contract import Model, Option
 from digraphid.likelihood.options._data import ProcessGains, SensorNoise
 from digraphid.likelihood.options._node_gains import NodeGains
 from digraphid.likelihood.options._weights import SelfWeights, Signed
+from digraphid.likelihood.search._fitting import RIVAL, Candidate
 from digraphid.likelihood.search._plan import Search
 
 # They are applied in this order. Of two that fit alike, the earlier is reported.

@@ -7,13 +7,13 @@ import numpy as np
 
 from digraphid.core import Array
 from digraphid.likelihood._families import Family
-from digraphid.likelihood._fitting import Candidate, Fitter
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._losses import Loss
 from digraphid.likelihood._newton import Effort
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
 from digraphid.likelihood._selection import SweepTable
 from digraphid.likelihood.priors._admissible import Admissible
+from digraphid.likelihood.search._fitting import Candidate, Fitter
 
 _REFITTED, _REACH = 3, 30  # the most candidates to refit, and how far behind: three edges
 _ROUGH, _FINE, _FINAL = Effort(3, 0.02), Effort(10, 1e-3), Effort(15, 1e-7)

@@ -123,7 +123,7 @@ class _Chains:
         self.aims.harden(len(seeds), self.signs)
 
     def ends(self) -> list[ChainEnd]:
-        taps, polynomials = self._fitted_taps()
+        polynomials = self._fitted_taps()[1]
         aims, size = self.aims, self.weighting.size
         residuals = size(polynomials - aims.matrices) / size(aims.matrices)
         centre = self.view.target.at(self.signs, np.ones(self.shifts.n))

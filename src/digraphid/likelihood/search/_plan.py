@@ -6,10 +6,10 @@ import numpy as np
 
 from digraphid.core import Array
 from digraphid.likelihood._families import FAMILIES
-from digraphid.likelihood._fitting import Fitter
 from digraphid.likelihood._newton import effective_count
 from digraphid.likelihood.search._annealing import Schedule
 from digraphid.likelihood.search._commuting import commuting_seeds
+from digraphid.likelihood.search._fitting import Fitter
 from digraphid.likelihood.search._square_root import sparsest_root
 from digraphid.likelihood.search._starts import Form, Start, find_starts, heavy_count
 
