@@ -6,10 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.fast._dense import NormalInverse
+from digraphid.fast._dense import Conditions
+from digraphid.fast._inverses import Factorised, Inverse, diagonalised
 from digraphid.fast._trust import norm
+from digraphid.model import Projector
 
+LARGEST_CURVATURE = 4.0  # of A'A, for any filter at unit scale
 FEW_NODES = 20  # up to here, all of A'A takes about a megabyte, and is kept
+FACTORISED_NODES = 32  # up to here A'A is factorised outright, if the eigenvectors of H will not serve
+# The worst ratio of an eigenvalue's condition number to its gap, with that choice and without it.
+SHAKY, HOPELESS = 1e5, 1e7
 
 
 class Commutator:
@@ -20,10 +26,11 @@ class Commutator:
 
     def __init__(self, filter: Array) -> None:
         centred = filter - np.trace(filter) / len(filter) * np.eye(len(filter))
-        self.scale = float(np.linalg.norm(centred, 2)) or 1.0
+        self.scale = float(np.linalg.svd(centred, compute_uv=False)[0]) or 1.0
         self.matrix = centred / self.scale
         self._transpose = self.matrix.T.copy()
-        self.inverse = NormalInverse(self.matrix)
+        self._inverses: dict[bool, Inverse | None] = {}
+        self._conditions: Conditions | None = None
 
     def __call__(self, shift: Array) -> Array:
         residual = self.matrix.dot(shift)
@@ -35,6 +42,39 @@ class Commutator:
         pull -= residual.dot(self._transpose)
         return pull
 
+    def normal(self, shift: Array) -> Array:
+        """A'A S."""
+        return self.adjoint(self(shift))
+
+    def rough_normal(self, shift: Array) -> Array:
+        """A'A S in single precision, which halves the time of all but small products."""
+        if len(shift) <= FACTORISED_NODES:
+            return self.adjoint(self(shift))
+        (h, transpose), single = self._singles, shift.astype(np.float32)
+        residual = h.dot(single)
+        residual -= single.dot(h)
+        pull = transpose.dot(residual)
+        pull -= residual.dot(transpose)
+        return pull.astype(float)
+
+    @cached_property
+    def _singles(self) -> tuple[Array, Array]:
+        return self.matrix.astype(np.float32), self._transpose.astype(np.float32)
+
+    def conditions(self, region: Projector) -> Conditions | None:
+        """What solves on the region's dense faces, or ``None`` if A'A cannot be inverted."""
+        if region.symmetric not in self._inverses:
+            self._inverses[region.symmetric] = self._inverse(region.symmetric)
+        inverse, last = self._inverses[region.symmetric], self._conditions
+        if last is None or last.rows is not region.rows or last.inverse is not inverse:
+            self._conditions = inverse and Conditions(inverse, region.rows)
+        return self._conditions
+
+    def _inverse(self, symmetric: bool) -> Inverse | None:
+        few = len(self.matrix) <= FACTORISED_NODES
+        inverse = None if symmetric else diagonalised(self.matrix, SHAKY if few else HOPELESS)
+        return Factorised(self._whole_gram, symmetric) if few and inverse is None else inverse
+
     def gram(self, entries: Array) -> Array:
         """The k x k block of A'A for k flat ``entries`` of S."""
         if len(self.matrix) <= FEW_NODES:
@@ -43,7 +83,11 @@ class Commutator:
 
     @cached_property
     def _whole_gram(self) -> Array:
-        return self._block(np.arange(self.matrix.size))
+        """A sum of four Kronecker products."""
+        h, eye = self.matrix, np.eye(len(self.matrix))
+        lefts = np.stack([h.T @ h, eye, -h, -h.T], axis=2)
+        rights = np.stack([eye, h @ h.T, h, h.T], axis=1)
+        return (lefts[:, None] @ rights).reshape(h.size, h.size)
 
     def _block(self, entries: Array) -> Array:
         h = self.matrix
@@ -58,9 +102,10 @@ class Commutator:
 
     @cached_property
     def lipschitz(self) -> float:
-        """An estimate from above of the largest eigenvalue of A'A, which is at most 4."""
+        """An estimate from above of the largest eigenvalue of A'A."""
         vector = np.random.default_rng(0).normal(size=self.matrix.shape)
         for _ in range(20):
-            vector = self.adjoint(self(vector / (norm(vector) or 1)))
+            previous, vector = vector, self.rough_normal(vector)
+        growth = norm(vector) / (norm(previous) or 1)
         # Rounded up, so that the steps seldom depend on the order of the nodes.
-        return 1.1 ** math.ceil(math.log(norm(vector) or 1, 1.1) + 0.5)
+        return 1.1 ** math.ceil(math.log(growth or 1, 1.1) + 0.5)

@@ -1,18 +1,20 @@
 """The face of the constraint set that a shift lies on, and least squares within that face."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
+from digraphid.fast._dense import MOST_CONDITIONS
 from digraphid.fast._trust import Operator, Step, newton_step, norm
 from digraphid.model import Projector, Rows, Slopes, cholesky
 
 ENTRIES_PER_NODE = 20  # larger faces are not factorised, which keeps memory at O(N^2)
 MOST_ENTRIES = 1500
+CONDITIONS_PER_NODE = 15  # with more, conjugate gradients on the free entries converge quickly
 MOST_PRODUCTS, MOST_PRECONDITIONED = 2000, 100  # steps of conjugate gradients
 PIVOTS = 3  # about how many more will share the cost of a preconditioner
 FEW = 3  # below this many rows, it is quicker to work out each one's correction in advance
@@ -28,7 +30,7 @@ class Face:
     """
 
     def __init__(self, region: Projector, shift: Array) -> None:
-        self.symmetric, self._all_rows = region.symmetric, region.rows
+        self._region, self.symmetric, self._all_rows = region, region.symmetric, region.rows
         self.free = region.free(shift)
         self.binding = region.rows.binding(shift, region.multipliers)
         self.curvature = region.norm.curvature(shift)
@@ -43,6 +45,18 @@ class Face:
     @cached_property
     def _holding(self) -> Array:
         return self.binding & (self._all_rows.absolute(1.0 * self.free) > 0)
+
+    @cached_property
+    def held(self) -> Array:
+        """The mask of the ``Conditions`` that make the face. An entry stands for its mirror too."""
+        entries = np.triu(~self.free) if self.symmetric else ~self.free
+        return np.concatenate([entries.ravel(), self._holding])
+
+    @cached_property
+    def is_dense(self) -> bool:
+        """Whether its conditions are few enough to be the quickest way to solve on it."""
+        n, count = len(self.free), np.count_nonzero(self.held)
+        return count <= min(2 * len(self._entries), CONDITIONS_PER_NODE * n, MOST_CONDITIONS)
 
     @cached_property
     def project(self) -> Operator:
@@ -71,12 +85,12 @@ class Face:
     ) -> Array:
         """The move X that brings ``gradient`` + P (A'A + weight G) X down to a norm of ``goal``.
 
-        Plain steps are tried until they have cost their share of what a preconditioner would: all
+        Plain steps, in single precision, are tried until they have cost their share of what a preconditioner would: all
         of it, if this is likely to be the ``last`` face.
         """
 
-        def hessian(move: Array) -> Array:
-            product = commutator.adjoint(commutator(move))
+        def hessian(move: Array, normal: Operator = commutator.normal) -> Array:
+            product = normal(move)
             if self.curvature is not None:
                 product += weight * self.curvature(move)
             return self.project(product)
@@ -85,15 +99,18 @@ class Face:
             accuracy = min(accuracy, goal / (norm(left) or 1))
             return newton_step(hessian, left, smooth, accuracy=accuracy, limit=limit)
 
-        inverse = commutator.inverse
-        conditions = np.flatnonzero(np.append(~self.free, self._holding))
-        limit = math.inf if self.symmetric else inverse.cost(conditions) / (1 if last else PIVOTS)
-        plain = solved(math.ceil(min(limit, MOST_PRODUCTS)), gradient, 1)
-        if plain.products < limit:
-            return plain.move
+        chosen, limit = np.flatnonzero(self.held), float(MOST_PRODUCTS)
+        conditions = commutator.conditions(self._region) if len(chosen) <= MOST_CONDITIONS else None
+        if conditions is not None:
+            limit = min(limit, conditions.cost(chosen, 1 if last else PIVOTS))
+        rough = partial(hessian, normal=commutator.rough_normal)
+        accuracy = goal / (norm(gradient) or 1)
+        plain = newton_step(rough, gradient, accuracy=accuracy, limit=math.ceil(limit))
         left = gradient + hessian(plain.move)
-        if inverse.prepare():
-            within = inverse.within(self._all_rows, conditions)
+        if norm(left) <= 2 * goal:
+            return plain.move
+        if conditions is not None and plain.products >= limit:
+            within = conditions.within(chosen)
             move = solved(MOST_PRECONDITIONED, left, 1e-2, lambda x: self.project(within(x))).move
             # The norm's curvature, which the preconditioner ignores, or rounding can spoil it.
             if norm(left + hessian(move)) <= max(goal, norm(left) / 2):

@@ -55,10 +55,13 @@ class Penalised:
     region: Projector
     mu: float
 
-    def step_size(self, shift: Array) -> float:
-        """A safe proximal gradient step. For a tiny mu, 1/L would swamp the shift's digits."""
+    def step_size(self, shift: Array, curvature: float | None = None) -> float:
+        """A safe proximal gradient step, given a bound on the ``curvature`` of A'A or finding one.
+
+        For a tiny mu, 1/L would swamp the shift's digits.
+        """
         longest = (10 * float(np.abs(shift).max()) or 1.0) / self.region.norm.unit
-        return 1 / max(self.commutator.lipschitz * self.mu, 1 / longest)
+        return 1 / max((curvature or self.commutator.lipschitz) * self.mu, 1 / longest)
 
     def point(self, shift: Array, dual: Array, step: float) -> Point:
         """Certify the output of the region's last proximal map, whose step size was ``step``."""
@@ -67,6 +70,11 @@ class Penalised:
         size, residual = region.norm(shift), norm(self.commutator(shift))
         admissible = region.holds(shift)
         return Point(self.mu, shift, dual, size, residual, intercept, t * norm(dual), admissible)
+
+    def uncertified(self, shift: Array) -> Point:
+        """An admissible shift, with no better bound than 0."""
+        size, residual = self.region.norm(shift), norm(self.commutator(shift))
+        return Point(self.mu, shift, 0 * shift, size, residual, 0, 0, self.region.holds(shift))
 
     def _dual_bound(self, shift: Array, dual: Array, multipliers: Array) -> tuple[float, float]:
         """Numbers t and c with norm(S) + t <Z, AS> >= c for every admissible S.

@@ -13,12 +13,19 @@ import numpy as np
 from digraphid.core import Array, Clock
 from digraphid.fast._face import Face
 from digraphid.fast._gap import Penalised, Point
+from digraphid.fast._holding import holding_points
 from digraphid.fast._loop import Iterate
 from digraphid.fast._multipliers import multiplier_points
+from digraphid.fast._sketch import sketches
 from digraphid.fast._trust import dot, norm
+from digraphid.model import Entrywise
 
 BATCH = 50  # gradient steps between two looks at the gap
 ROUGHNESS = 0.05  # of the shortest gradient step so far: how far the next may miss the rows
+FEWEST_LOOKS, MOST_LOOKS = 4, 12  # at a sketch, each after a batch; of fewer steps below 45 nodes
+FORESIGHT = 8  # a sketch gains zeros slowly: it ends with about this many looks' gain more
+ZEROS_PER_NODE = 11  # if it foretells more, pivoting on them is slower than conjugate gradients
+STEADY = 0.04  # of its zeros: a sketch that gains fewer between two looks is finished
 PATIENCE = 4  # pivots in a row that may bring no progress
 
 
@@ -32,31 +39,32 @@ def tuned_penalised(
 
 def points(problem: Penalised, start: Array, *, warm: bool = False) -> Iterator[Point]:
     """The best point after each iteration. ``warm`` says that ``start`` solves a like problem."""
-    shift = problem.region.admitted(start)
-    best = problem.point(shift, np.zeros_like(shift), math.inf)
+    region = problem.region
+    shift = region.admitted(start)
+    best = problem.uncertified(shift)
     yield best
 
-    def follow(candidates: Iterator[Point]) -> Iterator[Point]:
+    def follow(candidates: Iterator[Point | None]) -> Iterator[Point]:
         nonlocal best
         for point in candidates:
-            better = point.objective <= best.objective or point.gap < min(best.gap, 1e-4)
-            if (better and point.admissible) or not best.admissible:
-                best = point
+            if point is not None:
+                better = point.objective <= best.objective or point.gap < min(best.gap, 1e-4)
+                if (better and point.admissible) or not best.admissible:
+                    best = point
             yield best
 
     if warm:
-        yield from follow(_pivot_points(problem, shift))
-    for attempt in range(5):
+        yield from follow(_by_holding(problem, Face(region, shift), shift))
+        yield from follow(_pivot_points(problem, best.shift))
+    yield from follow(_from_a_sketch(problem, best.shift))
+    for attempt in range(1, 5):
         descent = gradient_points(problem, best.shift)
         yield from follow(itertools.islice(descent, 4 * 2**attempt))
-        small = Face(problem.region, best.shift).is_small
+        small = Face(region, best.shift).is_small
         if not small:  # pivots by conjugate gradients are dear, and need a better support
-            for _ in range(8 * 2**attempt):
-                if not attempt and best.gap < 0.1:
-                    break
-                yield from follow(itertools.islice(descent, 1))
+            yield from follow(itertools.islice(descent, 8 * 2**attempt))
         yield from follow(_pivot_points(problem, best.shift))
-        if small and attempt >= 1:
+        if small:
             break
     yield from follow(multiplier_points(problem, best))
 
@@ -88,6 +96,37 @@ def gradient_points(problem: Penalised, shift: Array) -> Iterator[Point]:
             move *= age / (age + 3)
             ahead = shift + move
         yield problem.point(shift, mu * residual, step)
+
+
+def _from_a_sketch(problem: Penalised, shift: Array) -> Iterator[Point | None]:
+    """Pivot from the face that a sketch suggests: on its conditions if they will be few."""
+    region, n, zeros = problem.region, len(shift), 0
+    drafts = sketches(problem, shift, min(max(n * n // 40, 10), BATCH))
+    for look, sketch in enumerate(drafts, 1):
+        yield None
+        if look < FEWEST_LOOKS - 1:
+            continue
+        before, zeros = zeros, int(np.count_nonzero(~region.free(sketch)))
+        if look == FEWEST_LOOKS:
+            face = Face(region, sketch)
+            if face.is_small or zeros + FORESIGHT * (zeros - before) < ZEROS_PER_NODE * n:
+                yield from _by_holding(problem, face, sketch)
+            if face.is_small:
+                break
+        if look >= MOST_LOOKS or (look >= FEWEST_LOOKS and zeros - before < STEADY * zeros):
+            break
+    step, dual = problem.step_size(shift), problem.mu * problem.commutator(sketch)
+    shift = region(sketch - step * problem.commutator.adjoint(dual), step)
+    yield problem.point(shift, dual, step)
+    yield from _pivot_points(problem, shift)
+
+
+def _by_holding(problem: Penalised, face: Face, shift: Array) -> Iterator[Point | None]:
+    """Pivot on the conditions of the shift's face, if they are few and that can be done."""
+    if isinstance(problem.region.norm, Entrywise) and face.is_dense:
+        conditions = problem.commutator.conditions(problem.region)
+        if conditions is not None:
+            yield from holding_points(problem, conditions, shift, face.held)
 
 
 def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:

@@ -81,7 +81,7 @@ class Entrywise(Norm):
         even = costs.min() == costs.max()
         self._costs = costs.flat[0] if even else costs
         self.plain = bool(even and costs.any())
-        self.unit = float(np.median(costs[costs > 0])) if costs.any() else 1.0
+        self.unit = float(self._costs if even else np.median(costs[costs > 0])) or 1.0
         self.cheap = self._costs <= CHEAP * costs.max()
         self._floors: Array | None = None
         self._signed = True

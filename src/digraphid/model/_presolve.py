@@ -148,7 +148,7 @@ def _merged(matrix: Any, low: Array, high: Array) -> Rows:
     if _crossed(low, high).any():
         raise _empty(NO_SHIFT)
     kept = np.arange(len(low)) == first
-    low = np.where(np.isclose(low, high, rtol=SLACK, atol=0), high, low)
+    low = np.where(np.isfinite(high) & (high - low <= SLACK * np.abs(high)), high, low)
     return Rows(_chosen(matrix, kept), low[kept], high[kept])
 
 

@@ -1,7 +1,6 @@
 """Disjoint simplices of one size, whose projection has a closed form: sort, and cut at a level."""
 
 import numpy as np
-from scipy import sparse
 
 from digraphid.core import Array
 from digraphid.model._rows import Rows
@@ -24,10 +23,12 @@ class Simplices:
         """The simplices that some disjoint ``rows`` are, or ``None`` if they are anything else."""
         if not len(rows) or not rows.equal.all():
             return None
-        matrix = sparse.csr_array(rows.matrix)
-        if np.ptp(np.diff(matrix.indptr)):
+        owners, entries = rows.matrix.nonzero()
+        counts = np.bincount(owners, minlength=len(rows))
+        if counts.min() < counts.max():
             return None
-        entries, values = (array.reshape(len(rows), -1) for array in (matrix.indices, matrix.data))
+        values = rows.matrix[owners, entries].reshape(len(rows), -1)
+        entries = entries.reshape(values.shape)
         low, high, scale = lower.take(entries), upper.take(entries), values[:, 0]
         if low.min() < 0 or (values != scale[:, None]).any():
             return None
