@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import digraphid as dg
-from digraphid.fast import _dense, _face
+from digraphid.fast import _face, _inverses
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import penalised
 from digraphid.fast._multipliers import multiplier_points
@@ -90,16 +90,20 @@ def test_no_bound_along_the_way_passes_the_optimum(penalty, rules, factorised, m
         assert point.gap < 1e-7
 
 
-def test_the_preconditioner_inverts_the_normal_operator_on_a_face():
-    commutator, region = Commutator(H), projector(SETS["balanced"], LABELS)
-    face = _face.Face(region, region(np.ones((N, N))))
-    assert commutator.inverse.prepare()
-    conditions = np.flatnonzero(np.append(~face.free, face.binding))
-    commutator.inverse.within(region.rows, conditions[::2])  # so that the rest are added to these
+@pytest.mark.parametrize("rules", ["balanced", "undirected"])
+def test_the_preconditioner_inverts_the_normal_operator_on_a_face(rules):
+    commutator, region = Commutator(H), projector(SETS[rules], LABELS)
+    face = _face.Face(region, region(np.ones((N, N)) * (1 if rules == "balanced" else -1)))
+    conditions, chosen = commutator.conditions(region), np.flatnonzero(face.held)
+    conditions.within(chosen[::2])  # so that the rest are added to these
     move = face.project(np.random.default_rng(0).normal(size=(N, N)))
-    found = commutator.inverse.within(region.rows, conditions)(commutator.adjoint(commutator(move)))
+    found = conditions.within(chosen)(commutator.normal(move))
+    assert np.abs(move).max() > 0.5
     np.testing.assert_allclose(found, move, atol=0.02)
-    assert not _dense.NormalInverse(np.eye(N, k=1)).prepare()
+
+
+def test_a_defective_filter_is_not_diagonalised():
+    assert _inverses.diagonalised(np.eye(N, k=1), 1e7) is None
 
 
 def test_a_dense_answer_at_large_mu_is_certified():

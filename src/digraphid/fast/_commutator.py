@@ -13,7 +13,7 @@ from digraphid.model import Projector
 
 LARGEST_CURVATURE = 4.0  # of A'A, for any filter at unit scale
 FEW_NODES = 20  # up to here, all of A'A takes about a megabyte, and is kept
-FACTORISED_NODES = 32  # up to here A'A is factorised outright, if the eigenvectors of H will not serve
+FACTORISED_NODES = 32  # up to here A'A is factorised, if the eigenvectors of H will not serve
 # The worst ratio of an eigenvalue's condition number to its gap, with that choice and without it.
 SHAKY, HOPELESS = 1e5, 1e7
 
@@ -67,7 +67,7 @@ class Commutator:
             self._inverses[region.symmetric] = self._inverse(region.symmetric)
         inverse, last = self._inverses[region.symmetric], self._conditions
         if last is None or last.rows is not region.rows or last.inverse is not inverse:
-            self._conditions = inverse and Conditions(inverse, region.rows)
+            self._conditions = None if inverse is None else Conditions(inverse, region.rows)
         return self._conditions
 
     def _inverse(self, symmetric: bool) -> Inverse | None:

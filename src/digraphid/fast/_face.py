@@ -55,7 +55,7 @@ class Face:
     @cached_property
     def is_dense(self) -> bool:
         """Whether its conditions are few enough to be the quickest way to solve on it."""
-        n, count = len(self.free), np.count_nonzero(self.held)
+        n, count = len(self.free), int(np.count_nonzero(self.held))
         return count <= min(2 * len(self._entries), CONDITIONS_PER_NODE * n, MOST_CONDITIONS)
 
     @cached_property
@@ -85,8 +85,8 @@ class Face:
     ) -> Array:
         """The move X that brings ``gradient`` + P (A'A + weight G) X down to a norm of ``goal``.
 
-        Plain steps, in single precision, are tried until they have cost their share of what a preconditioner would: all
-        of it, if this is likely to be the ``last`` face.
+        Plain steps, in single precision, are tried until they have cost their share of what a
+        preconditioner would: all of it, if this is likely to be the ``last`` face.
         """
 
         def hessian(move: Array, normal: Operator = commutator.normal) -> Array:

@@ -68,7 +68,7 @@ class Diagonalised(Inverse):
     def __call__(self, matrix: Array) -> Array:
         turned = self._adjoint.dot(matrix.dot(self._dual).view(complex))
         halfway = self._inverse_adjoint.dot(self._conjugate_scales * turned)
-        outside = np.vecdot(self._left, halfway.view(float).dot(self._metric).view(complex), axis=0)
+        outside = np.vecdot(self._left.T, halfway.view(float).dot(self._metric).view(complex).T)
         halfway += self._left * self._correction.dot(outside.view(float)).view(complex)
         middle = self._inverse.dot(halfway.view(float).dot(self._metric).view(complex))
         middle *= self._scales
@@ -79,7 +79,9 @@ class Diagonalised(Inverse):
         rows, columns = np.divmod(entries, len(self._vectors))
         first = np.concatenate([[True], rows[1:] != rows[:-1]])  # a row's entries share a product
         lefts, rights = self._adjoint.take(rows, axis=1), self._dual[columns].view(complex)
-        shared = _left(self._inverse_adjoint, lefts[:, first, None] * self._conjugate_scales[:, None])
+        shared = _left(
+            self._inverse_adjoint, lefts[:, first, None] * self._conjugate_scales[:, None]
+        )
         halfway = shared.take(first.cumsum() - 1, axis=1)
         halfway *= rights
         return self._images(halfway, lefts[self._kept] * rights.T)
