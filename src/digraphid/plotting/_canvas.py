@@ -11,13 +11,12 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import offset_copy
 
 from digraphid.core import Array, Labels
+from digraphid.plotting._fonts import announced, text_width
 from digraphid.plotting._layout import label_offsets
 from digraphid.plotting._style import (
     GREY,
     INK,
-    VERBATIM,
     axes,
-    caption,
     legend,
     side_inches,
     side_points,
@@ -33,8 +32,9 @@ class Canvas:
     def __init__(self, ax: Axes | None, points: Array, labels: Labels) -> None:
         n = len(labels)
         self._points = points
-        self._names = [_wrapped(caption(label)) if n <= 40 else caption(label) for label in labels]
-        letters = np.array([max(map(len, name.split("\n"))) for name in self._names])
+        self._lettering = announced(labels)
+        self._names = [_wrapped(text) if n <= 40 else text for text in self._lettering.captions]
+        letters = np.array([max(map(text_width, name.split("\n"))) for name in self._names])
         inches = side_inches(labels)
         self.ax = axes(ax, inches, inches)
         self._side = side_points(self.ax)
@@ -48,6 +48,8 @@ class Canvas:
         lines = [name.count("\n") + 1 for name in self._names]
         self._boxes = self._font * np.column_stack([0.58 * letters, 1.2 * np.array(lines)])
         self._draw_nodes(self._frame())
+        if self._lettering.key:
+            self.remark("No font has the names of the nodes marked #", top=True)
 
     def _frame(self) -> float:
         """Add room for the labels to the axes' limits. Returns the points to a data unit."""
@@ -81,7 +83,7 @@ class Canvas:
             ]
         style = {"textcoords": "offset points", "fontsize": self._font, "color": INK, "zorder": 4}
         for name, point, place in zip(self._names, self._points, places, strict=True):
-            self.ax.annotate(name, tuple(point), **{**place, **style, **VERBATIM})
+            self.ax.annotate(name, tuple(point), **{**place, **style, **self._lettering.style})
 
     def _outwards(self, x: float, y: float) -> dict[str, Any]:
         gap, left = self._radius + 3, x < -1e-9
@@ -170,11 +172,13 @@ class Canvas:
         """A legend under the picture, from names and line styles."""
         handles = [Line2D([], [], **style) for style in entries.values()]
         fits = 4.8 * sum(len(name) + 7 for name in entries) < self._side
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
-        legend(self.ax, handles, list(entries), ncols=len(entries) if fits else 1, **place)
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+        columns = len(entries) if fits else 1
+        legend(self.ax, handles, list(entries), ncols=columns, borderaxespad=0, **place)
 
-    def remark(self, text: str) -> None:
-        self.ax.text(0, 0, text, transform=self.ax.transAxes, fontsize=8, color=GREY, va="bottom")
+    def remark(self, text: str, top: bool = False) -> None:
+        whole = self.ax.transAxes
+        self.ax.text(0, int(top), text, transform=whole, fontsize=8, color=GREY, va="bottom")
 
 
 def _wrapped(name: str) -> str:

@@ -8,15 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from digraphid.core import Array, InputError, finite_number, real_array, square_matrix
+from digraphid.plotting._fonts import announced, text_width
 from digraphid.plotting._layout import labelled
 from digraphid.plotting._style import (
     AMBER,
     BLUE,
     GREY,
     RED,
-    VERBATIM,
     axes,
-    caption,
     legend,
     side_inches,
     side_points,
@@ -43,9 +42,10 @@ def heatmap(
     image = ax.imshow(matrix, cmap=colours, vmin=bottom, vmax=top, interpolation="nearest")
     pitch = 0.8 * side_points(ax) / n
     ticks = range(0, n, int(np.ceil(5.5 / pitch)))
-    captions = [caption(names[i]) for i in ticks]
-    font = {"fontsize": float(np.clip(0.85 * pitch * ticks.step, 5, 9)), **VERBATIM}
-    upright = 0.7 * font["fontsize"] * max(map(len, captions)) < pitch * ticks.step
+    lettering = announced(names)
+    captions = [lettering.captions[i] for i in ticks]
+    font = {"fontsize": float(np.clip(0.85 * pitch * ticks.step, 5, 9)), **lettering.style}
+    upright = 0.7 * font["fontsize"] * max(map(text_width, captions)) < pitch * ticks.step
     ax.set_xticks(ticks, captions, rotation=0 if upright else 90, **font)
     ax.set_yticks(ticks, captions, **font)
     ax.tick_params(length=0)

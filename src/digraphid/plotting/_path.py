@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from digraphid.core import Array, Labels
-from digraphid.plotting._style import GREY, axes, caption, legend
+from digraphid.plotting._fonts import announced
+from digraphid.plotting._style import GREY, axes, legend
 
 _MOST_COUNTS = 12  # as many as fit along the top
 _MOST_NAMES = 7  # Matplotlib's eighth colour is the grey of the other edges
@@ -23,10 +24,11 @@ def weight_paths(
     heaviest = np.argsort(-np.abs(weights[-1]), kind="stable")[:_MOST_NAMES]
     for rank, k in enumerate(heaviest):
         lines[k].set(color=f"C{rank}", alpha=1, linewidth=1.4, zorder=3)
-    names = [f"{caption(labels[sources[k]])} → {caption(labels[targets[k]])}" for k in heaviest]
+    lettering = announced(labels)
+    names = [" → ".join(lettering.captions[i] for i in (sources[k], targets[k])) for k in heaviest]
     if names:
         place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-        legend(ax, [lines[k] for k in heaviest], names, title="heaviest", **place)
+        legend(ax, [lines[k] for k in heaviest], names, lettering.style, title="heaviest", **place)
     ax.set(xscale="log", xlabel="mu", ylabel="weight of each edge")
     ax.grid(alpha=0.25)
     ax.spines[:].set_color(GREY)

@@ -41,8 +41,14 @@ def caption(label: Hashable) -> str:
     return text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 11]}…{text[-10:]}"
 
 
-def legend(ax: Axes, handles: Sequence[Any], names: Sequence[Hashable], **options: Any) -> None:
+def legend(
+    ax: Axes,
+    handles: Sequence[Any],
+    names: Sequence[Hashable],
+    style: dict[str, Any] = VERBATIM,
+    **options: Any,
+) -> None:
     # Names are set afterwards: Matplotlib hides one that starts with "_" and parses one with "$".
     box = ax.legend(handles, ["name"] * len(names), frameon=False, fontsize=9, **options)
     for text, name in zip(box.get_texts(), names, strict=True):
-        text.set(text=str(name), **VERBATIM)
+        text.set(text=str(name), **style)

@@ -110,7 +110,7 @@ def picture(draw: Callable[[Any], Any], labels: Labels, kind: str, panels: int =
     from digraphid.plotting import side_inches
 
     side, stream = side_inches(labels), io.BytesIO()
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "digraphid"}
+    settings = {"svg.fonttype": "none" if kind == "svg" else "path", "svg.hashsalt": "digraphid"}
     with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph |Matplotlib currently does not support")
         figure = Figure((side * panels, side), layout="constrained")
