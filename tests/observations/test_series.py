@@ -111,7 +111,7 @@ def test_drivers_are_matched_by_time_and_codes_are_missing():
         (table().assign(c=1.0), {}, "'c' is constant"),
         (table().assign(c=np.nan), {}, "'c' is empty"),
         (table().assign(c=2 * VALUES[:, 0]), {}, "'a' and 'c' are duplicates"),
-        (table().assign(c="text"), {}, "'c'.*real numbers"),
+        (table().astype(object).replace(VALUES[3, 2], "ERR"), {}, "row 3, column 'c': 'ERR'"),
         (table().replace(VALUES[3, 1], np.inf), {}, "row 3, node 'b'"),
         (VALUES.T, {}, "Too few rows.*A row must"),
         (VALUES[:, 0], {}, "two-dimensional"),

@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from digraphid.core import InputError, node_index
-from digraphid.io._cells import folded, kind, number_format, shown
 from digraphid.io._files import locate
 from digraphid.io._options import Options, reading
 from digraphid.io._read import PathName
@@ -13,13 +12,13 @@ from digraphid.io._sheets import Sheet, sheets
 from digraphid.io._text import Row
 from digraphid.io._write import spreadsheet_text
 from digraphid.model import Edge, ForbiddenEdges, KnownEdges
+from digraphid.observations import folded, is_summary, kind, number_format, refuse_unsaved, shown
 
 _HEADINGS = (
     {"source", "from", "src", "origin"},
     {"target", "to", "dst", "destination"},
     {"weight", "value"},
 )
-_NO_EDGE = {"", "total", "sum"}  # with no target beside it: a row of units or of totals
 
 
 def read_forbidden_edges(
@@ -115,7 +114,7 @@ def _edges(
     sheet, *others = sheets(file, options)
     if others:
         raise InputError(f"{file} has several sheets. Name one, as in {sheet.where}.")
-    everything = [row for row in sheet.rows() if not "".join(row[1]).startswith("```")]
+    everything = list(sheet.rows())
     columns, rows = _layout(everything, count, sheet.where)
     exact = {text: label for label in labels for text in (spreadsheet_text(label), str(label))}
     loose: dict[str, list[Hashable]] = {}
@@ -123,6 +122,8 @@ def _edges(
         loose.setdefault(folded(label), []).append(label)
 
     def node(row: int, cell: str) -> Hashable:
+        if not cell:
+            raise InputError(f"{sheet.where}, row {row}: the source or the target is missing.")
         if cell in exact or len(loose.get(folded(cell), ())) == 1:
             return exact[cell] if cell in exact else loose[folded(cell)][0]
         try:
@@ -136,7 +137,13 @@ def _edges(
     edges = []
     for row, cells in rows:
         own = [cells[j] if 0 <= j < len(cells) else "" for j in columns]
-        if not own[1] and folded(own[0]) in _NO_EDGE and folded(own[0]) not in loose:
+        refuse_unsaved(own, sheet.where)
+        # With no target beside it, that is a row of units or of totals.
+        if (
+            not own[1]
+            and (kind(own[0]) == "missing" or is_summary(own[0]))
+            and folded(own[0]) not in loose
+        ):
             options.note(f"row {row} names no edge and was left out.", sheet.where)
             continue
         edges.append((row, (node(row, own[0]), node(row, own[1])), own[-1]))

@@ -1,22 +1,28 @@
 """Finding a file, telling its format from its first bytes, and reporting one that is damaged."""
 
+import io
 import os
-import zipfile
+import re
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from digraphid.core import InputError
-from digraphid.io import _limits
+from digraphid.io import _limits, _packing
+from digraphid.observations import listed
 
+SINGLE = ("text", "parquet", "npy")  # the formats that hold one table and no more
+_CHUNK_BYTES = 2**22
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as a plain .xlsx or CSV",
-    b"PAR1": "a Parquet file. Save it as CSV",
+    b"ARROW1": "a Feather file. Save it as Parquet or CSV",
     b"%PDF": "a PDF file. Save the table as CSV",
-    b"BZh9": "compressed with bzip2. Unpack it, or compress it with gzip",
-    b"\xfd7zXZ": "compressed with xz. Unpack it, or compress it with gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it, or compress it with gzip",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
+    b"Rar!\x1a": "a RAR archive. Unpack it first",
     b"# Created by Octave": "in Octave's text format. Save it again with save -v7",
     b"\x89HDF": "a plain HDF5 file. Save it again with save -v7, or as .npz",
     **{
@@ -28,11 +34,12 @@ _REFUSED = {
 
 @dataclass(frozen=True)
 class File:
-    """A file, and perhaps one sheet or variable in it."""
+    """A file or an ``entry`` of an archive, and perhaps one sheet or variable in it."""
 
     path: Path
-    format: str  # "text", "gzip", "xlsx", "npz", "npy" or "mat"
+    format: str  # "text", "xlsx", "parquet", "npz", "npy", "mat", or "archive" for several files
     member: str | None = None
+    entry: str | None = None
 
     @property
     def holds_arrays(self) -> bool:
@@ -40,12 +47,41 @@ class File:
 
     @property
     def stem(self) -> str:
-        """The path without its extensions."""
-        path = self.path.with_suffix("") if self.path.suffix.lower() == ".gz" else self.path
-        return str(path.with_suffix(""))
+        """The name without its extensions."""
+        path = Path(self.entry or self.path)
+        return str((path.with_suffix("") if _is_packed(path) else path).with_suffix(""))
 
     def __str__(self) -> str:
-        return str(self.path) if self.member is None else f"{self.path}:{self.member}"
+        return ":".join(str(part) for part in (self.path, self.entry, self.member) if part)
+
+    def stream(self, stack: ExitStack) -> IO[bytes]:
+        return _packing.unpacked(self.path, self.entry, stack)
+
+    def whole(self, stack: ExitStack) -> IO[bytes]:
+        """For a reader that jumps about, which a packed stream makes slow."""
+        stream = self.stream(stack)
+        if type(stream) is io.BufferedReader:
+            return stream
+        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        while chunk := stream.read(_CHUNK_BYTES):
+            _limits.check_unpacked(copy.tell() + copy.write(chunk), str(self))
+        copy.seek(0)
+        return copy
+
+    def contents(self) -> list["File"]:
+        """The files of an archive, in the order of their names; or else this one."""
+        if self.format != "archive":
+            return [self]
+        with parsing(self), ExitStack() as stack:
+            names = sorted(_packing.entries(self.stream(stack)))
+            files = [replace(self, entry=name, member=None) for name in names]
+            if self.member is not None:
+                wanted = (f for f in files if self.member in (f.entry, f.stem, Path(f.stem).name))
+                if not (files := list(wanted)[:1]):
+                    raise InputError(
+                        f"{self.path} has no {self.member!r}, only {listed(names, 12)}."
+                    )
+            return [_with_format(file) for file in files]
 
 
 def locate(name: Any) -> File:
@@ -64,40 +100,49 @@ def locate(name: Any) -> File:
     if not os.path.isfile(text):
         raise InputError(f"{text} is a folder or a pipe. Name the files that hold the data.")
     with parsing(text):
-        file = File(Path(text), _format(Path(text)), member)
-    if member is not None and file.format in ("text", "gzip", "npy"):
+        file = _with_format(File(Path(text), "", member))
+    if file.format == "archive" and len(contents := file.contents()) == 1:
+        return contents[0]
+    if member is not None and file.format in SINGLE:
         raise InputError(f"{text} has no sheets or variables. Leave out ':{member}'.")
     return file
 
 
-def _format(path: Path) -> str:
-    with path.open("rb") as stream:
-        start = stream.read(32)
+def _is_packed(path: Path) -> bool:
+    return path.suffix.lower() in _packing.SUFFIXES
+
+
+def _with_format(file: File) -> File:
+    with ExitStack() as stack:
+        stream = file.stream(stack)
+        if _packing.is_archive(start := _packing.peek(stream, 512)):
+            return replace(file, format=_archive_format(file, _packing.entries(stream)))
     if not start:
-        raise InputError(f"{path} is empty.")
+        raise InputError(f"{file} is empty.")
     for magic, what in _REFUSED.items():
         if start.startswith(magic):
-            raise InputError(f"{path} is {what}.")
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _zip_format(path)
-    if path.suffix.lower() == ".mat" or (start.startswith(b"MATLAB ") and b"MAT-file" in start):
-        return "mat"
+            raise InputError(f"{file} is {what}.")
+    suffix = Path(file.entry or file.path).suffix.lower()
+    if suffix == ".mat" or (start.startswith(b"MATLAB ") and b"MAT-file" in start[:32]):
+        return replace(file, format="mat")
     if start.startswith(b"\x93NUMPY"):
-        return "npy"
-    if path.suffix.lower() in (".npz", ".npy"):
-        raise InputError(f"{path} is damaged, or is not a NumPy file. Save it again.")
-    return "gzip" if start.startswith(b"\x1f\x8b") else "text"
+        return replace(file, format="npy")
+    if suffix in (".npz", ".npy"):
+        raise InputError(f"{file} is damaged, or is not a NumPy file. Save it again.")
+    return replace(file, format="parquet" if re.match(rb"PAR1[\x00-\x1f]", start) else "text")
 
 
-def _zip_format(path: Path) -> str:
-    with zipfile.ZipFile(path) as archive:
-        names = archive.namelist()
-        _limits.check_unpacked(sum(entry.file_size for entry in archive.infolist()), str(path))
-    if "xl/workbook.xml" in names:
-        return "xlsx"
-    if all(name.endswith(".npy") for name in names):
-        return "npz"
-    raise InputError(f"{path} is a zip archive, but neither .xlsx nor .npz. Unpack it first.")
+def _archive_format(file: File, sizes: dict[str, int]) -> str:
+    if not any(sizes.values()):
+        raise InputError(f"{file} is an archive with nothing in it. Unpack it to check.")
+    if "xl/workbook.xml" in sizes or all(name.endswith(".npy") for name in sizes):
+        _limits.check_unpacked(sum(sizes.values()), str(file))
+        return "xlsx" if "xl/workbook.xml" in sizes else "npz"
+    if {"mimetype", "[Content_Types].xml"} & set(sizes):
+        raise InputError(f"{file} is an office document, but not .xlsx. Save it as .xlsx or CSV.")
+    if file.entry is not None:
+        raise InputError(f"{file} is an archive inside an archive. Unpack the outer one first.")
+    return "archive"
 
 
 @contextmanager

@@ -4,13 +4,9 @@ import re
 from collections import Counter
 
 from digraphid.core import InputError
-from digraphid.io._cells import folded, kind, shown, usual_kind
 from digraphid.io._options import Options
 from digraphid.io._text import Row
-
-
-class NoTable(InputError):
-    """A file or a sheet holds no table of numbers at all."""
+from digraphid.observations import NoTable, folded, kind, shown, usual_kind
 
 
 def split_header(
@@ -19,26 +15,37 @@ def split_header(
     """The column names, if any, and the rows below them. ``square`` is for covariances."""
     if options.header_row is not None:
         return _as_told(rows, where, options.header_row)
-    numeric = [cells for _, cells in rows if sum(kind(c) == "number" for c in cells[:50]) >= 2]
+    counts = [sum(kind(cell) == "number" for cell in cells[:50]) for _, cells in rows]
+    # A long table has one column of numbers, and so has a single driver.
+    least = 2 if 2 * sum(count > 1 for count in counts) > sum(map(bool, counts)) else 1
+    numeric = [
+        cells
+        for (_, cells), count in zip(rows, counts, strict=True)
+        if count >= least and _filled(cells) > 1
+    ]
     if not numeric:
-        raise NoTable(
-            f"{where} holds no table with two or more columns of numbers. A row must be a sample "
-            "and a column a node. If it is so, name the delimiter with --delimiter."
-        )
+        raise _no_table(where)
     start = _top(rows, Counter(map(_filled, numeric)).most_common(1)[0][0], options.by)
+    if least == 1 and counts[start] == 1:  # notes, such as a version and a year
+        raise _no_table(where)
     if start:
         options.note(f"the rows above row {rows[start][0]} are a title (--header-row).", where)
     first, body = rows[start], rows[start + 1 :]
     if not body:
         raise NoTable(f"{where} has only one row. A row must be a sample and a column a node.")
-    if usual_kind(first[1]) == "text" and body[1:] and _gives_units(body[0][1], first[1]):
-        options.note(f"row {body.pop(0)[0]}, below the header, has no numbers: left out.", where)
     if _lacks_corner(first[1], body):
         return ["", *first[1]], body
     if _names_columns(first, body, where, options, square):
         return first[1], body
     options.note("there is no header, so nodes go by position (--header-row).", where)
     return None, rows[start:]
+
+
+def _no_table(where: str) -> NoTable:
+    return NoTable(
+        f"{where} holds no table with two or more columns of numbers. A row must be a sample "
+        "and a column a node. If it is so, name the delimiter with --delimiter."
+    )
 
 
 def _as_told(rows: list[Row], where: str, number: int) -> tuple[list[str] | None, list[Row]]:
@@ -62,16 +69,13 @@ def _top(rows: list[Row], width: int, by: str | None) -> int:
     start = wide[0]
     for index in wide[1:30]:  # a title with commas in it is narrower than the header below it
         cells = rows[index][1]
-        if usual_kind(cells) != "text":
+        if usual_kind(cells) != "text" or 2 * list(map(kind, cells)).count("number") >= _filled(
+            cells
+        ):
             break
         if _filled(cells) > _filled(rows[start][1]):
             start = index
     return start
-
-
-def _gives_units(cells: list[str], header: list[str]) -> bool:
-    kinds = Counter(map(kind, cells))
-    return not kinds["number"] and not kinds["date"] and kinds["text"] > max(len(header) / 2, 2)
 
 
 def _lacks_corner(first: list[str], body: list[Row]) -> bool:

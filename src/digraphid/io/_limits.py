@@ -8,7 +8,7 @@ PROCESSES = 1_000
 COVARIANCE_ENTRIES = 25_000_000  # processes x nodes x nodes
 LINE_CHARACTERS = 1_000_000
 UNPACKED_BYTES = 2_000_000_000  # of a file that cannot be streamed
-GZIP_RATIO = 200  # tables of numbers shrink 2 to 10 times
+PACKING_RATIO = 200  # tables of numbers shrink 2 to 10 times
 
 
 def check_nodes(count: int, where: str) -> None:

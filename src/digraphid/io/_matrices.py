@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError
-from digraphid.io._cells import kind, number_format, shown
 from digraphid.io._files import locate
 from digraphid.io._options import Options, reading
 from digraphid.io._sheets import sheets
 from digraphid.io._text import Row
 from digraphid.io._variables import Variables
+from digraphid.observations import kind, number_format, refuse_unsaved, shown
 
 _MOST_ROWS = 100_000  # far more than any square matrix that can be judged
 _REMARK = re.compile(r"%|#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
@@ -57,6 +57,7 @@ def read_matrix(path: Any, n: int) -> Array:
         sheet = sheets(file, options)[0]
         with contextlib.closing(sheet.rows()) as lines:  # type: ignore[type-var]
             rows = _without_margins(list(islice(lines, _MOST_ROWS)))
+        refuse_unsaved((cell for _, line in rows for cell in line), sheet.where)
         header, index, body = _split(rows, n)
         if not body:
             raise InputError(f"{file} holds no table of numbers.")

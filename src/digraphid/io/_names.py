@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 from itertools import takewhile
 
 from digraphid.core import InputError
-from digraphid.io._cells import folded
 from digraphid.io._options import Options
+from digraphid.observations import folded, listed
 
 
 def positions(found: Sequence[Hashable], wanted: Sequence[Hashable]) -> list[int] | None:
@@ -28,11 +28,6 @@ def differences(
         if alone := [name for name in own if folded(name) not in known]:
             clauses.append(f"{listed(alone)} only in {place}")
     return "; ".join(clauses) or "some differ in letter case alone"
-
-
-def listed(names: Sequence[Hashable], most: int = 6) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + more
 
 
 def distinctive(names: Sequence[str], pattern: str = r"[^\W_]+|.") -> list[str]:

@@ -13,12 +13,11 @@ from itertools import chain
 from typing import IO
 
 import numpy as np
-import pandas as pd
 
 from digraphid.core import Array, InputError, Labels
-from digraphid.io._names import listed, mismatch
-from digraphid.io._streams import Processes, Rows, Side, Tally, comparable, groups, usable
-from digraphid.observations import Process, Recorder
+from digraphid.io._names import mismatch
+from digraphid.io._streams import Processes, Rows, Side, Tally, groups, usable
+from digraphid.observations import Process, Recorder, listed
 
 BUCKET_BYTES = 24_000_000
 _MOST_BUCKETS = 200  # each is an open file
@@ -33,7 +32,7 @@ class Pairing:
         self._recorders: dict[int, Recorder] = defaultdict(lambda: Recorder(2 * inputs.width))
         self._gaps = Tally(self._options, "pairs of rows with missing values")
         self._strays = Tally(self._options, "rows that have no partner")
-        self._by = [inputs.parts[0].identifiers[key] for key in inputs.identifiers]
+        self._by = [inputs.parts[0].identifiers[key] for key in inputs.keys.names]
         self._examples: tuple[dict[int, str], ...] = ({}, {})  # a key of each process, by side
         self._stray: np.void | None = None
         self._record = np.dtype(
@@ -53,7 +52,7 @@ class Pairing:
         x, y = next(xs, None), next(ys, None)
         while x is not None and y is not None:
             n = min(len(x), len(y))
-            if not _in_step(x[:n], y[:n]):
+            if not self._in_step(x[:n], y[:n]):
                 break
             self._add(y.process[:n], x.values[:n], y.values[:n], y.part, y.numbers)
             x, y = x[n:] or next(xs, None), y[n:] or next(ys, None)
@@ -71,10 +70,18 @@ class Pairing:
         return list(map(Process.of_pairs, records)), names
 
     def _rows(self, side: int) -> Iterator[Rows]:
-        for rows in self._sides[side].rows(self._processes):
+        for rows in self._sides[side].samples(self._processes):
             for number, first in zip(*np.unique(rows.process, return_index=True), strict=True):
-                self._examples[side].setdefault(number, rows.keys[first])
+                self._examples[side].setdefault(number, rows.key(first))
             yield rows
+
+    def _in_step(self, x: Rows, y: Rows) -> bool:
+        if not np.array_equal(x.process, y.process):
+            return False
+        x_keys, y_keys = (side.keys for side in self._sides)
+        return np.array_equal(x.keys, y.keys) or np.array_equal(
+            x_keys.hashed(x.keys), y_keys.hashed(y.keys)
+        )
 
     def _add(self, process: Array, x: Array, y: Array, part: Array, numbers: Array) -> None:
         pairs = np.hstack([x, y])
@@ -106,11 +113,14 @@ class Pairing:
 
     def _records(self, rows: Rows, side: int) -> Array:
         records = np.zeros(len(rows), self._record)
-        records["hash"] = pd.util.hash_array(comparable(rows.keys), categorize=False)
+        records["hash"] = self._sides[side].keys.hashed(rows.keys)
         records["process"], records["side"] = rows.process, side
         records["part"], records["number"], records["values"] = rows.part, rows.numbers, rows.values
         if self._by:
-            records["key"] = [key.encode(errors="replace") for key in rows.keys]
+            cells = (map(str, column.to_numpy(dtype=object)) for _, column in rows.keys.items())
+            records["key"] = [
+                " | ".join(key).encode(errors="replace") for key in zip(*cells, strict=True)
+            ]
         return records
 
     def _buckets(self, spool: IO[bytes]) -> Iterator[Array]:
@@ -172,9 +182,3 @@ class Pairing:
             "both, drop such rows with --drop-missing, or pair rows by "
             f"their order with --ignore {self._by[0]!r}."
         )
-
-
-def _in_step(x: Rows, y: Rows) -> bool:
-    if not np.array_equal(x.process, y.process):
-        return False
-    return np.array_equal(x.keys, y.keys) or np.array_equal(comparable(x.keys), comparable(y.keys))

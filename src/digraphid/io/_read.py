@@ -9,17 +9,23 @@ from tqdm import tqdm
 
 from digraphid.core import InputError, Labels
 from digraphid.io import _signals
-from digraphid.io._cells import folded
 from digraphid.io._files import File, locate
 from digraphid.io._names import Position, process_order
 from digraphid.io._options import Options, reading
 from digraphid.io._pairing import Pairing
-from digraphid.io._parts import Part
 from digraphid.io._series import read_series
 from digraphid.io._sources import Sources
-from digraphid.io._streams import Side, choose_identifiers, node_labels
-from digraphid.io._table import Table
-from digraphid.observations import Observations, Process, Shrinkage, assemble, sample_counts
+from digraphid.io._streams import Side, node_labels
+from digraphid.observations import (
+    Observations,
+    Part,
+    Process,
+    Shrinkage,
+    Table,
+    assemble,
+    matching_keys,
+    sample_counts,
+)
 
 PathName = str | os.PathLike[str]
 Paths = PathName | Iterable[PathName] | None
@@ -52,12 +58,14 @@ def read_observations(
     axes: str | None = None,
     progress: bool = False,
     on_note: Callable[[str], Any] | None = None,
+    node: str | None = None,
+    value: str | None = None,
 ) -> Observations:
-    """Observations from CSV or TSV (gzipped too), .xlsx, .npz, .npy or .mat files.
+    """Observations from CSV, TSV, .xlsx, Parquet, .npz, .npy or .mat files, packed or not.
 
     Give one ``path`` that holds both sides, or else the inputs and the outputs, each as samples
     or as covariances. The inputs may be left out, as in ``Observations.from_samples``.
-    Text tables are streamed. Messages name the command's flags, and each flag
+    Text and Parquet tables are streamed. Messages name the command's flags, and each flag
     is the argument of the same name here: ``--header-row`` is ``header_row``.
 
     Args:
@@ -70,6 +78,8 @@ def read_observations(
         series: in place of outputs, rows in time order, as for ``Observations.from_series``.
             ``inputs`` are then its known drivers, and ``time`` names the column of times.
         by: the column that names each row's process, or its run in a series.
+        node, value: the columns of a long table that name the node and hold its value, where
+            they are not plain.
         paired: each output row came from one input row: that with the same identifier, or else
             that in the same place.
         n_samples, n_input_samples, shrinkage: as in ``Observations.from_covariances``.
@@ -90,6 +100,8 @@ def read_observations(
     """
     options = Options(
         by=by,
+        node=node,
+        value=value,
         row_id=row_id,
         ignore=ignore,
         keep=keep,
@@ -108,7 +120,8 @@ def read_observations(
             raise InputError(
                 "--series takes no other data but --inputs, and no --paired or --shrinkage."
             )
-        return read_series(_located(series), _located(inputs), time, options, on_note)
+        with reading(options, on_note):
+            return read_series(_located(series), _located(inputs), time, options)
     if time is not None:
         raise InputError("--time names the times of a --series. For samples, use --row-id.")
     named = {"input_covs": input_covs, "inputs": inputs}
@@ -120,6 +133,8 @@ def read_observations(
         sources = Sources(options)
         files = _files(path, named, paired, sources)
         x, y, labels = _sides(files, sources)
+        if x and set(files) == {"inputs", "outputs"}:
+            x.keys, y.keys = matching_keys(x.identifiers(), y.identifiers(), certain=paired)
         given = {"n_samples": n_samples, "n_input_samples": n_input_samples}
         counts = sources.counts | {name: n for name, n in given.items() if n is not None}
         for name, role in (("n_samples", "outputs"), ("n_input_samples", "inputs")):
@@ -185,8 +200,6 @@ def _sides(files: dict[str, list[File]], sources: Sources) -> tuple[Side | None,
     if first.width < 2:
         raise InputError(f"{first.where} has one node, and a graph needs at least two.")
     x, y = Side(xs, first, sources.options) if xs else None, Side(ys, first, sources.options)
-    if x and set(files) == {"inputs", "outputs"}:
-        choose_identifiers(x, y)
     return x, y, node_labels(first)
 
 
@@ -197,12 +210,7 @@ def _check_columns(xs: list[Part], ys: list[Part], sources: Sources) -> None:
         by_file = own[1:] and other and other[0].grouped
         if options.by is not None and own and not own[0].grouped and not by_file:
             raise sources.no_such_column(own[0])
-    known = {folded(name) for part in xs + ys if isinstance(part, Table) for name in part.names}
-    flags = {"row-id": options.row_id, "ignore": options.ignore, "keep": options.keep}
-    for flag, names in flags.items():
-        for name in names:
-            if folded(name) not in known:
-                raise InputError(f"No table has a column {name!r} (--{flag}).")
+    sources.check_columns(xs + ys)
 
 
 def _paired(x: Side, y: Side) -> tuple[list[Process], Labels]:

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError, Labels
-from digraphid.io._cells import trimmed
 from digraphid.io._names import differences, positions
-from digraphid.io._streams import Processes, Side, Tally, comparable, groups, usable
-from digraphid.observations import KEPT_ROWS, Recorder, Signal
+from digraphid.io._streams import Processes, Side, Tally, groups, usable
+from digraphid.observations import KEPT_ROWS, Keys, Recorder, Signal, cell_text
 
 
 @dataclass(frozen=True)
@@ -28,19 +27,17 @@ def from_samples(side: Side) -> list[Found]:
     recorders: dict[int, Recorder] = defaultdict(lambda: Recorder(side.width))
     keys: dict[int, list[Array]] = defaultdict(list)
     gaps = Tally(side.options, "rows with missing values")
-    for rows in side.rows(processes):
-        complete, places = (
-            usable(rows.values, side.options),
-            np.column_stack([rows.part, rows.numbers]),
-        )
+    for rows in side.samples(processes):
+        complete = usable(rows.values, side.options)
+        places = np.column_stack([rows.part, rows.numbers])
         if not complete.all():
             first = complete.argmin()
             gaps.add(int((~complete).sum()), side.place(rows.part[first], rows.numbers[first]))
         for number, which in groups(rows.process):
             which = which[complete[which]]
             recorders[number].add(rows.values[which], places[which])
-            if side.identifiers and recorders[number].count <= KEPT_ROWS:
-                keys[number].append(comparable(rows.keys[which]))
+            if side.keys.names and recorders[number].count <= KEPT_ROWS:
+                keys[number].append(side.keys.hashed(rows.keys.iloc[which]))
             else:
                 keys.pop(number, None)
     gaps.report()
@@ -74,18 +71,18 @@ def from_covariances(side: Side) -> list[Found]:
         values: dict[int, list[Array]] = defaultdict(list)
         names: dict[int, list[str]] = defaultdict(list)
         one = Side([part], part, side.options)
-        one.identifiers = list(part.identifiers)[:1] if part.labels else ()
+        one.keys = Keys(tuple(part.identifiers)[:1] if part.labels else ())
         for rows in one.rows(processes):
             for number, which in groups(rows.process):
                 values[number] += list(rows.values[which])
-                names[number] += [trimmed(str(key)) for key in rows.keys[which]]
+                names[number] += map(cell_text, rows.keys.iloc[which, 0])
                 if len(values[number]) > side.width:
                     raise _not_square(part.where, processes.names[number], "more", side.width)
         for number, lines in values.items():
             if len(lines) < side.width or number in matrices:
                 count = "more" if number in matrices else len(lines)
                 raise _not_square(part.where, processes.names[number], count, side.width)
-            own = _row_order(names[number], part.labels, part.where) if one.identifiers else None
+            own = _row_order(names[number], part.labels, part.where) if one.keys.names else None
             matrices[number] = np.array(lines)[own or slice(None)][np.ix_(order, order)]
     return [Found(name, Signal(matrices[m])) for m, name in enumerate(processes.names)]
 

@@ -1,19 +1,18 @@
 """From the files that the user named to the parts that hold the inputs or the outputs."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from digraphid.core import InputError, Labels
-from digraphid.io import _stacks
-from digraphid.io._cells import folded
-from digraphid.io._files import File
-from digraphid.io._header import NoTable
-from digraphid.io._names import Position, distinctive, listed
+from digraphid.io import _limits, _stacks
+from digraphid.io._files import SINGLE, File
+from digraphid.io._grids import grid
+from digraphid.io._names import Position, distinctive
 from digraphid.io._options import Options
-from digraphid.io._parts import Part
-from digraphid.io._sheets import sheets
-from digraphid.io._table import Table
+from digraphid.io._sheets import Sheet, sheets
 from digraphid.io._variables import Variables, plain
+from digraphid.observations import NoTable, Part, Table, cleaned, folded, listed, run_column, some
 
 SPELLINGS = {
     "input_covs": ("input_covs", "input_cov", "input_covariances", "Cx"),
@@ -22,6 +21,7 @@ SPELLINGS = {
     "outputs": ("outputs", "output", "Y"),
 }
 _EXTRAS = ("labels", "processes", "n_samples", "n_input_samples")
+_LISTED = 30  # matrices of a workspace
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Sources:
 
     def roles(self, file: File, paired: bool) -> dict[str, list[File]]:
         """The inputs and the outputs of a file that holds both, by the names that it gives them."""
-        if file.format in ("text", "gzip", "npy") or file.member is not None:
+        if file.format in SINGLE or file.member is not None:
             raise InputError(
                 f"{file} is a single table, so say what it holds: --series Y.csv for rows in time "
                 "order, --outputs Y.csv --by COLUMN for outputs alone, "
@@ -45,7 +45,7 @@ class Sources:
             names = variables.names
             found = {role: variables.find(*spellings) for role, spellings in SPELLINGS.items()}
         else:
-            names = [sheet.name for sheet in sheets(file, self.options)]
+            names = [Path(sheet.name).name for sheet in sheets(file, self.options)]
             found = {
                 role: next((n for n in names if plain(n) in map(plain, spellings)), None)
                 for role, spellings in SPELLINGS.items()
@@ -62,7 +62,7 @@ class Sources:
             if not present:
                 raise InputError(
                     f"{file} holds neither {side[0]} nor {side[1]}; it holds "
-                    f"{listed(names, 12) or 'nothing'}. Use those names, or say which is which, as "
+                    f"{self._inventory(file, names)}. Use those names, or say which is which, as "
                     f"in --input-covs {file}:NAME --output-covs {file}:NAME."
                     " For samples, the flags are --inputs and --outputs. For outputs alone, name "
                     "only those."
@@ -76,6 +76,7 @@ class Sources:
     def parts(self, files: list[File], role: str, n_nodes: int | None) -> list[Part]:
         """The parts of the files, each named after its file if it is alone there."""
         parts: list[Part] = []
+        files = [entry for file in files for entry in file.contents()]
         for file, stem in zip(files, distinctive([file.stem for file in files]), strict=True):
             own = (
                 self._arrays(file, role, n_nodes) if file.holds_arrays else self._tables(file, role)
@@ -98,16 +99,30 @@ class Sources:
                     "Name each file once, and give each process its own name."
                 )
 
-    def no_such_column(self, part: Part) -> InputError:
+    def check_columns(self, parts: list[Part], flags: dict[str, Any] | None = None) -> None:
+        """Refuse column names that match nothing: they are slips, and would do nothing silently."""
+        options, tables = self.options, [part for part in parts if isinstance(part, Table)]
+        known = {folded(name) for table in tables for name in table.names}
+        named = {"node": [options.node], "value": [options.value], "row-id": options.row_id}
+        for flag, names in (
+            flags or named | {"ignore": options.ignore, "keep": options.keep}
+        ).items():
+            for name in names:
+                if name is not None and folded(name) not in known:
+                    raise self.no_such_column(parts[-1], name, flag)
+
+    def no_such_column(self, part: Part, name: str | None = None, flag: str = "by") -> InputError:
         has = f" Its columns are {listed(part.names, 12)}." if isinstance(part, Table) else ""
-        return InputError(f"{part.where} has no column {self.options.by!r} (--by).{has}")
+        return InputError(
+            f"{part.where} has no column {name or self.options.by!r} (--{flag}).{has}"
+        )
 
     def _tables(self, file: File, role: str) -> list[Part]:
         found = sheets(file, self.options)
         tables: list[Part] = []
         for sheet in found:
             try:
-                tables.append(Table(sheet, self.options, square=role.endswith("covs")))
+                tables.append(self._table(sheet, role))
             except NoTable:
                 if not tables and sheet is found[-1]:
                     raise
@@ -124,23 +139,54 @@ class Sources:
                 self.options.note(text, str(file))
         return tables
 
+    def _table(self, sheet: Sheet, role: str) -> Table:
+        square = role.endswith("covs")
+        options, cells = self.options, grid(sheet, self.options, square=square)
+        taken = (*options.keep, *options.ignore)
+        free = (name for name in cells.header or () if name not in taken)
+        if options.series and options.by is None and (name := run_column(free)):
+            options.by = name
+            options.note(f"The column {name!r} names each row's run (--by).")
+        table = cleaned(cells, options, square=square)
+        _limits.check_nodes(table.width, table.where)
+        if table.width < 2 - (options.series and role == "inputs"):  # there may be a single driver
+            raise NoTable(
+                f"{table.where} has fewer than two columns of numbers to be nodes. If a row holds "
+                "one node's value, name those two columns with --node and --value."
+            )
+        return table
+
+    def _inventory(self, file: File, names: list[str]) -> str:
+        """What a file holds. Of a whole workspace, only the matrices matter."""
+        shapes = self._variables(file).matrices() if file.holds_arrays else {}
+        if not shapes:
+            return listed(names, 12) or "nothing"
+        sizes = (f"{name!r} ({' x '.join(map(str, shape))})" for name, shape in shapes.items())
+        return f"the matrices {some(sizes, _LISTED)}"
+
     def _variables(self, file: File) -> Variables:
-        if file.path not in self._opened:
-            self._opened[file.path] = Variables(file, self.options)
-        return self._opened[file.path]
+        if (whole := replace(file, member=None)) not in self._opened:
+            self._opened[whole] = Variables(whole, self.options)
+        return self._opened[whole]
 
     def _arrays(self, file: File, role: str, n_nodes: int | None) -> list[Part]:
         variables, options = self._variables(file), self.options
         extras = {extra: name for extra in _EXTRAS if (name := variables.find(extra))}
-        labels = _names(variables, extras.get("labels"), "node")
-        processes = _names(variables, extras.get("processes"), "process")
         if file.member is None:
             name = variables.find(*SPELLINGS[role])
         elif (name := variables.find(file.member)) is None:
             raise InputError(
-                f"{file.path} has no variable {file.member!r}, only {listed(variables.names, 12)}."
+                f"{file.path} has no variable {file.member!r}, only "
+                f"{self._inventory(file, variables.names)}."
             )
         names = [name] if name else [n for n in variables.names if n not in extras.values()]
+        if names[1:] and not _alike(variables.matrices(), names):
+            raise InputError(
+                f"{file} holds {self._inventory(file, names)}, and nothing says which to use. "
+                f"Pick one, as in --{role.replace('_', '-')} {file}:NAME."
+            )
+        labels = _names(variables, extras.get("labels"), "node")
+        processes = _names(variables, extras.get("processes"), "process")
         if len(names) == 1:
             value, where = variables[names[0]], f"{file.path}:{names[0]}"
         else:
@@ -161,6 +207,13 @@ class Sources:
             _stacks.Matrix(matrix, where, processes[m] if processes else Position(m), labels, gaps)
             for m, matrix in enumerate(matrices)
         ]
+
+
+def _alike(shapes: dict[str, tuple[int, ...]], names: list[str]) -> bool:
+    """Whether the variables could be one process each: all are matrices, with a side in common."""
+    if any(len(shapes.get(name, ())) != 2 for name in names):
+        return False
+    return bool(set.intersection(*(set(shapes[name]) for name in names)))
 
 
 def _names(variables: Variables, name: str | None, what: str) -> Labels | None:

@@ -7,9 +7,8 @@ import numpy as np
 
 from digraphid.core import Array, InputError, Labels, as_labels
 from digraphid.io import _limits
-from digraphid.io._cells import trimmed
 from digraphid.io._options import Options
-from digraphid.io._parts import Block, Part
+from digraphid.observations import Block, Part, trimmed
 
 _BLOCK_CELLS = 500_000
 _LETTERS = "M is the process, N the node and P the sample"

@@ -2,18 +2,27 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError, Labels
 from digraphid.io import _limits
-from digraphid.io._cells import folded, trimmed
-from digraphid.io._columns import INDEX
 from digraphid.io._names import differences, positions
 from digraphid.io._options import Options
-from digraphid.io._parts import Block, Part
+from digraphid.observations import (
+    Block,
+    Codes,
+    Identifier,
+    Keys,
+    Part,
+    Table,
+    cell_text,
+    folded,
+    plainest,
+)
 
 
 @dataclass(frozen=True)
@@ -22,7 +31,7 @@ class Rows:
 
     values: Array
     process: Array  # its number in Processes
-    keys: Array  # its identifier, or else its place within its process
+    keys: pd.DataFrame  # its identifiers, or else its place within its process
     part: Array
     numbers: Array
 
@@ -30,7 +39,11 @@ class Rows:
         return len(self.values)
 
     def __getitem__(self, which: slice) -> "Rows":
-        return Rows(*(getattr(self, each.name)[which] for each in fields(self)))
+        arrays = self.values[which], self.process[which], self.keys.iloc[which]
+        return Rows(*arrays, self.part[which], self.numbers[which])
+
+    def key(self, i: int) -> str:
+        return " | ".join(map(cell_text, self.keys.iloc[i]))
 
 
 class Processes:
@@ -42,13 +55,13 @@ class Processes:
         self._n_nodes, self._options = n_nodes, options
 
     def number(self, name: Hashable, where: str) -> int:
-        name = trimmed(str(name)) if isinstance(name, str) else name
         number = self._numbers.setdefault(folded(name), len(self.names))
         if number == len(self.names):
             _limits.check_processes(number + 1, self._n_nodes, where)
             self.names.append(name)
         elif str(name) != str(self.names[number]):
             self._options.note(f"{name!r} is the process {self.names[number]!r}.", where)
+            self.names[number] = plainest([self.names[number], name])
         return number
 
 
@@ -59,19 +72,45 @@ class Side:
         """``first`` is the part whose order of nodes all others take."""
         self.parts, self.options = parts, options
         self.orders = [_node_order(part, first, options) for part in parts]
-        self.width = first.width
-        self.identifiers: Sequence[str] = ()
+        self.width, self._labels = first.width, node_labels(first)
+        self.keys = Keys()
 
     def rows(self, processes: Processes) -> Iterator[Rows]:
         seen: Counter[int] = Counter()
+        for index, block in self._blocks(self.keys.names):
+            process, count = _numbers(block, self.parts[index], processes), len(block.values)
+            keys = pd.DataFrame(_places(process, seen)) if block.keys is None else block.keys
+            self.options.advance(count)
+            yield Rows(block.values, process, keys, np.full(count, index), block.numbers)
+
+    def samples(self, processes: Processes) -> Iterator[Rows]:
+        """The rows, with NaN for each -9999 and its like."""
+        codes = Codes(self._labels, lambda: (block.values for _, block in self._blocks(())))
+        for rows in self.rows(processes):
+            yield replace(rows, values=codes.blanked(rows.values, partial(self._row, rows)))
+        remedy = " --fill-missing keeps such rows." * (not self.options.fill_missing)
+        for sentence in codes.sentences():
+            self.options.note(sentence + remedy)
+
+    def _blocks(self, identifiers: Sequence[str]) -> Iterator[tuple[int, Block]]:
         for index, part in enumerate(self.parts):
-            for block in part.blocks(self.identifiers):
-                if count := len(block.values):
-                    process = _numbers(block, part, processes)
-                    keys = _places(process, seen) if block.keys is None else block.keys
-                    values = block.values[:, self.orders[index]]
-                    self.options.advance(count)
-                    yield Rows(values, process, keys, np.full(count, index), block.numbers)
+            for block in part.blocks(identifiers):
+                yield index, replace(block, values=block.values[:, self.orders[index]])
+
+    def _row(self, rows: Rows, i: int) -> str:
+        return f"{self.parts[rows.part[i]].where} row {rows.numbers[i]}"
+
+    def identifiers(self) -> dict[str, Identifier]:
+        """The columns that identify a row in every part."""
+        first = self.parts[0]
+        return {
+            key: Identifier(first.where, first.column(key).cells, partial(self._cells, key))
+            for key in first.identifiers
+            if isinstance(first, Table) and all(key in part.identifiers for part in self.parts)
+        }
+
+    def _cells(self, key: str) -> Iterator[pd.Series]:
+        return (block.keys[key] for _, block in self._blocks([key]) if block.keys is not None)
 
     def place(self, part: int, number: int) -> str:
         return f"{self.parts[part].where}, row {number}"
@@ -104,7 +143,7 @@ def _numbers(block: Block, part: Part, processes: Processes) -> Array:
     if block.processes is None:
         return np.full(len(block.values), processes.number(part.name, part.where))
     codes, names = pd.factorize(block.processes)
-    return np.array([processes.number(name, part.where) for name in names])[codes]
+    return np.array([processes.number(str(cell_text(name)), part.where) for name in names])[codes]
 
 
 def _places(process: Array, seen: Counter[int]) -> Array:
@@ -121,28 +160,6 @@ def groups(codes: Array) -> Iterator[tuple[int, Array]]:
     for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
         if len(rows):
             yield int(codes[rows[0]]), rows
-
-
-def choose_identifiers(inputs: Side, outputs: Side) -> None:
-    """Tell each side which of its columns identify a row on both. An index is the last resort."""
-    x, y = (
-        [key for key in side.parts[0].identifiers if all(key in p.identifiers for p in side.parts)]
-        for side in (inputs, outputs)
-    )
-    x_named, y_named = ([key for key in keys if key != INDEX] for keys in (x, y))
-    if shared := [key for key in x_named if key in y_named]:
-        inputs.identifiers = outputs.identifiers = shared
-    elif len(x_named) == len(y_named) > 0:
-        inputs.identifiers, outputs.identifiers = x_named, y_named
-    elif INDEX in x and INDEX in y:
-        inputs.identifiers = outputs.identifiers = [INDEX]
-
-
-def comparable(keys: Array) -> Array:
-    """Identifiers without what differs between two files that mean the same row."""
-    if keys.dtype != object:
-        return keys
-    return np.fromiter((folded(key).removesuffix(" 00:00:00") for key in keys), dtype=object)
 
 
 def usable(values: Array, options: Options) -> Array:

@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import gzip
 import io
 import re
 from collections import Counter
@@ -12,15 +11,20 @@ from itertools import chain, islice
 
 from digraphid.core import InputError
 from digraphid.io import _limits
-from digraphid.io._cells import kind, trimmed
 from digraphid.io._files import File, parsing
 from digraphid.io._options import Options
+from digraphid.io._packing import peek
+from digraphid.observations import kind, trimmed
 
 Row = tuple[int, list[str]]  # its number in the file, and its trimmed cells
 
 BLOCK_CHARACTERS = 4_000_000
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}")
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")  # of a terminal
+_CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19]")
+# What frames a pasted table: the fence of a code block, or a rule of Markdown or of a database.
+_FRAME = re.compile(r"(```|~~~).*|</?(pre|code)>|(?=.*(---|===|:-|\+-))[-=+|:]+")
 
 
 class Lines:
@@ -31,17 +35,12 @@ class Lines:
         self._where, self._options = str(file), options
         self._characters = 0
         with parsing(file), ExitStack() as opened:
-            self._raw = opened.enter_context(file.path.open("rb"))
-            binary = gzip.GzipFile(fileobj=self._raw) if file.format == "gzip" else self._raw
-            self._encoding = options.encoding or _marked_encoding(binary.read(4096))
-            binary.seek(0)
+            binary, self._size = file.stream(opened), file.path.stat().st_size
+            self._encoding = options.encoding or _marked_encoding(peek(binary, 4096))
             errors = "strict" if self._encoding else "surrogateescape"
             self._stream = io.TextIOWrapper(binary, self._encoding or "utf-8-sig", errors)
-            opened.pop_all()
-
-    def close(self) -> None:
-        self._stream.close()
-        self._raw.close()
+            opened.enter_context(self._stream)
+            self.close = opened.pop_all().close
 
     def __iter__(self) -> Iterator[str]:
         while lines := self.block(0):
@@ -60,6 +59,7 @@ class Lines:
                     "Name its encoding with --encoding, or save it as CSV in UTF-8."
                 ) from None
         self._check(text, end)
+        text = _COLOURS.sub("", text) if "\x1b" in text else text
         lines = text.removesuffix("\n").split("\n") if text else []
         self.count += len(lines)
         return lines
@@ -78,10 +78,10 @@ class Lines:
         return "\n".join(lines)
 
     def _check(self, text: str, end: str) -> None:
-        if "\0" in text:
+        if "\0" in text and (_CONTROLS.search(text) or text.count("\0") > len(text) / 3):
             raise InputError(
-                f"{self._where} is not a text table. Give CSV, TSV, .xlsx, .npz or .mat, or name "
-                "its encoding with --encoding."
+                f"{self._where} is not a text table. Give CSV, TSV, .xlsx, Parquet, .npz or .mat, "
+                "or name its encoding with --encoding."
             )
         if len(end) > _limits.LINE_CHARACTERS:
             raise InputError(
@@ -89,10 +89,10 @@ class Lines:
                 "characters. A row must be a sample and a column a node."
             )
         self._characters += len(text) + 100 * bool(end == "\n")  # empty lines are slow to skip
-        if self._characters > 2e7 and self._characters > _limits.GZIP_RATIO * self._raw.tell():
+        if self._characters > 2e7 and self._characters > _limits.PACKING_RATIO * self._size:
             raise InputError(
-                f"{self._where} unpacks to more than {_limits.GZIP_RATIO} times its size, which "
-                "is the limit. If it is a real table, unpack it first."
+                f"{self._where} unpacks to more than {_limits.PACKING_RATIO} times its size, "
+                "which is the limit. If it is a real table, unpack it first."
             )
 
 
@@ -114,7 +114,7 @@ class TextSheet:
         self.where, self.name = str(file), file.stem
         self._file, self._options = file, options
         with closing(self.lines()) as lines:
-            top = list(islice(filter(trimmed, lines), 60))
+            top = list(islice((line for line in lines if _holds_cells([trimmed(line)])), 60))
         self.delimiter = options.delimiter or _delimiter(top)
 
     def lines(self) -> Lines:
@@ -133,7 +133,7 @@ class TextSheet:
                 number, done = before + done + 1, reader.line_num
                 _limits.check_columns(len(cells), self.where)
                 cells = [trimmed(cell) for cell in cells]
-                if any(cells) and not (number == 1 and cells[0].startswith("sep=")):
+                if _holds_cells(cells) and not (number == 1 and cells[0].startswith("sep=")):
                     yield number, cells
                 if done >= len(block) and not to_end:
                     return
@@ -142,6 +142,12 @@ class TextSheet:
                 f"{self.where}, row {before + done + 1}: {error}. Look for a quotation mark that "
                 "is never closed, or name the delimiter with --delimiter."
             ) from None
+
+
+def _holds_cells(cells: list[str]) -> bool:
+    text = "".join(cells)
+    framing = _FRAME.fullmatch(text.replace(" ", "")) and not set(cells) <= {"", "-", "--"}
+    return bool(text) and not framing
 
 
 def _reader(lines: Iterable[str], delimiter: str):  # type: ignore[no-untyped-def]
@@ -165,8 +171,10 @@ def _delimiter(lines: list[str]) -> str:
         # A comma or a space may be part of a value. The others are there only to divide values.
         divides = delimiter in "\t;|" and sum(widths.values()) >= 0.9 * len(rows)
         numbers = sum(kind(cell) == "number" for cell in cells)
-        clean = not any("\t" in cell or ";" in cell for cell in cells[len(cells) // 2 :])
+        others = "\t;," if delimiter == " " else "\t;"
+        texts = (cell for cell in cells[len(cells) // 2 :] if kind(cell) != "number")
+        clean = not any(mark in cell for cell in texts for mark in others)
         share = numbers / max(sum(map(bool, cells)), 1)
         return divides and numbers > 0, regular * (0.1 + share) * (1 if clean else 0.5)
 
-    return max(",\t;| ", key=score)
+    return max(",\t;| \uff0c", key=score)

@@ -2,15 +2,16 @@
 
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from digraphid.core import InputError
+from digraphid.core import InputError, quietly
 from digraphid.io import _limits
 from digraphid.io._files import File, parsing
 from digraphid.io._options import Options
@@ -44,6 +45,19 @@ class Variables:
                 return found[0]
         return None
 
+    def matrices(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each variable that could be data: a matrix, a stack, or cells of them."""
+        shapes = {}
+        for name in self.names:
+            with suppress(InputError):
+                value = self[name]
+                cells = (len(value),) if isinstance(value, list) and value else ()
+                first = value[0] if cells else value
+                real = isinstance(first, np.ndarray) and first.dtype.kind in "biuf"
+                if real and sum(size > 1 for size in first.shape) > 1:
+                    shapes[name] = cells + first.shape
+        return shapes
+
     def __getitem__(self, name: str) -> Any:
         with parsing(self.path):
             return self._loaders[name]()
@@ -54,7 +68,7 @@ def plain(name: str) -> str:
 
 
 def _numpy(file: File, options: Options) -> Loaders:
-    stream = options.open_files.enter_context(file.path.open("rb"))
+    stream = file.whole(options.open_files)
 
     def load(name: str, read: Callable[[], Any]) -> Any:
         try:
@@ -70,23 +84,31 @@ def _numpy(file: File, options: Options) -> Loaders:
     if file.format == "npy":
         _limits.check_unpacked(file.path.stat().st_size, str(file))
         array = load("the array", partial(np.load, stream, allow_pickle=False))
-        return {file.path.stem: lambda: array}
+        return {Path(file.stem).name: lambda: array}
     archive = options.open_files.enter_context(np.load(stream, allow_pickle=False))
+    if {"format", "shape", "data"} <= set(archive.files):  # as scipy.sparse.save_npz writes one
+        from scipy.sparse import load_npz
+
+        matrix = load("the matrix", partial(load_npz, file.whole(options.open_files)))
+        return {Path(file.stem).name: partial(_simple, matrix, str(file))}
     return {name: partial(load, name, partial(archive.get, name)) for name in archive.files}
 
 
 def _matlab(file: File, options: Options) -> Loaders:
     from scipy.io import loadmat, matlab
 
-    with file.path.open("rb") as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about variables that may never be asked for
+    stream = file.whole(options.open_files)
+    with quietly():  # about variables that may never be asked for
         version = matlab.matfile_version(stream)[0]
         if version == 2:
-            return _hdf5(file, options)
+            return _hdf5(file, stream, options)
         size = _unpacked_size(stream) if version == 1 else file.path.stat().st_size
         _limits.check_unpacked(size, str(file.path))
         stream.seek(0)
-        contents = {name: value for name, value in loadmat(stream).items() if name[:2] != "__"}
+        # SciPy calls every object "None", so each variable is loaded alone and asked its name.
+        singles = [own for _, own in matlab.varmats_from_mat(stream)] if version else [stream]
+        found = (item for single in singles for item in loadmat(single).items())
+        contents = {_own_name(name, value): value for name, value in found if name[:2] != "__"}
     for name, value in list(contents.items()):
         if type(value) is np.ndarray and value.dtype.names and value.size == 1:
             del contents[name]
@@ -94,6 +116,11 @@ def _matlab(file: File, options: Options) -> Loaders:
     return {
         name: partial(_simple, value, f"{file.path}:{name}") for name, value in contents.items()
     }
+
+
+def _own_name(name: str, value: Any) -> str:
+    is_object = name == "None" and "s0" in (value.dtype.names or ())
+    return value["s0"][0].decode("latin1") if is_object else name
 
 
 def _unpacked_size(stream: Any) -> int:
@@ -147,17 +174,22 @@ def _unreadable(where: str) -> InputError:
     )
 
 
-def _hdf5(file: File, options: Options) -> Loaders:
+def _hdf5(file: File, stream: Any, options: Options) -> Loaders:
     import h5py
 
-    if not h5py.is_hdf5(file.path):
-        raise InputError(f"{file.path} is a damaged MATLAB v7.3 file. Save it with the '-v7' flag.")
-    root = options.open_files.enter_context(h5py.File(file.path, "r"))
+    try:
+        root = options.open_files.enter_context(h5py.File(stream, "r"))
+    except OSError:
+        raise InputError(
+            f"{file} is a damaged MATLAB v7.3 file. Save it with the '-v7' flag."
+        ) from None
     unpacked = 0
 
     def load(node: Any, where: str) -> Any:
         nonlocal unpacked
         matlab_class = np.asarray(node.attrs.get("MATLAB_class", b"double")).astype(str).item()
+        if "MATLAB_sparse" in node.attrs:
+            return sparse(node, where)
         if not isinstance(node, h5py.Dataset) or "MATLAB_object_decode" in node.attrs:
             raise _unreadable(where)
         if node.external or node.is_virtual:
@@ -170,6 +202,19 @@ def _hdf5(file: File, options: Options) -> Loaders:
         if matlab_class == "char":
             return np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in value])
         return value["real"] + 1j * value["imag"] if value.dtype.names else value
+
+    def sparse(node: Any, where: str) -> Any:
+        """Compressed columns. A matrix of zeros has only their starts."""
+        from scipy.sparse import csc_array
+
+        data, rows, starts = (
+            np.ravel(load(node[name], where) if name in members(node) else np.empty(0))
+            for name in ("data", "ir", "jc")
+        )
+        shape = int(np.ravel(node.attrs["MATLAB_sparse"])[0]), len(starts) - 1
+        matrix = csc_array((data, rows.astype(int), starts.astype(int)), shape)
+        matrix.check_format()
+        return _simple(matrix, where)
 
     def members(group: Any) -> list[str]:
         links = {name: group.get(name, getlink=True) for name in group if name[0] != "#"}

@@ -1,5 +1,6 @@
 """The data: checked covariances, and samples turned into moments. Internal."""
 
+from digraphid.observations._codes import Codes
 from digraphid.observations._covariances import Shrinkage, checked_covariance
 from digraphid.observations._derived import (
     amplified,
@@ -10,6 +11,7 @@ from digraphid.observations._derived import (
     row_pairs,
     series_of,
 )
+from digraphid.observations._in_memory import run_column
 from digraphid.observations._moments import KEPT_ROWS, sample_covariance
 from digraphid.observations._observations import (
     Observations,
@@ -22,41 +24,85 @@ from digraphid.observations._observations import (
 )
 from digraphid.observations._record import Recorder
 from digraphid.observations._screening import ROW_OPTIONS, Screening, screened
-from digraphid.observations._series import RUN_NAME, Series, fewest_rows
+from digraphid.observations._series import Series, fewest_rows
 from digraphid.observations._tables import by_process, covariance_array, node_labels, sample_counts
-from digraphid.observations._times import CALENDAR, as_times, from_calendar
+from digraphid.observations.cleaning._asides import is_summary
+from digraphid.observations.cleaning._cells import (
+    Unsaved,
+    cell_text,
+    folded,
+    kind,
+    number_format,
+    plainest,
+    refuse_unsaved,
+    shown,
+    trimmed,
+    usual_kind,
+)
+from digraphid.observations.cleaning._clock import as_index, time_columns
+from digraphid.observations.cleaning._frames import as_cells
+from digraphid.observations.cleaning._keys import Identifier, Keys, matching_keys
+from digraphid.observations.cleaning._long import cleaned
+from digraphid.observations.cleaning._parts import HEAD_ROWS, Block, Grid, NoTable, Part
+from digraphid.observations.cleaning._settings import Cleaning, listed, some
+from digraphid.observations.cleaning._table import Table
 
 __all__ = [
-    "CALENDAR",
+    "HEAD_ROWS",
     "KEPT_ROWS",
     "ROW_OPTIONS",
-    "RUN_NAME",
+    "Block",
+    "Cleaning",
+    "Codes",
+    "Grid",
+    "Identifier",
+    "Keys",
+    "NoTable",
     "Observations",
+    "Part",
     "Process",
     "Recorder",
     "Screening",
     "Series",
     "Shrinkage",
     "Signal",
+    "Table",
+    "Unsaved",
     "amplified",
-    "as_times",
+    "as_cells",
+    "as_index",
     "assemble",
     "by_process",
+    "cell_text",
     "checked_covariance",
+    "cleaned",
     "covariance_array",
     "cross_covariances",
     "fewest_rows",
-    "from_calendar",
+    "folded",
+    "is_summary",
+    "kind",
+    "listed",
+    "matching_keys",
     "node_labels",
+    "number_format",
     "output_rows",
+    "plainest",
     "rearranged",
+    "refuse_unsaved",
     "require_inputs",
     "require_observations",
     "resampled",
     "row_pairs",
+    "run_column",
     "sample_counts",
     "sample_covariance",
     "screened",
     "series_observations",
     "series_of",
+    "shown",
+    "some",
+    "time_columns",
+    "trimmed",
+    "usual_kind",
 ]

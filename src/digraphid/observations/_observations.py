@@ -1,17 +1,26 @@
 """Second-order observations of M diffusion processes on N nodes."""
 
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from digraphid.core import Array, InputError, Labels, ReadingNote, frozen
+from digraphid.core import Array, InputError, Labels, frozen
 from digraphid.observations import _tables
 from digraphid.observations._covariances import Shrinkage, checked_covariance
-from digraphid.observations._record import Record, Recorder
+from digraphid.observations._in_memory import (
+    Tidy,
+    check_nodes,
+    require_column,
+    series_tables,
+    tidied,
+)
+from digraphid.observations._record import Record
+from digraphid.observations._samples import Pairs, Rows, side_rows
 from digraphid.observations._series import Series, recording, run_covariances
+from digraphid.observations.cleaning._settings import Cleaning
 
 
 @dataclass(frozen=True)
@@ -133,7 +142,9 @@ class Observations:
             )
         if input_covs is None and n_input_samples is not None:
             raise InputError("n_input_samples was given, but no input_covs. Give both or neither.")
-        xs, ys, names = _tables.matched(input_covs, output_covs)
+        xs, ys, names = _tables.matched(
+            _input_covariances(input_covs), _tables.covariance_tables(output_covs, "The outputs")
+        )
         nodes = _tables.node_labels(ys + xs, labels)
         x_counts = _tables.sample_counts(n_input_samples, names, "n_input_samples")
         y_counts = _tables.sample_counts(n_samples, names, "n_samples")
@@ -158,21 +169,32 @@ class Observations:
         labels: Iterable[Any] | None = None,
         shrinkage: Shrinkage = None,
         fill_missing: bool = False,
+        by: Hashable | None = None,
+        node: Hashable | None = None,
+        value: Hashable | None = None,
     ) -> "Observations":
         """Observations from samples, which are centred process by process.
 
         With neither ``input_covs`` nor ``inputs``, these are outputs alone. The unseen inputs must
         then be uncorrelated across nodes, with variances whose ratios differ between processes.
 
+        DataFrames are cleaned as files are. Dates, text, units, totals and rows with a code such
+        as -9999 are left out, and a ``ReadingNote`` warning says so.
+
         Args:
-            outputs: a list or dict with one (P_m, N) array or DataFrame for each process.
+            outputs: a list or dict with one (P_m, N) array or DataFrame for each process; a
+                ``groupby``; or one DataFrame with a ``by`` column.
             input_covs: the known input covariances, as in ``from_covariances``; or else
             inputs: input samples, laid out as ``outputs``.
             paired: row k of the outputs came from row k of the inputs. One process is then
-                enough. DataFrames whose indexes hold the same labels are paired by label.
+                enough. DataFrames are paired by their dates or their index, and rows with no
+                partner are left out.
             labels, shrinkage: as in ``from_covariances``.
             fill_missing: take NaN as a cell missing at random. The covariances are then
                 maximum-likelihood estimates from all the cells that there are.
+            by: the column that names each row's process.
+            node, value: the columns of a long table that name the node and hold its value, where
+                they are not plain.
 
         Raises:
             InputError: for mismatched shapes or labels, NaN or infinity, a constant or
@@ -182,25 +204,16 @@ class Observations:
             raise InputError("Give either inputs (samples) or input_covs, and not both.")
         if paired and inputs is None:
             raise InputError("paired=True needs the input samples: pass them as inputs.")
-        xs, ys, names = _tables.matched(input_covs if inputs is None else inputs, outputs)
-        nodes = _tables.node_labels(ys + xs, labels)
-        sources = []
-        for x, y, name in zip(xs, ys, names, strict=True):
-            x = _tables.paired_rows(x, y, name) if paired else x
-            ins, outs = _where("inputs", name), _where("outputs", name)
-            y_rows = _tables.sample_array(y, nodes, outs, fill_missing)
-            if inputs is None:
-                known = None if x is None else Signal(_tables.covariance_array(x, nodes, ins))
-                sources.append(Process(known, Signal.of(_record(y_rows, y))))
-                continue
-            x_rows = _tables.sample_array(x, nodes, ins, fill_missing)
-            if paired:
-                sources.append(Process.of_pairs(_record(np.hstack([x_rows, y_rows]), y)))
-            else:
-                sources.append(
-                    Process(Signal.of(_record(x_rows, x)), Signal.of(_record(y_rows, y)))
-                )
-        return assemble(sources, nodes, names, shrinkage)
+        settings = _settings(by, node, value)
+        with settings.noting(None, stacklevel=2):
+            if not any(isinstance(_tables.as_frame(t), pd.DataFrame) for t in (outputs, inputs)):
+                require_column([], by, "by", "the outputs")
+            sides = _input_covariances(input_covs), tidied(outputs, "the outputs", settings)
+            if inputs is not None:
+                sides = tidied(inputs, "the inputs", settings), sides[1]
+            xs, ys, names = _tables.matched(*sides)
+            sources, nodes = _sampled(xs, ys, names, labels, paired, fill_missing, settings)
+            return assemble(sources, nodes, names, shrinkage)
 
     @classmethod
     def from_series(
@@ -211,11 +224,14 @@ class Observations:
         time: Hashable | None = None,
         by: Hashable | None = None,
         labels: Iterable[Any] | None = None,
+        node: Hashable | None = None,
+        value: Hashable | None = None,
     ) -> "Observations":
         """Observations from a recording: a row for each time, and a column for each node.
 
         Each run or subject is one of the ``processes``. NaN is a missing cell. Rows with times
         may come in any order, and those on either side of a gap are never taken as neighbours.
+        DataFrames are cleaned as in ``from_samples``.
 
         Args:
             table: a (T, N) array or DataFrame, or a list or dict with one for each run.
@@ -224,24 +240,63 @@ class Observations:
             time: the column of times. By default, an index or a column that plainly holds them.
             by: the column that names each row's run. By default, one called subject, run or so.
             labels: N node labels. By default the DataFrame's columns, or positions.
+            node, value: the columns of a long table, as in ``from_samples``.
 
         Raises:
             InputError: for times that are unreadable, repeated or often irregular, text or
                 infinity in a cell, a constant or duplicated column, or too few rows. A few
                 irregular times, or a clock change, give a ``ReadingNote`` warning.
         """
+        settings = replace(_settings(by, node, value), series=True)
+        with settings.noting(None, stacklevel=2):
+            runs, drivers, remarks = series_tables(table, inputs, time, settings)
+            return series_observations(runs, drivers, labels, settings.note, remarks)
 
-        def warn(text: str) -> None:
-            warnings.warn(text, ReadingNote, stacklevel=2)
 
-        return series_observations(table, inputs, time, by, labels, warn)
+def _sampled(
+    xs: list[Any],
+    ys: list[Tidy],
+    names: Labels,
+    labels: Any,
+    paired: bool,
+    gaps: bool,
+    settings: Cleaning,
+) -> tuple[list[Process], Labels]:
+    """The processes and the nodes. Each of ``xs`` is samples, a covariance or ``None``."""
+    sampled = isinstance(xs[0], Tidy)
+    check_nodes(ys + xs * sampled, settings)
+    nodes = _tables.node_labels([t.table if isinstance(t, Tidy) else t for t in ys + xs], labels)
+
+    def rows(side: str, tables: list[Tidy]) -> list[Rows]:
+        placed = {_where(side, name): t.table for name, t in zip(names, tables, strict=True)}
+        return side_rows(placed, nodes, gaps, settings)
+
+    outputs = rows("outputs", ys)
+    if paired:
+        pairs = map(
+            Pairs(xs, ys, settings).rows, range(len(names)), names, rows("inputs", xs), outputs
+        )
+        return [Process.of_pairs(both.record(gaps)) for both in pairs], nodes
+    inputs = (
+        [Signal.of(x.record(gaps)) for x in rows("inputs", xs)]
+        if sampled
+        else [
+            None
+            if x is None
+            else Signal(_tables.covariance_array(x, nodes, _where("inputs", name)))
+            for x, name in zip(xs, names, strict=True)
+        ]
+    )
+    signals = (Signal.of(y.record(gaps)) for y in outputs)
+    return list(map(Process, inputs, signals)), nodes
 
 
 def series_observations(
-    table: Any, inputs: Any, time: Any, by: Any, labels: Any, warn: Callable[[str], None]
+    runs: Any, drivers: Any, labels: Any, warn: Callable[[str], None], remarks: Sequence[str] = ()
 ) -> Observations:
-    """As ``Observations.from_series``, with odd times reported to ``warn``."""
-    series, nodes, names = recording(table, inputs, time, by, labels, warn)
+    """From tables of numbers, with any times as their index. ``warn`` hears of odd times."""
+    series, nodes, names = recording(runs, drivers, None, None, labels, warn)
+    series = replace(series, notes=(*remarks, *series.notes))
     covariances, counts = run_covariances(series, nodes), tuple(np.diff(series.runs).tolist())
     signals = map(Signal, covariances, counts)
     sources = tuple(Process(None, signal) for signal in signals)
@@ -314,11 +369,13 @@ def _where(side: str, process: Any) -> str:
     return f"the {side} of process {process!r}"
 
 
-def _record(rows: Array, table: Any) -> Record:
-    """Rows are named by the table's index, if it has one."""
-    recorder, names = Recorder(rows.shape[1]), getattr(table, "index", range(len(rows)))
-    recorder.add(rows, np.column_stack([np.zeros(len(rows), int), np.arange(len(rows))]))
-    return recorder.record(lambda _, row: f"row {names[row]}")
+def _input_covariances(tables: Any) -> tuple[list[Any], Labels | None] | None:
+    return None if tables is None else _tables.covariance_tables(tables, "The inputs")
+
+
+def _settings(by: Any, node: Any, value: Any) -> Cleaning:
+    """Missing values pass the cleaning, and are judged later with those of arrays."""
+    return Cleaning(by, node, value, fill_missing=True)
 
 
 def _counts(signals: list[Signal]) -> tuple[int, ...] | None:

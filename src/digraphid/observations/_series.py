@@ -10,23 +10,15 @@ import pandas as pd
 
 from digraphid.core import Array, InputError, Labels, frozen, real_array
 from digraphid.observations import _tables
+from digraphid.observations._codes import blank_codes
 from digraphid.observations._covariances import checked_covariance
-from digraphid.observations._times import (
-    CALENDAR,
-    Times,
-    as_times,
-    from_calendar,
-    in_order,
-    on_grid,
-    usual_step,
-)
+from digraphid.observations._dates import CALENDAR, Times, as_times, from_calendar
+from digraphid.observations._times import in_order, on_grid, usual_step
 
 TIME_NAME = re.compile(
     r"(t|time|date|datetime|timestamp|year|day|step|tick|frame)([ _(\[].*)?", re.I
 )
 RUN_NAME = re.compile(r"(subject|run|session|trial|participant|recording)([ _]?(id|no|nr))?", re.I)
-_CODES = (-999, -999.9, -999.99, -9999, -99999, -32768, 9999, 99999)  # that stand for no value
-_FAR = 3  # times the range of all other values: how far outside it a code lies
 
 
 @dataclass(frozen=True)
@@ -110,7 +102,7 @@ def recording(
         notes.append(f"Gaps in time: {gaps:,}. The rows on either side of one are not neighbours.")
     values = np.empty((blocks[0].shape[1], len(ticks)))
     np.concatenate([block.T for block in blocks], axis=1, out=values)
-    notes += _without_codes(values, (*nodes, *drivers))
+    notes += blank_codes(values.T, (*nodes, *drivers))
     series = Series(
         values=frozen(values),
         runs=np.cumsum([0, *map(len, blocks)]),
@@ -313,18 +305,3 @@ def _drivers(
             )
         blocks.append(values)
     return labels, blocks
-
-
-def _without_codes(values: Array, labels: Labels) -> list[str]:
-    """Blanks each -9999 and its like, where it is far outside all the other values."""
-    notes = []
-    for line, label in zip(values, labels, strict=True):
-        coded = np.isin(line, _CODES)
-        others = line[~coded & ~np.isnan(line)]
-        if coded.any() and len(others):
-            far = coded & (np.abs(line - others.mean()) > _FAR * np.ptp(others))
-            if far.any():
-                code, count = line[far][0], far.sum()
-                notes.append(f"In {label!r}, {code:g} was taken as missing, in {count:,} cells.")
-                line[far] = np.nan
-    return notes

@@ -1,6 +1,6 @@
 """From the caller's arrays and DataFrames, one for each process, to aligned plain arrays."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,17 +18,77 @@ from digraphid.core import (
     whole_number,
 )
 
+_GROUPED = pd.api.typing.DataFrameGroupBy | pd.api.typing.SeriesGroupBy | pd.api.typing.Resampler
+
+
+def as_frame(table: Any) -> Any:
+    """A DataFrame for another library's table, a stacked Series or an array of cells."""
+    if hasattr(table, "to_pandas") and hasattr(table, "columns"):  # Polars, pyarrow
+        return table.to_pandas()
+    if isinstance(table, pd.Series) and table.index.nlevels > 1:
+        return table.to_frame("value" if table.name is None else table.name)
+    if isinstance(table, np.ndarray) and table.ndim == 2 and table.dtype.kind in "OU":
+        return pd.DataFrame(table, dtype=object)
+    return table
+
+
+def has_frames(tables: Any) -> bool:
+    items = tables.values() if isinstance(tables, Mapping) else tables
+    if not isinstance(tables, Mapping | list | tuple):
+        items = [tables]
+    tables = (item[1] if _is_group(item) else as_frame(item) for item in items)
+    return any(isinstance(table, pd.DataFrame | _GROUPED) for table in tables)
+
+
+def ungrouped(tables: Any) -> int:
+    """How many rows a ``groupby`` has passed over, for want of a name."""
+    grouped = isinstance(tables, pd.api.typing.DataFrameGroupBy)
+    return int(tables.ngroup().isna().sum()) if grouped else 0
+
+
+def _is_group(item: Any) -> bool:
+    pair = isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], Hashable)
+    return pair and isinstance(item[1], pd.DataFrame | pd.Series)
+
+
+def _groups(tables: Any) -> Any:
+    """The groups of a ``groupby`` by name, without the columns that only give that name."""
+    if isinstance(tables, _GROUPED) or (
+        isinstance(tables, list | tuple) and tables and all(map(_is_group, tables))
+    ):
+        tables = {name: pd.DataFrame(part) for name, part in tables if len(part)}
+    if not isinstance(tables, Mapping) or not all(
+        isinstance(t, pd.DataFrame) for t in tables.values()
+    ):
+        return tables
+    found = [_naming(name, part) for name, part in tables.items()]
+    naming = set.intersection(*found) if found else set()
+    return {
+        name: part.drop(columns=list(naming)) if naming else part for name, part in tables.items()
+    }
+
+
+def _naming(name: Any, part: pd.DataFrame) -> set[Hashable]:
+    names = list(name) if isinstance(name, tuple) else [name]
+    return {
+        label
+        for label, cells in part.items()
+        if cells.iloc[:2].astype(object).isin(names).all() and cells.nunique(dropna=False) == 1
+    }
+
 
 def by_process(tables: Any, name: str) -> tuple[list[Any], Labels | None]:
-    """One table for each process, and the processes' names if they came in a mapping."""
-    names = None
+    """One table for each process, and the processes' names if they came in a mapping or groups."""
+    tables, names = _groups(as_frame(tables)), None
     if isinstance(tables, Mapping):
         tables, names = list(tables.values()), as_labels(tables, len(tables), "process")
     elif isinstance(tables, pd.DataFrame) or getattr(tables, "ndim", None) == 2:
         tables = [tables]
     if isinstance(tables, str) or not isinstance(tables, Iterable) or not (items := list(tables)):
         raise InputError(f"{name} must hold one array or DataFrame for each process.")
-    items = [t if isinstance(t, pd.DataFrame) else real_array(t, name) for t in items]
+    items = [
+        t if isinstance(t, pd.DataFrame) else real_array(t, name) for t in map(as_frame, items)
+    ]
     for index, item in enumerate(items):
         if item.ndim != 2:
             raise InputError(
@@ -38,13 +98,24 @@ def by_process(tables: Any, name: str) -> tuple[list[Any], Labels | None]:
     return items, names
 
 
-def matched(inputs: Any, outputs: Any) -> tuple[list[Any], list[Any], Labels]:
+def covariance_tables(tables: Any, name: str) -> tuple[list[Any], Labels | None]:
+    """As ``by_process``, and also from the one stacked table that ``groupby(...).cov()`` gives."""
+    if isinstance(tables, pd.DataFrame) and tables.index.nlevels > tables.columns.nlevels:
+        outer = list(range(tables.index.nlevels - tables.columns.nlevels))
+        groups = tables.groupby(level=outer if outer[1:] else 0, sort=False, observed=True)
+        tables = {process: part.droplevel(outer) for process, part in groups}
+    return by_process(tables, name)
+
+
+def matched(
+    inputs: tuple[list[Any], Labels | None] | None, outputs: tuple[list[Any], Labels | None]
+) -> tuple[list[Any], list[Any], Labels]:
     """Input and output tables in one order of processes, with the processes' names.
 
-    Without inputs, each of theirs is ``None``.
+    Each side comes as from ``by_process``. Without inputs, each of theirs is ``None``.
     """
-    ys, y_names = by_process(outputs, "The outputs")
-    xs, x_names = ([None] * len(ys), None) if inputs is None else by_process(inputs, "The inputs")
+    ys, y_names = outputs
+    xs, x_names = inputs or ([None] * len(ys), None)
     if x_names and y_names:
         xs = [xs[i] for i in alignment(x_names, y_names, "the inputs", "process")]
     if len(xs) != len(ys):
@@ -84,9 +155,7 @@ def sample_array(table: Any, labels: Labels, where: str, gaps: bool = False) -> 
     rows: Any = range(len(table))
     if (columns := column_labels(table)) is not None:
         table, rows = table.iloc[:, alignment(columns, labels, where)], table.index
-        table = np.column_stack(
-            [_numbers(table.iloc[:, i], label, where) for i, label in enumerate(labels)]
-        )
+        table = real_array(table, where.capitalize())
     if table.shape[1] != len(labels):
         raise InputError(
             f"There are {table.shape[1]} columns in {where}, but {len(labels)} nodes. "
@@ -105,32 +174,6 @@ def sample_array(table: Any, labels: Labels, where: str, gaps: bool = False) -> 
             "Remove or fill such rows, or pass fill_missing=True if NaN marks a missing cell."
         )
     return table
-
-
-def _numbers(column: pd.Series, label: Any, where: str) -> Array:
-    try:
-        if column.dtype.kind not in "mMc":
-            return column.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(
-        f"Column {label!r} of {where} does not hold real numbers. Drop it, or make it the index."
-    )
-
-
-def paired_rows(inputs: Any, outputs: Any, process: Any) -> Any:
-    """The inputs with row k beside row k of the outputs: by index, if both hold the same one."""
-    if len(inputs) != len(outputs):
-        raise InputError(
-            f"Process {process!r} has {len(inputs)} input rows and {len(outputs)} output rows. "
-            "Paired samples need one output row for each input row."
-        )
-    if not isinstance(inputs, pd.DataFrame) or not isinstance(outputs, pd.DataFrame):
-        return inputs
-    x_rows, y_rows = inputs.index, outputs.index
-    if x_rows.is_unique and y_rows.is_unique and x_rows.isin(y_rows).all():
-        return inputs.loc[y_rows]
-    return inputs
 
 
 def sample_counts(counts: Any, processes: Labels, name: str) -> tuple[int, ...] | None:

@@ -1,25 +1,30 @@
 """What the text of a cell means: a number, a gap, a date or a name."""
 
+import datetime
 import math
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any, Literal
 
+import numpy as np
+import pandas as pd
+
 from digraphid.core import InputError
-from digraphid.io._options import Options
+from digraphid.observations._dates import looks_like_date
+from digraphid.observations.cleaning._settings import Cleaning
 
 Kind = Literal["missing", "number", "date", "text"]
 
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "-", "--", ".", "?"}
-_DATE = re.compile(
-    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(\D.*)?|\d{1,2}:\d\d.*|\d{4}[-/]\d\d"
-    r"|\d{1,2}\.?[- ][^\W\d]{3,9}\.?[- ]\d{2,4}.*|[^\W\d]{3,9}\.? \d{1,2},? \d{4}.*"
-)
-_GAPS = " '\u2019\u00a0\u202f"
-_EDGES = " \t\r\n\u00a0\u2009\u202f\u3000\u200b\ufeff"
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", "\\n"}
+_MISSING |= {"missing", "-", "--", "---", ".", "..", "...", "?", "\u2013", "\u2014"}
+_GAPS = " '\u2019\u00a0\u2009\u202f"
+_EDGES = " \t\r\n\0\u00a0\u2009\u202f\u3000\u200b\ufeff"
+# Full-width forms and minus signs. NFKC would go too far: it makes 103 of ten cubed.
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: 0x2D, 0x2013: 0x2D}
 _PLAIN = {
     mark: re.compile(rf"[-+]?(\d+([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"
 }
@@ -28,28 +33,61 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: about one, or about a thousand
+_OWED = re.compile(r"\(([\d.,][^()]*)\)|([\d.,][^-]*)-")  # negatives, as accountants write them
+_FOOTNOTE = re.compile(r"\(\d\d?\)")  # (1), (2), (3) more often number a table's columns
+_MARKUP = re.compile(r"\*\*|`|</?(b|i|em|strong)>|&nbsp;|(?<=[^\W\d]{2})\.$")
 
 
 class Numeral(str):
-    """A cell that a workbook stores as a number. It has a decimal point, whatever the locale."""
+    """A cell that is stored as a number. It has a decimal point, whatever the locale."""
+
+
+class Unsaved(str):
+    """The address of a formula that was saved without its value."""
 
 
 def trimmed(text: str) -> str:
     return text.strip(_EDGES)
 
 
+def cell_text(value: Any) -> str:
+    """The text of a cell of any type. It is empty for a missing value."""
+    if isinstance(value, str):
+        return value if isinstance(value, Numeral | Unsaved) else trimmed(value)
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, int | float | np.integer | np.floating | Decimal):
+        return str(value) if isinstance(value, bool) else Numeral(str(value).removesuffix(".0"))
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return trimmed(str(value))
+
+
 def folded(name: Any) -> str:
-    """A name without its letter case and stray spaces, for matching."""
-    text = " ".join(unicodedata.normalize("NFC", trimmed(str(name))).casefold().split())
+    """A name without its letter case, width, markup and stray spaces, for matching."""
+    text = trimmed(str(name))
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_NARROW)
+    if text.isalnum():
+        return text.casefold()
+    text = " ".join((_MARKUP.sub("", text) or text).casefold().split())
     return text[:-2] if text.endswith(".0") and text[:-2].isdecimal() else text
+
+
+def plainest(names: Iterable[Any]) -> Any:
+    """Of several spellings of one name, the first that has least added to it."""
+    return min(names, key=lambda name: len(str(name).encode(errors="replace")))
 
 
 def shown(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
-def _signed(cell: str) -> str:
-    return cell.replace("\u2212", "-")
+def _respelled(cell: str) -> str:
+    """In plain digits, with any minus sign in front."""
+    cell = cell if cell.isascii() else cell.translate(_NARROW)
+    owed = cell.endswith((")", "-")) and _OWED.fullmatch(cell)
+    return f"-{owed[1] or owed[2]}" if owed else cell
 
 
 def _fits(cell: str, mark: str) -> bool:
@@ -57,11 +95,14 @@ def _fits(cell: str, mark: str) -> bool:
 
 
 def kind(cell: str) -> Kind:
-    if _PLAIN["."].fullmatch(cell) or _fits(_signed(cell), ".") or _fits(_signed(cell), ","):
+    if _PLAIN["."].fullmatch(cell) or isinstance(cell, Unsaved):
         return "number"
-    if cell.casefold() in _MISSING:
+    plain = _respelled(cell)
+    if (_fits(plain, ".") or _fits(plain, ",")) and not _FOOTNOTE.fullmatch(cell):
+        return "number"
+    if plain.casefold() in _MISSING:
         return "missing"
-    return "date" if _DATE.fullmatch(cell) else "text"
+    return "date" if looks_like_date(plain) else "text"
 
 
 def usual_kind(cells: Iterable[str]) -> Kind:
@@ -82,7 +123,7 @@ class NumberFormat:
         """The finite number in a cell; NaN for a missing value, ``None`` for anything else."""
         if isinstance(cell, Numeral):
             number = float(cell)
-        elif _PLAIN[self.decimal].fullmatch(cell := _signed(cell)):
+        elif _PLAIN[self.decimal].fullmatch(cell := _respelled(cell)):
             number = float(cell.replace(",", "."))
         elif _GROUPED[self.decimal].fullmatch(cell) and (
             self.grouped or not _EITHER.fullmatch(cell)
@@ -93,19 +134,33 @@ class NumberFormat:
         return number if math.isfinite(number) else None
 
 
+def refuse_unsaved(cells: Iterable[Any], where: str) -> None:
+    if unsaved := [cell for cell in cells if isinstance(cell, Unsaved)]:
+        which: str = unsaved[0]
+        if unsaved[1:]:
+            which = f"{len(unsaved):,} cells, from {unsaved[0]} to {unsaved[-1]}"
+        raise InputError(
+            f"{where}: no value was saved with the formulas in {which}. Open the "
+            "workbook in a spreadsheet program, recalculate it and save it."
+        )
+
+
 def number_format(
-    cells: Iterable[tuple[int, str]], delimiter: str, where: str, options: Options
+    cells: Iterable[tuple[int, str]], delimiter: str, where: str, options: Cleaning
 ) -> NumberFormat:
     """The format of the numbers among ``(row, cell)`` pairs from the top of a table."""
     sure: Counter[str] = Counter()
     open_cells, whole, grouping = [], 0, set()
     for row, cell in cells:
-        marks = [] if isinstance(cell, Numeral) else [m for m in ".," if _fits(_signed(cell), m)]
+        if isinstance(cell, Numeral):
+            continue
+        cell = _respelled(cell)
+        marks = [mark for mark in ".," if _fits(cell, mark)]
         if len(marks) == 1:
             sure[marks[0]] += 1
             if "." in cell and "," in cell:
                 grouping.add(marks[0])
-        elif marks and _EITHER.fullmatch(_signed(cell)):
+        elif marks and _EITHER.fullmatch(cell):
             open_cells.append((row, cell))
         elif marks:
             whole += 1

@@ -1,0 +1,72 @@
+"""What the user said of a table's columns, and the notes that cleaning it makes."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from digraphid.core import InputError, ReadingNote
+
+
+@dataclass
+class Cleaning:
+    """The settings of one reading. Columns are named by their text."""
+
+    by: str | None = None
+    node: str | None = None
+    value: str | None = None
+    row_id: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    keep: Sequence[str] = ()
+    drop_missing: bool = False
+    fill_missing: bool = False
+    decimal: str | None = None
+    series: bool = False  # the rows are in time order
+    notes: dict[str, dict[str, None]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        names = self.by, self.node, self.value
+        self.by, self.node, self.value = (None if name is None else str(name) for name in names)
+        self.row_id, self.ignore, self.keep = map(_names, (self.row_id, self.ignore, self.keep))
+
+    def note(self, text: str, where: str | None = None) -> None:
+        """Record a sentence once, with every place that it applies to."""
+        places = self.notes.setdefault(text, {})
+        if where is not None:
+            places[where] = None
+
+    @contextmanager
+    def noting(self, on_note: Callable[[str], Any] | None, stacklevel: int) -> Iterator[None]:
+        """Deliver the notes afterwards, by default as warnings. They may explain an error, too."""
+        try:
+            yield
+        except InputError as error:
+            for sentence in self._sentences():
+                error.add_note(sentence)
+            raise
+        for sentence in self._sentences():
+            if on_note is None:
+                warnings.warn(sentence, ReadingNote, stacklevel=stacklevel + 2)
+            else:
+                on_note(sentence)
+
+    def _sentences(self) -> Iterator[str]:
+        for text, places in self.notes.items():
+            yield f"In {some(places, 3)}: {text}" if places else text
+
+
+def some(texts: Iterable[str], most: int) -> str:
+    """The first few, and how many more there are."""
+    texts = list(texts)
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if texts[most:] else "")
+
+
+def listed(names: Iterable[Any], most: int = 6) -> str:
+    return some(map(repr, names), most)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    return (str(value),) if isinstance(value, str | int) else tuple(map(str, value))
