@@ -1,6 +1,7 @@
 """``digraphid infer``: from files to edges, a verdict and a folder of results."""
 
 import argparse
+import codecs
 import json
 import sys
 import time
@@ -11,19 +12,20 @@ import pandas as pd
 
 from digraphid.cli import _constraints
 from digraphid.cli._terminal import describe_data, describe_graph, print_edges, say
-from digraphid.core import InputError, positive_number, whole_number
+from digraphid.core import InputError, positive_number, quietly, whole_number
 from digraphid.inference import bootstrap, infer
-from digraphid.io import locate, read_observations, read_true_edges
+from digraphid.io import csv_bytes, locate, read_observations, read_true_edges, write_atomically
 from digraphid.methods import METHODS
-from digraphid.results import check_folder, write_folder
+from digraphid.results import GraphEstimate, check_folder, write_folder
 
 _SIDES = ("inputs", "outputs", "input_covs", "output_covs", "series")
 _READING = (
     *_SIDES,
-    "time",
+    *("time", "node", "value"),
     *("by", "paired", "n_samples", "n_input_samples", "shrinkage", "row_id", "ignore", "keep"),
     *("drop_missing", "fill_missing", "encoding", "delimiter", "decimal", "header_row", "axes"),
 )
+_KEY = "graph-key.csv"
 _OWN_FLAGS = {"observations", "method", "constraints", "seed", "time_limit", "progress"}
 
 
@@ -43,7 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_data(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
-        "data", "CSV, TSV, .gz, .xlsx, .npz, .npy or .mat. FILE:NAME picks a sheet or a variable."
+        "data",
+        "CSV, TSV, .xlsx, Parquet, .npz, .npy or .mat, packed or not. FILE:NAME picks a sheet, "
+        "a variable or a file of an archive.",
     ).add_argument
     files: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "FILE"}
     counts: dict[str, Any] = {"nargs": "+", "type": float, "metavar": "P"}
@@ -55,6 +59,8 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
     add("--series", **files, help="rows in time order; --inputs are then its known drivers")
     add("--time", metavar="COLUMN", help="the column of a series' times, if it is not plain")
     add("--by", metavar="COLUMN", help="the column that names each row's process, run or subject")
+    add("--node", metavar="COLUMN", help="in a long table, the column that names each row's node")
+    add("--value", metavar="COLUMN", help="in a long table, the column of that node's values")
     add("--paired", action="store_true", help="each output row came from one input row")
     add("--n-samples", **counts, help="samples behind the output covariances: one, or one each")
     add("--n-input-samples", **counts, help="the same, if the input covariances are estimates")
@@ -120,11 +126,33 @@ def run(arguments: argparse.Namespace) -> int:
         edges = _with_frequency(edges, bootstrap(observations, arguments.method, rules, **shared))
     try:
         if arguments.out is not None:
-            write_folder(arguments.out, graph, edges, summary, truth)
+            _write(arguments.out, graph, edges, summary, truth)
             say(f"Results: {arguments.out}. Open {arguments.out / 'report.html'} in a browser.")
     finally:
         print_edges(edges)  # a full disk must not cost the answer
     return 0
+
+
+def _write(
+    folder: Path, graph: GraphEstimate, edges: pd.DataFrame, notes: list[str], truth: Any
+) -> None:
+    """The results, and a key to any nodes that the pictures could only number."""
+    import matplotlib.style
+
+    from digraphid.plotting import LabelWarning, lettering
+
+    with quietly(LabelWarning):
+        write_folder(folder, graph, edges, notes, truth)
+    with matplotlib.style.context("default"):  # as the pictures are drawn
+        key = lettering(graph.labels).key
+    if key:
+        # The mark lets a spreadsheet see that the text is UTF-8.
+        table = codecs.BOM_UTF8 + csv_bytes([("number", "label"), *key.items()])
+        write_atomically({folder / _KEY: table})
+        say(
+            f"No installed font has the names of {len(key)} of the nodes, so graph.png numbers "
+            f"them. The key is {folder / _KEY}. Install a font such as Noto Sans CJK to see them."
+        )
 
 
 def _check(arguments: argparse.Namespace) -> None:
@@ -147,6 +175,8 @@ def _check(arguments: argparse.Namespace) -> None:
     paths = [locate(name).path for name in names if name is not None]
     if arguments.out is not None:
         check_folder(arguments.out, paths)
+        if (key := arguments.out / _KEY).exists() and any(map(key.samefile, paths)):
+            raise InputError(f"The results may overwrite the input {key}. Choose another --out.")
 
 
 def _overrides(settings: list[str]) -> dict[str, Any]:
