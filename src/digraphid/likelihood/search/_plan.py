@@ -212,7 +212,7 @@ class Search:
 
     def _is_sparser(self, start: Start, share: float) -> bool:
         best = self.fitter.best.point
-        return heavy_count(start.point.weights) < share * heavy_count(best.weights)
+        return heavy_count(start.point.weights) < share * (heavy_count(best.weights) + 1)
 
 
 def _is_hopeless(start: Start) -> bool:
