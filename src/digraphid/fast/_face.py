@@ -117,6 +117,17 @@ class Face:
                 return plain.move + move
         return plain.move + solved(MOST_PRODUCTS, left, 1).move
 
+    def inverse(self, commutator: Commutator, ridge: float, weight: float) -> Operator | None:
+        """The quickest direct form of inv(P (A'A + weight G) P) P, or ``None`` if none fits."""
+        chosen = np.flatnonzero(self.held)
+        wanted = self.is_dense or (not self.is_small and len(chosen) <= MOST_CONDITIONS)
+        if wanted and self.curvature is None and len(chosen):
+            conditions = commutator.conditions(self._region)
+            if conditions is not None:
+                within = conditions.within(chosen)
+                return lambda matrix: self.project(within(self.project(matrix)))
+        return self.factorised(commutator, ridge, weight) if self.is_small else None
+
     def factorised(self, commutator: Commutator, ridge: float, weight: float) -> Operator:
         """The map X -> inv(P (A'A + weight G) P + ridge I) P X, for a face that ``is_small``."""
         entries, n = self._entries, len(self.free)

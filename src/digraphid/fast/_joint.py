@@ -17,11 +17,12 @@ from digraphid.fast._face import Face
 from digraphid.fast._gap import Penalised, Point, penalised
 from digraphid.fast._loop import Iterate
 from digraphid.fast._penalised import settle
-from digraphid.fast._rotations import Rotations, skew
-from digraphid.fast._trust import EPS, Operator, Step, dot, judge, newton_step, norm
+from digraphid.fast._rotations import Pinned, Rotations, skew
+from digraphid.fast._stiffness import MOST_NODES, Diagonal, Eliminated, Factor, Stiffness
+from digraphid.fast._trust import EPS, Operator, Step, dot, judge, newton_step, norm, ways_down
 from digraphid.model import Projector
 
-RIDGE = 1e-9  # keeps the preconditioner's block for S invertible
+RIDGE = 1e-12  # keeps the preconditioner's block for S invertible
 
 
 def tuned_joint(
@@ -37,27 +38,41 @@ def tuned_joint(
     """Minimise norm(S) + sum_m lam_m/2 |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2 from a start.
 
     It stops when the duality gap in S is at most ``tolerance``, and so is the gradient in H and
-    the U_m, relative to the sizes of the forces that it balances.
+    the U_m, relative to the sizes of the forces that it balances, and no direction of negative
+    curvature leads lower.
     """
-    rounding = rotations.rounding
+    rounding, factor = rotations.rounding, Factor()
 
     def settled(shift: Array, filter: Array, rotations: Rotations, gap: float) -> _State:
         block = penalised(Commutator(filter), region, mu)
         point = settle(block, shift, gap, clock, warm=bool(shift.any()))
-        return _State(lam, mu, block, point, filter, rotations)
+        return _State(lam, mu, block, point, filter, rotations, factor)
+
+    def below_saddle(state: _State) -> _State | None:
+        least = tolerance * state.objective + rounding * state.force
+        for step in state.ways_down(least):
+            trial = settled(*state.after(step), tolerance / 2)
+            if trial.objective < state.objective - least:
+                return trial
+        return None
 
     state = settled(shift, filter, rotations, tolerance / 2)
     radius = math.sqrt(state.objective)
     while True:
         imbalance = state.imbalance(rounding)
-        done = imbalance <= tolerance and state.point.gap <= tolerance
+        level = imbalance <= tolerance and state.point.gap <= tolerance
+        below = below_saddle(state) if level else None
+        done = level and below is None
         yield Iterate(state.objective, done, state.shift, state.filter, state.rotations.matrices)
+        if below is not None:
+            state, radius = below, math.sqrt(below.objective)
+            continue
         if radius <= EPS * math.sqrt(state.objective):
             return
         step = state.step(radius, accuracy=min(0.1, math.sqrt(imbalance)))
-        turned = state.rotations.turned(step.move[2:])
         gap = max(tolerance / 2, min(1e-2, 0.1 * step.promise / (state.objective or 1)))
-        trial = settled(state.shift + step.move[0], state.filter + step.move[1], turned, gap)
+        trial = settled(*state.after(step), gap)
+        factor.used(step, radius)
         noise = 100 * EPS * state.objective + rounding * state.force
         accepted, radius = judge(step, state.objective - trial.objective, noise, radius)
         if accepted:
@@ -80,9 +95,10 @@ class _State:
         point: Point,
         filter: Array,
         rotations: Rotations,
+        factor: Factor,
     ) -> None:
         self.point, self.shift, self.filter, self.rotations = point, point.shift, filter, rotations
-        self._lam, self._mu, self._block = lam[:, None, None], mu, block
+        self._lam, self._mu, self._block, self._factor = lam[:, None, None], mu, block, factor
         self._face = Face(block.region, self.shift)
         self._misfits = rotations.proposals - filter
         self._pulls = self._lam * self._misfits
@@ -112,14 +128,36 @@ class _State:
         return newton_step(
             self._hessian(),
             self._gradient,
-            self._preconditioner,
+            self._precondition,
             accuracy=accuracy,
             limit=1000,
             radius=radius,
         )
 
+    def ways_down(self, least: float) -> Iterator[Step]:
+        probe = np.random.default_rng(0).normal(size=self._gradient.shape)
+        probe[0] = 0  # for a fixed H the problem is convex in S, so every way down moves H or a U_m
+        probe[1] *= math.sqrt(self._lam.sum())
+        probe[2:] = skew(probe[2:]) * np.sqrt(self._lam * self.rotations.metric)
+        radius = math.sqrt(self.objective)
+        return ways_down(self._hessian(), probe, self._precondition, radius, least)
+
+    def after(self, step: Step) -> tuple[Array, Array, Rotations]:
+        """Where a step leads: a start for S, then H and the rotations."""
+        bend, turned = self._stiffness.followed(step.move[2:], step.promise)
+        return self.shift + step.move[0], self.filter + step.move[1] + bend, turned
+
+    def _on_shift(self, dh: Array, dr: Array) -> Array:
+        """The change in the gradient in S, as H changes by dh and HS - SH by dr."""
+        h, r = self.filter, self._residual
+        return self._mu * (h.T @ dr - dr @ h.T + dh.T @ r - r @ dh.T)
+
+    def _on_filter(self, ds: Array, dr: Array) -> Array:
+        s, r = self.shift, self._residual
+        return self._mu * (dr @ s.T - s.T @ dr + r @ ds.T - ds.T @ r)
+
     def _hessian(self) -> Operator:
-        s, h, r, lam, mu = self.shift, self.filter, self._residual, self._lam, self._mu
+        s, h, lam = self.shift, self.filter, self._lam
         rotations, curvature = self.rotations, self._face.curvature
         left, right = rotations.bending(rotations.pull(self._misfits))
 
@@ -127,11 +165,10 @@ class _State:
             ds, dh, turns = move[0], move[1], move[2:]
             dr = h @ ds - ds @ h + dh @ s - s @ dh
             product = np.empty_like(move)
-            product[0] = mu * (h.T @ dr - dr @ h.T + dh.T @ r - r @ dh.T)
+            product[0] = self._on_shift(dh, dr)
             if curvature is not None:
                 product[0] += curvature(ds)
-            product[1] = mu * (dr @ s.T - s.T @ dr + r @ ds.T - ds.T @ r)
-            product[1] += (lam * (dh - rotations.push(turns))).sum(axis=0)
+            product[1] = self._on_filter(ds, dr) + (lam * (dh - rotations.push(turns))).sum(axis=0)
             coupling = skew(rotations.pull(dh) + left @ turns @ right)
             product[2:] = lam * (rotations.metric * turns - coupling)
             return product
@@ -139,22 +176,31 @@ class _State:
         return hessian
 
     @cached_property
-    def _preconditioner(self) -> Operator:
-        """Block by block. The block for S also keeps every move on the face."""
-        block, face = self._block, self._face
-        weight = 1 / block.mu
-        if face.is_small:
-            in_shift = face.factorised(block.commutator, RIDGE, weight)
-        else:
-            in_shift = face.derivative(weight)
-        in_filter = self._lam.sum() + self._mu * self._spread**2
-        in_turns = self._lam * self.rotations.metric
+    def _in_shift(self) -> Operator | None:
+        return self._face.inverse(self._block.commutator, RIDGE, 1 / self._block.mu)
 
-        def precondition(residual: Array) -> Array:
-            smoothed = np.empty_like(residual)
-            smoothed[0] = in_shift(residual[0]) / block.mu
-            smoothed[1] = residual[1] / in_filter
-            smoothed[2:] = residual[2:] / in_turns
-            return smoothed
+    @cached_property
+    def _roughly_in_shift(self) -> Operator:
+        return self._face.derivative(1 / self._block.mu)
 
-        return precondition
+    @cached_property
+    def _stiffness(self) -> Stiffness:
+        """Where S follows H, commutation hardly holds H. Where S cannot, it adds its own term."""
+        turning = not isinstance(self.rotations, Pinned)
+        if turning and self._in_shift is not None and len(self.shift) <= MOST_NODES:
+            return Eliminated(self.rotations, self._lam, self.filter, self.objective, self._factor)
+        return Diagonal(self.rotations, self._lam.sum() + self._mu * self._spread**2, self._lam)
+
+    def _precondition(self, residual: Array) -> Array:
+        """Eliminate S, if its block can be inverted. Either way, it stays on its face."""
+        s, h, mu, in_shift = self.shift, self.filter, self._block.mu, self._in_shift
+        move = np.empty_like(residual)
+        if in_shift is None:
+            move[0] = self._roughly_in_shift(residual[0]) / mu
+            move[1], move[2:] = self._stiffness(residual[1], residual[2:])
+            return move
+        ds = in_shift(residual[0]) / mu
+        on_filter = residual[1] - self._on_filter(ds, h @ ds - ds @ h)
+        dh, move[2:] = self._stiffness(on_filter, residual[2:])
+        move[0], move[1] = ds - in_shift(self._on_shift(dh, dh @ s - s @ dh)) / mu, dh
+        return move

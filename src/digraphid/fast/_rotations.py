@@ -40,29 +40,35 @@ class Rotations:
         return EPS * max(norm(y) * norm(x) for y, x in zip(self._ys, self._xs, strict=True))
 
     @cached_property
-    def _frame(self) -> tuple[Array, Array, Array]:
+    def frame(self) -> tuple[Array, Array, Array]:
         """P diag(s), s and V'."""
         left, values, right = np.linalg.svd(self._ys @ self.matrices @ self._roots)
         return left * values[:, None, :], np.maximum(values, 1e-12 * values[:, :1]), right
 
     @cached_property
     def _basis(self) -> Array:
-        return self._roots @ self._frame[2].mT
+        return self._roots @ self.frame[2].mT
 
     @cached_property
     def metric(self) -> Array:
         """The diagonal of the Gauss-Newton block, W -> pull(push(W))."""
-        squares = self._frame[1] ** 2
+        squares = self.frame[1] ** 2
         return (squares[:, :, None] + squares[:, None, :]) / 2
+
+    @cached_property
+    def angles(self) -> Array:
+        """The diagonal of the form W -> |O|_F^2, which measures a turn in radians."""
+        lengths = (self._basis**2).sum(axis=1)
+        return lengths[:, :, None] * lengths[:, None, :]
 
     def push(self, turns: Array) -> Array:
         """The first-order change in each proposal under the skew ``turns`` W."""
-        left, _, right = self._frame
+        left, _, right = self.frame
         return left @ turns @ right
 
     def pull(self, changes: Array) -> Array:
         """The adjoint of ``push``, but for its last step of taking the skew part."""
-        left, _, right = self._frame
+        left, _, right = self.frame
         return left.mT @ changes @ right.mT
 
     def bending(self, pulled: Array) -> tuple[Array, Array]:
@@ -70,7 +76,7 @@ class Rotations:
 
         ``pulled`` is ``pull`` of the objective's gradient in the proposals.
         """
-        normal = pulled - self._frame[1][:, :, None] ** 2 * skew(pulled) / self.metric
+        normal = pulled - self.frame[1][:, :, None] ** 2 * skew(pulled) / self.metric
         return self._basis.mT @ self._basis, (normal + normal.mT) / 2
 
     def turned(self, turns: Array) -> "Rotations":
@@ -79,11 +85,12 @@ class Rotations:
         The second turn corrects the first one's drift along the manifold. With ill-conditioned
         covariances that drift is large, and would keep the trust region small.
         """
-        first = self._cayley(turns)
+        first = self.cayley(turns)
         drift = first.proposals - self.proposals - self.push(turns)
-        return first._cayley(-skew(first.pull(drift)) / first.metric)
+        return first.cayley(-skew(first.pull(drift)) / first.metric)
 
-    def _cayley(self, turns: Array) -> "Rotations":
+    def cayley(self, turns: Array) -> "Rotations":
+        """The rotations after these turns, with no correction."""
         half = skew(self._basis @ turns @ self._basis.mT) / 2
         eye = np.eye(half.shape[1])
         matrices = self.matrices @ np.linalg.solve(eye - half, eye + half)

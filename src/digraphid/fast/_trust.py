@@ -1,7 +1,7 @@
 """Truncated conjugate gradients, and the trust-region rule that the Newton solvers share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,10 @@ from digraphid.core import Array
 
 Operator = Callable[[Array], Array]
 EPS = float(np.finfo(float).eps)
+
+# The search for negative curvature starts from a random gradient, too faint to reach the trust
+# region's edge by itself. It ends when the residual is well below any one direction's part in it.
+FAINT, THOROUGH = 1e-8, 0.1
 
 
 class Step(NamedTuple):
@@ -69,6 +73,22 @@ def newton_step(
         direction += smoothed
         xd, dd = ratio * (xd + size * dd), energy + ratio**2 * dd
     return Step(move, math.sqrt(xx), promise, products)
+
+
+def ways_down(
+    hessian: Operator, probe: Array, precondition: Operator, radius: float, least: float
+) -> Iterator[Step]:
+    """Ever shorter steps along negative curvature, while they promise more than ``least``.
+
+    There are none at a minimum. ``probe`` is a random gradient.
+    """
+    probe = probe * (FAINT * radius / math.sqrt(abs(dot(probe, precondition(probe))) or 1))
+    accuracy = THOROUGH / math.sqrt(probe.size)
+    step = newton_step(hessian, probe, precondition, accuracy=accuracy, limit=1000, radius=radius)
+    if step.length >= radius / 2:
+        while step.promise > least:
+            yield step
+            step = Step(step.move / 4, step.length / 4, step.promise / 16)
 
 
 def judge(step: Step, gain: float, noise: float, radius: float) -> tuple[bool, float]:
