@@ -53,6 +53,16 @@ def test_edges_go_to_standard_output_and_the_verdict_to_standard_error(infer):
     assert "\r" not in summary
 
 
+def test_missing_cells_need_no_flag(infer):
+    table = pd.read_csv("y.csv")
+    table.assign(NA=table["NA"].mask(table.index % 10 == 3)).to_csv("y.csv", index=False)
+    edges, summary = infer(*TABLES, "--paired")
+    assert set(edges.index) == EDGES and "12 of 600 cells had no value" in summary
+    edges, summary = infer(*TABLES, "--paired", "--fill-missing")
+    assert set(edges.index) == EDGES and "had no value" not in summary
+    assert "Dropped 12 pairs" in infer(*TABLES, "--paired", "--drop-missing", *QUICK)[1]
+
+
 def test_paired_tables_and_the_folder_of_results(infer):
     edges, summary = infer(*TABLES, "--paired", *QUICK, "--out", "results")
     assert set(edges.index) == EDGES

@@ -1,6 +1,7 @@
 """Each kind of mess, in samples and in a series, in a file and in a DataFrame."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -82,6 +83,22 @@ class Route:
             np.testing.assert_allclose(rows[~np.isnan(rows).any(axis=1)], Y[own], rtol=1e-12)
             assert series.step == 86400 and series.joined.sum() == 57
 
+    def check_gaps(self, found, rows):
+        """Assert that these are the clean data, with 'Centre' alone missing in those rows."""
+        gappy = Y.copy()
+        gappy[rows, 1] = np.nan
+        if (series := series_of(found)) is not None:
+            np.testing.assert_allclose(series.values.T, gappy, rtol=1e-12)
+            return
+        wanted = dg.Observations.from_samples(
+            np.split(gappy, 3), inputs=np.split(X, 3), paired=True, fill_missing=True
+        )
+        assert found.n_samples == (20, 20, 20)
+        np.testing.assert_allclose(found.output_covs, wanted.output_covs, rtol=1e-9)
+        # The inputs all but determine the outputs, so the estimates are close to the lost values.
+        clean = [np.cov(part.T) for part in np.split(Y, 3)]
+        np.testing.assert_allclose(found.output_covs, clean, rtol=0.02)
+
 
 @pytest.fixture(params=["file samples", "file series", "frame samples", "frame series"])
 def route(request):
@@ -153,7 +170,7 @@ def test_merged_cells_and_codes_cross_the_blocks_of_a_file(monkeypatch):
     monkeypatch.setattr(_text, "BLOCK_CHARACTERS", 200)
     route, y = Route("file", "samples"), once(table())
     y.loc[:9, "North"] = -9999
-    route.check(route(y), lost=range(10))
+    route.check(route(y, drop_missing=True), lost=range(10))
     assert "10 cells" in route.notes
 
 
@@ -161,18 +178,71 @@ def test_merged_cells_and_codes_cross_the_blocks_of_a_file(monkeypatch):
     ("code", "rows"),
     [(-9999, [7]), (9999, [7]), (-999, [7]), (-99.99, [7, 44]), (1e30, [7]), (9.96921e36, [7, 44])],
 )
-def test_a_code_for_a_missing_value_is_named_and_left_out(route, code, rows):
+def test_a_code_for_a_missing_value_is_named_and_missing(route, code, rows):
     y = table()
     y.loc[rows, "Centre"] = code
-    route.check(route(y), lost=rows)
+    route.check_gaps(route(y), rows)
     assert f"{code:g} was taken as a code" in route.notes and "'Centre' in " in route.notes
+
+
+@pytest.mark.parametrize("cell", [np.nan, "NA", "-", "ERR", "#DIV/0!", "no signal", "欠測"])
+@pytest.mark.parametrize("layout", [long, lambda t: t], ids=["long", "wide"])
+def test_a_gap_or_a_stray_word_needs_no_option(route, cell, layout):
+    y = table().astype(object)
+    y.loc[[0, 33], "Centre"] = cell
+    route.check_gaps(route(layout(y)), [0, 33])
+    assert route.kind == "series" or "2 of 180 cells had no value" in route.notes
+    assert (f"{cell!r} was taken as a missing" in route.notes) == (cell not in (np.nan, "NA", "-"))
+
+
+def test_words_that_may_mean_more_than_a_gap_are_refused(route):
+    y = table().astype(object)
+    y.loc[10:40, "Centre"] = "low"
+    with pytest.raises(dg.InputError, match="column 'Centre': 'low'"):
+        route(y)
+    with pytest.raises(dg.InputError, match="column 'North': 'Old Mill'"):
+        route(inserted({30: ["date", "run", *NODES[::-1]]}, table()))
+
+
+def test_an_empty_column_is_named_unless_it_is_for_remarks(route):
+    route.check(route(table().assign(Comments=np.nan)))
+    with pytest.raises(dg.InputError, match="'Centre' is empty"):
+        route(table().assign(Centre=np.nan))
+
+
+@pytest.mark.parametrize("source", ["file", "frame"])
+def test_a_node_that_one_process_lacks_is_named(source):
+    y = table()
+    y.loc[20:39, "Centre"] = np.nan
+    with pytest.raises(dg.InputError, match="process 'B', the node 'Centre' has hardly any"):
+        Route(source, "samples")(y)
+
+
+def test_an_empty_column_of_runs_is_named(route):
+    with pytest.raises(dg.InputError, match="column 'run'"):
+        route(table().assign(run=None))
+
+
+def test_a_row_with_neither_a_run_nor_a_number_is_no_sample(route):
+    route.check(route(inserted({20: [None] * 5, 60: ["```", *[None] * 4]}, table())))
+
+
+@pytest.mark.parametrize(("delimiter", "gaps"), [(",", 1), (" ", 3)])
+def test_a_short_line_never_shifts_its_cells_in_silence(read, notes, delimiter, gaps):
+    lines = table().to_csv(sep=delimiter, index=False).splitlines()
+    lines[9] = lines[9].rpartition(delimiter)[0]
+    Path("y.csv").write_text("\n".join(lines))
+    values = series_of(read(series="y.csv")).values
+    assert np.isnan(values).sum() == np.isnan(values[-gaps:, 8]).sum() == gaps
+    assert any("y.csv row 10: any row with too few cells" in note for note in notes)
 
 
 def test_codes_in_arrays_and_in_single_precision():
     y = Y.astype(np.float32)
     y[5, 1] = -999.9
     with pytest.warns(dg.io.ReadingNote, match="-999.9 .* 1 cell: 1 in row 5"):
-        assert dg.Observations.from_samples([y], inputs=[X], paired=True).n_samples == (59,)
+        found = dg.Observations.from_samples([y], inputs=[X], paired=True, fill_missing=False)
+    assert found.n_samples == (59,)
     np.savez("d.npz", inputs=X, outputs=y)
     with pytest.warns(dg.io.ReadingNote, match="-999.9 .*outputs row 6"):
         found = dg.io.read_observations("d.npz", paired=True, fill_missing=True)
@@ -197,9 +267,9 @@ def test_a_real_value_is_never_taken_for_a_code(column):
 
 def test_a_bad_cell_is_named_with_its_row(route):
     y = table().astype(object)
-    y.loc[33, "Centre"] = "ERR"
+    y.loc[33, "Centre"] = "<0.1"
     row = {"file": 35, "frame": 33}[route.source]
-    with pytest.raises(dg.InputError, match=f"row {row}, column 'Centre': 'ERR'"):
+    with pytest.raises(dg.InputError, match=f"row {row}, column 'Centre': '<0.1'"):
         route(y)
 
 
@@ -239,7 +309,8 @@ def test_gaps_and_doubles_in_a_long_table():
     with pytest.raises(
         dg.InputError, match="'Centre' is missing for run 'A' and date '2024-01-03'"
     ):
-        route(y.drop(62))
+        route(y.drop(62), fill_missing=False)
+    route.check_gaps(route(y.drop(62)), [2])
     route.check(route(y.drop(62), drop_missing=True), lost=[2])
     with pytest.raises(dg.InputError, match="row 182: 'North' has a second value"):
         route(pd.concat([y, y[:1]]))

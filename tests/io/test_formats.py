@@ -87,7 +87,8 @@ def test_parquet_is_read_in_pieces(sample, read, monkeypatch):
     assert read(series="y.parquet").labels == sample.labels
     y.assign(Bern=y.Bern.mask(y.index == 30)).to_parquet("y.parquet")
     with pytest.raises(dg.InputError, match="row 31, column 'Bern': a value is missing"):
-        read(outputs="y.parquet", by="days")
+        read(outputs="y.parquet", by="days", fill_missing=False)
+    assert read(outputs="y.parquet", by="days").n_samples == (20, 20, 20)
     pd.DataFrame({"source": ["007"], "target": ["NA"], "weight": [0.5]}).to_parquet("e.parquet")
     assert dg.io.read_known_edges("e.parquet", sample.labels).weights == (0.5,)
     Path("y.parquet").write_bytes(Path("y.parquet").read_bytes()[:-20])

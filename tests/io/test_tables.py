@@ -158,7 +158,7 @@ def test_counts_are_nodes_whatever_their_names(sample, read_tables):
     assert read_tables(y, x).labels == tuple(names[2:])
 
 
-@pytest.mark.parametrize("cell", ["abc", "inf", "#DIV/0!", "1e999", "1_0", "1,5", "1,234"])
+@pytest.mark.parametrize("cell", ["12 kg", "inf", "-Inf", "1e999", "1_0", "1,5", "1,234"])
 @pytest.mark.parametrize("row", [0, 41])
 def test_a_bad_cell_is_named(sample, read_tables, monkeypatch, cell, row):
     monkeypatch.setattr(_text, "BLOCK_CHARACTERS", 500)
@@ -180,7 +180,9 @@ def test_rows_with_gaps_are_dropped_only_on_request(sample, read_tables, notes, 
     y = sample.y.copy()
     y.loc[[3, 25], "Bern"] = np.nan
     with pytest.raises(dg.InputError, match=r"y.csv, row 5, column 'Bern'.*--drop-missing"):
-        read_tables(y, paired=paired)
+        read_tables(y, paired=paired, fill_missing=False)
+    assert read_tables(y, paired=paired).n_samples == (20, 20, 20)
+    assert any("first being 'Bern' in y.csv row 5" in note for note in notes)
     found = read_tables(y, paired=paired, drop_missing=True)
     assert found.n_samples == (19, 19, 20)
     assert found.n_input_samples == ((19, 19, 20) if paired else (20, 20, 20))

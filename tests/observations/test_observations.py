@@ -103,7 +103,7 @@ def test_bad_samples_are_named(spoil, message):
     outputs = tables(YS)
     outputs["late"] = spoil(outputs["late"])
     with pytest.raises(dg.InputError, match=message):
-        dg.Observations.from_samples(outputs, inputs=tables(XS))
+        dg.Observations.from_samples(outputs, inputs=tables(XS), fill_missing=False)
 
 
 @pytest.mark.parametrize(

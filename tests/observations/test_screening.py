@@ -134,9 +134,8 @@ def test_rows_are_named_by_their_labels_and_their_lines(tmp_path):
     given = dg.Observations.from_samples({"x": table[:200], "y": table[200:]}, fill_missing=True)
     assert "in the outputs of process 'y', row t250." in screened(given, {}).remarks[0]
     table.assign(run=["x"] * 200 + ["y"] * 200).to_csv(path := tmp_path / "y.csv", index=False)
-    with pytest.raises(dg.InputError, match="--fill-missing"):
-        dg.io.read_observations(outputs=path, by="run")
-    read = dg.io.read_observations(outputs=path, by="run", fill_missing=True)
+    with pytest.warns(dg.io.ReadingNote, match="1 of 1,200 cells had no value"):
+        read = dg.io.read_observations(outputs=path, by="run")
     assert read.output_covs == pytest.approx(given.output_covs)
     assert "y.csv, row 252." in screened(read, {}).remarks[0]
 

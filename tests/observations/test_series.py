@@ -111,7 +111,7 @@ def test_drivers_are_matched_by_time_and_codes_are_missing():
         (table().assign(c=1.0), {}, "'c' is constant"),
         (table().assign(c=np.nan), {}, "'c' is empty"),
         (table().assign(c=2 * VALUES[:, 0]), {}, "'a' and 'c' are duplicates"),
-        (table().astype(object).replace(VALUES[3, 2], "ERR"), {}, "row 3, column 'c': 'ERR'"),
+        (table().astype(object).replace(VALUES[3, 2], "2 kg"), {}, "row 3, column 'c': '2 kg'"),
         (table().replace(VALUES[3, 1], np.inf), {}, "row 3, node 'b'"),
         (VALUES.T, {}, "Too few rows.*A row must"),
         (VALUES[:, 0], {}, "two-dimensional"),
@@ -145,6 +145,11 @@ def test_rarer_spellings_newest_first(times, spelling):
     assert breaks(series) == [0]
 
 
+def test_a_time_is_a_spreadsheets_serial_day_only_if_it_falls_on_minutes():
+    assert read(table().assign(time=(45292 + np.arange(400) / 24).round(8))).step == 3600
+    assert read(table().assign(time=45292 + np.arange(400) / 2)).step is None
+
+
 def test_times_that_cannot_be_read_never_pass_in_silence():
     names = pd.Index([f"shift {chr(0x4E00 + k)}" for k in range(400)])
     with pytest.raises(dg.InputError, match="cannot be read"):
@@ -152,6 +157,13 @@ def test_times_that_cannot_be_read_never_pass_in_silence():
     for index in names, range(399, -1, -1):
         with pytest.warns(UserWarning, match="top row was taken as the earliest"):
             read(table(index))
+
+
+def test_a_driver_called_step_is_no_counter_and_one_that_is_left_out_is_named():
+    switch = pd.DataFrame({"step": np.arange(400) // 200})
+    assert read(table(), inputs=switch).drivers == ("step",)
+    with pytest.warns(dg.io.ReadingNote, match="no nodes: 'trial'"):
+        read(table(), inputs=pd.DataFrame({"date": DAYS, "trial": range(400), "u": VALUES[:, 0]}))
 
 
 def test_a_driver_on_a_coarser_step_is_refused():

@@ -86,7 +86,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--ignore", **columns, help="a column to leave out")
     add("--keep", **columns, help="a column that is a node, though it looks like a counter")
     add("--drop-missing", action="store_true", help="drop rows with a gap or with no partner")
-    add("--fill-missing", action="store_true", help="keep rows with gaps, and estimate those")
+    add("--fill-missing", action="store_const", const=True, help="estimate gaps without a note")
     add("--encoding", metavar="NAME", help="such as utf-8, cp1250 or shift_jis")
     add("--delimiter", metavar="MARK", help="one character, 'tab' or 'space'")
     add("--decimal", metavar="MARK", help="'point' or 'comma'")

@@ -4,6 +4,7 @@ Regular blocks of text go through pandas' parser. Any other block is cut into ce
 accepts more and lets a bad cell be named.
 """
 
+import csv
 import io
 import re
 from collections import Counter
@@ -21,11 +22,12 @@ from digraphid.io._options import Options
 from digraphid.io._parquet import ParquetSheet
 from digraphid.io._sheets import Sheet, head
 from digraphid.io._text import Row, TextSheet
-from digraphid.observations import Grid, NoTable
+from digraphid.observations import Absent, Grid, NoTable
 
 # Some versions of pandas keep 17 digits of a number, and count its leading zeros among them.
 _TINY = re.compile(r"[-+]?0?[.,]0{6}\d{11,}")
 _PIECE_CELLS = 200_000
+_GAPS = ["", "NA", "N/A", "NaN", "nan", "null", "NULL"]  # the usual ones, which pandas may read
 
 
 def grid(sheet: Sheet, options: Options, *, square: bool) -> Grid:
@@ -59,7 +61,7 @@ class _SheetGrid(Grid):
                 pass
             while block := lines.block(_text.BLOCK_CHARACTERS):
                 piece = self._at_once(block, lines.count - len(block) + 1, types, decimal)
-                if piece is None or not np.isfinite(piece[list(numeric)].to_numpy()).all():
+                if piece is None:
                     piece = self._cells(self._sheet.parse(block, lines), self._span)
                 yield piece
 
@@ -74,6 +76,7 @@ class _SheetGrid(Grid):
         text = "\n".join(lines).encode()
         if self._tiny or b"\0" in text or not self.delimiter.isascii():
             return None
+        numeric = [j for j in types if types[j] is float]
         try:
             piece = pd.read_csv(
                 io.BytesIO(text),
@@ -81,14 +84,20 @@ class _SheetGrid(Grid):
                 decimal=decimal,
                 header=None,
                 dtype=types,
-                na_filter=False,
+                keep_default_na=False,
+                na_values=dict.fromkeys(numeric, _GAPS),
                 skipinitialspace=True,
                 engine="c",
                 low_memory=False,
             )
         except (ValueError, TypeError):
             return None
-        return piece.set_axis(numbers) if piece.shape == (len(lines), self._span) else None
+        values = piece.reindex(columns=numeric).to_numpy()
+        if piece.shape != (len(lines), self._span) or np.isinf(values).any():
+            return None
+        gappy = (lines[i].strip(" ") for i in np.flatnonzero(np.isnan(values).any(axis=1)))
+        rows = csv.reader(gappy, delimiter=self.delimiter, skipinitialspace=True)
+        return None if any(len(row) < self._span for row in rows) else piece.set_axis(numbers)
 
     def _cells(self, rows: Iterable[Row], most: int) -> pd.DataFrame:
         padded = {}
@@ -104,4 +113,5 @@ class _SheetGrid(Grid):
         return pd.DataFrame(cells_by_row, list(padded), dtype=object)
 
     def _padded(self, cells: list[str]) -> list[str]:
-        return cells[: self._span] + [""] * (self._span - len(cells))
+        pad = Absent() if self.delimiter else ""  # a sheet's row ends with its last filled cell
+        return cells[: self._span] + [pad] * (self._span - len(cells))

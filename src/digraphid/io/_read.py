@@ -50,7 +50,7 @@ def read_observations(
     ignore: Names = (),
     keep: Names = (),
     drop_missing: bool = False,
-    fill_missing: bool = False,
+    fill_missing: bool | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -85,7 +85,8 @@ def read_observations(
         n_samples, n_input_samples, shrinkage: as in ``Observations.from_covariances``.
         row_id, ignore, keep: columns that identify a row, that are left out, and that are nodes.
         drop_missing: drop rows with missing values, and paired rows that have no partner.
-        fill_missing: keep rows with missing values, which are taken to be missing at random.
+        fill_missing: missing values are otherwise estimated, with a note. ``True`` does so without
+            one, and ``False`` refuses them.
         encoding, delimiter, decimal: of text tables. By default they are detected.
         header_row: the row that names the columns, counted from 1; 0 if there is none.
         axes: the order of an array's axes, such as "NNM" or "MPN": M is the process, N the node

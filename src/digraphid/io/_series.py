@@ -50,10 +50,9 @@ def _runs(parts: list[Part], time: str | None, options: Options) -> dict[Hashabl
             raise InputError(f"{first.where} and {part.where} must have the same time column.")
     if isinstance(first, Table) and not keys:
         first.note_unread(list(first.identifiers))
-    elif keys:
+    elif isinstance(first, Table):
         options.note(f"The time is in {listed(first.identifiers[key] for key in keys)} (--time).")
-        if rest := [name for key, name in first.identifiers.items() if key and key not in keys]:
-            options.note(f"these are no nodes: {listed(rest)} (--keep).", first.where)
+        first.note_unused([key for key in first.identifiers if key not in keys])
     side.keys = Keys(tuple(keys))
     processes, pieces = Processes(side.width, options), dict[int, list[pd.DataFrame]]()
     for rows in side.rows(processes):
@@ -62,6 +61,11 @@ def _runs(parts: list[Part], time: str | None, options: Options) -> dict[Hashabl
         frame = pd.DataFrame(rows.values, index=index, columns=first.labels)
         for number, which in groups(rows.process):
             pieces.setdefault(number, []).append(frame.iloc[which])
+    if not pieces:
+        raise InputError(
+            f"No row of {first.where} has both numbers and a run in the column {options.by!r}. "
+            "Fill that in, or leave it out with --ignore."
+        )
     return {
         int(name) if isinstance(name, Position) else name: pd.concat(pieces[number])
         for number, name in enumerate(processes.names)

@@ -202,7 +202,7 @@ class Sources:
             matrices = _stacks.samples(value, where, options, n_nodes=n_nodes, matlab=matlab)
         if processes is not None and len(processes) != len(matrices):
             raise InputError(f"{where} has {len(matrices)} processes, but {len(processes)} names.")
-        gaps = None if square else options.drop_missing or options.fill_missing
+        gaps = options.gaps and not square
         return [
             _stacks.Matrix(matrix, where, processes[m] if processes else Position(m), labels, gaps)
             for m, matrix in enumerate(matrices)

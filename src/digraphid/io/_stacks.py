@@ -20,9 +20,9 @@ class Matrix(Part):
     grouped = False
 
     def __init__(
-        self, values: Array, where: str, name: Hashable, labels: Labels | None, gaps: bool | None
+        self, values: Array, where: str, name: Hashable, labels: Labels | None, gaps: bool
     ) -> None:
-        """``gaps`` says whether NaN is let through; ``None`` where it never could be."""
+        """``gaps`` says whether NaN is let through."""
         self.where, self.name, self.width = where, name, values.shape[1]
         self._values, self._gaps = values, gaps
         self.identifiers = {}
@@ -39,12 +39,9 @@ class Matrix(Part):
             if bad.any():
                 i, j = np.argwhere(bad)[0]
                 node = f"column {j + 1}" if self.labels is None else f"node {self.labels[j]!r}"
-                droppable = self._gaps is not None and np.isnan(values[i, j])
-                remedies = ", drop every such row with --drop-missing, or use --fill-missing"
                 raise InputError(
                     f"{self.where}, process {self.name!r}, row {start + i + 1}, {node}: "
-                    f"{values[i, j]} is not a finite number (NaN or infinity). Correct it"
-                    f"{remedies * bool(droppable)}."
+                    f"{values[i, j]} is not a finite number (NaN or infinity). Correct it."
                 )
             yield Block(values, np.arange(start + 1, start + len(values) + 1))
 

@@ -14,9 +14,9 @@ from digraphid.io._names import differences, positions
 from digraphid.io._options import Options
 from digraphid.observations import (
     Block,
-    Codes,
     Identifier,
     Keys,
+    Missing,
     Part,
     Table,
     cell_text,
@@ -85,12 +85,13 @@ class Side:
 
     def samples(self, processes: Processes) -> Iterator[Rows]:
         """The rows, with NaN for each -9999 and its like."""
-        codes = Codes(self._labels, lambda: (block.values for _, block in self._blocks(())))
+        missing = Missing(self._labels, self._values, self.options)
         for rows in self.rows(processes):
-            yield replace(rows, values=codes.blanked(rows.values, partial(self._row, rows)))
-        remedy = " --fill-missing keeps such rows." * (not self.options.fill_missing)
-        for sentence in codes.sentences():
-            self.options.note(sentence + remedy)
+            yield replace(rows, values=missing.marked(rows.values, partial(self._row, rows)))
+        missing.report("--drop-missing")
+
+    def _values(self) -> Iterator[Array]:
+        return (block.values for _, block in self._blocks(()))
 
     def _blocks(self, identifiers: Sequence[str]) -> Iterator[tuple[int, Block]]:
         for index, part in enumerate(self.parts):
@@ -165,7 +166,7 @@ def groups(codes: Array) -> Iterator[tuple[int, Array]]:
 def usable(values: Array, options: Options) -> Array:
     """Which rows to keep: the complete ones or, if gaps are filled, all that hold any value."""
     missing = np.isnan(values)
-    return ~np.asarray(missing.all(axis=1) if options.fill_missing else missing.any(axis=1))
+    return ~np.asarray(missing.all(axis=1) if options.fills else missing.any(axis=1))
 
 
 class Tally:

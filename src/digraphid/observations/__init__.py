@@ -1,6 +1,5 @@
 """The data: checked covariances, and samples turned into moments. Internal."""
 
-from digraphid.observations._codes import Codes
 from digraphid.observations._covariances import Shrinkage, checked_covariance
 from digraphid.observations._derived import (
     amplified,
@@ -12,6 +11,7 @@ from digraphid.observations._derived import (
     series_of,
 )
 from digraphid.observations._in_memory import run_column
+from digraphid.observations._missing import Missing
 from digraphid.observations._moments import KEPT_ROWS, sample_covariance
 from digraphid.observations._observations import (
     Observations,
@@ -28,6 +28,7 @@ from digraphid.observations._series import Series, fewest_rows
 from digraphid.observations._tables import by_process, covariance_array, node_labels, sample_counts
 from digraphid.observations.cleaning._asides import is_summary
 from digraphid.observations.cleaning._cells import (
+    Absent,
     Unsaved,
     cell_text,
     folded,
@@ -51,12 +52,13 @@ __all__ = [
     "HEAD_ROWS",
     "KEPT_ROWS",
     "ROW_OPTIONS",
+    "Absent",
     "Block",
     "Cleaning",
-    "Codes",
     "Grid",
     "Identifier",
     "Keys",
+    "Missing",
     "NoTable",
     "Observations",
     "Part",

@@ -14,6 +14,7 @@ from digraphid.core import Array, quietly
 
 DAY = 86400.0
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+TIME_NAME = re.compile(r"(t|time|date|datetime|timestamp|year|day|step|tick|frame)([ _(\[].*)?")
 JITTER = 0.2  # of a step: a logger is often a little late, and a day may have 23 hours
 _ZONE_NAME = re.compile(r"(?<=\d) (?![AP]M$)[A-Z]{3,4}$")  # CET, EDT: the wall clock is enough
 # Spellings that pandas does not guess: a pattern, what to rewrite it as, and that text's format.
@@ -86,7 +87,7 @@ def as_times(column: pd.Series | pd.Index, day_first: bool | None = None) -> Tim
     plain = pd.Series(index).replace(r"^(\d+),(\d+)$", r"\1.\2", regex=True)
     numbers = pd.to_numeric(plain, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     if np.isfinite(numbers).sum() > len(numbers) / 2:
-        return _numbered(numbers, names, bool(_DATE_NAME.fullmatch(str(column.name))))
+        return _numbered(numbers, names, _may_be_serial(numbers, str(column.name)))
     if index.dtype.kind in "iuf":
         return None
     with quietly():  # pandas remarks on each spelling that does not fit
@@ -112,10 +113,21 @@ def _seconds(index: Any) -> Array:
     return np.asarray((index - origin).total_seconds(), dtype=float)
 
 
-def _numbered(numbers: Array, names: Array, called_dates: bool) -> Times:
+def _may_be_serial(numbers: Array, name: str) -> bool:
+    """Whether they are called dates, or times that fall on minutes and are no short decimals."""
+
+    def multiples(parts: int) -> bool:
+        scaled = parts * numbers[np.isfinite(numbers)]
+        return bool(np.abs(scaled - scaled.round()).max() < 0.01)
+
+    timed = TIME_NAME.fullmatch(name.casefold()) and multiples(24 * 60) and not multiples(1000)
+    return bool(timed or _DATE_NAME.fullmatch(name))
+
+
+def _numbered(numbers: Array, names: Array, serial: bool) -> Times:
     """Numbers, unless they spell dates as 20240131 does, or count Unix seconds or serial days."""
     low, high = np.nanmin(numbers), np.nanmax(numbers)
-    if called_dates and _SERIALS[0] < low and high < _SERIALS[1]:
+    if serial and _SERIALS[0] < low and high < _SERIALS[1]:
         return Times(np.round((numbers - _SERIAL_1970) * DAY), names, True)
     for spelling in ("%Y%m", "%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"):
         unit = 10.0 ** (len(spelling) - 2)

@@ -1,5 +1,6 @@
 """The caller's DataFrames, cleaned as files are: numbers, and the identifiers of their rows."""
 
+import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +10,6 @@ import pandas as pd
 
 from digraphid.core import InputError, Labels
 from digraphid.observations import _tables
-from digraphid.observations._series import RUN_NAME
 from digraphid.observations.cleaning._asides import is_summary
 from digraphid.observations.cleaning._cells import folded, trimmed
 from digraphid.observations.cleaning._clock import as_index, time_columns
@@ -18,6 +18,8 @@ from digraphid.observations.cleaning._frames import FrameGrid
 from digraphid.observations.cleaning._long import cleaned
 from digraphid.observations.cleaning._settings import Cleaning, listed
 from digraphid.observations.cleaning._table import Table
+
+_RUN_NAME = re.compile(r"(subject|run|session|trial|participant|recording)([ _]?(id|no|nr))?", re.I)
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ def check_nodes(tidy: list[Tidy], settings: Cleaning) -> None:
 
 def run_column(names: Iterable[Any]) -> str | None:
     """The column that plainly names each row's run."""
-    return next((str(name) for name in names if RUN_NAME.fullmatch(str(name))), None)
+    return next((str(name) for name in names if _RUN_NAME.fullmatch(str(name))), None)
 
 
 def series_tables(
@@ -159,4 +161,5 @@ def _timed(tidy: Tidy, time: Any) -> Any:
     if not (chosen := time_columns(source, keys, time)):
         source.note_unread([key for key in keys if tidy.keys[key].nunique() > 1])
         return table
+    source.note_unused([key for key in keys if key not in chosen and tidy.keys[key].nunique() > 1])
     return table.set_axis(as_index(tidy.keys[chosen], source.identifiers[chosen[0]]))

@@ -16,6 +16,7 @@ _MATTERS = 1.1  # a smaller factor moves no standard error by more than 5%
 _LAG_GROWTH = 1.3  # past the first few, correlations are smooth enough to interpolate
 _FADED = 1e-3  # a lag that adds less to the factor, or two in a row, end the sum
 _LONGEST = 0.25  # of the rows: longer lags are not measured
+_ROUNDING = 1e-10  # of an output's variance: a smaller residual is no noise
 _NO_INFORMATION = 0.999  # the largest share of a direction's variance that is taken as filled
 
 
@@ -38,7 +39,7 @@ def _sides(rows: Array, paired: bool) -> tuple[Array, Array] | None:
     x, y = np.hsplit(rows - rows.mean(axis=0), 2)
     x = _white(x)
     residuals = y - x @ np.linalg.lstsq(x, y)[0]
-    noisy = residuals.var(axis=0) > 1e-10 * y.var(axis=0)  # the rest is rounding
+    noisy = residuals.var(axis=0) > _ROUNDING * y.var(axis=0)
     return (x, _white(residuals[:, noisy])) if noisy.any() else None
 
 
@@ -100,5 +101,8 @@ def by_gaps(covariance: Array, filling: Array, paired: bool) -> float:
         return float(mean * np.sqrt(mean / (1 - min(share, _NO_INFORMATION))))
     n = len(covariance) // 2
     residual = np.hstack([-np.linalg.solve(covariance[:n, :n], covariance[:n, n:]).T, np.eye(n)])
-    of_noise = factor(*(residual @ matrix @ residual.T for matrix in (covariance, filling)))
+    noise, filled = (residual @ matrix @ residual.T for matrix in (covariance, filling))
+    noisy = np.flatnonzero(np.diag(noise) > _ROUNDING * np.diag(covariance)[n:])
+    cells = np.ix_(noisy, noisy)
+    of_noise = factor(noise[cells], filled[cells]) if len(noisy) else 1.0
     return factor(covariance[:n, :n], filling[:n, :n]) * of_noise

@@ -168,7 +168,7 @@ class Observations:
         paired: bool = False,
         labels: Iterable[Any] | None = None,
         shrinkage: Shrinkage = None,
-        fill_missing: bool = False,
+        fill_missing: bool | None = None,
         by: Hashable | None = None,
         node: Hashable | None = None,
         value: Hashable | None = None,
@@ -178,8 +178,8 @@ class Observations:
         With neither ``input_covs`` nor ``inputs``, these are outputs alone. The unseen inputs must
         then be uncorrelated across nodes, with variances whose ratios differ between processes.
 
-        DataFrames are cleaned as files are. Dates, text, units, totals and rows with a code such
-        as -9999 are left out, and a ``ReadingNote`` warning says so.
+        DataFrames are cleaned as files are. Dates, text, units and totals are left out, a code
+        such as -9999 is a missing cell, and a ``ReadingNote`` warning says so.
 
         Args:
             outputs: a list or dict with one (P_m, N) array or DataFrame for each process; a
@@ -190,21 +190,22 @@ class Observations:
                 enough. DataFrames are paired by their dates or their index, and rows with no
                 partner are left out.
             labels, shrinkage: as in ``from_covariances``.
-            fill_missing: take NaN as a cell missing at random. The covariances are then
-                maximum-likelihood estimates from all the cells that there are.
+            fill_missing: NaN is a cell missing at random, and the covariances are then
+                maximum-likelihood estimates from all the cells that there are. ``True`` does so
+                without a warning, and ``False`` refuses NaN.
             by: the column that names each row's process.
             node, value: the columns of a long table that name the node and hold its value, where
                 they are not plain.
 
         Raises:
-            InputError: for mismatched shapes or labels, NaN or infinity, a constant or
+            InputError: for mismatched shapes or labels, infinity, a constant, empty or
                 duplicated column, too few samples, or a single unpaired process.
         """
         if inputs is not None and input_covs is not None:
             raise InputError("Give either inputs (samples) or input_covs, and not both.")
         if paired and inputs is None:
             raise InputError("paired=True needs the input samples: pass them as inputs.")
-        settings = _settings(by, node, value)
+        settings = Cleaning(by, node, value, fill_missing=fill_missing)
         with settings.noting(None, stacklevel=2):
             if not any(isinstance(_tables.as_frame(t), pd.DataFrame) for t in (outputs, inputs)):
                 require_column([], by, "by", "the outputs")
@@ -212,7 +213,7 @@ class Observations:
             if inputs is not None:
                 sides = tidied(inputs, "the inputs", settings), sides[1]
             xs, ys, names = _tables.matched(*sides)
-            sources, nodes = _sampled(xs, ys, names, labels, paired, fill_missing, settings)
+            sources, nodes = _sampled(xs, ys, names, labels, paired, settings)
             return assemble(sources, nodes, names, shrinkage)
 
     @classmethod
@@ -247,7 +248,7 @@ class Observations:
                 infinity in a cell, a constant or duplicated column, or too few rows. A few
                 irregular times, or a clock change, give a ``ReadingNote`` warning.
         """
-        settings = replace(_settings(by, node, value), series=True)
+        settings = Cleaning(by, node, value, series=True)
         with settings.noting(None, stacklevel=2):
             runs, drivers, remarks = series_tables(table, inputs, time, settings)
             return series_observations(runs, drivers, labels, settings.note, remarks)
@@ -259,7 +260,6 @@ def _sampled(
     names: Labels,
     labels: Any,
     paired: bool,
-    gaps: bool,
     settings: Cleaning,
 ) -> tuple[list[Process], Labels]:
     """The processes and the nodes. Each of ``xs`` is samples, a covariance or ``None``."""
@@ -269,9 +269,9 @@ def _sampled(
 
     def rows(side: str, tables: list[Tidy]) -> list[Rows]:
         placed = {_where(side, name): t.table for name, t in zip(names, tables, strict=True)}
-        return side_rows(placed, nodes, gaps, settings)
+        return side_rows(placed, nodes, settings)
 
-    outputs = rows("outputs", ys)
+    outputs, gaps = rows("outputs", ys), settings.fills
     if paired:
         pairs = map(
             Pairs(xs, ys, settings).rows, range(len(names)), names, rows("inputs", xs), outputs
@@ -295,7 +295,7 @@ def series_observations(
     runs: Any, drivers: Any, labels: Any, warn: Callable[[str], None], remarks: Sequence[str] = ()
 ) -> Observations:
     """From tables of numbers, with any times as their index. ``warn`` hears of odd times."""
-    series, nodes, names = recording(runs, drivers, None, None, labels, warn)
+    series, nodes, names = recording(runs, drivers, labels, warn)
     series = replace(series, notes=(*remarks, *series.notes))
     covariances, counts = run_covariances(series, nodes), tuple(np.diff(series.runs).tolist())
     signals = map(Signal, covariances, counts)
@@ -323,6 +323,7 @@ def assemble(
     inputs, outputs = [], []
     for source, name in zip(sources, names, strict=True):
         x, y = source.input, source.output
+        _check_overlap(source, labels, name)
         if x is not None:
             amount, where = None if x.count is None else shrinkage, _where("inputs", name)
             inputs.append(checked_covariance(x.covariance, where, labels, x.count, amount))
@@ -338,6 +339,21 @@ def assemble(
         shrinkage=max(amount for _, amount in inputs + outputs),
         _sources=tuple(sources),
     )
+
+
+def _check_overlap(source: Process, labels: Labels, name: Any) -> None:
+    """Refuse gaps that leave a covariance with nothing to estimate it from."""
+    for record in (source.pairs, source.input and source.input.record, source.output.record):
+        if record and record.filling is not None and (unknown := np.isnan(record.filling)).any():
+            alone = np.diag(np.diag(unknown))
+            i, j = np.argwhere(alone if alone.any() else unknown)[0] % len(labels)
+            lack = f"the nodes {labels[i]!r} and {labels[j]!r} hardly ever have values in one row"
+            if i == j:
+                lack = f"the node {labels[i]!r} has hardly any values"
+            raise InputError(
+                f"In process {name!r}, {lack}, so the missing ones cannot be estimated. Leave out "
+                "a node (--ignore) or that process, or use complete rows alone (--drop-missing)."
+            )
 
 
 def require_observations(value: Any) -> Observations:
@@ -371,11 +387,6 @@ def _where(side: str, process: Any) -> str:
 
 def _input_covariances(tables: Any) -> tuple[list[Any], Labels | None] | None:
     return None if tables is None else _tables.covariance_tables(tables, "The inputs")
-
-
-def _settings(by: Any, node: Any, value: Any) -> Cleaning:
-    """Missing values pass the cleaning, and are judged later with those of arrays."""
-    return Cleaning(by, node, value, fill_missing=True)
 
 
 def _counts(signals: list[Signal]) -> tuple[int, ...] | None:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from digraphid.core import Array, InputError, Labels
 from digraphid.observations import _tables
-from digraphid.observations._codes import Codes
 from digraphid.observations._in_memory import Tidy
+from digraphid.observations._missing import Missing
 from digraphid.observations._record import Record, Recorder
 from digraphid.observations._wild import whitener
 from digraphid.observations.cleaning._keys import Identifier, Keys, matching_keys
@@ -35,16 +35,14 @@ class Rows:
         return recorder.record(lambda _, row: f"row {self.names[row]}")
 
 
-def side_rows(tables: dict[str, Any], nodes: Labels, gaps: bool, settings: Cleaning) -> list[Rows]:
-    """``tables`` are by where they stand. Without ``gaps``, NaN is only where a code was."""
-    arrays = [_tables.sample_array(table, nodes, where, gaps) for where, table in tables.items()]
-    codes, found = Codes(nodes, lambda: arrays), []
+def side_rows(tables: dict[str, Any], nodes: Labels, settings: Cleaning) -> list[Rows]:
+    """``tables`` are by where they stand."""
+    arrays = [_tables.sample_array(t, nodes, where, settings.gaps) for where, t in tables.items()]
+    missing, found = Missing(nodes, lambda: arrays, settings), []
     for values, (where, table) in zip(arrays, tables.items(), strict=True):
         names = getattr(table, "index", pd.RangeIndex(len(values)))
-        found.append(Rows(codes.blanked(values, partial(_row, names, where)), names))
-    remedy = " Those rows were left out; fill_missing=True keeps them." * (not gaps)
-    for sentence in codes.sentences():
-        settings.note(sentence + remedy)
+        found.append(Rows(missing.marked(values, partial(_row, names, where)), names))
+    missing.report("infer(..., missing_cells=False)")
     return found
 
 

@@ -1,7 +1,6 @@
 """Tables of rows in time order, as one checked recording."""
 
-import re
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +11,8 @@ from digraphid.core import Array, InputError, Labels, frozen, real_array
 from digraphid.observations import _tables
 from digraphid.observations._codes import blank_codes
 from digraphid.observations._covariances import checked_covariance
-from digraphid.observations._dates import CALENDAR, Times, as_times, from_calendar
+from digraphid.observations._dates import TIME_NAME, Times, as_times
 from digraphid.observations._times import in_order, on_grid, usual_step
-
-TIME_NAME = re.compile(
-    r"(t|time|date|datetime|timestamp|year|day|step|tick|frame)([ _(\[].*)?", re.I
-)
-RUN_NAME = re.compile(r"(subject|run|session|trial|participant|recording)([ _]?(id|no|nr))?", re.I)
 
 
 @dataclass(frozen=True)
@@ -55,22 +49,20 @@ class _Run:
 def recording(
     tables: Any,
     inputs: Any,
-    time: Hashable | None,
-    by: Hashable | None,
     labels: Iterable[Any] | None,
     warn: Callable[[str], None],
 ) -> tuple[Series, Labels, Labels]:
-    """The series, and the names of its nodes and of its runs. ``warn`` hears of odd times."""
+    """The series, and the names of its nodes and of its runs. ``warn`` hears of odd times.
+
+    Each run is an array, or a DataFrame of numbers with any times as its index.
+    """
     notes: list[str] = []
 
     def doubt(text: str) -> None:
         notes.append(text)
         warn(text)
 
-    if by is None and isinstance(tables, pd.DataFrame):
-        by = next((name for name in tables.columns if RUN_NAME.fullmatch(str(name))), None)
-        notes += [f"The column {by!r} names each row's run (by)."] * (by is not None)
-    runs, names = _runs(tables, time, by, "the series")
+    runs, names = _runs(tables, "the series")
     nodes = _tables.node_labels([run.table for run in runs], labels)
     places = ["the series"] if len(runs) == 1 else [f"run {name!r}" for name in names]
     blocks = [
@@ -79,7 +71,7 @@ def recording(
     ]
     drivers: Labels = ()
     if inputs is not None:
-        drivers, extra = _drivers(inputs, runs, names, time, by, doubt)
+        drivers, extra = _drivers(inputs, runs, names, doubt)
         blocks = [np.hstack(pair) for pair in zip(blocks, extra, strict=True)]
     ordered = []
     for k, (run, where) in enumerate(zip(runs, places, strict=True)):
@@ -140,31 +132,17 @@ def fewest_rows(width: int) -> int:
     return 2 * width + 12
 
 
-def _runs(tables: Any, time: Any, by: Any, what: str) -> tuple[list[_Run], Labels]:
-    if isinstance(tables, pd.api.typing.DataFrameGroupBy):
-        keys = tables.keys if isinstance(tables.keys, list) else [tables.keys]
-        keys = [key for key in keys if isinstance(key, Hashable)]
-        tables = {name: part.drop(columns=keys, errors="ignore") for name, part in tables}
+def _runs(tables: Any, what: str) -> tuple[list[_Run], Labels]:
     if isinstance(tables, list) and tables and not isinstance(tables[0], pd.DataFrame):
         tables = real_array(tables, what) if np.ndim(tables[0]) == 1 else tables  # a list of rows
-    if by is not None:
-        if isinstance(tables, pd.DataFrame) and by in tables.index.names:
-            tables = tables.reset_index(by)
-        _require_column(tables, by, "by", what)
-        if (unnamed := tables[by].isna().to_numpy()).any():
-            raise InputError(f"Data row {unnamed.argmax() + 1} of {what} names no run in {by!r}.")
-        groups = tables.groupby(by, sort=False, observed=True)
-        tables = {name: part.drop(columns=by) for name, part in groups}
     items, names = _tables.by_process(tables, what.capitalize())
     if not all(map(len, items)):
         raise InputError(f"A table of {what} has no rows.")
-    items = [_without_name(item) for item in items]
-    frames = [_with_time_as_index(item, time, what) for item in items]
-    dated = [frame for frame, timed in frames if timed]
+    dated = [item for item in items if _is_timed(item, what)]
     if not dated:
-        runs = [_Run(frame, None, _row_numbers(frame)) for frame, _ in frames]
+        runs = [_Run(item, None, _row_numbers(item)) for item in items]
         return runs, names or tuple(range(len(runs)))
-    if len(dated) < len(frames):
+    if len(dated) < len(items):
         raise InputError(f"Some runs of {what} have times and some have none. Give all or none.")
     times = as_times(dated[0].index.append([frame.index for frame in dated[1:]]))
     if times is None:
@@ -177,64 +155,20 @@ def _runs(tables: Any, time: Any, by: Any, what: str) -> tuple[list[_Run], Label
     return runs, names or tuple(range(len(runs)))
 
 
-def _without_name(table: Any) -> Any:
-    """A run's table without a column that only names the run."""
-    named = [name for name in getattr(table, "columns", ()) if RUN_NAME.fullmatch(str(name))]
-    constant = [name for name in named if table[name].nunique() == 1]
-    return table.drop(columns=constant) if constant else table
-
-
-def _require_column(table: Any, name: Any, argument: str, what: str) -> None:
+def _is_timed(table: Any, what: str) -> bool:
+    """Whether the index tells the time, or is named as if it did."""
     if not isinstance(table, pd.DataFrame):
-        raise InputError(f"{argument}= names a column, so {what} must be a DataFrame.")
-    if not isinstance(name, Hashable) or name not in table.columns:
-        some = ", ".join(map(repr, table.columns[:12]))
-        raise InputError(f"There is no column {name!r} ({argument}=) in {what}, only {some}.")
-
-
-def _with_time_as_index(table: Any, time: Any, what: str) -> tuple[Any, bool]:
-    """The table, and whether it has times: in the column ``time``, or where they plainly are."""
-    if time is not None:
-        if getattr(getattr(table, "index", None), "name", None) == time:
-            return table, True
-        _require_column(table, time, "time", what)
-        return table.set_index(time), True
-    if not isinstance(table, pd.DataFrame):
-        return table, False
-    if isinstance(table.index, pd.MultiIndex):
+        return False
+    index, named = table.index, bool(TIME_NAME.fullmatch(str(table.index.name).casefold()))
+    if isinstance(index, pd.MultiIndex):
         raise InputError(f"The index of {what} has several levels. Name the runs' one with by=.")
-    named = table.index.dtype.kind == "O" and TIME_NAME.fullmatch(str(table.index.name))
-    if named or _tells_time(table.index):  # if those cannot be read, the order is not known
-        return table, True
-    fields = [name for name in table.columns if str(name).lower() in CALENDAR]
-    if {"year", "month"} <= {str(name).lower() for name in fields}:
-        return table.drop(columns=fields).set_axis(from_calendar(table[fields])), True
-    found = [k for k in range(table.shape[1]) if _tells_time(table.iloc[:, k])]
-    if not found:
-        return table, False
-    index = pd.Index(table.iloc[:, found[0]])
-    if len(found) == 2 and all(table.iloc[:, k].dtype.kind == "O" for k in found):
-        day, hour = sorted(
-            (table.iloc[:, k].astype(str) for k in found), key=lambda c: ":" in c.iloc[0]
-        )
-        index = pd.Index(day + " " + hour) if ":" not in day.iloc[0] else index
-    rest = [k for k in range(table.shape[1]) if k not in found]
-    return table.iloc[:, rest].set_axis(index), True
-
-
-def _tells_time(column: Any) -> bool:
-    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
+    if index.dtype.kind in "mM" or isinstance(index, pd.PeriodIndex):
         return True
-    if column.dtype.kind in "iuf":
-        steps = np.diff(column.to_numpy(dtype=float, na_value=np.nan))
-        ordered = max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9 if len(steps) else False
-        named = TIME_NAME.fullmatch(str(column.name))
-        return bool(
-            ordered and (named or (isinstance(column, pd.Index) and column.dtype.kind == "f"))
-        )
-    head = pd.Index(column)[:50]
-    times = as_times(head) if column.dtype.kind == "O" else None
-    return times is not None and (times.dated or bool(TIME_NAME.fullmatch(str(column.name))))
+    if index.dtype.kind in "iuf":
+        steps = np.diff(index.to_numpy(dtype=float, na_value=np.nan))
+        ordered = len(steps) > 0 and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9
+        return bool(ordered and (named or index.dtype.kind == "f"))
+    return named or bool((times := as_times(index[:50])) and times.dated)
 
 
 def _row_numbers(table: Any) -> Array | None:
@@ -260,7 +194,7 @@ def _counted(run: _Run) -> tuple[Array, Array]:
 
 
 def _drivers(
-    inputs: Any, runs: list[_Run], names: Labels, time: Any, by: Any, warn: Callable[[str], None]
+    inputs: Any, runs: list[_Run], names: Labels, warn: Callable[[str], None]
 ) -> tuple[Labels, list[Array]]:
     """The drivers' names, and their values beside each run's rows: by time, or else by place."""
 
@@ -272,10 +206,7 @@ def _drivers(
     if isinstance(inputs, Mapping):
         inputs = {name: table(item) for name, item in inputs.items()}
     inputs = [table(item) for item in inputs] if isinstance(inputs, list) else table(inputs)
-    first = inputs[0] if isinstance(inputs, list) and inputs else inputs
-    columns = list(getattr(first, "columns", ()))
-    time, by = (name if name in columns else None for name in (time, by))
-    found, own = _runs(inputs, time, by, "the inputs")
+    found, own = _runs(inputs, "the inputs")
     if len(found) != len(runs):
         raise InputError(
             f"The series has {len(runs)} runs and the inputs have {len(found)}. Give the inputs of "

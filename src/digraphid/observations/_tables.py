@@ -171,7 +171,7 @@ def sample_array(table: Any, labels: Labels, where: str, gaps: bool = False) -> 
         row, column = np.argwhere(~np.isfinite(table))[0]
         raise InputError(
             f"NaN or infinity in {where}, at row {rows[row]}, node {labels[column]!r}. "
-            "Remove or fill such rows, or pass fill_missing=True if NaN marks a missing cell."
+            "Remove or fill such rows, or leave out fill_missing=False if NaN marks a missing cell."
         )
     return table
 

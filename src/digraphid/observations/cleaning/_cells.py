@@ -35,6 +35,7 @@ _GROUPED = {
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: about one, or about a thousand
 _OWED = re.compile(r"\(([\d.,][^()]*)\)|([\d.,][^-]*)-")  # negatives, as accountants write them
 _FOOTNOTE = re.compile(r"\(\d\d?\)")  # (1), (2), (3) more often number a table's columns
+_STRAY = re.compile(r"#DIV/0!|(?![-+]?(inf|infinity|∞)$)\D+", re.I)
 _MARKUP = re.compile(r"\*\*|`|</?(b|i|em|strong)>|&nbsp;|(?<=[^\W\d]{2})\.$")
 
 
@@ -44,6 +45,10 @@ class Numeral(str):
 
 class Unsaved(str):
     """The address of a formula that was saved without its value."""
+
+
+class Absent(str):
+    """Stands for a cell past the end of a line that is too short."""
 
 
 def trimmed(text: str) -> str:
@@ -103,6 +108,14 @@ def kind(cell: str) -> Kind:
     if plain.casefold() in _MISSING:
         return "missing"
     return "date" if looks_like_date(plain) else "text"
+
+
+def is_stray(cell: str) -> bool:
+    """Whether a cell among numbers only says that there is none, as ERR and #DIV/0! do.
+
+    One with a digit, such as <0.1 or 12 kg, has a value that would be lost.
+    """
+    return bool(_STRAY.fullmatch(cell)) and kind(cell) == "text"
 
 
 def usual_kind(cells: Iterable[str]) -> Kind:

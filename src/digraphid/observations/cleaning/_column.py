@@ -31,6 +31,7 @@ _NODE_NAME = re.compile(
     r"(node|station|sensor|site|location|region|zone|channel|variable|series|gauge|detector|meter"
     r"|device|ticker|symbol|gene|roi|name)([ _.]?(id|no|nr|code|name|number))?"
 )
+_REMARKS = re.compile(r"(.*[ _.])?(note|comment|remark|flag|annotation|description)s?")
 _QUANTITY = re.compile(r"[-+(]?[$€£¥] ?[-+]?[\d.,]+\)?|[-+]?[\d.,]+( ?[%$€£¥°].?| [^\d\s]{1,5})")
 _TRIED = 50  # cells, as dates
 
@@ -45,6 +46,7 @@ class Column:
         self.typed = cells.dtype.kind in "iuf"
         self.unnamed = bool(_UNNAMED.fullmatch(folded(label)))
         self.named_as_key = bool(_BOOKKEEPING.fullmatch(self.folded))
+        self.named_as_remarks = bool(_REMARKS.fullmatch(self.folded))
         self.named_as_node = bool(_NODE_NAME.fullmatch(self.folded))
 
     @cached_property

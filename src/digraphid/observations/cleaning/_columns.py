@@ -1,6 +1,5 @@
 """Which columns are nodes, which identify a row, and which are neither."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError
-from digraphid.observations._dates import CALENDAR, as_times
+from digraphid.observations._dates import CALENDAR, TIME_NAME, as_times
 from digraphid.observations.cleaning._asides import is_summary
 from digraphid.observations.cleaning._cells import NumberFormat, folded, shown
 from digraphid.observations.cleaning._column import Column, named, numbers_in
@@ -17,7 +16,6 @@ from digraphid.observations.cleaning._settings import Cleaning
 
 INDEX = ""  # the name, among identifiers, of a column that has none
 
-_CLOCK_NAME = re.compile(r"(t|time|date|datetime|timestamp|year|day|step|tick|frame)([ _(\[].*)?")
 _ROUNDING = 0.02  # of a total's spread: what rounding its terms may leave unexplained
 
 
@@ -129,6 +127,8 @@ class Survey:
 
     def _role(self, column: Column, square: bool) -> str:
         j = column.place
+        if column.named_as_remarks and column.usual == "missing":
+            return "text"
         if column.dated or (
             column.usual == "text" and self._settings.series and column.named_as_key
         ):
@@ -159,7 +159,7 @@ class Survey:
 
     def _counts(self, column: Column) -> bool:
         """Whether the numbers plainly count or time the rows."""
-        j, clock = column.place, bool(_CLOCK_NAME.fullmatch(column.folded))
+        j, clock = column.place, bool(TIME_NAME.fullmatch(column.folded))
         calendar = set(CALENDAR[:2]) <= {each.folded for each in self._columns}
         if calendar and column.folded in CALENDAR:
             return True
@@ -175,6 +175,8 @@ class Survey:
             return True
         parts = self._parts(j)
         steps = np.concatenate([np.diff(part) for part in parts])
+        if self._settings.series and column.folded == "step" and len(set(self._values[j])) == 2:
+            return False  # a driver that is switched on
         if _evenly_spaced(np.concatenate(parts)) or (
             len(steps) >= 4 and all(map(_evenly_spaced, parts))
         ):
@@ -190,7 +192,8 @@ class Survey:
         if self._grid.in_memory or not self._whole[j]:
             return "node"
         if self._settings.series:  # where counts are common, and drift
-            return "identifier" if column.named_as_key and column.folded.isalpha() else "node"
+            plain = column.named_as_key and column.folded.isalpha() and column.folded != "step"
+            return "identifier" if plain else "node"
         parts = self._parts(j)
         steps = np.concatenate([np.diff(part) for part in parts])
         distinct = sum(len(set(part)) for part in parts) >= 0.95 * sum(map(len, parts))

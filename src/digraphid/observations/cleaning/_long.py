@@ -145,19 +145,18 @@ class _Long:
         return codes.groupby(list(codes), sort=False).ngroup().to_numpy()
 
     def _check_gaps(self, matrix: Array, labels: list[Any], keys: list[int], first: Array) -> None:
-        allowed = self._settings.drop_missing or self._settings.fill_missing
         if not keys and np.isnan(matrix).sum() > np.isnan(self._values).sum():
             raise InputError(
                 f"{self._grid.where}: the nodes in {self._columns[self._node].name!r} have "
                 "different numbers of rows, and no column tells which rows form a sample. Add "
                 "one, or name it with --row-id."
             )
-        if not allowed and np.isnan(matrix).any():
+        if not self._settings.gaps and np.isnan(matrix).any():
             i, k = np.argwhere(np.isnan(matrix))[0]
             raise InputError(
                 f"{self._place(first[i])}: a value of {labels[k]!r} is missing for "
                 f"{self._named(keys, first[i])}. Fill it in, or drop every such sample with "
-                "--drop-missing, or have such values estimated with --fill-missing."
+                "--drop-missing."
             )
 
     def _wide(self, matrix: Array, labels: list[Any], keys: list[int], first: Array) -> FrameGrid:

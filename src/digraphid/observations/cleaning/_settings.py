@@ -13,14 +13,14 @@ from digraphid.core import InputError, ReadingNote
 class Cleaning:
     """The settings of one reading. Columns are named by their text."""
 
-    by: str | None = None
-    node: str | None = None
-    value: str | None = None
+    by: Any = None
+    node: Any = None
+    value: Any = None
     row_id: Sequence[str] = ()
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
     drop_missing: bool = False
-    fill_missing: bool = False
+    fill_missing: bool | None = None
     decimal: str | None = None
     series: bool = False  # the rows are in time order
     notes: dict[str, dict[str, None]] = field(default_factory=dict)
@@ -29,6 +29,16 @@ class Cleaning:
         names = self.by, self.node, self.value
         self.by, self.node, self.value = (None if name is None else str(name) for name in names)
         self.row_id, self.ignore, self.keep = map(_names, (self.row_id, self.ignore, self.keep))
+
+    @property
+    def fills(self) -> bool:
+        """Whether missing cells are estimated. They are, unless the user said otherwise."""
+        return not self.drop_missing if self.fill_missing is None else bool(self.fill_missing)
+
+    @property
+    def gaps(self) -> bool:
+        """Whether missing cells are let through, to be estimated or to have their rows dropped."""
+        return self.fills or self.drop_missing
 
     def note(self, text: str, where: str | None = None) -> None:
         """Record a sentence once, with every place that it applies to."""

@@ -8,7 +8,9 @@ import pandas as pd
 from digraphid.core import Array, InputError
 from digraphid.observations.cleaning._asides import HEADING, Asides
 from digraphid.observations.cleaning._cells import (
+    Absent,
     cell_text,
+    is_stray,
     kind,
     number_format,
     refuse_unsaved,
@@ -18,6 +20,9 @@ from digraphid.observations.cleaning._column import Column, blank, columns_of, n
 from digraphid.observations.cleaning._columns import Roles, Survey
 from digraphid.observations.cleaning._parts import Block, Grid, NoTable, Part
 from digraphid.observations.cleaning._settings import Cleaning, listed
+
+# Words may stand in this share of a column's cells, or in a few. More suggest a column of text.
+_STRAY_SHARE, _FEW = 0.2, 3
 
 
 class Cells:
@@ -109,7 +114,7 @@ class Table(Part):
         labels = tuple(self._columns[j].label for j in roles.nodes)
         self.labels = labels if self._grid.header else None
         self.identifiers = {key: self.names[j] for key, j in roles.identifiers.items()}
-        self.gaps = not square and (self._settings.drop_missing or self._settings.fill_missing)
+        self.gaps = not square and self._settings.gaps
 
     def column(self, identifier: str) -> Column:
         return self._columns[self._roles.identifiers[identifier]]
@@ -122,20 +127,26 @@ class Table(Part):
                 f"No time could be read in {names}, so the top row was taken as the earliest."
             )
 
+    def note_unused(self, identifiers: list[str]) -> None:
+        """Say that these columns of a series are neither its time nor its nodes."""
+        if names := [self.identifiers[key] for key in identifiers if key]:
+            way = "rename any that is" if self._grid.in_memory else "--keep"
+            self._settings.note(f"these are no nodes: {listed(names)} ({way}).", self.where)
+
     def blocks(self, identifiers: Sequence[str] = ()) -> Iterator[Block]:
         keyed, process = [self._roles.identifiers[key] for key in identifiers], self._roles.process
         used = keyed if process is None else [process, *keyed]
         for piece in self._cells.pieces(self._roles.nodes, used):
+            values = self._numbers(piece)
             if process is not None and (unnamed := blank(piece[process])).any():
-                if self._square or not self._settings.drop_missing:
-                    raise self._gap(piece.index[unnamed.argmax()], process, "")
-                for row in piece.index[unnamed]:
-                    where = f"{self.where} {self._grid.row(row)}"
-                    self._settings.note("any row that names no process was left out.", where)
-                piece = piece[~unnamed]
+                if (lost := unnamed & ~np.isnan(values).all(axis=1)).any():
+                    if self._square or not self._settings.drop_missing:
+                        raise self._gap(piece.index[lost.argmax()], process, "")
+                    self._note_rows("any row that names no process was left out.", piece[lost])
+                piece, values = piece[~unnamed], values[~unnamed]
             if len(piece):
                 yield Block(
-                    self._numbers(piece),
+                    values,
                     piece.index.to_numpy(),
                     None if process is None else piece[process].to_numpy(dtype=object),
                     piece[keyed].set_axis(list(identifiers), axis=1) if keyed else None,
@@ -146,6 +157,9 @@ class Table(Part):
         values = np.empty((len(piece), len(nodes)), order="F")
         for k, j in enumerate(nodes):
             values[:, k] = numbers_in(piece[j], self._cells.format)
+        if self.gaps:
+            self._blank_strays(piece, values)
+            self._mind_short_rows(piece, values)
         wrong = np.isinf(values) if self.gaps else ~np.isfinite(values)
         if self._grid.in_memory:
             wrong[:, [piece[j].dtype != object for j in nodes]] = False
@@ -155,10 +169,44 @@ class Table(Part):
             raise fault(piece.index[i], nodes[k], cell_text(piece[nodes[k]].iat[i]))
         return values
 
+    def _blank_strays(self, piece: pd.DataFrame, values: Array) -> None:
+        """Take a few words among the numbers as missing values."""
+        unread, nodes = np.isinf(values), self._roles.nodes
+        few = unread.sum(axis=0) <= max(_STRAY_SHARE * max(len(piece), len(self._grid.head)), _FEW)
+        for i in np.flatnonzero(unread.any(axis=1)):
+            words = {k: cell_text(piece[nodes[k]].iat[i]) for k in np.flatnonzero(unread[i])}
+            if len(set(words.values())) > 1 and not np.isfinite(values[i]).any():
+                continue  # the header of another table, whose columns may be others
+            for k, word in words.items():
+                if few[k] and is_stray(word):
+                    values[i, k] = np.nan
+                    text = f"{shown(word)} was taken as a missing value."
+                    self._settings.note(text, self._cell(piece.index[i], nodes[k], ""))
+
+    def _mind_short_rows(self, piece: pd.DataFrame, values: Array) -> None:
+        last = piece.iloc[:, -1]
+        if last.dtype != object or not (gappy := np.isnan(values).any(axis=1)).any():
+            return
+        short = gappy & np.array([isinstance(cell, Absent) for cell in last])
+        asked = self._settings.drop_missing or self._settings.fill_missing
+        if short[-1] and short.sum() == 1 and np.isfinite(values[-1]).any() and not asked:
+            raise InputError(
+                f"{self.where}, {self._grid.row(piece.index[-1])}: the last cells are missing, so "
+                "the file may be cut short. Save it again, or drop that row with --drop-missing."
+            )
+        text = "was taken to lack its last ones"
+        if self._grid.delimiter == " ":
+            values[short], text = np.nan, "was left out, as spaces do not show which it lacks"
+        self._note_rows(f"any row with too few cells {text}.", piece[short])
+
+    def _note_rows(self, text: str, rows: pd.DataFrame) -> None:
+        for row in rows.index:
+            self._settings.note(text, f"{self.where} {self._grid.row(row)}")
+
     def _not_a_number(self, row: int, j: int, cell: str) -> InputError:
         remedy = f"leave the column out with --ignore {self.names[j]!r}"
-        if self._grid.in_memory:
-            remedy = "drop the column"
+        if self._grid.in_memory or self.width == 1:
+            remedy = "leave the cell empty"
         elif kind(cell) == "number":
             taken = self._cells.format.decimal
             remedy = f"set the decimal mark, taken as {taken!r}, with --decimal"
@@ -169,16 +217,12 @@ class Table(Part):
         )
 
     def _gap(self, row: int, j: int, cell: str) -> InputError:
-        remedy = ""
-        if not self._square and not self._grid.in_memory:
-            remedy = ", or drop every such row with --drop-missing"
-            if j != self._roles.process:
-                remedy += ", or have such values estimated with --fill-missing"
-                remedy += f", or leave the column out with --ignore {self.names[j]!r}"
+        droppable = not self._square and not self._grid.in_memory
+        remedy = ", or drop every such row with --drop-missing" * droppable
         found = f" ({cell!r})" if cell else ""
         return InputError(f"{self._cell(row, j)}: a value is missing{found}. Fill it in{remedy}.")
 
-    def _cell(self, row: int, j: int) -> str:
+    def _cell(self, row: int, j: int, comma: str = ",") -> str:
         column = self._columns[j]
         name = f"column {column.name!r}" if str(column.label) else column.name
-        return f"{self.where}, {self._grid.row(row)}, {name}"
+        return f"{comma} ".join([self.where, self._grid.row(row), name])
