@@ -10,7 +10,7 @@ import digraphid as dg
 from validation import runner
 from validation.outputs_alone import sparse_shift
 
-RIGHT = ["delayed", "every second step", "continuous", "within a row", "independent"]
+RIGHT = ["delayed", "every second step", "continuous", "within a row", "feedback", "independent"]
 WRONG = ["sensor noise", "hidden cause", "saturating"]  # delayed edges, and a fault of the model
 BURST_ROWS, LARGEST_RADIUS = 20, 0.95
 
@@ -36,7 +36,10 @@ def simulate(kind: str, n_nodes: int, n_rows: int, seed: int) -> tuple[np.ndarra
         root = np.linalg.cholesky(steady - transition @ steady @ transition.T)
         return evolved(transition, shocks @ root.T), shift
     shocks *= spreads
-    if kind == "within a row":
+    if kind == "within a row":  # with no loop: each edge follows a random order of the nodes
+        ranks = rng.permutation(n_nodes)
+        shift = np.maximum(shift, shift.T) * (ranks[:, None] > ranks)
+    if kind in ("within a row", "feedback"):
         bursts = np.exp(rng.normal(0, 0.5, (n_rows // BURST_ROWS + 1, n_nodes)))
         sources = evolved(own, shocks * np.repeat(bursts, BURST_ROWS, axis=0)[:n_rows])
         return np.linalg.solve(np.eye(n_nodes) - 0.8 * shift, sources.T).T, shift

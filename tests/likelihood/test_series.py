@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import digraphid as dg
-from digraphid.likelihood.series._slow import repeated
+from digraphid.likelihood.series._steps import SlowFit, repeated, slopes
 from validation.series import evolved, simulate
 
 ROWS, SHIFT = simulate("delayed", 6, 4000, 1)
@@ -28,7 +28,7 @@ def noise(rows, nodes, seed=0):
         ("delayed", 1, 1),
         ("every second step", 2, 1),
         ("continuous", 256, 1),
-        ("within a row", 1, 0),
+        ("feedback", 1, 0),
     ],
 )
 @pytest.mark.slow
@@ -200,13 +200,16 @@ def test_the_bootstrap_resamples_blocks_and_time_can_run_out():
         assert infer(ROWS, time_limit=1e-6).diagnostics.verdict == "ambiguous"
 
 
-@pytest.mark.parametrize("times", [2, 5])
+@pytest.mark.parametrize("times", [2, 5, 17, 256])
 def test_the_derivatives_of_repeated_steps(times):
-    a, d, da, dd = noise(12, 3).reshape(4, 3, 3) / 2
-    d, dd = d @ d.T, dd + dd.T
-    (transition, total), slopes = repeated((a, d), (da[None], dd[None]), times)
+    rates, left, right, change = noise(12, 3).reshape(4, 3, 3)
+    fit = SlowFit(times, rates - np.eye(3), np.array([0.0, 1, -1]), np.ones((3, 3), bool))
+    (a, d), (transition, total) = fit.step, repeated(fit.step, times)
     powers = [np.linalg.matrix_power(a, m) for m in range(times + 1)]
     np.testing.assert_allclose(transition, powers.pop())
     np.testing.assert_allclose(total, sum(p @ d @ p.T for p in powers))
-    moved = np.array(repeated((a + 1e-7 * da, d + 1e-7 * dd), None, times)[0])
-    np.testing.assert_allclose(np.vstack(slopes), (moved - [transition, total]) / 1e-7, atol=1e-4)
+    moved = SlowFit(times, fit.rates + 1e-7 * change, fit.noises + 1e-7 * change[0], fit.free)
+    first, second = (np.array(repeated(moved.step, times)) - [transition, total]) / 1e-7
+    found = np.r_[change.ravel(), change[0]] @ np.hstack(slopes(fit, left, right))
+    wanted = np.ravel([left @ first @ right, left @ second @ left.T])
+    np.testing.assert_allclose(found, wanted, atol=1e-4 * np.abs(wanted).max())

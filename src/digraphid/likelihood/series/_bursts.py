@@ -45,9 +45,7 @@ class Bursts:
         """
         energy, freedom, sizes = np.add.reduceat(squares, self.starts), self.freedom, self.sizes
         level = np.log(energy / sizes).mean() if scale is None else np.log(scale)
-        for _ in range(
-            1 if scale else _SCALE_STEPS
-        ):  # Newton's method, on a convex function of the logarithm
+        for _ in range(1 if scale else _SCALE_STEPS):  # Newton's method: it is convex in the level
             share = energy / (energy + freedom * np.exp(level))
             pull = (freedom + sizes) * share
             level += np.clip((pull.sum() - len(squares)) / (pull @ (1 - share)), -1, 1)
@@ -70,22 +68,23 @@ def least_deviance(squares: Array, bursts: Bursts | None) -> float:
     return float(min([steady, *(b.weigh(squares)[0].sum() + b.constant for b in others)]))
 
 
-def likeliest_bursts(
-    squares: Array, rows: Array, window: int | None, needed: bool
-) -> Bursts | None:
-    """The windows that best explain N x T squared residuals.
+def are_evident(squares: Array, rows: Array) -> bool:
+    """Whether N x T squared residuals come in bursts, at one node or over all."""
+    steady = len(rows) * (np.log(squares.mean(axis=1)) + 1)
+    mild = (Bursts.over(rows, size, _MILD) for size in (_WINDOWS[0], _WINDOWS[-1]))
+    gains = (steady - _deviances(squares, bursts) for bursts in mild)
+    return any(max(gain.sum(), gain.max()) > _WORTHWHILE for gain in gains)
 
-    ``None`` if steady variances do as well, unless bursts are ``needed`` to orient edges.
-    """
+
+def likeliest_bursts(
+    squares: Array, rows: Array, window: int | None, wanted: bool
+) -> Bursts | None:
+    """The windows that best explain N x T squared residuals, if any are given or ``wanted``."""
     if window is not None:
         return Bursts.over(rows, window) if window else None
+    options = [Bursts.over(rows, size) for size in _WINDOWS if wanted]
+    return min(options, key=lambda bursts: _deviances(squares, bursts).sum(), default=None)
 
-    def deviance(bursts: Bursts) -> float:
-        return sum(bursts.weigh(node)[0].sum() for node in squares) + len(squares) * bursts.constant
 
-    if not needed:
-        steady = len(rows) * (np.log(squares.mean(axis=1)) + 1).sum()
-        mild = (Bursts.over(rows, size, _MILD) for size in (_WINDOWS[0], _WINDOWS[-1]))
-        if min(map(deviance, mild)) > steady - _WORTHWHILE:
-            return None
-    return min((Bursts.over(rows, size) for size in _WINDOWS), key=deviance)
+def _deviances(squares: Array, bursts: Bursts) -> Array:
+    return np.array([bursts.weigh(node)[0].sum() for node in squares]) + bursts.constant

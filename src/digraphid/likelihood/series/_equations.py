@@ -22,6 +22,7 @@ Group = tuple[tuple[int, Parents], ...]  # one node with its parents, or all the
 _STEPS, _LOOP_STEPS = 12, 60
 LARGE_LOOP = 16  # nodes
 _PATIENCE = 8  # a loop is given up if so many more sweeps like the last would not reach its goal
+_KEPT_CELLS = 250_000  # of a node's columns: a loop of a hundred such holds 200 MB
 _SETTLED = 0.5  # a fall in deviance, in one step, that no decision depends on
 
 
@@ -79,6 +80,14 @@ class Equations:
         elif group not in self._fitted or (start and goal > self._missed.get(group, np.inf)):
             self._fitted[group] = self._loop(group, start or {}, goal)
         return self._fitted[group]
+
+    def stated(self, node: int, parents: Parents, coefficients: Array) -> Equation:
+        """The equation that has these coefficients, which are given for all the columns."""
+        columns = self.columns(node, parents)
+        own, table = coefficients[columns] / coefficients[node], self.design.columns(columns)
+        costs, precisions = self.row_costs(Equation(columns, own, np.empty(0), np.nan))
+        information = (table * precisions) @ table.T / len(costs)
+        return Equation(columns, own, information, float(costs.mean()))
 
     def nudged(self, loop: Group, start: Mapping[int, Equation]) -> float:
         """A quick bound on a loop's cost: two sweeps of the nodes at either end of a change."""
@@ -195,8 +204,13 @@ class _Reweighted:
         self._scale: float | None = None
         moments = design.moments if self._bursts is None else design.calm_moments
         self._information = moments[np.ix_(columns, columns)]
-        if self._bursts is not None:
-            self._table = design.columns(columns)
+        self._design = design
+        small = self._bursts is not None and len(columns) * len(design) <= _KEPT_CELLS
+        self._kept = design.columns(columns) if small else None
+
+    @property
+    def _table(self) -> Array:
+        return self._design.columns(self.columns) if self._kept is None else self._kept
 
     def resume(self, earlier: Equation) -> Array:
         """Start from the coefficients that an earlier equation has for these columns."""
@@ -210,9 +224,10 @@ class _Reweighted:
     def step(self, cofactors: Array) -> float:
         """Lower the cost less 2 log|cofactors @ coefficients|, and return the cost."""
         information = self._information
+        table = np.empty(0) if self._bursts is None else self._table
         if self._bursts is not None and self._precisions is not None:
-            weighted = self._table * np.repeat(self._precisions, self._bursts.sizes)
-            information = weighted @ self._table.T / weighted.shape[1]
+            weighted = table * np.repeat(self._precisions, self._bursts.sizes)
+            information = weighted @ table.T / weighted.shape[1]
             information.flat[:: len(information) + 1] += RIDGE * information[0, 0]
         coefficients = np.linalg.solve(information, cofactors)
         coefficients /= coefficients[0]
@@ -220,7 +235,7 @@ class _Reweighted:
         if self._bursts is None:
             cost = np.log(variance)
         else:
-            squares = (coefficients @ self._table) ** 2 + self._floor
+            squares = (coefficients @ table) ** 2 + self._floor
             deviances, self._precisions, self._scale = self._bursts.weigh(squares, self._scale)
             cost = deviances.sum() / len(squares)
         self.equation = Equation(self.columns, coefficients, information / variance, float(cost))

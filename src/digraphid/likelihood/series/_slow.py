@@ -1,12 +1,7 @@
-"""Slow sampling of fast dynamics: z <- A z + x takes several steps from one row to the next.
-
-The rows then follow y_t = A^k y_(t-1) + e_t with Var(e) = the sum of A^m D A^m' for m < k, a
-polynomial filter whose shortcuts are no edges. As k grows it becomes an Ornstein-Uhlenbeck process.
-The unknowns are the rates k (A - I) and log(k D), which change little with k.
-"""
+"""Fitting sparse dynamics that are faster than the rows, as ``_steps`` states them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
@@ -18,65 +13,15 @@ from digraphid.likelihood.series._design import Design, given
 from digraphid.likelihood.series._graphs import Allowed
 from digraphid.likelihood.series._prepared import BLOCKS
 from digraphid.likelihood.series._result import Leftover
+from digraphid.likelihood.series._steps import CONTINUOUS, SlowFit, Step, repeated, slopes
+from digraphid.likelihood.series._wald import pruned, resampled
 
-CONTINUOUS = 256  # steps that a million rows cannot tell from infinitely many
 _LADDER = (2, 3, 4, 5, 8, 16, 32, CONTINUOUS)
 _CANDIDATES = 5  # edges a node that a fit starts with, or all of them up to
 _ALL = 240
 _ITERATIONS, _ROUNDS, _RESTARTS = 40, 4, 12
 _HOPELESS = 0.25  # the share of all dependence that may still be unexplained when a fit slows down
-
 _PROMISING = 0.1  # and the share under which other starts are worth trying
-
-Step = tuple[Array, Array]  # a transition and its noise, or stacks of their derivatives
-
-
-@dataclass(frozen=True)
-class SlowFit:
-    """``deviance`` is against a free first-order autoregression. ``covariance`` is of the rates
-    in ``free``, row by row, and then of the noises.
-    """
-
-    steps: int
-    rates: Array
-    noises: Array
-    free: Array
-    deviance: float = np.inf
-    covariance: Array | None = None
-
-    @property
-    def edges(self) -> Array:
-        return self.free & ~np.eye(len(self.free), dtype=bool)
-
-    @property
-    def errors(self) -> Array:
-        assert self.covariance is not None
-        errors = np.zeros_like(self.rates)
-        errors[self.free] = np.sqrt(np.abs(np.diag(self.covariance)[: self.free.sum()]))
-        return errors
-
-    @property
-    def step(self) -> Step:
-        one = np.eye(len(self.rates)) + self.rates / self.steps
-        return one, np.diag(np.exp(self.noises) / self.steps)
-
-
-def repeated(step: Step, slopes: Step | None, times: int) -> tuple[Step, Step | None]:
-    """The transition and noise of so many steps, and their derivatives, by repeated squaring."""
-    if times == 1:
-        return step, slopes
-    if times % 2:
-        (a, u), first = repeated(step, slopes, times - 1)
-        (b, v), second = step, slopes
-    else:
-        (a, u), first = (b, v), second = repeated(step, slopes, times // 2)
-    both = b @ a, v + b @ u @ b.T
-    if first is None or second is None:
-        return both, None
-    a, b, carried = (matrix.astype(np.float32) for matrix in (a, b, u @ b.T))
-    half = second[0] @ carried
-    noise = second[1] + half + half.transpose(0, 2, 1) + b @ first[1] @ b.T
-    return both, (second[0] @ a + b @ first[0], noise)
 
 
 def _information(first: Array, second: Array) -> Array:
@@ -127,7 +72,7 @@ class SlowSampling:
         """
         wide = replace(fit, free=fit.free | (fit.free.T & self._open))
         first, second = self._slopes(wide)
-        (transition, _), whitener = repeated(fit.step, None, fit.steps)[0], self._residuals(fit)[1]
+        (transition, _), whitener = repeated(fit.step, fit.steps), self._residuals(fit)[1]
         n, scores = len(transition), []
         errors, past = np.hstack([whitener, -whitener @ transition]), np.linalg.inv(self._root)
         for rows in np.array_split(design.rows, BLOCKS):
@@ -136,10 +81,9 @@ class SlowSampling:
             both = _pairs(design.on(rows))
             missed, excess = errors @ both[:, n:] @ past.T, errors @ both @ errors.T - self._eye
             scores.append(first @ missed.ravel() + second @ excess.ravel() / 2)
-        counts = self._rng.multinomial(BLOCKS, np.full(BLOCKS, 1 / BLOCKS), RESAMPLES)
         inverse, k = np.linalg.inv(_information(first, second)), wide.free.sum()
         rates = np.zeros((RESAMPLES, n, n))
-        rates[:, wide.free] = fit.rates[wide.free] + (counts @ scores / BLOCKS @ inverse)[:, :k]
+        rates[:, wide.free] = fit.rates[wide.free] + (resampled(scores, self._rng) @ inverse)[:, :k]
         variances = replace(wide, covariance=inverse / self.rows).errors ** 2
         worth = (rates * np.sign(fit.rates)).clip(0) ** 2
         opposite = np.where(fit.edges, 0, self._bounded(rates) ** 2 / variances).transpose(0, 2, 1)
@@ -211,7 +155,7 @@ class SlowSampling:
 
     def _residuals(self, fit: SlowFit) -> tuple[float, Array, Array, Array]:
         """The deviance, a whitener of the noise, and what is missed of transition and noise."""
-        (transition, noise), _ = repeated(fit.step, None, fit.steps)
+        transition, noise = repeated(fit.step, fit.steps)
         whitener = np.linalg.inv(np.linalg.cholesky(noise))
         missed = whitener @ (self.transition - transition) @ self._root
         seen = whitener @ self.noise @ whitener.T + missed @ missed.T
@@ -233,17 +177,7 @@ class SlowSampling:
 
     def _slopes(self, fit: SlowFit) -> Step:
         """The derivatives of the whitened transition and noise, a row for each unknown."""
-        n, (targets, sources) = len(fit.rates), np.nonzero(fit.free)
-        k, nodes, whitener = len(targets), np.arange(n), self._residuals(fit)[1]
-        slopes = np.zeros((2, k + n, n, n), np.float32)
-        slopes[0, np.arange(k), targets, sources] = 1 / fit.steps
-        slopes[1, k + nodes, nodes, nodes] = np.exp(fit.noises) / fit.steps
-        _, total = repeated(fit.step, (slopes[0], slopes[1]), fit.steps)
-        assert total is not None
-        left, right = whitener.astype(np.float32), self._root.astype(np.float32)
-        first = (left @ total[0] @ right).reshape(k + n, -1)
-        second = (left @ total[1] @ left.T).reshape(k + n, -1)
-        return first, second
+        return slopes(fit, self._residuals(fit)[1], self._root)
 
     def _fitted(self, fit: SlowFit, may_give_up: bool = False) -> SlowFit:
         fit, damping = replace(fit, deviance=self._deviance(fit)), 1e-3
@@ -297,19 +231,8 @@ class SlowSampling:
 
     def _pruned(self, fit: SlowFit) -> SlowFit:
         assert fit.covariance is not None
-        k = fit.free.sum()
-        covariance, rates = fit.covariance[:k, :k].copy(), fit.rates[fit.free]
-        optional, alive = (fit.edges & ~self.allowed.required)[fit.free], np.ones(k, bool)
-        at_bound = list(np.flatnonzero(optional & (rates == 0)))
-        while (optional & alive).any():
-            wald = np.where(optional & alive, rates**2 / np.diag(covariance).clip(1e-300), np.inf)
-            weakest = at_bound.pop() if at_bound else wald.argmin()
-            if wald[weakest] > self.price:
-                break
-            column = covariance[weakest] / covariance[weakest, weakest]
-            rates = rates - column * rates[weakest]
-            covariance -= np.outer(column, covariance[weakest])
-            alive[weakest] = False
+        k, optional = fit.free.sum(), (fit.edges & ~self.allowed.required)[fit.free]
+        rates, alive = pruned(fit.rates[fit.free], fit.covariance[:k, :k], self.price * optional)
         free, placed = np.zeros_like(fit.free), np.zeros_like(fit.rates)
-        free[fit.free], placed[fit.free] = alive, rates * alive
+        free[fit.free], placed[fit.free] = alive, rates
         return replace(fit, rates=self._bounded(placed), free=free)
