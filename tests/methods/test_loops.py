@@ -24,6 +24,14 @@ def test_mean_f_without_tuning(method, target):
     assert np.mean(scores) >= target
 
 
+def test_the_closed_loop_converges_on_a_dense_block_model():
+    shift = dg.simulation.block_model(30, 3, 0.7, 0.12, seed=0)
+    truth = dg.simulation.experiment(30, 4, 10**6, shift=shift, filter="H3")
+    graph = infer(truth.observations, "closed-loop")
+    assert graph.status is dg.Status.CONVERGED
+    assert dg.simulation.f_score(graph, shift) == 1
+
+
 @each_loop
 def test_exact_covariances_give_the_graph(method):
     graph = infer(dg.simulation.observe(TRUTH.filter, TRUTH.observations.input_covs), method)

@@ -8,7 +8,7 @@ import numpy as np
 from digraphid.core import Array
 from digraphid.fast._loop import Iterate
 from digraphid.fast._rotations import Rotations, skew
-from digraphid.fast._stiffness import MOST_NODES, Diagonal, Eliminated, Factor, Stiffness
+from digraphid.fast._stiffness import MOST_NODES, Diagonal, Eliminated, Factor, Stiffness, is_near
 from digraphid.fast._trust import EPS, Operator, Step, dot, judge, newton_step, norm, ways_down
 from digraphid.model import FilterProblem
 
@@ -67,9 +67,9 @@ class _Point:
 
     @cached_property
     def _stiffness(self) -> Stiffness:
-        if len(self.mean) > MOST_NODES:
-            return Diagonal(self.rotations, 1.0, self.resistance)
         objective = self.misfit**2 / 2
+        if len(self.mean) > MOST_NODES or not is_near(self._shares, self.mean, objective):
+            return Diagonal(self.rotations, 1.0, self.resistance)
         return Eliminated(self.rotations, self._shares, self.mean, objective, self._factor)
 
     def _precondition(self, gradient: Array) -> Array:

@@ -18,7 +18,7 @@ from digraphid.fast._gap import Penalised, Point, penalised
 from digraphid.fast._loop import Iterate
 from digraphid.fast._penalised import settle
 from digraphid.fast._rotations import Pinned, Rotations, skew
-from digraphid.fast._stiffness import MOST_NODES, Diagonal, Eliminated, Factor, Stiffness
+from digraphid.fast._stiffness import MOST_NODES, Diagonal, Eliminated, Factor, Stiffness, is_near
 from digraphid.fast._trust import EPS, Operator, Step, dot, judge, newton_step, norm, ways_down
 from digraphid.model import Projector
 
@@ -186,8 +186,8 @@ class _State:
     @cached_property
     def _stiffness(self) -> Stiffness:
         """Where S follows H, commutation hardly holds H. Where S cannot, it adds its own term."""
-        turning = not isinstance(self.rotations, Pinned)
-        if turning and self._in_shift is not None and len(self.shift) <= MOST_NODES:
+        small = len(self.shift) <= MOST_NODES and not isinstance(self.rotations, Pinned)
+        if small and self._in_shift is not None and is_near(self._lam, self.filter, self.objective):
             return Eliminated(self.rotations, self._lam, self.filter, self.objective, self._factor)
         return Diagonal(self.rotations, self._lam.sum() + self._mu * self._spread**2, self._lam)
 

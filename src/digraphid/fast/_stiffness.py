@@ -17,10 +17,16 @@ from digraphid.model import cholesky
 
 MOST_NODES = 50  # at which the factor takes 50 MB
 DRAG = 3.0  # a turn of a radian, or a change in H of its own size, counts as this many objectives
+NEAR = 0.01  # of the misfit that H = 0 would have, doubled
 RIDGE = 1e-13  # of the stiffest direction: the rounding of the factorised matrix
 CORRECTIONS = 4  # of one step; they converge linearly, and more seldom buy a longer step
 NEGLIGIBLE = 0.02  # of a step's promise: a drift that costs less is not corrected again
 NODES_SQUARED_PER_PRODUCT = 50  # a factor costs about N^2 / 50 preconditioned products
+
+
+def is_near(lam: Array, filter: Array, objective: float) -> bool:
+    """Whether a point is in the valley. Far from it, ``Diagonal`` steps descend much faster."""
+    return bool(objective <= NEAR * lam.sum() * norm(filter) ** 2)
 
 
 class Stiffness(ABC):
