@@ -15,13 +15,12 @@ from digraphid.observations._missing import Missing
 from digraphid.observations._moments import KEPT_ROWS, sample_covariance
 from digraphid.observations._observations import (
     Observations,
-    Process,
-    Signal,
     assemble,
     require_inputs,
     require_observations,
     series_observations,
 )
+from digraphid.observations._processes import Process, Signal
 from digraphid.observations._record import Recorder
 from digraphid.observations._screening import ROW_OPTIONS, Screening, screened
 from digraphid.observations._series import Series, fewest_rows

@@ -7,7 +7,8 @@ import numpy as np
 
 from digraphid.core import Array, symmetric_power
 from digraphid.observations._moments import sample_covariance
-from digraphid.observations._observations import Observations, Process, Signal, assemble
+from digraphid.observations._observations import Observations, assemble
+from digraphid.observations._processes import Process, Signal
 from digraphid.observations._series import Series
 
 

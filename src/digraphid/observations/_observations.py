@@ -11,48 +11,19 @@ from digraphid.core import Array, InputError, Labels, frozen
 from digraphid.observations import _tables
 from digraphid.observations._covariances import Shrinkage, checked_covariance
 from digraphid.observations._in_memory import (
-    Tidy,
-    check_nodes,
     require_column,
     series_tables,
     tidied,
 )
-from digraphid.observations._record import Record
-from digraphid.observations._samples import Pairs, Rows, side_rows
+from digraphid.observations._processes import (
+    Process,
+    Signal,
+    check_overlap,
+    sampled_processes,
+    side_name,
+)
 from digraphid.observations._series import Series, recording, run_covariances
 from digraphid.observations.cleaning._settings import Cleaning
-
-
-@dataclass(frozen=True)
-class Signal:
-    """The input or the output of one process: a covariance, and what it was estimated from."""
-
-    covariance: Array
-    count: int | None = None
-    rows: Array | None = None  # centred, and at most KEPT_ROWS of them
-    record: Record | None = None  # of the table that they came from, unless it held pairs
-
-    @classmethod
-    def of(cls, record: Record) -> "Signal":
-        return cls(record.covariance, record.count, record.rows, record)
-
-
-@dataclass(frozen=True)
-class Process:
-    """One process. ``input`` is ``None`` if unseen, and ``cross`` is E[y x'] of paired samples."""
-
-    input: Signal | None
-    output: Signal
-    cross: Array | None = None
-    pairs: Record | None = None
-
-    @classmethod
-    def of_pairs(cls, pairs: Record) -> "Process":
-        """From the record of rows [x, y]."""
-        n = len(pairs.covariance) // 2
-        x, y = slice(n), slice(n, None)
-        sides = (Signal(pairs.covariance[s, s], pairs.count, pairs.rows[:, s]) for s in (x, y))
-        return cls(next(sides), next(sides), pairs.covariance[y, x], pairs)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,11 +121,13 @@ class Observations:
         y_counts = _tables.sample_counts(n_samples, names, "n_samples")
         sources = []
         for m, name in enumerate(names):
-            y = _tables.covariance_array(ys[m], nodes, _where("outputs", name))
+            y = _tables.covariance_array(ys[m], nodes, side_name("outputs", name))
             x_count, y_count = (None if c is None else c[m] for c in (x_counts, y_counts))
             x = None
             if input_covs is not None:
-                x = Signal(_tables.covariance_array(xs[m], nodes, _where("inputs", name)), x_count)
+                x = Signal(
+                    _tables.covariance_array(xs[m], nodes, side_name("inputs", name)), x_count
+                )
             sources.append(Process(x, Signal(y, y_count)))
         return assemble(sources, nodes, names, shrinkage)
 
@@ -213,7 +186,7 @@ class Observations:
             if inputs is not None:
                 sides = tidied(inputs, "the inputs", settings), sides[1]
             xs, ys, names = _tables.matched(*sides)
-            sources, nodes = _sampled(xs, ys, names, labels, paired, settings)
+            sources, nodes = sampled_processes(xs, ys, names, labels, paired, settings)
             return assemble(sources, nodes, names, shrinkage)
 
     @classmethod
@@ -254,43 +227,6 @@ class Observations:
             return series_observations(runs, drivers, labels, settings.note, remarks)
 
 
-def _sampled(
-    xs: list[Any],
-    ys: list[Tidy],
-    names: Labels,
-    labels: Any,
-    paired: bool,
-    settings: Cleaning,
-) -> tuple[list[Process], Labels]:
-    """The processes and the nodes. Each of ``xs`` is samples, a covariance or ``None``."""
-    sampled = isinstance(xs[0], Tidy)
-    check_nodes(ys + xs * sampled, settings)
-    nodes = _tables.node_labels([t.table if isinstance(t, Tidy) else t for t in ys + xs], labels)
-
-    def rows(side: str, tables: list[Tidy]) -> list[Rows]:
-        placed = {_where(side, name): t.table for name, t in zip(names, tables, strict=True)}
-        return side_rows(placed, nodes, settings)
-
-    outputs, gaps = rows("outputs", ys), settings.fills
-    if paired:
-        pairs = map(
-            Pairs(xs, ys, settings).rows, range(len(names)), names, rows("inputs", xs), outputs
-        )
-        return [Process.of_pairs(both.record(gaps)) for both in pairs], nodes
-    inputs = (
-        [Signal.of(x.record(gaps)) for x in rows("inputs", xs)]
-        if sampled
-        else [
-            None
-            if x is None
-            else Signal(_tables.covariance_array(x, nodes, _where("inputs", name)))
-            for x, name in zip(xs, names, strict=True)
-        ]
-    )
-    signals = (Signal.of(y.record(gaps)) for y in outputs)
-    return list(map(Process, inputs, signals)), nodes
-
-
 def series_observations(
     runs: Any, drivers: Any, labels: Any, warn: Callable[[str], None], remarks: Sequence[str] = ()
 ) -> Observations:
@@ -323,11 +259,11 @@ def assemble(
     inputs, outputs = [], []
     for source, name in zip(sources, names, strict=True):
         x, y = source.input, source.output
-        _check_overlap(source, labels, name)
+        check_overlap(source, labels, name)
         if x is not None:
-            amount, where = None if x.count is None else shrinkage, _where("inputs", name)
+            amount, where = None if x.count is None else shrinkage, side_name("inputs", name)
             inputs.append(checked_covariance(x.covariance, where, labels, x.count, amount))
-        where, paired = _where("outputs", name), source.cross is not None
+        where, paired = side_name("outputs", name), source.cross is not None
         outputs.append(checked_covariance(y.covariance, where, labels, y.count, shrinkage, paired))
     return Observations(
         input_covs=frozen(np.array([matrix for matrix, _ in inputs])) if inputs else None,
@@ -339,21 +275,6 @@ def assemble(
         shrinkage=max(amount for _, amount in inputs + outputs),
         _sources=tuple(sources),
     )
-
-
-def _check_overlap(source: Process, labels: Labels, name: Any) -> None:
-    """Refuse gaps that leave a covariance with nothing to estimate it from."""
-    for record in (source.pairs, source.input and source.input.record, source.output.record):
-        if record and record.filling is not None and (unknown := np.isnan(record.filling)).any():
-            alone = np.diag(np.diag(unknown))
-            i, j = np.argwhere(alone if alone.any() else unknown)[0] % len(labels)
-            lack = f"the nodes {labels[i]!r} and {labels[j]!r} hardly ever have values in one row"
-            if i == j:
-                lack = f"the node {labels[i]!r} has hardly any values"
-            raise InputError(
-                f"In process {name!r}, {lack}, so the missing ones cannot be estimated. Leave out "
-                "a node (--ignore) or that process, or use complete rows alone (--drop-missing)."
-            )
 
 
 def require_observations(value: Any) -> Observations:
@@ -379,10 +300,6 @@ def require_inputs(observations: Any, user: str) -> Array:
             'or their covariances, or use infer with its default method, "likelihood".'
         )
     return covariances
-
-
-def _where(side: str, process: Any) -> str:
-    return f"the {side} of process {process!r}"
 
 
 def _input_covariances(tables: Any) -> tuple[list[Any], Labels | None] | None:

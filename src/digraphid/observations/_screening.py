@@ -9,7 +9,8 @@ import numpy as np
 
 from digraphid.core import InputError
 from digraphid.observations._inflation import Inflation, by_correlation, by_gaps, by_tails
-from digraphid.observations._observations import Observations, Process, Signal, assemble
+from digraphid.observations._observations import Observations, assemble
+from digraphid.observations._processes import Process, Signal
 from digraphid.observations._record import Record
 
 ROW_OPTIONS = ("wild_rows", "missing_cells", "correlated_rows", "heavy_tails")

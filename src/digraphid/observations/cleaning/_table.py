@@ -66,7 +66,8 @@ class Cells:
                 self.grid.where,
             )
         for piece in self._samples(self.grid.pieces(nodes, self.format.decimal), merged):
-            if texts := sorted(j for j in (*nodes, *used) if piece[j].dtype == object):
+            texts = sorted(j for j in (*nodes, *used) if piece[j].dtype == object)
+            if texts and not self.grid.delimiter:  # only a workbook has formulas
                 refuse_unsaved(piece[texts].to_numpy().flat, self.grid.where)
             yield piece
 
