@@ -2,29 +2,8 @@ import numpy as np
 import pytest
 
 import digraphid as dg
-from digraphid.likelihood._layout import Layout
-from digraphid.likelihood._losses import Quadratic
-from digraphid.likelihood._metric import Metric
-from digraphid.likelihood._polynomial import Polynomial
-from digraphid.likelihood._selection import SweepTable
-from digraphid.likelihood._stability import _Resample
-from digraphid.model import polyhedron
 
 sim = dg.simulation
-
-
-def test_a_resample_sweeps_as_the_whole_table_does():
-    rng = np.random.default_rng(0)
-    layout = Layout(polyhedron([dg.NoSelfLoops()], tuple(range(4))), free_scale=True)
-    point = Polynomial(layout, rng.random(12) * (np.arange(12) % 2), np.array([1, 0.5, 0.2]))
-    metric = Metric(*rng.normal(size=(2, 3, 4, 4)), np.zeros((4, 4)))
-    table, whole = (SweepTable(point, Quadratic(np.eye(4) + 0.3, metric)) for _ in range(2))
-    resample = _Resample(table, table.values.copy())
-    for pivot in (1, 0, 4, 1, 3, 0, 1):
-        resample.sweep(pivot)
-        whole.sweep(pivot)
-        assert resample.values == pytest.approx(whole.values)
-        assert resample.diagonal == pytest.approx(whole.diagonal)
 
 
 def test_stability_is_about_the_chance_of_finding_the_edge_again():

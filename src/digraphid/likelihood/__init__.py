@@ -2,7 +2,7 @@
 
 from digraphid.likelihood._analysis import ERROR_RATE, Analysis, BestGraph, analyse
 from digraphid.likelihood._bound import cramer_rao_bound
-from digraphid.likelihood._confidence import agreement
+from digraphid.likelihood._confidence import agreement, two_steps
 from digraphid.likelihood._evidence import CONTRADICTED, Evidence, criterion, p_value_beside
 from digraphid.likelihood._families import FAMILIES
 from digraphid.likelihood._findings import (
@@ -57,4 +57,5 @@ __all__ = [
     "measurements_of",
     "p_value_beside",
     "regression_filter",
+    "two_steps",
 ]

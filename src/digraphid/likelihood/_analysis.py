@@ -14,8 +14,8 @@ from digraphid.likelihood._free_filter import FreeFilter, View
 from digraphid.likelihood._known_taps import under_taps
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._polynomial import Polynomial
-from digraphid.likelihood._selection import SweepTable
 from digraphid.likelihood._stability import stability
+from digraphid.likelihood._sweeps import Precision, Sweeps, tables
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.options._choice import Choice, Switches, of_the_data
 from digraphid.likelihood.options._contract import Model, Option, Reading
@@ -187,7 +187,6 @@ def _best_graph(
     fitter: Fitter, choice: Choice, frame: Frame, rng: np.random.Generator
 ) -> BestGraph:
     best = fitter.best
-    loss = fitter.views[best.family].loss
     fitter.clock.report("measuring the edges' errors")
     point = _conventional(fitter.polished(best), best.family, fitter.free)
     layout = point.layout
@@ -208,8 +207,7 @@ def _best_graph(
     )
     if not (shift := layout.edges(point.shift)).any():
         return graph
-    table = SweepTable(point, loss)
-    precision, shares = table.precision(), stability(table, fitter.penalty, rng, fitter.clock)
+    precision, shares = _measured(point, fitter, rng)
     stderr = layout.edges(layout.shift(precision.stderr))
     rivals = [c.point.shift for c in fitter.candidates if c.criterion <= best.criterion + RIVAL]
     others = choice.rivals()
@@ -224,6 +222,18 @@ def _best_graph(
         rival_error=max(1 - cosine(shift, layout.edges(rival)) ** 2 for rival in rivals),
         alike=tuple(model.options for model, _ in others),
     )
+
+
+def _measured(
+    point: Polynomial, fitter: Fitter, rng: np.random.Generator
+) -> tuple[Precision, Array | None]:
+    """Each unknown's precision, and its stability unless time ran out first."""
+    precision, shares = None, (point.weights != 0).astype(float)
+    for table in tables(point, fitter.views[fitter.best.family].loss):
+        precision = Sweeps(table).precision(precision)
+        shares[table.chosen] = stability(table, fitter.penalty, rng, fitter.clock)
+    assert precision is not None
+    return precision, None if fitter.clock.expired else shares
 
 
 def _conventional(point: Polynomial, family: Family, free: FreeFilter) -> Polynomial:

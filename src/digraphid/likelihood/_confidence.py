@@ -4,10 +4,12 @@ import numpy as np
 
 from digraphid.core import Array
 from digraphid.likelihood._layout import Layout
-from digraphid.likelihood._selection import Precision
+from digraphid.likelihood._sweeps import Precision
 
 _SEEN = 4  # standard errors: an edge this heavy passes the selection's threshold most of the time
+_CLOSURE, _FEW_PATHS = 0.55, 3  # a share and a count of shortcuts that chance seldom exceeds
 _GRID = 40  # weights in the prior: a few to each factor of two
+_SAMPLED = 4000  # enough to trace the scores' distribution to a few in ten thousand
 _EM_STEPS = 60  # the prior's mass at zero has settled by then
 _FAINT = 10  # an edge under this many errors, and this many times lighter than the top, is faint
 _CHANCE = 3  # of log-likelihood: what faint weights in the prior gain from noise alone, at p = 0.01
@@ -28,26 +30,41 @@ def expected_f_score(weights: Array, precision: Precision, layout: Layout) -> fl
         return float(certain > 0)
     estimates, top = precision.scores[judged] * errors, np.abs(weights[layout.is_edge]).max()
     grid = np.append(0, np.geomspace(min(2 * np.median(errors), top / 2), top, _GRID))
+    kept, counts = _thinned(np.abs(precision.scores[judged]), chosen)
+    typical = np.median(errors)
+    errors, estimates, chosen = errors[kept], estimates[kept], chosen[kept]
     widths = np.hypot(errors[:, None], grid * np.log(grid[2] / grid[1]) / 2)
-    allowed = np.array([layout.upper[judged] > 0, layout.lower[judged] < 0])[..., None]
+    allowed = np.array([layout.upper[judged] > 0, layout.lower[judged] < 0])[:, kept, None]
     distances = (np.array([estimates, -estimates])[..., None] - grid) / widths
     logs = np.where(allowed, -(distances**2) / 2 - np.log(widths), -np.inf)
     fits = np.exp(logs - logs.max(axis=(0, 2), keepdims=True)).sum(axis=0)
-    prior, evidence = _prior(fits, grid > 0)
-    plain, plain_evidence = _prior(fits, grid > min(_FAINT * np.median(errors), top / _FAINT))
+    prior, evidence = _prior(fits, counts, grid > 0)
+    plain, plain_evidence = _prior(fits, counts, grid > min(_FAINT * typical, top / _FAINT))
     prior = prior if evidence > plain_evidence + _CHANCE else plain
     chances = 1 - fits[:, 0] * prior[0] / (fits @ prior)
     faint = np.abs(estimates) < np.minimum(_FAINT * errors, top / _FAINT)
-    real = chances.sum() + chances[chosen & faint].sum()
+    real = counts @ chances + chances[chosen & faint].sum()
     return float(2 * (chances[chosen].sum() + certain) / (chosen.sum() + real + 2 * certain))
 
 
-def _prior(fits: Array, allowed: Array) -> tuple[Array, float]:
+def _thinned(scores: Array, chosen: Array) -> tuple[Array, Array]:
+    """The candidates to work with, and how many each stands for. In a large graph, an even sample
+    stands for the absent ones that score least.
+    """
+    order = np.argsort(np.where(chosen, -np.inf, -scores), kind="stable")
+    first, rest = np.split(order, [chosen.sum() + _SAMPLED])
+    step = len(rest) // _SAMPLED + 1
+    sample = rest[step // 2 :: step]
+    counts = np.full(len(sample), len(rest) / max(len(sample), 1))
+    return np.append(first, sample), np.append(np.ones(len(first)), counts)
+
+
+def _prior(fits: Array, counts: Array, allowed: Array) -> tuple[Array, float]:
     """The likeliest prior on zero and the allowed weights, by EM, and its log-likelihood."""
     prior, fits = np.append(0.5, allowed[1:] / (2 * allowed.sum())), fits + 1e-300
     for _ in range(_EM_STEPS):
-        prior = prior * ((1 / (fits @ prior)) @ fits) / len(fits)
-    return prior, float(np.log(fits @ prior).sum())
+        prior = prior * ((counts / (fits @ prior)) @ fits) / counts.sum()
+    return prior, float(counts @ np.log(fits @ prior))
 
 
 def agreement(first: Array, second: Array) -> float:
@@ -55,6 +72,18 @@ def agreement(first: Array, second: Array) -> float:
     first, second = ((shift != 0) & ~np.eye(len(shift), dtype=bool) for shift in (first, second))
     total = first.sum() + second.sum()
     return float(2 * (first & second).sum() / total) if total else 1.0
+
+
+def two_steps(present: Array) -> Array:
+    """Which pairs a path of two of these edges joins."""
+    counts = present.astype("f4")  # a Boolean product takes a hundred times longer
+    return counts @ counts > 0
+
+
+def holds_paths(shift: Array) -> bool:
+    """Whether most edges run beside a path of two edges, and so may be only that."""
+    present = (shift != 0) & ~np.eye(len(shift), dtype=bool)
+    return bool(two_steps(present)[present].sum() > max(_CLOSURE * present.sum(), _FEW_PATHS))
 
 
 def unseen_weight(shift: Array, stderr: Array) -> float:

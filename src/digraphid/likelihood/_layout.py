@@ -82,15 +82,16 @@ class Layout:
             return straight
         return straight + self.mirrored * gradient[..., self.columns, self.rows]
 
-    def block(self, gram: Gram, chosen: Array) -> Array:
-        """The information about the chosen unknowns."""
+    def block(self, gram: Gram, chosen: Array, out: Array) -> None:
+        """Write the information about the chosen unknowns."""
         rows, columns = self.rows[chosen], self.columns[chosen]
         if not self.region.symmetric:
-            return gram.block(rows, columns)
+            gram.block(rows, columns, out)
+            return
         both = gram.block(np.append(rows, columns), np.append(columns, rows))
         k, mirrored = len(chosen), self.mirrored[chosen]
         folded = both[:, :k] + both[:, k:] * mirrored
-        return folded[:k] + folded[k:] * mirrored[:, None]
+        out[:] = folded[:k] + folded[k:] * mirrored[:, None]
 
     def directions(self) -> tuple[Array, Array]:
         """Where an edge's weight may be negative, and where positive. A Laplacian's edges count

@@ -1,6 +1,5 @@
 """Fisher information about a matrix, kept as Kronecker factors."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +7,8 @@ import numpy as np
 
 from digraphid.core import Array
 
-_DRAW_ACCURACY, _DRAW_STEPS = 0.02, 100  # only the size of a draw is ever used
+_CHUNK = 256  # columns of a block at a time, whose factors then stay in the cache
+_WHOLE = 64  # nodes up to which all N^4 elements may be formed: 130 MB
 _HELD = 100  # times its own information: a direction with this much more stays put
 _RIDGE = 1e-12  # keeps the information definite in rounding
 
@@ -75,12 +75,12 @@ class Metric:
     scales: Scales | Absorbed | None = None
 
     @cached_property
-    def _squares(self) -> tuple[Array, Array]:
+    def squares(self) -> tuple[Array, Array]:
         return self.left.mT @ self.left, self.right @ self.right.mT
 
     def __call__(self, matrix: Array) -> Array:
         """Half the form's gradient at a matrix, or at each one in a stack."""
-        left, right = self._squares
+        left, right = self.squares
         straight = (left @ matrix[..., None, :, :] @ right).sum(axis=-3)
         whole = straight + (self.swap @ matrix[..., None, :, :] @ self.swap).sum(axis=-3).mT
         return whole - self.scales(matrix) if self.scales else whole
@@ -160,67 +160,39 @@ class Gram:
         whole = rows.T @ columns + (self.row_col * self.col_row.mT).sum(axis=0)
         return whole - self.scales.diagonal() if self.scales else whole
 
-    def block(self, rows: Array, columns: Array) -> Array:
+    def block(self, rows: Array, columns: Array, out: Array | None = None) -> Array:
         """The square block for the entries [rows[e], columns[e]]."""
-        block = self._products(rows, columns)
-        if self.scales:
-            slopes = self.scales.slopes(rows, columns)
-            block -= slopes.T @ slopes
-        return block
-
-    def _products(self, rows: Array, columns: Array) -> Array:
-        n = self.row_row.shape[1]
-        if 3 * len(rows) > n * n:  # past a third, two matrix products for the whole are quicker
+        out, n = np.empty((len(rows),) * 2) if out is None else out, self.row_row.shape[1]
+        if 3 * len(rows) > n * n and n <= _WHOLE:  # two products for the whole are then quicker
             flat = rows * n + columns
             whole = _outer(self.row_row, self.col_col).transpose(0, 2, 1, 3).copy()
             whole += _outer(self.row_col, self.col_row).transpose(0, 2, 3, 1)
-            return whole.reshape(n * n, n * n).take(flat, axis=0).take(flat, axis=1)
-        first = np.concatenate([self.row_row[:, :, rows], self.row_col[:, :, columns]])
-        second = np.concatenate([self.col_col[:, :, columns], self.col_row[:, :, rows]])
-        first, second = (np.ascontiguousarray(f.swapaxes(0, 1)) for f in (first, second))
-        block = np.empty((len(rows), len(rows)))
-        for row in np.unique(rows):
-            members = np.flatnonzero(rows == row)
-            block[members] = np.einsum("tf,etf->ef", first[row], second[columns[members]])
-        return block
+            out[:] = whole.reshape(n * n, n * n).take(flat, axis=0).take(flat, axis=1)
+        else:
+            for start in range(0, len(rows), _CHUNK):
+                end = min(start + _CHUNK, len(rows))
+                self._fill(out[:end, start:end], rows[:end], columns[:end])
+                out[start:end, :start] = out[:start, start:end].T
+        if self.scales:
+            slopes = self.scales.slopes(rows, columns)
+            out -= slopes.T @ slopes
+        return out
+
+    def _fill(self, out: Array, rows: Array, columns: Array) -> None:
+        """The elements of these entries with the last few of them."""
+        last_rows, last_columns = rows[-out.shape[1] :], columns[-out.shape[1] :]
+        first = np.concatenate(
+            [self.row_row.take(last_rows, 2), self.row_col.take(last_columns, 2)]
+        )
+        second = np.concatenate(
+            [self.col_col.take(last_columns, 2), self.col_row.take(last_rows, 2)]
+        ).swapaxes(0, 1)
+        order = np.argsort(rows, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1):
+            factors = first[:, rows[members[0]]], second[columns[members]]
+            out[members] = np.einsum("tf,etf->ef", *factors)
 
 
 def _outer(first: Array, second: Array) -> Array:
     count, n, _ = first.shape
     return (first.reshape(count, -1).T @ second.reshape(count, -1)).reshape(n, n, n, n)
-
-
-def error_draw(metric: Metric, rng: np.random.Generator) -> Array:
-    """A random error of an estimate that has this information."""
-    noise = rng.normal(size=metric.left.shape)
-    if metric.swap.any():  # the noise is that of covariances
-        noise = (noise + noise.mT) / np.sqrt(2)
-    score = (metric.left.mT @ noise @ metric.right.mT).sum(axis=0)
-    return solve(metric, score, _DRAW_ACCURACY, _DRAW_STEPS)
-
-
-def solve(metric: Metric, target: Array, tolerance: float, steps: int = 300) -> Array:
-    """X with metric(X) = target, by conjugate gradients in O(M N^2) memory."""
-    precondition = _preconditioner(metric)
-    answer, residual = np.zeros_like(target), target.copy()
-    direction = precondition(residual)
-    size = first = np.vdot(residual, direction)
-    for _ in range(steps):
-        image = metric(direction)
-        curvature = np.vdot(direction, image)
-        if size <= tolerance**2 * first or curvature <= 1e-12 * size:
-            break
-        answer += size / curvature * direction
-        residual -= size / curvature * image
-        scaled, before = precondition(residual), size
-        size = np.vdot(residual, scaled)
-        direction = scaled + size / before * direction
-    return answer
-
-
-def _preconditioner(metric: Metric) -> Callable[[Array], Array]:
-    """The inverse of the one Kronecker product that has the metric's mean factors."""
-    sizes = np.linalg.norm(metric.right, axis=(1, 2), keepdims=True)
-    stacks = np.vstack(metric.left * sizes), np.vstack((metric.right / sizes).mT)
-    left, right = (np.linalg.inv(np.linalg.qr(stack).R) for stack in stacks)
-    return lambda x: left @ (left.T @ x @ right) @ right.T

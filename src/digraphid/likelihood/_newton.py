@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from digraphid.core import Array, Clock
+from digraphid.likelihood._information import Solve, information
 from digraphid.likelihood._losses import Loss
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
 
@@ -84,7 +84,8 @@ class _Step:
     def __init__(self, local: Linearisation, chosen: Array, sparsity: float) -> None:
         layout, taps = local.point.layout, local.point.taps
         self.local, self.chosen, self.columns = local, chosen, local.with_taps(chosen)
-        self.matrix, self.units = local.information(chosen)
+        self.matrix = information(local, chosen)
+        self.units = self.matrix.units
         weights = local.point.weights[chosen]
         ratio = np.abs(weights).sum() / (weights @ weights or 1)
         signs = np.where(
@@ -125,7 +126,7 @@ class _Step:
                 values = np.clip(values, self.lower, self.upper)
         return best
 
-    def _bounded(self, damping: float) -> tuple[Array, Array, Callable[..., tuple[Array, Array]]]:
+    def _bounded(self, damping: float) -> tuple[Array, Array, Solve]:
         """Block pivoting: hold the unknowns that cross a bound, and at first release others."""
         low, high = ((bound - self.values) / self.units for bound in (self.lower, self.upper))
         force = self.gradient
@@ -136,7 +137,7 @@ class _Step:
         for sweep in range(len(low) + _RELEASES + 2):
             free = np.flatnonzero(~(at_low | at_high))
             step = np.where(at_low, low, np.where(at_high, high, 0))
-            solve = self._solver(free, damping)
+            solve = self.matrix.solver(free, damping, self.sums[:, free])
             push = -(self.gradient + self.matrix @ step)[free]
             step[free], multipliers = solve(push, -self.sums @ step)
             under, over = step < low, step > high
@@ -148,26 +149,3 @@ class _Step:
         self.promise = abs(step @ (2 * self.gradient + self.matrix @ step))
         inner = self.values + step * self.units
         return np.where(at_low, self.lower, np.where(at_high, self.upper, inner)), free, solve
-
-    def _solver(self, free: Array, damping: float) -> Callable[..., tuple[Array, Array]]:
-        """Solves A x + B' m = push and B x = change, for the free unknowns."""
-        block = self.matrix.take(free, axis=0).take(free, axis=1)
-        block.flat[:: len(free) + 1] += damping
-        sums = self.sums[:, free]
-        if len(sums):
-            norms = np.maximum(np.linalg.norm(sums, axis=1), 1e-300)
-            sums = sums / norms[:, None]
-            block += sums.T @ sums
-        factor, failed = lapack.dpotrf(block.T, lower=True, overwrite_a=True, clean=False)
-        if failed:
-            raise np.linalg.LinAlgError
-
-        def solve(push: Array, change: Array) -> tuple[Array, Array]:
-            answer = lapack.dpotrs(factor, push, lower=True)[0]
-            if not len(sums):
-                return answer, change
-            images = lapack.dpotrs(factor, sums.T, lower=True)[0]
-            pulls = np.linalg.lstsq(sums @ images, sums @ answer - change / norms)[0]
-            return answer - images @ pulls, (pulls + change / norms) / norms
-
-        return solve

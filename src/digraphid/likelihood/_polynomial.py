@@ -8,8 +8,8 @@ import numpy as np
 from digraphid.core import Array
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._losses import Loss
+from digraphid.likelihood._metric import Gram
 
-MOST_EDGES = 8000  # in a dense solve, which then takes 0.5 GB a matrix
 _GROWTH = 3  # a step may add one edge for every three, which about doubles its cost
 _LEAST_ROOM = 200  # but always this many, which cost next to nothing
 
@@ -90,11 +90,28 @@ class Linearisation:
         )
         self.slope, self.metric = loss.expand(point.matrix)
         self.gradient = self.pull(self.slope)
-        self._gram = self.metric.through(self._before, self._after)
+
+    @cached_property
+    def _gram(self) -> Gram:
+        return self.metric.through(self._before, self._after)
+
+    @cached_property
+    def _of_taps(self) -> Array:
+        """The information of each tap with all the unknowns and the taps."""
+        return np.array([self.pull(self.metric(power)) for power in self.point.powers])
+
+    def push(self, chosen: Array, change: Array) -> Array:
+        """The change of the matrix, for this change of the chosen unknowns and the taps."""
+        weights = np.zeros(len(self.point.layout))
+        weights[chosen] = change[: len(chosen)]
+        by_shift = (self._before @ self.point.layout.shift(weights) @ self._after).sum(axis=0)
+        return by_shift + np.tensordot(change[len(chosen) :], self.point.powers, 1)
 
     def pull(self, matrix: Array) -> Array:
         """A gradient by the matrix, as one by all the unknowns and then the taps."""
-        by_shift = (self._before.mT @ matrix @ self._after.mT).sum(axis=0)
+        by_shift = self.point.taps[-1] * matrix
+        for after in self._after[-2::-1]:  # by Horner's rule
+            by_shift = self.point.shift.T @ by_shift + matrix @ after.T
         by_taps = np.tensordot(self.point.powers, matrix)
         return np.append(self.point.layout.collect(by_shift), by_taps)
 
@@ -108,8 +125,8 @@ class Linearisation:
         """
         k, columns = len(chosen), self.with_taps(chosen)
         matrix = np.empty((len(columns), len(columns)))
-        matrix[:k, :k] = self.point.layout.block(self._gram, chosen)
-        matrix[k:] = [self.pull(image)[columns] for image in self.metric(self.point.powers)]
+        self.point.layout.block(self._gram, chosen, matrix[:k, :k])
+        matrix[k:] = self._of_taps[:, columns]
         matrix[:k, k:] = matrix[k:, :k].T
         if not np.isfinite(matrix).all():
             raise np.linalg.LinAlgError("The information overflowed.")
@@ -130,7 +147,7 @@ class Linearisation:
         )
 
     def working_set(self, least: float = 0) -> Array:
-        """The unknowns worth a dense solve: all of them in a small graph, and in a large one those
+        """The unknowns worth solving for: all of them in a small graph, and in a large one those
         that are present and the absent ones that promise most, and more than ``least``.
         """
         layout, weights = self.point.layout, self.point.weights
@@ -142,7 +159,7 @@ class Linearisation:
             len(layout.sums) > 0
         )
         scores = gradient**2 / self.curvatures() * (allowed & movable & (weights == 0))
-        room = max(min(present.sum() // _GROWTH, MOST_EDGES - present.sum()), _LEAST_ROOM)
-        best = np.argsort(-scores, kind="stable")[:room]
+        room = max(present.sum() // _GROWTH, _LEAST_ROOM)
+        best = np.argpartition(-scores, min(room, len(scores) - 1))[:room]
         present[best[scores[best] > least]] = True
         return np.flatnonzero(present)

@@ -6,62 +6,28 @@ dropped or added. The search is not repeated, so a quite different graph is neve
 """
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from digraphid.core import Array, Clock
-from digraphid.likelihood._selection import NO_INFORMATION, EdgePenalty, Sweeps, SweepTable
+from digraphid.likelihood._selection import EdgePenalty, stepwise
+from digraphid.likelihood._sweeps import NO_INFORMATION, Sweeps, SweepTable
 
 RESAMPLES = 100  # so a share is right to 0.05 or better
 
 
 def stability(
     table: SweepTable, penalty: EdgePenalty, rng: np.random.Generator, clock: Clock
-) -> Array | None:
-    """For each unknown, the share of resamples that have it; ``None`` if time ran out first."""
-    point, k = table.local.point, table.size
+) -> Array:
+    """For each of the table's unknowns, the share of resamples that have it."""
     edges, opposites = _turnable(table)
-    chosen = np.zeros(k)
+    chosen = np.zeros(table.size)
     for values in _resampled_values(table, rng):
-        resample = _Resample(table, values)
+        resample = Sweeps(table, values)
         for edge, opposite in zip(*_better_turned(table, values, edges, opposites), strict=True):
             resample.sweep(edge)
             resample.sweep(opposite)
-        resample.stepwise(penalty, clock)
-        chosen += resample.inside[:k]
-    if clock.expired:
-        return None
-    shares = (point.weights != 0).astype(float)  # those held at a bound are not in the table
-    shares[table.chosen] = chosen / RESAMPLES
-    return shares
-
-
-class _Resample(Sweeps):
-    """A table with other values. It keeps its sweeps apart, since a copy of the table is dear."""
-
-    def __init__(self, table: SweepTable, values: Array) -> None:
-        self.local, self.chosen, self.values = table.local, table.chosen, values
-        self.inside, self._diagonal = table.inside.copy(), table.diagonal.copy()
-        self._table = table.table
-        self._columns, self._entries = np.empty((0, len(values))), np.empty(0)
-
-    @property
-    def diagonal(self) -> Array:
-        return self._diagonal
-
-    def sweep(self, pivot: int) -> None:
-        """A sweep subtracts u u' / entry, where u is the pivot's column with 1 taken from (or,
-        to drop it, added to) the pivot's own place. That is right off the diagonal.
-        """
-        sign, entry = -1 if self.inside[pivot] else 1, self._diagonal[pivot]
-        column = self._table[pivot] - (self._columns[:, pivot] / self._entries) @ self._columns
-        value = self.values[pivot]
-        self.values -= column * (value / entry)
-        self._diagonal -= column**2 / entry
-        self._diagonal[pivot], self.values[pivot] = -1 / entry, sign * value / entry
-        column[pivot] = entry - sign
-        self._columns = np.vstack([self._columns, column])
-        self._entries = np.append(self._entries, entry)
-        self.inside[pivot] = not self.inside[pivot]
+        chosen += stepwise(resample, penalty, clock).inside[: table.size]
+    return chosen / RESAMPLES
 
 
 def _resampled_values(table: SweepTable, rng: np.random.Generator) -> Array:
@@ -69,9 +35,13 @@ def _resampled_values(table: SweepTable, rng: np.random.Generator) -> Array:
     values, inside = np.tile(table.values, (RESAMPLES, 1)), table.inside[: table.size]
     for sign, members in ((-1, np.flatnonzero(inside)), (1, np.flatnonzero(~inside))):
         if len(members):  # constraints make the blocks singular, so the factor is pivoted
-            block = sign * table.table[np.ix_(members, members)]
+            span = slice(members[0], members[-1] + 1)
+            block = sign * table.matrix[span, span]
             factor, order, rank, _ = lapack.dpstrf(block.T, overwrite_a=True)
-            noise = rng.normal(size=(RESAMPLES, rank)) @ np.triu(factor[:rank])
+            draws = np.zeros((RESAMPLES, len(members)))
+            draws[:, :rank] = rng.normal(size=(RESAMPLES, rank))
+            factor[rank:] = 0
+            noise = blas.dtrmm(1.0, factor, draws, side=1)
             values[:, members[order - 1]] += noise
     return values
 
@@ -92,7 +62,7 @@ def _better_turned(
 ) -> tuple[Array, Array]:
     """Those of the edges whose opposite, in their place, would lower the deviance more."""
     layout, unknowns = table.local.point.layout, table.chosen[opposites]
-    variances, across = -table.diagonal[edges], table.table[edges, opposites]
+    variances, across = -table.diagonal[edges], table.matrix[edges, opposites]
     variances = np.maximum(variances, NO_INFORMATION)
     scores = values[opposites] + across * values[edges] / variances
     information = np.maximum(table.diagonal[opposites] + across**2 / variances, NO_INFORMATION)

@@ -31,6 +31,9 @@ from digraphid.model import (
 )
 from digraphid.observations import ROW_OPTIONS, screened
 
+# A fit holds some two hundred N x N matrices, which here take 6 GB, and its time grows as N^3.
+MOST_NODES = 2000
+
 
 def likelihood(
     task: Task,
@@ -121,6 +124,11 @@ def _commuting_in_any_unit(task: Task, filter: Array) -> Fit:
 def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
     """The likelihood analysis of a task's observations, under these constraints."""
     labels = task.observations.labels
+    if len(labels) > MOST_NODES:
+        raise InputError(
+            f"The likelihood method and the verdict take up to {MOST_NODES:,} nodes, and these "
+            f"data have {len(labels):,}. Merge nodes, or fit parts that no edge joins one by one."
+        )
     zero = np.zeros((len(labels), len(labels)))
     known_taps = settings.get("taps") is not None
     # Known taps leave no scale to meet a bound with, so the search must keep it.

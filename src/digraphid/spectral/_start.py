@@ -21,7 +21,8 @@ def spectral_filter(observations: Observations) -> Array:
     return closed_form(require_inputs(observations, "spectral_filter"), observations.output_covs)
 
 
-def closed_form(input_covs: Array, output_covs: Array) -> Array:
+def closed_form(input_covs: Array, output_covs: Array, tolerance: float = 1e-12) -> Array:
+    """``tolerance`` is that of the eigenvalue problem."""
     wx, tx = whiten(input_covs, input_covs)
     wy, ty = whiten(output_covs, input_covs)
     found = sign_groups(tx)
@@ -30,7 +31,9 @@ def closed_form(input_covs: Array, output_covs: Array) -> Array:
         traces = np.bincount(found.groups, np.diag(right @ left))
         filter = left * np.where(traces < 0, -1, 1)[found.groups] @ right
     else:
-        filter = np.linalg.solve(wy, polar(lowest_mode(mismatch(tx, ty), len(wx))[1]) @ wx)
+        filter = np.linalg.solve(
+            wy, polar(lowest_mode(mismatch(tx, ty), len(wx), tolerance)[1]) @ wx
+        )
     return trace_sign(filter) * filter
 
 

@@ -12,6 +12,7 @@ from digraphid.likelihood import (
     Finding,
     Findings,
     agreement,
+    two_steps,
 )
 from digraphid.methods import Fit
 
@@ -78,7 +79,7 @@ def _rivals(graph: BestGraph) -> Iterator[str]:
 
 def _density(graph: BestGraph, analysis: Analysis) -> Iterator[str]:
     present = (graph.shift != 0) & ~np.eye(len(graph.shift), dtype=bool)
-    shortcuts = present[present @ present]
+    shortcuts = present[two_steps(present)]
     linear = graph.candidate.point.order == 1
     if linear and len(shortcuts) > _FEW_PATHS and shortcuts.mean() > _TRANSITIVE:
         yield (

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.optimize import nnls
 
 from digraphid.core import Array, Clock
+from digraphid.likelihood._conjugate import error_draw, solve
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted
-from digraphid.likelihood._metric import Metric, absorbing, error_draw, solve
+from digraphid.likelihood._metric import Metric, absorbing
 from digraphid.likelihood.measurements._scoring import descend
 from digraphid.likelihood.measurements._wishart import (
     SIGMAS,

@@ -3,10 +3,11 @@
 import numpy as np
 
 from digraphid.core import Array, Clock
+from digraphid.likelihood._conjugate import error_draw
 from digraphid.likelihood._findings import REAL_SHARE, Finding, Findings
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss, Quadratic
-from digraphid.likelihood._metric import Metric, error_draw
+from digraphid.likelihood._metric import Metric
 from digraphid.likelihood.measurements._common_cause import in_residuals
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.observations import Observations, cross_covariances, require_inputs, row_pairs

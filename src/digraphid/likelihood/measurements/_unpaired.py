@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from digraphid.core import Array, Clock, polar
+from digraphid.likelihood._conjugate import error_draw, solve
 from digraphid.likelihood._findings import Finding, Findings
-from digraphid.likelihood._free_filter import FreeFilter, Target, View
+from digraphid.likelihood._free_filter import EXACT, FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss
-from digraphid.likelihood._metric import error_draw, solve
 from digraphid.likelihood.measurements._common_cause import in_covariances
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.measurements._gaussian import Gaussian
@@ -30,6 +30,11 @@ from digraphid.spectral import closed_form, sign_groups, whiten
 
 # Ill-conditioned Cx_m trap a descent in a bad minimum, so it follows ever less blended losses.
 _BLENDS = (1, 0.2, 0.04, 5e-3, 3e-4)
+_FEW_BLENDS, _AMPLE = (0.04, 3e-4), 10  # these nearly always do, with so many samples for each node
+_ROUGH_START, _ROUGH_NODES = (
+    1e-3,
+    40,
+)  # past these nodes, a closer start is dear and no better
 _BLENDED_STEPS, _BLENDED_TOLERANCE = 8, 0.03  # a blend has only to lead to the next
 _STEP_ACCURACY = 0.03  # a closer solve of the scoring step costs more than the steps that it saves
 _REGULARISING_BLEND = 0.02  # it caps the inputs' condition number, in effect, at about 50 N
@@ -71,13 +76,12 @@ class Unpaired(Measurements):
             loss.blended(_REGULARISING_BLEND), output_freedom=loss.shares, input_freedom=None
         )
 
-        def view(loss: Loss, regularised: Loss, target: Target) -> View:
-            return View(loss, regularised, target, error_draw(loss.expand(target.centre)[1], rng))
-
+        error = error_draw(loss.expand(inverse)[1], rng)
+        direct_error = -filter @ error @ filter
         return FreeFilter(
             filter=filter,
-            direct=view(Inverted(loss), Inverted(regularised), direct_target),
-            inverse=view(loss, regularised, inverse_target),
+            direct=View(Inverted(loss), Inverted(regularised), direct_target, direct_error),
+            inverse=View(loss, regularised, inverse_target, error),
             deviance=deviance,
             misfit=misfit,
             freedom=freedom,
@@ -187,21 +191,27 @@ def _best_inverse(loss: Gaussian, expected: float, rng: np.random.Generator, clo
     def directly(inverse: Array) -> Array:
         return descend(loss, inverse, _scoring_step, clock)
 
-    def through_blends(inverse: Array) -> Array:
-        for blended in map(loss.blended, _BLENDS):
+    def through_blends(inverse: Array, blends: tuple[float, ...] = _BLENDS) -> Array:
+        for blended in map(loss.blended, blends):
             inverse = descend(
                 blended, inverse, _scoring_step, clock, _BLENDED_STEPS, _BLENDED_TOLERANCE
             )
         return directly(inverse)
 
-    start = np.linalg.inv(closed_form(loss.input_covs, loss.output_covs))
-    n, whitener = len(start), whiten(loss.input_covs, loss.input_covs)[0]
-    if loss.value(start) < _SOLVED * loss.output_freedom.min():
+    def fits(inverse: Array) -> bool:
+        return bool(loss.value(inverse) < expected + SIGMAS * np.sqrt(2 * expected))
+
+    n, samples = loss.input_covs.shape[1], loss.output_freedom.min()
+    rough = [_ROUGH_START] if n > _ROUGH_NODES and samples < EXACT else []
+    start = np.linalg.inv(closed_form(loss.input_covs, loss.output_covs, *rough))
+    if loss.value(start) < _SOLVED * samples:
         return directly(start)
-    best = through_blends(start)
+    if expected and samples > _AMPLE * n and fits(best := through_blends(start, _FEW_BLENDS)):
+        return best
+    best, whitener = through_blends(start), whiten(loss.input_covs, loss.input_covs)[0]
     restarts = next((count for most, count in _RESTARTS.items() if n <= most), 0)
     for attempt in range(restarts if expected else 0):
-        if clock.expired or loss.value(best) < expected + SIGMAS * np.sqrt(2 * expected):
+        if clock.expired or fits(best):
             break
         turned = np.linalg.solve(whitener, polar(rng.normal(size=(n, n))) @ whitener @ start)
         found = through_blends(turned) if attempt < _BLENDED_RESTARTS else directly(turned)

@@ -11,7 +11,8 @@ from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._losses import Loss
 from digraphid.likelihood._newton import Effort
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
-from digraphid.likelihood._selection import SweepTable
+from digraphid.likelihood._selection import stepwise
+from digraphid.likelihood._sweeps import Sweeps, tables
 from digraphid.likelihood.priors._admissible import Admissible
 from digraphid.likelihood.search._fitting import Candidate, Fitter
 
@@ -95,11 +96,13 @@ class PriorFitter(Fitter):
         for _ in range(_SELECTIONS):
             if self.clock.expired or not point.weights.any():
                 break
-            table = SweepTable(point, loss)
-            table.stepwise(self.penalty, self.clock)
-            edges = point.weights != 0
-            edges[table.chosen] = table.inside[: table.size]
-            edges = self.admissible.completed(edges, table.precision().scores)
+            edges, precision = point.weights != 0, None
+            for table in tables(point, loss):
+                sweeps = stepwise(Sweeps(table), self.penalty, self.clock)
+                edges[table.chosen] = sweeps.inside[: table.size]
+                precision = sweeps.precision(precision)
+            assert precision is not None
+            edges = self.admissible.completed(edges, precision.scores)
             if np.array_equal(edges, point.weights != 0):
                 break
             trial = self._descend(point, loss, edges, _FINE)

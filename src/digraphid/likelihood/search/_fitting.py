@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from digraphid.core import Array, Clock, trace_sign
+from digraphid.likelihood._confidence import holds_paths
 from digraphid.likelihood._families import Family
 from digraphid.likelihood._free_filter import FreeFilter, View
 from digraphid.likelihood._layout import Layout
@@ -24,11 +25,11 @@ _REACH = 20  # two edges: what finishing a rough fit can still gain on its estim
 _FORM_REACH = 30  # three edges: a change of form that loses more is not won back
 
 RIVAL = 10  # a criterion this close to the best is about one edge worse
-_CLOSURE = 0.55  # the share of edges beside a path of two edges, past which they may be only paths
 _FITS = 1e-3  # the p-value above which the search may stop
 _CLOSE_RATIO, _CLOSE_P = 3, 1e-6  # within either, the misfit is a few light edges and not the form
 _DENSE = 0.65  # with this share of all pairs as edges, a graph can imitate almost any filter
 _DUST = 0.03  # of the heaviest weight: what noise leaves on a root's absent edges
+_FAR = 0.05  # a form that misses this share of a fitting filter on its edges will not fit on them
 _FEW_EDGES = 3  # so many can be chosen from pure noise
 
 # Each stage is only as accurate as the next one needs.
@@ -81,9 +82,7 @@ class Candidate:
         """Whether, at order 1, the edges could be a sparser graph's paths. With self-weights or
         gains, any filter is such a graph, so that its fit proves nothing.
         """
-        present = (self.point.shift != 0) & ~self.point.layout.region.diagonal
-        shortcuts = (present @ present)[present].sum()
-        return self.could_hide_order and shortcuts > max(_CLOSURE * present.sum(), _FEW_EDGES)
+        return self.could_hide_order and holds_paths(self.point.shift)
 
     @property
     def could_hide_order(self) -> bool:
@@ -176,9 +175,13 @@ class Fitter:
             if family is not candidate.family:
                 target = family.link(candidate.family.filter(target))
             near = Polynomial.fitted(self.layout, point.weights, order, target)
-            hold = candidate.fits or order <= point.order
+            hold, reach = candidate.fits or order <= point.order, _FORM_REACH
+            if candidate.is_close and not self.layout.small:  # a fit is dear, and seldom wins
+                if _missed(near.matrix, target) > _FAR + self.views[family].relative_noise:
+                    return
+                hold, reach = True, -_SECOND_TAP if order > point.order else reach
             near, value = minimise(near, self.views[family].loss, self.clock, _NEW_FORM, hold=hold)
-            if value < candidate.deviance + _FORM_REACH:
+            if value < candidate.deviance + reach:
                 self.finish(family, near)
 
     def adopt(self, candidate: Candidate, to_beat: float) -> None:
@@ -236,7 +239,8 @@ class Fitter:
             before = value
             point, value = minimise(point, loss, self.clock, _THINNING, sparsity=_SPARSITY)
             too_dear = not self.layout.small and self.penalty.count(point.weights) > 2 * edges
-            if value > _STILL_FALLING * before or too_dear:
+            at_noise = not self.layout.small and value < _CLOSE_RATIO * point.shift.size / 2
+            if value > _STILL_FALLING * before or too_dear or at_noise:
                 break
         return point, value
 
@@ -259,3 +263,9 @@ class Fitter:
         worth_it = fit.is_close or (cheap and (thorough or not fit.is_dense))
         rounds = _FULL_SELECTIONS if worth_it else _ROUGH_SELECTIONS
         self.record(family, select(point, loss, self.penalty, self.clock, rounds)[0])
+
+
+def _missed(matrix: Array, target: Array) -> float:
+    """The squared miss, over the target's squared distance from a multiple of I."""
+    size = np.vdot(target, target) - np.trace(target) ** 2 / len(target)
+    return float(((matrix - target) ** 2).sum() / max(size, 1e-300))

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from digraphid.core import Array
+from digraphid.likelihood._confidence import holds_paths
 from digraphid.likelihood._families import FAMILIES
 from digraphid.likelihood._newton import effective_count
 from digraphid.likelihood.search._annealing import Schedule
 from digraphid.likelihood.search._commuting import commuting_seeds
 from digraphid.likelihood.search._fitting import Fitter
+from digraphid.likelihood.search._peeling import peeled
 from digraphid.likelihood.search._square_root import sparsest_root
 from digraphid.likelihood.search._starts import Form, Start, find_starts, heavy_count
 
@@ -18,6 +20,7 @@ _FEWEST_CHAINS, _MOST_CHAINS, _CHAINS_TIMES_NODES = 12, 32, 2000
 _FIRST = Schedule(chains=1, hot=120, cold=50, guided=0.75)  # its chains are a multiple of those
 _AGAIN = Schedule(chains=2, hot=200, cold=80, guided=0.5)  # real graphs may look like no random one
 _SEEDS_ALONE = Schedule(chains=0, hot=0, cold=100, guided=0)
+_PEELED = Schedule(chains=0, hot=0, cold=60, guided=0)
 # Retries, by the filter's relative noise. Each is a new draw of the chains, which a hard case such
 # as two processes can need thrice. In a noisy filter many graphs fit alike, and one is enough.
 _RETRIES = {0.02: 4, 0.1: 2}
@@ -52,10 +55,25 @@ class Search:
     def begin(self) -> None:
         """Orders 1 and 2 of each family, and the commonest alone if they settle it."""
         forms, split = self._forms(self.orders[:2]), len(self._forms(self.orders[:1])) + 1
-        self._round(forms[:split], _FIRST)
+        if not self.layout.small:
+            self._try_peeling()
+        if not self.fitter.solved:
+            self._round(forms[:split], _FIRST)
         if not self.fitter.solved or (self.layout.small and not self._is_clear()):
             self._round(forms[split:], _FIRST)
         self._try_nearby_orders()
+
+    def _try_peeling(self) -> None:
+        """Without chains: order 1, and then the order that a precise filter shows by its zeros."""
+        linear = [s for form in self._forms([1]) for s in self._new(form, [], _PEELED)]
+        self._fit_best([s for s in linear if _is_plausible(s) and not holds_paths(s.point.shift)])
+        for family, view in self.fitter.views.items():
+            if not self.fitter.solved and family.highest_order > 1 and (seeds := peeled(view)):
+                forms = [f for f in self._forms([2, max(len(seeds), 2)]) if f.family is family]
+                starts = [
+                    s for f in dict.fromkeys(forms) for s in self._new(f, seeds[-1:], _PEELED)
+                ]
+                self._fit_best(list(filter(_is_plausible, starts)))
 
     def _is_clear(self) -> bool:
         """Whether the filter is so precise that a sparse graph which fits it has few rivals."""
@@ -105,6 +123,9 @@ class Search:
     def _try_square_roots(self) -> None:
         """The best graph may be a sparser one together with its paths of two edges."""
         if self.fitter.candidates and 2 in self.orders:
+            settled = self.fitter.solved and not self.layout.small
+            if settled and not holds_paths(self.fitter.best.point.shift):
+                return
             matrix = self.fitter.best.family.filter(self.fitter.best.point.matrix)
             both = matrix, np.linalg.pinv(matrix)
             families = FAMILIES["polynomial"], FAMILIES["inverse"]
@@ -168,14 +189,16 @@ class Search:
 
     def _round(self, forms: list[Form], schedule: Schedule, seeds: Sequence[Array] = ()) -> None:
         """Find starts of each form, and fit those that promise most."""
-        fitter, small = self.fitter, self.layout.small
         schedule = schedule._replace(chains=schedule.chains * self._chains)
-        starts = self._ranked([s for form in forms for s in self._new(form, seeds, schedule)])
+        self._fit_best([start for form in forms for start in self._new(form, seeds, schedule)])
+
+    def _fit_best(self, starts: list[Start]) -> None:
+        fitter, small, starts = self.fitter, self.layout.small, self._ranked(starts)
         long_shots = _LONG_SHOTS_SMALL if small and not fitter.frugal else _LONG_SHOTS_LARGE
         for start in starts[:_FITTED]:
             if self.clock.expired or any(map(start.resembles, self._tried)):
                 continue
-            plausible = start.misfit <= _PLAUSIBLE
+            plausible = _is_plausible(start)
             if fitter.solved:
                 worthwhile = plausible and self._is_sparser(start, _DENSER if small else _SPARSER)
             elif start.is_dense:
@@ -202,7 +225,7 @@ class Search:
     def _ranked(self, starts: list[Start]) -> list[Start]:
         """Best first. In a large graph a fit is dear, so a forecast orders the plausible ones."""
         starts = sorted(starts, key=lambda start: (_is_hopeless(start), start.rank))
-        near = [start for start in starts[:_FORECAST] if start.misfit <= _PLAUSIBLE]
+        near = list(filter(_is_plausible, starts[:_FORECAST]))
         if self.layout.small or len(near) < 2 or self.clock.expired:
             return starts
         return sorted(near, key=self.fitter.forecast) + [s for s in starts if s not in near]
@@ -213,6 +236,10 @@ class Search:
     def _is_sparser(self, start: Start, share: float) -> bool:
         best = self.fitter.best.point
         return heavy_count(start.point.weights) < share * (heavy_count(best.weights) + 1)
+
+
+def _is_plausible(start: Start) -> bool:
+    return start.misfit <= _PLAUSIBLE
 
 
 def _is_hopeless(start: Start) -> bool:

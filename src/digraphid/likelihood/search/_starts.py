@@ -12,7 +12,7 @@ from digraphid.likelihood._families import Family
 from digraphid.likelihood._free_filter import View
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._newton import effective_count
-from digraphid.likelihood._polynomial import MOST_EDGES, Polynomial
+from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood.search._annealing import ChainEnd, Schedule, anneal
 
 _CHAIN_ERROR = 1e-3  # the relative squared residual that chains leave even on an exact target
@@ -21,6 +21,7 @@ _OVERFITTED = 0.3  # a residual under this share of the noise has only fitted th
 _NEGLIGIBLE = 0.02  # of the heaviest weight: about what a chain leaves on an absent edge
 _SAME_START, _SAME_CHAIN = 0.995, 0.98  # cosines above which two shifts lead to one fit
 _EVEN, _HEAVY = 0.45, 0.75  # shares of all pairs, by each count, that noise alone seldom reaches
+_AFFORDABLE, _MOST_DEGREE = 8000, 40  # a start keeps so many edges in all, or else for each node
 TINY = 4  # with no more nodes than this, even a ring or a chain is dense
 _STARTS, _RUNNERS_UP = 3, 5  # the chains kept of each form, and the sparse ones looked at
 
@@ -86,9 +87,10 @@ def find_starts(
     starts, seeds = [], [layout.lifted(seed) for seed in seeds]
     for end in _distinct(anneal(view, layout, form.order, schedule, seeds, rng, clock)):
         centre, shift = target.at(end.signs, end.scales), end.shift
-        if not layout.small:  # a dense solve cannot afford the many weights that are only noise
+        if not layout.small:  # a fit cannot afford the many weights that are only noise
             sizes = np.sort(np.abs(shift), axis=None)
-            least = max(2 * _NEGLIGIBLE * sizes[-1], sizes[-MOST_EDGES:][0])
+            most = max(_AFFORDABLE, _MOST_DEGREE * layout.n_nodes)
+            least = max(2 * _NEGLIGIBLE * sizes[-1], sizes[-most:][0])
             shift = shift * (np.abs(shift) >= least)
         # Taps fitted in the likelihood's own metric would shrink to nothing: it is too stiff.
         point = Polynomial.fitted(layout, layout.placed(shift), form.order, centre)

@@ -1,0 +1,109 @@
+"""Solving with a metric by conjugate gradients, in O(M N^2) memory."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import qr
+
+from digraphid.core import Array
+from digraphid.likelihood._metric import Metric
+
+Operator = Callable[[Array], Array]
+
+_DRAW_ACCURACY, _DRAW_STEPS = 0.02, 100  # only the size of a draw is ever used
+_NO_CURVATURE = 1e-12  # of the preconditioner's: such a direction has no information
+# Past so many nodes the products are all the cost, and single precision halves it. Its rounding
+# allows no finer tolerance than this.
+_SINGLE_NODES, _SINGLE_TOLERANCE = 64, 0.01
+_RULES = 0.6  # the share of a direction's information with which one process rules it
+
+
+def conjugate_gradients(
+    operator: Operator, precondition: Operator, target: Array, tolerance: float, steps: int
+) -> Array:
+    """X with operator(X) = target, within the range of ``precondition``."""
+    answer, residual = np.zeros_like(target), target.copy()
+    direction = precondition(residual).copy()
+    size = first = float(np.vdot(residual, direction))
+    for _ in range(steps):
+        if size <= tolerance**2 * first:
+            break
+        image = operator(direction)
+        curvature = float(np.vdot(direction, image))
+        if curvature <= _NO_CURVATURE * size:
+            break
+        answer += size / curvature * direction
+        residual -= size / curvature * image
+        scaled, before = precondition(residual), size
+        size = float(np.vdot(residual, scaled))
+        direction = scaled + size / before * direction
+    return answer
+
+
+def error_draw(metric: Metric, rng: np.random.Generator) -> Array:
+    """A random error of an estimate that has this information."""
+    noise = rng.normal(size=metric.left.shape)
+    if metric.swap.any():  # the noise is that of covariances
+        noise = (noise + noise.mT) / np.sqrt(2)
+    score = (metric.left.mT @ noise @ metric.right.mT).sum(axis=0)
+    return solve(metric, score, _DRAW_ACCURACY, _DRAW_STEPS)
+
+
+def solve(metric: Metric, target: Array, tolerance: float, steps: int = 300) -> Array:
+    """X with metric(X) = target."""
+    sizes = np.linalg.norm(metric.right, axis=(1, 2), keepdims=True)
+    metric = replace(metric, left=metric.left * sizes, right=metric.right / sizes)
+    left, right = _whitener(metric.left), _whitener(metric.right.mT)
+    single = len(target) > _SINGLE_NODES and tolerance >= _SINGLE_TOLERANCE
+    whitened = _Whitened(metric.between(left, right.T), kind := "f4" if single else "f8")
+    target = left.T @ target @ right
+    size = float(np.linalg.norm(target)) or 1.0
+    found = conjugate_gradients(
+        whitened, whitened.precondition, (target / size).astype(kind), tolerance, steps
+    )
+    return size * left @ found @ right.T
+
+
+def _whitener(factors: Array) -> Array:
+    """W for which the squares of the ``factors`` F W add up to I."""
+    n = factors.shape[-1]
+    return np.linalg.inv(qr(factors.reshape(-1, n), mode="r", check_finite=False)[0][:n])
+
+
+class _Whitened:
+    """A metric X -> sum_m L_m X R_m + ..., whose L_m add up to I, as do its R_m.
+
+    It is near I / M but for the directions that one process rules from the left, where its inputs
+    are weak, and hardly sees from the right. There the other processes act as their mean would,
+    and a sum of two terms is diagonal in the eigenvectors of L_m and R_m.
+    """
+
+    def __init__(self, metric: Metric, kind: str) -> None:
+        lefts, rights = metric.squares
+        self._count = m = len(lefts)
+        self._scales = metric.scales
+        self._swap = metric.swap.reshape(-1, *lefts.shape[1:]).astype(kind)
+        self._lefts, self._last = lefts[:-1].astype(kind), rights[-1].astype(kind)
+        self._rights = (rights[:-1] - rights[-1]).astype(kind)
+        self._ruled = []
+        for left, right in zip(lefts, rights, strict=True) if m > 1 else ():
+            (shares, us), (seen, vs) = np.linalg.eigh(left), np.linalg.eigh(right)
+            ruled, faint = shares > _RULES, seen < 1 / m
+            shares, seen = shares[ruled, None].clip(0, 1), seen[faint].clip(0, 1)
+            curvatures = shares * seen + (1 - shares) * (1 - seen) / (m - 1)
+            gains = 1 / np.maximum(curvatures, np.finfo(kind).eps) - m
+            self._ruled.append([part.astype(kind) for part in (us[:, ruled], gains, vs[:, faint])])
+
+    def __call__(self, matrix: Array) -> Array:
+        image = matrix @ self._last + (self._swap @ matrix @ self._swap).sum(axis=0).T
+        image += (self._lefts @ matrix @ self._rights).sum(axis=0)
+        if self._scales:
+            image -= self._scales(matrix)
+        return image
+
+    def precondition(self, matrix: Array) -> Array:
+        scaled = self._count * matrix
+        for us, gains, vs in self._ruled:
+            scaled += us @ (us.T @ matrix @ vs * gains @ vs.T)
+        return scaled
