@@ -10,6 +10,7 @@ _SEEN = 4  # standard errors: an edge this heavy passes the selection's threshol
 _CLOSURE, _FEW_PATHS = 0.55, 3  # a share and a count of shortcuts that chance seldom exceeds
 _GRID = 40  # weights in the prior: a few to each factor of two
 _SAMPLED = 4000  # enough to trace the scores' distribution to a few in ten thousand
+_ENOUGH = 200  # scores, whose spread is then known to a twentieth
 _EM_STEPS = 60  # the prior's mass at zero has settled by then
 _FAINT = 10  # an edge under this many errors, and this many times lighter than the top, is faint
 _CHANCE = 3  # of log-likelihood: what faint weights in the prior gain from noise alone, at p = 0.01
@@ -30,6 +31,7 @@ def expected_f_score(weights: Array, precision: Precision, layout: Layout) -> fl
         return float(certain > 0)
     estimates, top = precision.scores[judged] * errors, np.abs(weights[layout.is_edge]).max()
     grid = np.append(0, np.geomspace(min(2 * np.median(errors), top / 2), top, _GRID))
+    errors = errors * _spread(precision.scores[judged & (layout.lower >= 0)])
     kept, counts = _thinned(np.abs(precision.scores[judged]), chosen)
     typical = np.median(errors)
     errors, estimates, chosen = errors[kept], estimates[kept], chosen[kept]
@@ -45,6 +47,14 @@ def expected_f_score(weights: Array, precision: Precision, layout: Layout) -> fl
     faint = np.abs(estimates) < np.minimum(_FAINT * errors, top / _FAINT)
     real = counts @ chances + chances[chosen & faint].sum()
     return float(2 * (chances[chosen].sum() + certain) / (chosen.sum() + real + 2 * certain))
+
+
+def _spread(scores: Array) -> float:
+    """How much wider than 1 noise scatters the scores of edges that cannot be negative. Errors a
+    twentieth too small would pass for a crowd of faint edges.
+    """
+    noise = scores[scores < 0]
+    return max(float(np.mean(noise**2)) ** 0.5, 1) if len(noise) >= _ENOUGH else 1
 
 
 def _thinned(scores: Array, chosen: Array) -> tuple[Array, Array]:

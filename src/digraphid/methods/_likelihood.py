@@ -31,7 +31,7 @@ from digraphid.model import (
 )
 from digraphid.observations import ROW_OPTIONS, screened
 
-# A fit holds some two hundred N x N matrices, which here take 6 GB, and its time grows as N^3.
+# Memory grows as N^2 and time as N^3: this is four and eight times what 1,000 nodes take.
 MOST_NODES = 2000
 
 

@@ -30,6 +30,7 @@ _CLOSE_RATIO, _CLOSE_P = 3, 1e-6  # within either, the misfit is a few light edg
 _DENSE = 0.65  # with this share of all pairs as edges, a graph can imitate almost any filter
 _DUST = 0.03  # of the heaviest weight: what noise leaves on a root's absent edges
 _FAR = 0.05  # a form that misses this share of a fitting filter on its edges will not fit on them
+_TIMES_NOISE = 30  # nor will one that misses it by so many times its noise
 _FEW_EDGES = 3  # so many can be chosen from pure noise
 
 # Each stage is only as accurate as the next one needs.
@@ -177,7 +178,8 @@ class Fitter:
             near = Polynomial.fitted(self.layout, point.weights, order, target)
             hold, reach = candidate.fits or order <= point.order, _FORM_REACH
             if candidate.is_close and not self.layout.small:  # a fit is dear, and seldom wins
-                if _missed(near.matrix, target) > _FAR + self.views[family].relative_noise:
+                noise = self.views[family].relative_noise
+                if _missed(near.matrix, target) > min(_FAR + noise, _TIMES_NOISE * noise):
                     return
                 hold, reach = True, -_SECOND_TAP if order > point.order else reach
             near, value = minimise(near, self.views[family].loss, self.clock, _NEW_FORM, hold=hold)
