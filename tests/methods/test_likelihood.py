@@ -46,6 +46,18 @@ def test_it_finds_the_family_the_order_and_the_taps(filter, family, order):
     assert list(graph.edges) == ["source", "target", "weight", "stderr", "stability"]
 
 
+@pytest.mark.parametrize("seed", [21, 22, 23])
+def test_a_deep_acyclic_graph_is_not_taken_for_the_closure_of_its_paths(seed):
+    shift = np.tril(sim.erdos_renyi(14, 0.4, seed=seed))
+    assert_recovered(dg.infer(observed(shift, [-0.4, 1.2, 1.4])), shift, 0.01)
+
+
+def test_an_acyclic_graph_under_nearly_a_square_is_not_supported():
+    shift = np.tril(sim.erdos_renyi(14, 0.4, weighted=True, seed=48))
+    graph = dg.infer(observed(shift, [-0.76, 0.19, 1.41]))
+    assert graph.diagnostics.verdict == "ambiguous" and "both ways" in str(graph.diagnostics)
+
+
 def test_an_independent_solve_of_the_likelihood_agrees():
     shift = np.maximum(sim.erdos_renyi(5, 0.3, seed=1), np.roll(np.eye(5), 1, axis=0))
     inputs = sim.input_covariances(5, 3, seed=1) + np.eye(5)

@@ -20,6 +20,7 @@ _EXPECTED_F = 0.95  # which leaves a margin over the 0.9 that "supported" should
 _SAME_WEIGHTS = 0.02  # a squared relative error, so weights within about 15%
 _HEAVY = 0.4  # of the heaviest weight: no graph is complete if such an edge could go unseen
 _TRANSITIVE = 0.9  # the share of two-edge paths with a shortcut that only a closure reaches
+_SLIGHT = 0.17  # of the square term: under 3% of its energy
 _FEW_PATHS = 2  # so many can all have shortcuts by chance
 
 
@@ -91,11 +92,25 @@ def _density(graph: BestGraph, analysis: Analysis) -> Iterator[str]:
             "Most edges run beside a path of two edges, and with the options that were fitted "
             "almost any filter is such a graph. Some of these edges may be indirect."
         )
+    elif not (present & present.T).any() and (graph.candidate.may_be_closure or _is_square(graph)):
+        yield (
+            "No edge runs both ways, and the filter is ruled by the paths of two edges. Many such "
+            "graphs share those, so some of these edges may be indirect or misplaced."
+        )
     if graph.candidate.is_dense:
         yield (
             "The best graph has most of all possible edges, and so dense a graph can imitate "
             "almost any filter. The signals may not have diffused over a sparse graph."
         )
+
+
+def _is_square(graph: BestGraph) -> bool:
+    """Whether the filter is of order 2, with a linear term too slight to place the edges."""
+    point = graph.candidate.point
+    if point.order != 2:
+        return False
+    linear, square = (np.linalg.norm(point.taps[k] * point.powers[k]) for k in (1, 2))
+    return bool(linear < _SLIGHT * square)
 
 
 def _summary(graph: BestGraph, exact: bool) -> str:

@@ -31,6 +31,7 @@ _DENSE = 0.65  # with this share of all pairs as edges, a graph can imitate almo
 _DUST = 0.03  # of the heaviest weight: what noise leaves on a root's absent edges
 _FAR = 0.05  # a form that misses this share of a fitting filter on its edges will not fit on them
 _TIMES_NOISE = 30  # nor will one that misses it by so many times its noise
+_ASTRAY = 0.5  # of the filter; the right graph at a wrong order misses less
 _FEW_EDGES = 3  # so many can be chosen from pure noise
 
 # Each stage is only as accurate as the next one needs.
@@ -125,6 +126,12 @@ class Fitter:
         excess = max(deviance - free.deviance, 0) / free.inflation
         return Candidate(family, point, deviance, criterion, excess, max(freedom, 1))
 
+    def is_astray(self, candidate: Candidate) -> bool:
+        """Whether it misses so much of the filter that no other order will mend it."""
+        target, matrix = self.views[candidate.family].target, candidate.point.matrix
+        known = target.n_signs == 1 and target.scaled_axis is None
+        return known and min(_missed(sign * matrix, target.centre) for sign in (1, -1)) > _ASTRAY
+
     def record(self, family: Family, point: Polynomial) -> None:
         if np.isfinite((candidate := self.scored(family, point)).deviance):
             self.candidates = sorted([*self.candidates, candidate], key=lambda c: c.criterion)
@@ -163,9 +170,12 @@ class Fitter:
                 return
             point, value = select(point, rough, self.penalty, clock, _ROUGH_SELECTIONS)
             if self._in_reach(point, value) and not self._wasted(start.family, point):
-                quadratic = Quadratic(start.centre, view.loss.expand(start.centre)[1])
-                point, _ = minimise(point, quadratic, clock, _APPROACH, hold=True)
-                self.finish(start.family, point)
+                self._approach(start.family, point, start.centre)
+
+    def _approach(self, family: Family, point: Polynomial, centre: Array) -> None:
+        """Finish by way of the deviance's quadratic model, which has no wall between them."""
+        quadratic = Quadratic(centre, self.views[family].loss.expand(centre)[1])
+        self.finish(family, minimise(point, quadratic, self.clock, _APPROACH, hold=True)[0])
 
     def try_form(self, candidate: Candidate, form: Form) -> None:
         """Fit a candidate's graph at another order, or in another family."""
@@ -210,7 +220,9 @@ class Fitter:
         with suppress(np.linalg.LinAlgError):
             near = Polynomial.fitted(self.layout, self.layout.placed(root), 2, target)
             if near.weights.any() and self._in_reach(near, 0):
-                self.finish(family, near)
+                rough = self.views[family].rough_loss(target)
+                near = minimise(near, rough, self.clock, _APPROACH, hold=True)[0]
+                self._approach(family, near, target)
 
     def try_heavy_edges(self, candidate: Candidate, count: int) -> None:
         """Fit a candidate's heaviest edges alone, at the next order."""

@@ -170,7 +170,7 @@ class Search:
         fitter = self.fitter
         for _ in range(fitter.best.family.highest_order if fitter.candidates else 0):
             best = fitter.best
-            if (best.is_dense or fitter.frugal) and not best.is_close:
+            if not best.is_close and (best.is_dense or fitter.frugal or fitter.is_astray(best)):
                 break
             for order in (best.point.order - 1, best.point.order + 1):
                 if (best.family, order) in self._forms([order]) and not self.clock.expired:

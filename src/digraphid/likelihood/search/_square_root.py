@@ -29,6 +29,7 @@ def sparsest_root(target: Array, clock: Clock, self_weights: bool = False) -> li
     if self_weights:
         hollow = target - np.diag(target).mean() * eye
     hollow /= np.abs(hollow).max()
+    hollow[np.abs(hollow) < _LIGHT] = 0  # dust that closes a cycle would swamp a deep graph's root
 
     def root(t: float) -> tuple[float, Array]:
         with quietly():  # a singular matrix gives a root that scores badly
