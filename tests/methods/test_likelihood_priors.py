@@ -125,6 +125,27 @@ def test_the_verdict_names_the_false_constraint_alone(rule):
 
 
 @pytest.mark.slow
+def test_the_verdict_names_a_false_sign():
+    signed = SHIFT * np.where(np.arange(N) % 3, 1, -1)
+    graph = dg.infer(observed(shift=signed), constraints=USUAL, **FORM)
+    assert graph.shift.min() == 0 and graph.diagnostics.verdict == "misfit"
+    assert "contradict the constraint Nonnegative():" in graph.diagnostics.reasons[0]
+
+
+@pytest.mark.parametrize(
+    ("rules", "imbalance"),
+    [(USUAL, 0.1), ([*USUAL, dg.BalancedFlow()], 1e-9), ([dg.Custom(nearly_balanced)], 1e-3)],
+)
+def test_self_weights_are_found_beside_any_constraints(rules, imbalance):
+    own = np.linspace(0, 0.6, N)
+    graph = dg.infer(observed(shift=SHIFT + np.diag(own)), constraints=rules, **FORM)
+    assert graph.parameters["self_weights"] and graph.diagnostics.verdict == "supported"
+    assert sim.f_score(graph, SHIFT) > 0.95 and surplus(graph.shift) < imbalance
+    scale = SHIFT.sum() / graph.shift.sum()
+    assert scale * graph.nodes.self_weight.to_numpy() == pytest.approx(own, abs=0.03)
+
+
+@pytest.mark.slow
 def test_a_true_constraint_is_not_blamed_for_bad_data():
     filter = np.random.default_rng(0).normal(size=(N, N))
     observations = sim.observe(filter, sim.input_covariances(N, 4), 300)

@@ -160,7 +160,7 @@ def analyse(
         if taps is not None:
             fitter = under_taps(fitter, taps)
         if prior:
-            fitter = under_prior(fitter, Admissible(prior, layout, frame))
+            fitter = under_prior(fitter, Admissible(prior, model.layout, frame))
         finished = not clock.expired
         try:
             graph = _best_graph(fitter, choice, frame, rng) if fitter.candidates else None

@@ -16,10 +16,17 @@ def spoilers(
     rules: Rules, labels: Labels, analysis: Evidence, analysed: Callable[[Rules], Evidence]
 ) -> Rules:
     """The constraints that the data contradict. A graph that fits well costs no search."""
-    suspects = tuple(rule for rule in rules if rule not in _USUAL)
-    if not suspects or (score := analysis.score) is None or not score.in_doubt:
+    if (score := analysis.score) is None or not score.in_doubt:
         return ()
-    shift = score.shift
+    shift, suspects = score.shift, tuple(rule for rule in rules if rule not in _USUAL)
+
+    def mended_by(kept: Rules) -> bool:
+        try:
+            loose = analysed(kept)
+        except InfeasibleError:
+            return False
+        convincing = loose.score is not None and loose.score.convincing
+        return convincing and p_value_beside(analysis, loose) < CONTRADICTED
 
     def mended_without(dropped: Rules) -> bool:
         kept = tuple(rule for rule in rules if not any(rule is other for other in dropped))
@@ -28,15 +35,11 @@ def spoilers(
                 _USUAL[:1], shift, labels, _SOLVER_ERROR
             )
             kept = (*kept, *(rule for rule in _USUAL[signed:] if rule not in kept))
-        try:
-            loose = analysed(kept)
-        except InfeasibleError:
-            return False
-        convincing = loose.score is not None and loose.score.convincing
-        return convincing and p_value_beside(analysis, loose) < CONTRADICTED
+        return mended_by(kept)
 
-    if not mended_without(suspects):
-        return ()
+    if not suspects or not mended_without(suspects):
+        signed = tuple(rule for rule in rules if rule != Nonnegative())
+        return (Nonnegative(),) if signed != rules and mended_by(signed) else ()
     if not 1 < len(suspects) <= _MOST_SUSPECTS:
         return suspects
     alone = tuple(rule for rule in suspects if mended_without((rule,)))

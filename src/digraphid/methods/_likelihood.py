@@ -66,8 +66,8 @@ def likelihood(
         wild_rows, missing_cells, correlated_rows, heavy_tails: whether to allow for each. By
             default the rows decide. ``missing_cells=False`` uses complete rows alone.
         signed, self_weights, node_gains, process_gains, sensor_noise: ``True`` or ``False`` to
-            switch that option on or off. By default the data decide, but only the default
-            constraints are ever widened.
+            switch that option on or off. By default the data decide, but signs are allowed only
+            if no constraints were given.
     """
     if taps is not None:
         taps = _checked_taps(taps, family, order)
@@ -137,10 +137,9 @@ def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
     prior.require_feasible()
     region = prior.region
     if not prior.is_plain:
-        if known_taps or settings.get("switches", {}).get("self_weights"):
-            given = "taps" if known_taps else "self_weights=True"
+        if known_taps:
             raise InputError(
-                f"{given} cannot be combined with constraints that tie several weights together. "
+                "taps cannot be combined with constraints that tie several weights together. "
                 "Leave out one or the other."
             )
         region, free_scale, settings = prior.cone(), True, {**settings, "prior": prior}
@@ -152,6 +151,8 @@ def analysis_for(task: Task, fit: Fit) -> Evidence:
     """The analysis to hold a fit against, with the constraints that spoil it, if any do."""
     analyser = fit.analyser or partial(analysed, task)
     analysis = fit.analysis or analyser(task.constraints)
+    if task.assumed:
+        return analysis
     blamed = spoilers(task.constraints, task.observations.labels, analysis, analyser)
     return replace(analysis, spoilers=blamed)
 

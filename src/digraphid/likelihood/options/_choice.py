@@ -29,6 +29,7 @@ Switches = Mapping[str, bool | None]  # on, off, or left to the data; an absent 
 
 _SUSPECT = 0.01  # the p-value of the free filter under which the options of the data are tried
 _HOPELESS = 2  # times the noise: where no one filter comes nearer, the trouble lies elsewhere
+_BLURRED = 0.1  # the relative noise at which a filter with open signs hides even a plain graph
 _TIE = 0.5  # a later model must be better by more than its fit's tolerance
 
 
@@ -50,6 +51,11 @@ def _switched(model: Model, switches: Switches, of_data: bool) -> tuple[list[Opt
 
 def _hopeless(free: FreeFilter) -> bool:
     return free.p_value < _SUSPECT and free.misfit > _HOPELESS
+
+
+def _blurred(free: FreeFilter) -> bool:
+    """Whether the search's failure says nothing of the model, and a wider one would fail too."""
+    return free.direct.target.n_signs > 1 and free.direct.relative_noise > _BLURRED
 
 
 class _Models:
@@ -150,6 +156,8 @@ class Choice:
         if plain.fitter.solved:
             plain.search.conclude()
             self._test_each()
+        elif _blurred(plain.model.free):
+            plain.search.conclude()
         else:
             self._search_each()
         if (best := self.best) is not plain:

@@ -36,7 +36,7 @@ class Signed(Option):
 class SelfWeights(Option):
     """H = f(S + D), for a diagonal D. The taps absorb any multiple of I in it."""
 
-    name, words, loosens = "self_weights", "a self-weight at each node", True
+    name, words = "self_weights", "a self-weight at each node"
 
     def obstacle(self, model: Model) -> str | None:
         region = model.layout.region

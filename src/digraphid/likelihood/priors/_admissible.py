@@ -17,12 +17,12 @@ _DUST = 1e-9  # of the largest weight: what a solve leaves on an absent edge
 
 class Admissible:
     """The ``prior``, whose cone is the ``layout``: low <= rows @ weights <= high, and whatever
-    is not affine.
+    is not affine. Self-weights are no part of the shift, so it leaves them free.
     """
 
     def __init__(self, prior: Prior, layout: Layout, frame: Frame) -> None:
         self.prior, self.layout, self._frame = prior, layout, frame
-        owners = frame.in_order(layout.shift(np.arange(len(layout)) + 1)).ravel() - 1
+        owners = frame.in_order(self._edges(np.arange(len(layout)) + 1)).ravel() - 1
         factors = frame.restored(layout.shift(np.ones(len(layout)))).ravel()
         used = np.flatnonzero(owners >= 0)
         shape = len(owners), len(layout)
@@ -30,16 +30,25 @@ class Admissible:
         matrix, self.low, self.high = prior.rows
         self.rows = matrix @ self._entries
 
+    def _edges(self, weights: Array) -> Array:
+        return self.layout.edges(self.layout.shift(weights))
+
+    def _read(self, shift: Array, chosen: Array, otherwise: Array) -> Array:
+        """The chosen unknowns of a shift in the caller's frame, and these for the self-weights."""
+        entries, own = self._entries[:, chosen], self.layout.own[chosen]
+        weights = entries.T @ shift.ravel() / (entries.power(2).sum(axis=0) + own)
+        return np.where(own, otherwise, weights)
+
     def multiple(self, weights: Array) -> tuple[float, bool]:
         """As ``Prior.multiple``, but nearest to the factor that gives a largest weight of 1."""
-        shift = self._frame.restored(self.layout.shift(weights))
+        shift = self._frame.restored(self._edges(weights))
         largest = np.abs(shift).max() or 1
         factor, inside = self.prior.multiple(shift / largest)
         return factor / largest, inside
 
     def nearest(self, weights: Array) -> Array:
-        shift = self.prior.nearest(self._frame.restored(self.layout.shift(weights)))
-        return self.cleaned(self._entries.T @ shift.ravel() / self._entries.power(2).sum(axis=0))
+        shift = self.prior.nearest(self._frame.restored(self._edges(weights)))
+        return self.cleaned(self._read(shift, np.arange(len(weights)), weights))
 
     def distance(self, weights: Array) -> float:
         """How far the set is from a multiple of these weights, relative to it, and roughly."""
@@ -90,9 +99,9 @@ class Admissible:
         tie = cp.vec(statement.shift, order="C") == self._entries[:, chosen] @ weights
         if not solved(statement.minimising(distance + _TIGHT), tie):
             return None
-        entries = self._entries[:, chosen]
-        weights = entries.T @ statement.shift.value.ravel() / entries.power(2).sum(axis=0)
-        return np.append(weights / units[:k], (start + size * move.value)[k:])
+        found = start + size * move.value
+        found[:k] = self._read(statement.shift.value, chosen, found[:k] * units[:k]) / units[:k]
+        return found
 
     def face(self, weights: Array, force: Array | None = None) -> Layout:
         """The layout whose sums are the conditions that bind the shape of these weights.
