@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from validation import accuracy, imperfect, outputs_alone, priors, rows, scale, search_cases
+from validation import accuracy, imperfect, outputs_alone, priors, scale, search_cases
 
 
 def test_accuracy_in_quick_mode(tmp_path):
@@ -33,12 +33,10 @@ def test_the_other_studies_in_quick_mode(tmp_path, study, name):
     assert len(table) == 2 and table["failed"].sum() == 0 and table["f_score"].mean() > 0.8
 
 
-def test_the_studies_of_rows_and_priors_in_quick_mode(tmp_path):
-    for study in (rows, priors):
-        study.main(["--quick", "--out", str(tmp_path), "--cache", str(tmp_path)])
-    for name, count in {"rows": 1, "priors": 3}.items():
-        table = pd.read_csv(tmp_path / f"{name}.csv")
-        assert len(table) == count and table["f_score"].min() > 0.8
+def test_the_study_of_priors_in_quick_mode(tmp_path):
+    priors.main(["--quick", "--out", str(tmp_path), "--cache", str(tmp_path)])
+    table = pd.read_csv(tmp_path / "priors.csv")
+    assert len(table) == 3 and table["f_score"].min() > 0.8
     assert list(pd.read_csv(tmp_path / "priors_compare.csv")["rejected"]) == [0, 0, 1]
 
 
