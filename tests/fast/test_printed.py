@@ -85,4 +85,7 @@ def criticality(z):
 
 def test_theorem_2_the_end_point_is_critical_in_all_three_blocks(iterates):
     assert min(criticality(iterates[0])) > 1e-3
-    assert max(criticality(iterates[-1])) < 1e-4  # rounding decides which step is the last
+    assert min(max(criticality(z)) for z in iterates[:-101:-25]) < 2e-5
+    # Armijo's rule compares objectives, so it cannot see a gradient near the root of their
+    # rounding. The last iterates wander at that level, up to 2.5e-5 on some machines.
+    assert max(criticality(iterates[-1])) < 1e-4

@@ -169,7 +169,7 @@ LAPLACIAN = np.diag(SHIFT.sum(axis=1)) - SHIFT
 )
 def test_true_constraints_are_met_and_the_graph_is_found(shift, taps, rules):
     graph = dg.infer(observed(shift, taps), constraints=rules)
-    assert max(rule.violation(graph.shift) for rule in rules) < 2e-7
+    assert max(rule.violation(graph.shift) for rule in rules) < 1e-8
     assert graph.method == "likelihood"
     assert_recovered(graph, shift)
 

@@ -17,6 +17,7 @@ from digraphid.model import (
 
 Rules = tuple[Constraint, ...]
 
+_DUST = 1e-7  # the relative violation that a conic solver may leave, at any scale
 _FAR = 1e3  # weights well outside any set that is meant for weights near 1
 
 
@@ -93,11 +94,11 @@ def final_factor(shift: Array, constraints: Rules, labels: Labels) -> float:
             bounds = np.where(shift < 0, *rule._limits(labels))
             limiting = (bounds != 0) & (shift != 0)
             high = float((bounds[limiting] / shift[limiting]).min(initial=high))
-    if admits(constraints, high * shift, labels, 1e-7):
+    if admits(constraints, high * shift, labels, _DUST):
         return high
     low = 0.0
     for _ in range(40):  # the set is convex and holds 0
         middle = (low + high) / 2
-        inside = admits(constraints, middle * shift, labels, 1e-7)
+        inside = admits(constraints, middle * shift, labels, _DUST)
         low, high = (middle, high) if inside else (low, middle)
-    return low
+    return low * (1 - 2 * _DUST)  # back from the slack to within the set
