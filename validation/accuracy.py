@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 import digraphid as dg
-from validation import runner
+from validation import runner, truth_start
 
 FILTERS = ["H1", "H2", "H3"]
-CELLS = [(4, 10**4), (4, 10**3), (4, 100), (4, 40), (3, 10**4), (2, 10**6)]  # M and P
+SCARCE = [(4, 40), (2, 10**4), (2, 10**3)]  # M and P at which the search can fail
+CELLS = [(4, 10**4), (4, 10**3), (4, 100), (3, 10**4), (2, 10**6), *SCARCE]
 HARD_CASES = [
     "diagonal inputs",
     "unequal counts",
@@ -53,6 +54,8 @@ def paper_trial(seed: int, n_nodes: int, m: int, p: int, filter: str) -> dict[st
     found = scores(truth.observations, truth.shift, truth.filter)
     bound = dg.cramer_rao_bound(truth.observations, p, truth.filter)
     found["filter_over_bound"] = found["filter_error"] / bound
+    if (m, p) in SCARCE:
+        found["f_from_truth"] = truth_start.f_score(truth, filter)
     if (m, p) == (4, 1000):
         free = dg.infer(truth.observations, family="commuting", diagnose=False).filter
         found["free_filter_over_bound"] = dg.simulation.filter_error(free, truth.filter) / bound
@@ -105,7 +108,8 @@ def read_shift(path: Path) -> np.ndarray:
 
 
 def digest(trials: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    means = ["f_score", "false_discoveries", "coverage", "supported", "wrongly_supported"]
+    means = ["f_score", "f_from_truth", "false_discoveries", "coverage"]
+    means += ["supported", "wrongly_supported"]
     medians = ["error", "filter_over_bound", "free_filter_over_bound", "seconds"]
     table = runner.summarise(trials, by, means + medians)
     table["worst_error"] = (

@@ -21,12 +21,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import digraphid as dg
-from validation import runner, solvers_memory
+from validation import checkout, runner, solvers_memory
 from validation import solvers_races as races
 
 FULL = {
     "topology_nodes": 60,
-    "other_sizes": (10, 20, 40, 100, 200),
+    "other_sizes": (10, 40, 100, 200),
     "nodes": 20,
     "memory_nodes": 200,
     "graphs": {"topology": 3, "filter": 5, "joint": 3, "loops": 20},
@@ -35,7 +35,7 @@ FULL = {
 }
 QUICK = {
     "topology_nodes": 12,
-    "other_sizes": (6, 20),
+    "other_sizes": (20,),
     "nodes": 6,
     "memory_nodes": 10,
     "graphs": {"topology": 1, "filter": 1, "joint": 1, "loops": 2},
@@ -50,7 +50,8 @@ Race = tuple[dict[str, Any], list[races.Lap]]
 def run_races(options: argparse.Namespace) -> list[Race]:
     done: list[Race] = []
     n, patience = options.topology_nodes, options.patience
-    cases = [(n, mu, seed) for seed in range(options.graphs["topology"]) for mu in MUS]
+    seeds = range(options.graphs["topology"])
+    cases = [(size, mu, seed) for size in (n, options.nodes) for seed in seeds for mu in MUS]
     for size, mu, seed in cases + [(size, MUS[1], 0) for size in options.other_sizes]:
         _say(f"topology, N = {size}, mu = {mu:g}, graph {seed}")
         laps = races.topology_race(size, mu, seed, patience["topology"], rivals=size <= n)
@@ -74,7 +75,7 @@ def race_table(done: list[Race]) -> pd.DataFrame:
 
 
 def memory_table(options: argparse.Namespace) -> pd.DataFrame:
-    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+    threads = dict.fromkeys(checkout.THREAD_LIMITS, "1")
     rows = []
     for kind in solvers_memory.KINDS:
         _say(f"memory, {kind}")
@@ -105,10 +106,10 @@ def loop_table(options: argparse.Namespace) -> pd.DataFrame:
 def summary(
     laps: pd.DataFrame, memory: pd.DataFrame, loops: pd.DataFrame, options: argparse.Namespace
 ) -> pd.DataFrame:
-    laps = laps[(laps.problem != "topology") | (laps.nodes == options.topology_nodes)]
     rows = [
-        _speed_up(laps[laps.mu == mu], rival, f", mu = {mu:.0e}".replace("e+0", "e"))
+        _speed_up(laps[(laps.mu == mu) & (laps.nodes == n)], rival, f", mu = 1e{np.log10(mu):.0f}")
         for rival in (races.SCS, races.PRINTED)
+        for n in (options.nodes, options.topology_nodes)
         for mu in MUS
     ]
     rows += [_speed_up(laps, rival) for rival in races.REFERENCE.values()]

@@ -8,19 +8,15 @@ a time limit that keeps the whole run within about five minutes.
 """
 
 import argparse
-import os
-import subprocess
 import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import digraphid as dg
-from validation import runner
+from validation import checkout, runner
 
 FULL = {"nodes": 20, "larger": 40, "graphs": 2, "patience": 75}
 QUICK = {"nodes": 5, "larger": 10, "graphs": 1, "patience": 10}
@@ -28,49 +24,23 @@ FILTERS = ("H1", "H2", "H3")
 PROCESSES, SAMPLES = 4, 10**4
 SAME = 1e-6  # two objectives this close, in relative terms, are one minimum
 
-# The child uses only names that every release has, and loads its libraries before the clock starts.
-CHILD = """
-import sys, time, warnings
-import numpy as np
-import digraphid as dg
-
-given, answer, patience = sys.argv[1:]
-warnings.simplefilter("ignore", dg.ConvergenceWarning)
-dg.reference.solve(dg.FilterProblem(dg.simulation.experiment(3, 3, 1000).observations))
-data = np.load(given)
-problem = dg.FilterProblem(dg.Observations.from_covariances(data["inputs"], data["outputs"]))
-began = time.process_time()
-found = dg.reference.solve(problem, time_limit=float(patience))
-seconds = time.process_time() - began
-np.savez(
-    answer, seconds=seconds, status=str(found.status), rotations=found.rotations, home=dg.__file__
-)
+FIT = """
+def fit(observations):
+    found = dg.reference.solve(dg.FilterProblem(observations), time_limit={patience})
+    return dict(status=str(found.status), rotations=found.rotations)
 """
 
 
 def solve_with(source: Path, problem: dg.FilterProblem, patience: float) -> dict[str, Any]:
-    """The CPU seconds, status and objective of the solver in the folder ``source``."""
-    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-    data = problem.observations
-    with tempfile.TemporaryDirectory() as folder:
-        given, answer = Path(folder, "given.npz"), Path(folder, "answer.npz")
-        np.savez(given, inputs=data.input_covs, outputs=data.output_covs)
-        command = [sys.executable, "-c", CHILD, str(given), str(answer), str(patience)]
-        environment = os.environ | threads | {"PYTHONPATH": str(source)}
-        subprocess.run(command, env=environment, cwd=folder, check=True)
-        with np.load(answer) as found:
-            if not Path(str(found["home"])).is_relative_to(source):
-                raise RuntimeError(f"Python loaded {found['home']}, not the copy in {source}.")
-            return {
-                "seconds": float(found["seconds"]),
-                "status": str(found["status"]),
-                "objective": problem.objective(found["rotations"]),
-            }
+    """The seconds, status and objective of the solver in the folder ``source``."""
+    found = checkout.call(source, FIT.format(patience=patience), problem.observations)
+    objective = problem.objective(found["rotations"])
+    return {"seconds": found["seconds"], "status": found["status"], "objective": objective}
 
 
 def measure(options: argparse.Namespace) -> pd.DataFrame:
     """A row for each problem. ``excess`` is the new objective over the old, less 1."""
-    rows, here = [], Path(dg.__file__).resolve().parents[1]
+    rows = []
     sizes = (options.nodes, options.larger)
     for case in runner.grid(nodes=sizes, filter=FILTERS, graph=range(options.graphs)):
         print(case, file=sys.stderr, flush=True)
@@ -78,9 +48,9 @@ def measure(options: argparse.Namespace) -> pd.DataFrame:
             case["nodes"], PROCESSES, SAMPLES, filter=case["filter"], seed=case["graph"]
         )
         problem = dg.FilterProblem(truth.observations)
-        row = case | solve_with(here, problem, options.patience)
+        row = case | solve_with(checkout.THIS, problem, options.patience)
         if case["nodes"] == options.nodes:
-            old = solve_with(options.old.resolve(), problem, options.patience)
+            old = solve_with(options.old, problem, options.patience)
             row |= {f"old_{name}": value for name, value in old.items()}
             row["ratio"] = old["seconds"] / row["seconds"]
             row["excess"] = row["objective"] / old["objective"] - 1
@@ -112,13 +82,11 @@ def summary(table: pd.DataFrame, options: argparse.Namespace) -> pd.DataFrame:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     flags = argparse.ArgumentParser(description="Time the reference against an older checkout's.")
-    flags.add_argument("old", type=Path, help="the src folder of the older checkout")
+    flags.add_argument("old", type=checkout.source_folder, help="the older checkout's src folder")
     flags.add_argument("--quick", action="store_true", help="a tiny run that keeps no results")
     flags.add_argument("--out", type=Path, help="folder for results (default: validation/results)")
     flags.set_defaults(cache=runner.HERE / ".cache")
     options = runner.parse(flags, arguments, FULL, QUICK)
-    if not (options.old / "digraphid" / "__init__.py").is_file():
-        flags.error(f"{options.old} holds no digraphid package. Give a checkout's src folder.")
     table = measure(options)
     runner.publish(table, "solvers_reference", options, summary(table, options))
 

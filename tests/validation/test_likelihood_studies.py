@@ -1,7 +1,18 @@
 import pandas as pd
 import pytest
 
-from validation import accuracy, imperfect, outputs_alone, priors, scale, search_cases
+import digraphid as dg
+from validation import (
+    accuracy,
+    checkout,
+    imperfect,
+    outputs_alone,
+    priors,
+    scale,
+    search_cases,
+    solvers_dense,
+    truth_start,
+)
 
 
 def test_accuracy_in_quick_mode(tmp_path):
@@ -17,11 +28,26 @@ def test_accuracy_in_quick_mode(tmp_path):
 
 
 def test_scale_in_quick_mode(tmp_path):
-    scale.main(["--quick", "--out", str(tmp_path)])
+    scale.main(["--quick", "--old", str(checkout.THIS), "--out", str(tmp_path)])
     table = pd.read_csv(tmp_path / "scale.csv")
+    assert table["old_f_score"][0] == table["f_score"][0] and table["speed_up"][0] > 0
     assert list(table["inputs"]) == ["known", "unseen"]
     for row in table.itertuples():
         assert row.status == "converged" and row.f_score > 0.9 and row.peak_mb > 20
+
+
+@pytest.mark.slow
+def test_the_race_of_closed_loops_in_quick_mode(tmp_path):
+    solvers_dense.main([str(checkout.THIS), "--quick", "--out", str(tmp_path)])
+    row = pd.read_csv(tmp_path / "solvers_dense.csv").iloc[0]
+    assert row.status == "converged" and row.f_score == row.old_f_score > 0.9
+
+
+@pytest.mark.parametrize("filter", accuracy.FILTERS)
+def test_a_start_at_the_truth_stays_there_only_if_the_data_are_of_that_graph(filter):
+    truth, other = (dg.simulation.experiment(10, 2, 10**4, filter=filter, seed=k) for k in (1, 2))
+    unrelated = dg.simulation.Experiment(truth.shift, truth.filter, other.observations)
+    assert truth_start.f_score(unrelated, filter) < 0.95 < truth_start.f_score(truth, filter)
 
 
 @pytest.mark.parametrize(
