@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import digraphid as dg
-from validation import printed, runner, synthetic_figures
+from validation import printed, runner, synthetic_claims, synthetic_figures
 
 DENSITY, P_WITHIN = 0.3, 0.7
 SAMPLES = [10**2, 10**3, 10**4, 10**5, 10**6]
@@ -86,8 +86,7 @@ def trial(
     }
 
 
-def study(options: argparse.Namespace) -> pd.DataFrame:
-    """The table of a study: a row for each setting and method."""
+def run(options: argparse.Namespace) -> pd.DataFrame:
     cases = []
     for case in runner.grid(**{axis: getattr(options, axis) for axis in AXES}):
         if case["method"] in printed.METHODS:
@@ -95,7 +94,11 @@ def study(options: argparse.Namespace) -> pd.DataFrame:
         elif options.time_limit is not None:
             case["time_limit"] = options.time_limit
         cases += [{**case, "repeat": k} for k in runner.repeats(options, "graphs", case["method"])]
-    trials = runner.run(trial, cases, options)
+    return runner.run(trial, cases, options)
+
+
+def summary(trials: pd.DataFrame) -> pd.DataFrame:
+    """A row for each setting and method."""
     table = runner.summarise(trials, AXES, ["error", "f_score"])
     extras = runner.summarise(trials, AXES, ["filter_error", "converged", "density"])
     return table.join(extras[["filter_error_median", "converged", "density"]])
@@ -131,9 +134,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     sizes, along, across = STUDIES[name]
     full = {**SETTING, "graphs": 100, "iterations": 1500, **sizes}
     options = runner.parse(flags, arguments, full, {**full, **QUICK, "iterations": 10})
-    table = study(options)
+    table = summary(trials := run(options))
     runner.publish(table, f"synthetic_{name}", options, digest(table, along))
     print("\nEach cell is Error / F-score, as the mean ± the standard deviation over graphs.")
+    if len(claims := synthetic_claims.judged(synthetic_claims.CLAIMS[name], trials)):
+        runner.publish(claims, f"synthetic_{name}_claims", options)
     figure = synthetic_figures.curves(table, along, across)
     figure.savefig(runner.output_folder(options) / f"synthetic_{name}.png", dpi=90)
 

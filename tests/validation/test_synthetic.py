@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import digraphid as dg
-from validation import printed, synthetic
+from validation import printed, synthetic, synthetic_claims
 
 
 @pytest.mark.parametrize(
@@ -16,6 +16,21 @@ def test_quick_mode(name, rows, folders, tmp_path, capsys):
     assert table["error"].between(0, 1).all() and table["f_score"].between(0, 1).all()
     assert (tmp_path / "run" / f"synthetic_{name}.png").stat().st_size > 10_000
     assert "| graphs | failed |" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("lead", "noise", "confirmed"),
+    [(0.02, 0.01, "yes"), (-0.02, 0.01, "no"), (0.02, 1, "undecided")],
+)
+def test_a_claim_is_judged_graph_by_graph(lead, noise, confirmed):
+    graphs, gaps = np.linspace(0, 1, 30), lead + noise * np.resize([-1, 1], 30)
+    sides = {"open-loop": graphs, "closed-loop": graphs + gaps}
+    trials = pd.concat(
+        pd.DataFrame({"method": method, "f_score": scores, "repeat": range(30)})
+        for method, scores in sides.items()
+    ).assign(n_processes=4, n_samples=1000, failure="")
+    (row,) = synthetic_claims.judged(synthetic_claims.CLAIMS["processes"], trials).itertuples()
+    assert row.confirmed == confirmed and row.measured.startswith(f"{lead} (")
 
 
 def test_sizes_by_method_and_failures_reach_the_table(folders, tmp_path):
