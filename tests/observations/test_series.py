@@ -169,3 +169,42 @@ def test_a_driver_called_step_is_no_counter_and_one_that_is_left_out_is_named():
 def test_a_driver_on_a_coarser_step_is_refused():
     with pytest.raises(dg.InputError, match="only 4%"):
         read(table(HOURS), inputs=pd.DataFrame({"rain": VALUES[::24, 0]}, HOURS[::24]))
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y年%m月%d日 %H時%M分",
+        "%Y年%m月%d日(月) %H時",
+        "%Y年%m月%d日%H时%M分%S秒",
+        "%Y년 %m월 %d일 %H시 %M분",
+    ],
+)
+def test_east_asian_times_newest_first(spelling):
+    series = read(table(HOURS.strftime(spelling))[::-1])
+    assert series.step == 3600 and np.array_equal(series.values.T, VALUES)
+
+
+@pytest.mark.parametrize("first_hour", [0, 1])
+@pytest.mark.parametrize("time", [None, "date"])
+def test_a_date_and_an_hour_in_two_columns(first_hour, time, tmp_path):
+    frame = table().assign(date=HOURS.strftime("%d/%m/%Y"), hour=HOURS.hour + first_hour)[::-1]
+    frame.to_csv(path := tmp_path / "hours.csv", index=False)
+    from_file = series_of(dg.io.read_observations(series=path, time=time, on_note=print))
+    for series in (read(frame, time=time), from_file):
+        assert series.step == 3600 and pytest.approx(VALUES) == series.values.T
+
+
+def test_rows_at_another_rate_are_named():
+    with pytest.raises(dg.InputError, match="In run 'B', the usual step is 1 hour, but 100 rows"):
+        read({"A": table(HOURS), "B": table(HOURS)[:200:2]})
+    with pytest.warns(dg.io.ReadingNote, match="99 rows have no other that near"):
+        read(table(HOURS).iloc[[*range(200), *range(200, 400, 2)]])
+
+
+def test_patients_and_elapsed_time_are_no_nodes():
+    frame = table().assign(patient=np.repeat([1, 2], 200), elapsed_s=np.tile(np.arange(200), 2) / 2)
+    series = read(frame)
+    assert len(series.values) == 3 and series.runs.tolist() == [0, 200, 400]
+    with pytest.raises(dg.InputError, match="'odometer' counts in even steps"):
+        read(table().assign(odometer=np.arange(400) / 2))

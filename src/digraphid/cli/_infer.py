@@ -3,6 +3,7 @@
 import argparse
 import codecs
 import json
+import re
 import sys
 import time
 from pathlib import Path
@@ -96,6 +97,8 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     overrides = _overrides(arguments.set)
+    if arguments.signed and "signed" in overrides:
+        raise InputError("Give --signed or --set signed=..., and not both.")
     _check(arguments)
     progress = sys.stderr.isatty()
     notes: list[str] = []
@@ -193,7 +196,11 @@ def _overrides(settings: list[str]) -> dict[str, Any]:
 
 
 def _value(text: str) -> Any:
-    """A number, true, false or a JSON list or string; anything else is text."""
+    """A number, true, false, numbers with commas, or a JSON list or string; else it is text."""
+    if re.fullmatch(r"[-+.\deE]+(, ?[-+.\deE]+)+", text):
+        numbers = [_value(part.strip()) for part in text.split(",")]
+        if not any(isinstance(number, str) for number in numbers):
+            return numbers
     try:
         return json.loads(text.lower() if text in ("True", "False") else text)
     except ValueError:

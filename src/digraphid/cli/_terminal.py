@@ -57,5 +57,6 @@ def describe_data(observations: Observations) -> str:
 
 
 def describe_graph(graph: GraphEstimate, seconds: float) -> str:
-    found = f"Graph: {len(graph.edges)} edges by the {graph.method} method"
+    count = len(graph.edges)
+    found = f"Graph: {count} edge{'s' * (count != 1)} by the {graph.method} method"
     return f"{found} ({graph.status}, {seconds:.1f} s).\n{graph.diagnostics}"

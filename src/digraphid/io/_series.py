@@ -26,6 +26,7 @@ def read_series(
     files: list[File], drivers: list[File], time: str | None, options: Options
 ) -> Observations:
     """One table, or a file or sheet for each run; and the drivers' tables, if there are any."""
+    fills = options.fills
     options.series = options.drop_missing = True  # a missing cell is NaN, and its row stays
     options.row_id = (*options.row_id, *[str(time)] * (time is not None))
     sources = Sources(options)
@@ -36,7 +37,8 @@ def read_series(
     sources.check_columns(parts[:1], {"time": [time] * (time is not None)})
     sources.check_columns(parts + others)
     inputs = _runs(others, time, options) if others else None
-    return series_observations(_runs(parts, time, options), inputs, None, options.note)
+    runs = _runs(parts, time, options)
+    return series_observations(runs, inputs, None, options.note, fills=fills)
 
 
 def _runs(parts: list[Part], time: str | None, options: Options) -> dict[Hashable, pd.DataFrame]:

@@ -31,6 +31,8 @@ def series_likelihood(
     log: Any = None,
     trend: bool | None = None,
     cycles: Any = None,
+    wild_rows: bool | None = None,
+    missing_cells: bool | None = None,
     error_rate: float = ERROR_RATE,
 ) -> Fit:
     """Maximise the likelihood of y_t = S y_t + (own past, and parents' past) + x_t, S sparse.
@@ -43,6 +45,8 @@ def series_likelihood(
         least_gain: what an edge must take off its target's log variance; 0 to beat chance only.
         log: whether to take logarithms, or of which nodes.
         trend, cycles: whether to take out a linear trend, and the periods in rows to take out.
+        wild_rows: ``False`` keeps a lone cell that is far beyond the rest of its series.
+        missing_cells: whether to draw them. By default, only if too few rows are whole.
         error_rate: about the chance of any false edge, where the model is right.
     """
     given = {name: value for name, value in locals().items() if name != "task"}

@@ -14,7 +14,9 @@ from digraphid.core import Array, quietly
 
 DAY = 86400.0
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-TIME_NAME = re.compile(r"(t|time|date|datetime|timestamp|year|day|step|tick|frame)([ _(\[].*)?")
+TIME_NAME = re.compile(
+    r"(t|time|date|datetime|timestamp|elapsed|year|day|step|tick|frame)([ _(\[].*)?"
+)
 JITTER = 0.2  # of a step: a logger is often a little late, and a day may have 23 hours
 _ZONE_NAME = re.compile(r"(?<=\d) (?![AP]M$)[A-Z]{3,4}$")  # CET, EDT: the wall clock is enough
 # Spellings that pandas does not guess: a pattern, what to rewrite it as, and that text's format.
@@ -24,6 +26,15 @@ _SPELLINGS = (
     (r"^(\d{4})[- ]?M(\d\d?)$", r"\1 \2", "%Y %m"),
     (r"^([A-Za-z]{3})[- /](\d\d)$", r"\1 \2", "%b %y"),
 )
+_EAST_ASIAN = (
+    (r"\s*\(\w\)", ""),  # the day of the week
+    (r"[年月년월]\s*", "-"),
+    (r"[日일]\s*", " "),
+    (r"[時时点시]$", ":00"),
+    (r"[時时点시分분]\s*(?=\d)", ":"),
+    (r"[-分분秒초 ]$", ""),
+)
+_OFFSET = r":\d\d(?:\.\d+)? ?([-+]\d\d):?(\d\d)$"
 _DOTTED_CLOCK = re.compile(r"(?<=\d[ T])(\d\d?)\.(\d\d)(?:\.(\d\d))?$")  # 14.00, after a date
 _CLOCK = re.compile(r"\d+:\d\d(:\d\d([.,]\d+)?)?")  # a time of day, with no date
 _YEAR_LAST = re.compile(r"^(?:[^\W\d]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?\d\d")
@@ -46,6 +57,18 @@ class Times:
 
     def __getitem__(self, which: Any) -> "Times":
         return Times(self.values[which], self.names[which], self.dated)
+
+    @property
+    def offsets(self) -> Array:
+        """How far the local clock is ahead of ``values``, in seconds. 0 where no zone is given."""
+        if not self.dated or not len(self.names):
+            return np.zeros(len(self.names))
+        if getattr(self.names[0], "tzinfo", None):
+            return np.array([name.utcoffset().total_seconds() for name in self.names])
+        if not re.search(_OFFSET, str(self.names[0])):
+            return np.zeros(len(self.names))
+        hours, minutes = pd.Series(self.names).str.extract(_OFFSET).astype(float).to_numpy().T
+        return np.nan_to_num(3600 * hours + np.copysign(60 * minutes, hours))
 
     def listed(self, which: Array) -> str:
         names = list(dict.fromkeys(map(str, self.names[which])))
@@ -169,8 +192,9 @@ def _readings(texts: pd.Index, filled: Array, day_first: bool | None) -> Iterato
         seconds = placed(pd.to_timedelta(clock, errors="coerce"))
         yield seconds - DAY * np.cumsum(np.nan_to_num(np.diff(seconds, prepend=0) / DAY).round())
         return
-    texts = texts.str.replace(_ZONE_NAME, "", regex=True).str.replace("[年月]", "-", regex=True)
-    texts = texts.str.replace("日", "")
+    texts = texts.str.replace(_ZONE_NAME, "", regex=True)
+    for pattern, plain in () if sample.isascii() else _EAST_ASIAN:
+        texts = texts.str.replace(pattern, plain, regex=True)
     if _DOTTED_CLOCK.search(sample):
         texts = texts.str.replace(_DOTTED_CLOCK, lambda m: ":".join(m.groups("00")), regex=True)
     orders = [False, True] if day_first is None else [day_first]

@@ -19,7 +19,11 @@ from digraphid.observations.cleaning._long import cleaned
 from digraphid.observations.cleaning._settings import Cleaning, listed
 from digraphid.observations.cleaning._table import Table
 
-_RUN_NAME = re.compile(r"(subject|run|session|trial|participant|recording)([ _]?(id|no|nr))?", re.I)
+_RUN_NAME = re.compile(
+    r"(subject|run|session|trial|participant|recording|patient|animal|replicate|episode|scan)"
+    r"([ _]?(id|no|nr))?",
+    re.I,
+)
 
 
 @dataclass(frozen=True)

@@ -228,11 +228,16 @@ class Observations:
 
 
 def series_observations(
-    runs: Any, drivers: Any, labels: Any, warn: Callable[[str], None], remarks: Sequence[str] = ()
+    runs: Any,
+    drivers: Any,
+    labels: Any,
+    warn: Callable[[str], None],
+    remarks: Sequence[str] = (),
+    fills: bool = True,
 ) -> Observations:
     """From tables of numbers, with any times as their index. ``warn`` hears of odd times."""
     series, nodes, names = recording(runs, drivers, labels, warn)
-    series = replace(series, notes=(*remarks, *series.notes))
+    series = replace(series, notes=(*remarks, *series.notes), fills=fills)
     covariances, counts = run_covariances(series, nodes), tuple(np.diff(series.runs).tolist())
     signals = map(Signal, covariances, counts)
     sources = tuple(Process(None, signal) for signal in signals)

@@ -11,8 +11,10 @@ from digraphid.core import Array, InputError, Labels, frozen, real_array
 from digraphid.observations import _tables
 from digraphid.observations._codes import blank_codes
 from digraphid.observations._covariances import checked_covariance
-from digraphid.observations._dates import TIME_NAME, Times, as_times
-from digraphid.observations._times import in_order, on_grid, usual_step
+from digraphid.observations._dates import DAY, TIME_NAME, Times, as_times
+from digraphid.observations._times import in_order, on_grid, spelled, usual_step
+
+_EVEN = 1e-6  # steps that differ by less than this share are a counter's
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Series:
         runs: the first row of each run, and T.
         ticks: each row's time in steps, from the start of its run.
         joined: whether each row comes one step after the row before, in the same run.
+        clock: what to add to ``ticks`` for the local clock's time, if that ever changes.
+        fills: whether missing cells may be drawn.
         step: the seconds in a step, if the rows are dated.
         notes: what was decided or left out.
         half: for a resample, the seed that picks which half of the blocks of rows is used.
@@ -37,6 +41,8 @@ class Series:
     drivers: Labels
     notes: tuple[str, ...]
     half: int | None = None
+    clock: Array | None = None
+    fills: bool = True
 
 
 @dataclass(frozen=True)
@@ -90,17 +96,21 @@ def recording(
     grids = [on_grid(t, step, where, doubt) for t, where in zip(ordered, places, strict=False)]
     grids = grids or [_counted(run) for run in runs]
     ticks, joined = (np.concatenate(part) for part in zip(*grids, strict=True))
+    offsets = np.concatenate([times.offsets for times in ordered] or [[0]])
     if (gaps := int((~joined).sum()) - len(runs)) > 0:
         notes.append(f"Gaps in time: {gaps:,}. The rows on either side of one are not neighbours.")
     values = np.empty((blocks[0].shape[1], len(ticks)))
     np.concatenate([block.T for block in blocks], axis=1, out=values)
     notes += blank_codes(values.T, (*nodes, *drivers))
+    if dated := bool(ordered) and ordered[0].dated:
+        notes.append(f"A row, and so a lag of 1, is {spelled(step, dated)}.")
     series = Series(
         values=frozen(values),
         runs=np.cumsum([0, *map(len, blocks)]),
         ticks=ticks,
         joined=joined,
-        step=step if ordered and ordered[0].dated else None,
+        clock=(offsets - offsets[0]) / step if np.ptp(offsets) and step < DAY else None,
+        step=step if dated else None,
         drivers=drivers,
         notes=tuple(dict.fromkeys(notes)),
     )
@@ -119,6 +129,13 @@ def run_covariances(series: Series, labels: Labels) -> Array:
         if not len(seen := line[~np.isnan(line)]) or not np.ptp(seen):
             state = "constant" if len(seen) else "empty"
             raise InputError(f"The column {label!r} is {state}. Leave it out (--ignore).")
+    for line, label in zip(series.values, labels, strict=False):
+        steps = np.diff(line)[series.joined[1:]]
+        if len(steps) > 1 and steps[0] and np.allclose(steps, steps[0], rtol=_EVEN, atol=0):
+            raise InputError(
+                f"The column {label!r} counts in even steps. If it is the time, say so with time= "
+                "(--time); or else leave it out (--ignore)."
+            )
     values = series.values[:n] - np.nanmean(series.values[:n], axis=1, keepdims=True)
     np.nan_to_num(values, copy=False)
     pooled = values @ values.T

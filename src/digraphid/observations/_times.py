@@ -11,6 +11,8 @@ from digraphid.observations._dates import DAY, JITTER, Times, commonest_step
 HOUR = 3600.0
 MONTH = 365.25 * DAY / 12
 _FEW_IRREGULAR = 0.1  # the share of steps up to which each irregular one is taken as a gap
+_FEW_ALONE = 10  # rows between two gaps, which any patchy record has
+_UNITS = {"year": 12 * MONTH, "month": MONTH, "day": DAY, "hour": HOUR, "minute": 60.0}
 _CLOCK_CHANGE_MONTHS = (2, 3, 4, 9, 10, 11)  # autumn, in either hemisphere
 
 
@@ -76,14 +78,28 @@ def on_grid(
     steps = np.diff(times.values) / step
     whole = np.maximum(np.round(steps), 1)
     irregular = np.abs(steps - whole) > JITTER * np.sqrt(whole)
+    usual = f"In {where}, the usual step is {spelled(step, times.dated)}, but"
     if irregular.any():
-        size = str(pd.Timedelta(seconds=step).round("ms")) if times.dated else f"{step:g}"
-        text = (
-            f"In {where}, the usual step is {size.removeprefix('0 days ')}, but these times come "
-            f"at irregular steps: {times.listed(np.flatnonzero(irregular) + 1)}."
-        )
+        listed = times.listed(np.flatnonzero(irregular) + 1)
+        text = f"{usual} these times come at irregular steps: {listed}."
         if irregular.sum() > max(_FEW_IRREGULAR * len(steps), 2):
             raise InputError(f"{text} Resample the series to even steps.")
         warn(f"{text} Each was taken as a gap.")
     ticks = np.round((times.values - times.values[:1]) / step).astype(int)
-    return ticks, np.r_[False, (whole == 1) & ~irregular][: len(ticks)]
+    joined = np.r_[False, (whole == 1) & ~irregular][: len(ticks)]
+    alone = np.flatnonzero(~joined & ~np.roll(joined, -1))
+    if len(alone) > max(_FEW_IRREGULAR * len(ticks), _FEW_ALONE):
+        text = f"{usual} {len(alone):,} rows have no other that near: {times.listed(alone)}."
+        if not joined.any():
+            raise InputError(f"{text} Bring all runs to one step, or leave this one out.")
+        warn(f"{text} They tell nothing of the edges. If the rate changed, resample to one step.")
+    return ticks, joined
+
+
+def spelled(step: float, dated: bool) -> str:
+    """As in: 15 minutes."""
+    if not dated:
+        return f"{step:g}"
+    unit = next((name for name, size in _UNITS.items() if step >= size * 0.999), "second")
+    count = f"{step / _UNITS.get(unit, 1):.3g}"
+    return f"{count} {unit}{'s' * (count != '1')}"

@@ -144,7 +144,7 @@ class Canvas:
         ring.set_transform(moved)
         self.ax.add_artist(ring)
 
-    def numbers(self, weights: Array) -> None:
+    def numbers(self, weights: Array, lags: Array | None = None) -> None:
         """Write each weight on its arrow, where it is clear of nodes and other weights."""
         along = np.array([0.4, 0.6, 0.3, 0.7, 0.8])[:, None]
         taken = self._points
@@ -156,8 +156,9 @@ class Canvas:
             gaps = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1)
             x, y = spots[np.minimum(gaps, clear).argmax()]
             taken = np.vstack([taken, [x, y]])
+            text = f"{weights[i, j]:.2g}" if abs(weights[i, j]) < 100 else f"{weights[i, j]:.0f}"
             self.ax.annotate(
-                f"{weights[i, j]:.2g}" if abs(weights[i, j]) < 100 else f"{weights[i, j]:.0f}",
+                text if lags is None else f"{text}\nlag {lags[i, j]:g}",
                 (x, y),
                 xytext=(0, 0 if i != j else -3 * self._radius),
                 textcoords="offset points",

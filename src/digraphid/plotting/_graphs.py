@@ -19,6 +19,7 @@ def digraph(
     *,
     positions: Any = None,
     show_weights: bool | None = None,
+    lags: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw an arrow j -> i for each nonzero ``shift[i, j]``: wider if heavier, red if negative.
@@ -28,6 +29,7 @@ def digraph(
         labels: the N node labels; positions by default.
         positions: an (N, 2) array, or a dict or DataFrame by label. By default, ``layout``.
         show_weights: write the weights on the arrows. By default, for up to 20 edges.
+        lags: N x N, a delay to write under each of those weights.
         ax: where to draw. By default, a new figure.
 
     Raises:
@@ -37,7 +39,7 @@ def digraph(
     canvas = Canvas(ax, coordinates(positions, matrix, names), names)
     canvas.arrows(matrix, np.where(matrix < 0, RED, BLUE))
     if show_weights or (show_weights is None and np.count_nonzero(matrix) <= _MOST_NUMBERS):
-        canvas.numbers(matrix)
+        canvas.numbers(matrix, None if lags is None else square_matrix(lags, "lags", len(matrix)))
     if (matrix < 0).any():
         canvas.key({"positive": {"color": BLUE}, "negative": {"color": RED}})
     if not matrix.any():

@@ -25,6 +25,7 @@ FILES = (
     "report.html",
 )
 COMPARISON = "comparison.png"  # only beside a truth
+NODES = "nodes.csv"  # only if something was fitted to each
 
 
 def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
@@ -35,7 +36,7 @@ def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"{existing} cannot be written to. Choose another folder for --out.")
     for source in inputs:
-        for name in (*FILES, COMPARISON):
+        for name in (*FILES, COMPARISON, NODES):
             if (folder / name).exists() and (folder / name).samefile(source):
                 raise InputError(
                     f"The results would overwrite the input {source}. Choose another folder for "
@@ -62,6 +63,8 @@ def write_folder(
         "graph.png": picture(graph.plot, graph.labels, "png"),
         "report.html": page(graph, edges, notes, truth).encode(),
     }
+    if graph.node_figures:
+        contents[NODES] = csv_bytes([["node", *graph.node_figures], *graph.nodes.itertuples()])
     if truth is not None:
         contents[COMPARISON] = picture(truth.plot, graph.labels, "png")
     folder.mkdir(parents=True, exist_ok=True)

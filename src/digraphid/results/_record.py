@@ -77,4 +77,11 @@ class GraphRecord:
         from digraphid.plotting import digraph
 
         present = np.where(self.support, self.shift, 0.0)
-        return digraph(present, self.labels, positions=positions, show_weights=show_weights, ax=ax)
+        return digraph(
+            present,
+            self.labels,
+            positions=positions,
+            show_weights=show_weights,
+            lags=self.lag,
+            ax=ax,
+        )

@@ -50,7 +50,8 @@ def _graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
     if analysis.rows < _FEWEST:
         doubts.append(f"The tests need {_FEWEST} rows, and there are only {analysis.rows}.")
     if analysis.stability is not None:
-        stable = int((analysis.stability[analysis.support] >= _STABLE).sum())
+        kept = edges if edges.any() else analysis.support
+        stable, count = int((analysis.stability[kept] >= _STABLE).sum()), int(kept.sum())
         yield {"stable_share": stable / count}
         yield Finding(
             "supported" if stable >= _MOSTLY * count else "ambiguous",

@@ -50,5 +50,6 @@ def analyse_series(
         found,
         parameters=found.parameters | data.choices | {"error_rate": float(settings.error_rate)},
         notes=(*signs, *found.notes, *data.notes),
+        doubts=(*found.doubts, *data.doubts, *chosen.doubts),
         finished=not clock.expired,
     )

@@ -12,6 +12,9 @@ _RESTS = 4  # a value that is held in so many long spells is a resting level, su
 _SKEWED, _VERY_SKEWED = 0.3, 1.0
 _LOG_GAIN = 0.01  # in deviance a row: below this the two scales are as good as each other
 _SWEEPS = 8
+_REACH, _MOST_COLUMNS = 4, 400  # rows on either side that a draw heeds, as far as is affordable
+_BODY, _WILD = 0.99, 8  # a lone cell this many times further out than that quantile is no signal
+_COPIED, _FINE = 0.3, 0.5  # shares: of rows that follow from the last two, and of distinct values
 
 
 def stuck(line: Array) -> Array:
@@ -24,6 +27,26 @@ def stuck(line: Array) -> Array:
     levels, counts = np.unique(line[starts[long]], return_counts=True)
     long &= ~np.isin(line[starts], levels[counts >= _RESTS])
     return np.repeat(long, lengths)
+
+
+def wild(line: Array) -> Array:
+    """The cells that lie far beyond all the rest, with no trace in the rows on either side."""
+    sizes = np.abs(line - np.nanmedian(line))
+    beside = np.fmax(np.roll(sizes, 1), np.roll(sizes, -1))
+    body = np.nanquantile(sizes, _BODY, method="lower")
+    return (body > 0) & (sizes > _WILD * np.fmax(body, beside))
+
+
+def is_upsampled(line: Array) -> bool:
+    """Whether many rows only repeat or extend the last, though the values are finely measured."""
+    steps = np.diff(line)
+    moved = line[1:][np.abs(steps) > 0]
+    if len(np.unique(moved)) <= _FINE * len(moved):
+        return False
+    levels, counts = np.unique(line, return_counts=True)
+    held = (steps[1:] == 0) & (line[2:] != levels[counts.argmax()])
+    straight = (np.abs(np.diff(steps)) <= 1e-9 * np.abs(steps[1:])) & (steps[1:] != 0)
+    return bool(np.mean(held | straight) > _COPIED)
 
 
 def resolution(line: Array) -> float:
@@ -76,15 +99,25 @@ def fill(values: Array, joined: Array, rng: np.random.Generator) -> None:
     """
     missing, width = np.isnan(values), len(values)
     held = missing.mean(axis=0) <= 0.5
-    between = joined & np.roll(joined, -1) & held & np.roll(held, 1) & np.roll(held, -1)
+    linked = joined & held & np.roll(held, 1)
+    between, reach = linked & np.roll(linked, -1), 1
+    while reach < _REACH:
+        wider, columns = (
+            between & np.roll(between, 1) & np.roll(between, -1),
+            (2 * reach + 3) * width,
+        )
+        if columns > _MOST_COLUMNS or wider.sum() < max(0.9 * between.sum(), 20 * columns):
+            break
+        between, reach = wider, reach + 1
+    delays = (0, *range(1, reach + 1), *range(-reach, 0))
     if between.sum() > 3 * width:
         values[missing] = 0
         for _ in range(_SWEEPS):
-            design = Design(values, np.zeros(width), np.flatnonzero(between), width, (0, 1, -1), 1)
+            design = Design(values, np.zeros(width), np.flatnonzero(between), width, delays, 1)
             precision = np.linalg.inv(design.moments)
-            for k, parity in np.ndindex(width, 2):
+            for k, parity in np.ndindex(width, reach + 1):
                 rows = np.flatnonzero(missing[k] & between)
-                if len(rows := rows[rows % 2 == parity]):
+                if len(rows := rows[rows % (reach + 1) == parity]):
                     around = [values[:, rows - delay] for delay in design.delays]
                     error = precision[k, :-1] @ np.vstack(around) + precision[k, -1]
                     noise = rng.normal(size=len(rows)) * np.sqrt(precision[k, k])

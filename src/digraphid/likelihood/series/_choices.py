@@ -15,6 +15,7 @@ _AMPLITUDE = 1 / 3  # an edge's signal over noise must be this much of a typical
 _MOST_OF_TYPICAL = 0.25  # and yet its gain need never be more than this much of that edge's
 _DEEPEST, _MOST_COLUMNS, _ROWS_PER_COLUMN = 24, 600, 8
 _ROWS_KEPT = 0.5  # looking further back loses the rows after each gap
+_SHORT_SIGHT = 5  # a working week: a search that gaps stop short of this is in doubt
 _FORGOTTEN = 0.1  # an autocorrelation at which the past no longer matters
 _CLEARER = 1.5  # how many times closer the links must be over a longer horizon
 # A node's own past holds that of a parent within the row, so it takes as many lags to remove it.
@@ -28,6 +29,7 @@ class Choices:
     memory: int
     horizon: int
     least_gain: float
+    doubts: tuple[str, ...]
 
 
 def choices(data: Prepared, settings: SeriesSettings) -> Choices:
@@ -41,7 +43,17 @@ def choices(data: Prepared, settings: SeriesSettings) -> Choices:
     if horizon > 1:
         lags = memory = 1
     lags = settings.lags or lags
-    return Choices(lags, max(settings.memory or memory, lags), horizon, least_gain)
+    return Choices(lags, max(settings.memory or memory, lags), horizon, least_gain, _unseen(data))
+
+
+def _unseen(data: Prepared) -> tuple[str, ...]:
+    if (depth := _deepest(data)) >= min(_affordable(data), _SHORT_SIGHT):
+        return ()
+    return (
+        f"Gaps leave too few long stretches to test a lag above {depth}, and a longer delay can "
+        "pass for an edge from another node. If the rows follow on across their gaps, as trading "
+        "days do, leave out the times.",
+    )
 
 
 def _relative(typical: float) -> float:
@@ -64,9 +76,13 @@ def typical_gain(design: Design, now: bool) -> float:
     return float(np.median(best))
 
 
-def _deepest(data: Prepared) -> int:
+def _affordable(data: Prepared) -> int:
     rows, width = len(data.rows(1)), len(data.values)
-    depth = max(min(_DEEPEST, _MOST_COLUMNS // width, rows // (_ROWS_PER_COLUMN * width)), 1)
+    return max(min(_DEEPEST, _MOST_COLUMNS // width, rows // (_ROWS_PER_COLUMN * width)), 1)
+
+
+def _deepest(data: Prepared) -> int:
+    rows, depth = len(data.rows(1)), _affordable(data)
     return next(d for d in range(depth, 0, -1) if len(data.rows(d)) >= _ROWS_KEPT * rows)
 
 

@@ -134,11 +134,14 @@ def remove(values: Array, series: Series, cycles: Cycles, trend: bool) -> None:
     """Take each run's level, trend and cycles out of ``values``, in place."""
     for run in _runs(series):
         ticks, part = series.ticks[run], values[:, run]
-        angles = 2 * np.pi * np.array(cycles.frequencies)[:, None]
+        # A day's pattern may follow the sun or the clock, so both are taken out.
+        times = [ticks] if series.clock is None else [ticks, ticks + series.clock[run]]
+        angles = 2 * np.pi * np.array(cycles.frequencies)[:, None, None] * times
+        angles = angles.reshape(-1, len(ticks))
         basis = np.empty((1 + trend + 2 * len(angles), len(ticks)))
         basis[0], basis[1 : 1 + trend] = 1, ticks / (ticks[-1] + 1) - 0.5
-        np.cos(angles * ticks, out=basis[1 + trend :: 2])
-        np.sin(angles * ticks, out=basis[2 + trend :: 2])
+        np.cos(angles, out=basis[1 + trend :: 2])
+        np.sin(angles, out=basis[2 + trend :: 2])
         products = basis @ basis.T + 1e-8 * len(ticks) * np.eye(len(basis))
         for line in part:
             missing = np.isnan(line)

@@ -51,8 +51,8 @@ def described(found: Found, evident: bool, rng: np.random.Generator) -> SeriesAn
     notes = []
     if design.delays[1] > 1:
         notes.append(
-            f"Changes from row to row are mostly sensor noise, so the past was taken from "
-            f"{design.delays[1]} rows back (horizon). Shorter delays count as lag 0."
+            f"The past was taken from {design.delays[1]} rows back (horizon), as suits changes "
+            "from row to row that are mostly sensor noise. Shorter delays count as lag 0."
         )
     return SeriesAnalysis(
         weights=weights,

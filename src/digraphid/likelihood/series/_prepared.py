@@ -9,10 +9,12 @@ from digraphid.core import Array, InputError, Labels
 from digraphid.likelihood.series import _cells, _cycles
 from digraphid.likelihood.series._design import Design
 from digraphid.likelihood.series._settings import SeriesSettings
-from digraphid.observations import Series, fewest_rows
+from digraphid.observations import Series, fewest_rows, some
 
 BLOCKS = 20  # of consecutive rows, for resampling: long enough to outlast most persistence
 _COMPLETE = 0.5  # where fewer of the rows are whole, with the row before, cells are filled in
+_PLENTY, _STRETCH = 100, 8  # unless each series has so many rows that end a whole stretch that long
+_MANY_DRAWN = 0.02  # of a series' cells: more make its weights visibly too light
 _OWN_LEVEL = 30  # rows that a run needs before its own mean can be taken out with little bias
 _FEWEST_ROWS = 10  # beyond a node's own columns
 _LEFT_OVER = 1e-7  # of a series' spread: what rounding leaves of a pure trend or cycle
@@ -27,6 +29,7 @@ class Prepared:
         order: the caller's position of each series.
         spreads: what each was divided by.
         history: for each row, how many whole rows come before it with no gap; -1 if it is unused.
+        doubts: sentences on faults of the rows that can pass for edges.
     """
 
     values: Array
@@ -37,6 +40,7 @@ class Prepared:
     history: Array
     choices: dict[str, Any]
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]
 
     def rows(self, depth: int) -> Array:
         return np.flatnonzero(self.history >= depth)
@@ -47,7 +51,8 @@ class Prepared:
         if len(rows) < len(delays) + _FEWEST_ROWS:
             raise InputError(
                 f"Only {len(rows)} rows have the {delays[-1]} rows before them, with no gap. Ask "
-                "for fewer lags, or a shorter memory or horizon."
+                "for fewer lags, or a shorter memory or horizon. If the rows follow on across "
+                "their gaps, as trading days do, leave out the times."
             )
         return Design(self.values, self.rounding, rows, self.n_nodes, delays, lags)
 
@@ -58,12 +63,15 @@ def prepared(series: Series, labels: Labels, settings: SeriesSettings, seed: int
     order = np.array(sorted(range(len(names)), key=lambda k: (k >= n, keys[k])))
     values, names = series.values[order], tuple(names[k] for k in order)
     notes += _blank_stuck(values[:n], names)
+    doubts = _upsampled(values[:n], names)
     logged = _logged(values[:n], series, names[:n], settings.log)
     rounding = np.array([_cells.resolution(line) for line in values]) ** 2 / 12
     for k in np.flatnonzero(logged):
         values[k] += _cells.log_offset(values[k])
         rounding[k] /= np.nanmedian(values[k]) ** 2
         values[k] = np.log(values[k])
+    if settings.wild_rows is not False:
+        notes += _blank_wild(values[:n], names)
     before = np.array([np.nanstd(line) for line in values])
     for line in values:
         line -= np.nanmean(line)
@@ -82,12 +90,22 @@ def prepared(series: Series, labels: Labels, settings: SeriesSettings, seed: int
         )
     spreads = np.maximum(spreads, np.where(spreads <= _LEFT_OVER * before, np.inf, 0))
     values /= spreads[:, None]
-    history, remarks = _usable(values, series, names, seed)
+    fills = settings.missing_cells
+    drawn = _filled(values, series, fills if series.fills or fills else False, seed)
+    if drawn.any():
+        notes.append(f"{drawn.sum():,} missing cells were drawn from the cells around them.")
+    if drawn.max() > _MANY_DRAWN * values.shape[1]:
+        doubts.append(
+            f"{drawn.max() / values.shape[1]:.0%} of {names[drawn.argmax()]!r} was drawn, which "
+            "makes weights too light and can displace an edge. missing_cells=False "
+            "(--drop-missing) uses whole rows alone."
+        )
+    history, remarks = _usable(values, series, names)
     logs = [labels[k] for k in np.sort(order[:n][logged])]
     choices = {"log": logs, "trend": trend, "cycles": list(cycles.periods)}
     notes += [*_removed(logs, n, trend, cycles.periods), *remarks]
     return Prepared(
-        values, rounding / spreads**2, n, order, spreads, history, choices, tuple(notes)
+        values, rounding / spreads**2, n, order, spreads, history, choices, (*notes,), (*doubts,)
     )
 
 
@@ -106,6 +124,23 @@ def _blank_stuck(values: Array, names: Labels) -> list[str]:
     spells = ", ".join(f"{name!r} ({count:,} rows)" for name, count in list(counts.items())[:8])
     more = f" and {len(counts) - 8} more" * (len(counts) > 8)
     return [f"Stuck at one value, and taken as missing there: {spells}{more}."] * bool(counts)
+
+
+def _blank_wild(values: Array, names: Labels) -> list[str]:
+    cells = []
+    for line, name in zip(values, names, strict=False):
+        line[rows := np.flatnonzero(_cells.wild(line))] = np.nan
+        cells += [f"{name!r} in row {row + 1:,}" for row in rows]
+    text = "Far beyond the rest, and taken as missing (wild_rows), with the rows in time order"
+    return [f"{text}: {some(cells, 5)}."] * bool(cells)
+
+
+def _upsampled(values: Array, names: Labels) -> list[str]:
+    slow = [repr(n) for line, n in zip(values, names, strict=False) if _cells.is_upsampled(line)]
+    return [
+        f"Many rows of {some(slow, 5)} seem to be filled forward or interpolated, which can give "
+        "its edges to its neighbours. Keep only the rows in which it was measured."
+    ] * bool(slow)
 
 
 def _logged(values: Array, series: Series, names: Labels, wanted: bool | Labels | None) -> Array:
@@ -138,14 +173,20 @@ def _history(values: Array, joined: Array) -> Array:
     return np.where(whole, place - np.maximum.accumulate(np.where(fresh, place, 0)), -1)
 
 
-def _usable(values: Array, series: Series, names: Labels, seed: int) -> tuple[Array, list[str]]:
-    """Each row's history, after filling in cells if too few rows are whole without them."""
-    history, notes, missing = _history(values, series.joined), [], np.isnan(values).sum(axis=1)
-    if (history > 0).sum() < _COMPLETE * series.joined.sum():
+def _filled(values: Array, series: Series, wanted: bool | None, seed: int) -> Array:
+    """How many cells of each series were drawn. By default, none if enough rows are whole."""
+    history, missing = _history(values, series.joined), np.isnan(values).sum(axis=1)
+    if wanted is None:
+        plenty = (history >= _STRETCH).sum() >= _PLENTY * len(values)
+        wanted = not plenty and (history > 0).sum() < _COMPLETE * series.joined.sum()
+    if wanted and missing.any():
         _cells.fill(values, series.joined, np.random.default_rng(seed))
-        history = _history(values, series.joined)
-        if filled := missing.sum() - np.isnan(values).sum():
-            notes.append(f"{filled:,} missing cells were drawn from the cells around them.")
+    return missing - np.isnan(values).sum(axis=1)
+
+
+def _usable(values: Array, series: Series, names: Labels) -> tuple[Array, list[str]]:
+    """Each row's history, and a note on the rows that are lost."""
+    history, notes, missing = _history(values, series.joined), [], np.isnan(values).sum(axis=1)
     if lost := (history < 0).sum():
         notes.append(f"Rows with missing cells, which count as gaps: {lost:,}.")
     needed = fewest_rows(len(values)) - 1

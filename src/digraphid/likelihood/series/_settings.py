@@ -30,6 +30,8 @@ class SeriesSettings:
     log: bool | Labels | None = None
     trend: bool | None = None
     cycles: tuple[float, ...] | None = None
+    wild_rows: bool | None = None
+    missing_cells: bool | None = None
 
 
 def checked_settings(labels: Labels, **given: Any) -> SeriesSettings:
@@ -40,8 +42,9 @@ def checked_settings(labels: Labels, **given: Any) -> SeriesSettings:
         raise InputError(f"error_rate must be between 0 and 0.5, not {given['error_rate']!r}.")
     if "least_gain" in given:
         given["least_gain"] = positive_number(given["least_gain"], "least_gain", or_zero=True)
-    if not isinstance(given.get("trend", False), bool | np.bool_):
-        raise InputError(f"trend must be True or False, not {given['trend']!r}.")
+    for name in ("trend", "wild_rows", "missing_cells"):
+        if not isinstance(given.get(name, False), bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {given[name]!r}.")
     if not isinstance(given.get("log", False), bool):
         given["log"] = tuple(labels[node_index(node, labels)] for node in _listed(given["log"]))
     if "cycles" in given:

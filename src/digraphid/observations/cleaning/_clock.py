@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from digraphid.observations._dates import CALENDAR, as_times, from_calendar
+from digraphid.observations._dates import CALENDAR, as_times, from_calendar, is_clock
 from digraphid.observations.cleaning._cells import cell_text, folded
 from digraphid.observations.cleaning._table import Table
+
+_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
 
 def time_columns(
@@ -13,7 +15,9 @@ def time_columns(
 ) -> list[str]:
     """Of those identifiers, the one that was named; else a calendar, dates, or a counter."""
     if time is not None and folded(time) in keys:
-        return [folded(time)]
+        keys = [key for key in keys if key == folded(time) or key in CALENDAR[3:]]
+        if not table.column(folded(time)).dated or len(keys) == 1:
+            return [folded(time)]
     if set(CALENDAR[:2]) <= set(keys):
         return [name for name in CALENDAR if name in keys]
     stamps, counting = {}, []
@@ -28,6 +32,8 @@ def time_columns(
     hours = [key for key in stamps if key not in days]
     if len(days) == len(hours) == 1:  # a date, and a time of day or a whole stamp
         return days + hours if ":" in stamps[hours[0]][:3] else hours
+    if len(days) == 1 and "hour" in keys and table.column(days[0]).cells.duplicated().any():
+        return days + [name for name in CALENDAR[3:] if name in keys]
     return [*stamps, *sorted(counting * counters, key=lambda key: (not key, key.endswith("id")))][
         :1
     ]
@@ -38,6 +44,12 @@ def as_index(keys: pd.DataFrame, name: str) -> pd.Index:
     if list(keys)[:2] == list(CALENDAR[:2]):
         return from_calendar(keys).rename("time")
     cells = keys.iloc[:, 0]
+    if list(keys)[1:2] == ["hour"] and not is_clock(cell_text(keys["hour"].iloc[0])):
+        days = as_times(cells.rename(name))
+        seconds = np.nan if days is None else days.values
+        for part in list(keys)[1:]:
+            seconds = seconds + pd.to_numeric(keys[part], errors="coerce") * _SECONDS[part]
+        return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s"), name="time")
     if keys.shape[1] > 1:
         day, hour = (column.astype(object).map(cell_text) for _, column in keys.items())
         cells = day + " " + hour

@@ -106,13 +106,15 @@ class Survey:
             if role == "node":
                 roles.nodes.append(j)
             elif role == "identifier":
-                if not chosen or j in chosen or (settings.series and column.dated):
+                timed = settings.series and (column.dated or column.folded in CALENDAR[3:])
+                if not chosen or j in chosen or timed:
                     roles.identifiers[INDEX if column.unnamed else column.folded] = j
                 if not known and (chosen or not square) and not settings.series:
                     self._note(column, "identifies a row and is not a node")
             else:
                 roles.texts.append(j)
                 hint = " (if it names the nodes, pass --node and --value)" * column.named_as_node
+                hint = hint or " (if it names the runs, pass by= or --by)" * settings.series
                 self._note(column, f"holds text and is not a node{hint}")
         roles.nodes.sort()
         self._check_names([columns[j] for j in roles.nodes])
@@ -162,6 +164,9 @@ class Survey:
         j, clock = column.place, bool(TIME_NAME.fullmatch(column.folded))
         calendar = set(CALENDAR[:2]) <= {each.folded for each in self._columns}
         if calendar and column.folded in CALENDAR:
+            return True
+        beside_date = self._settings.series and any(each.dated for each in self._columns)
+        if beside_date and column.folded in CALENDAR[3:]:
             return True
         named_so = column.named_as_key or column.folded == "t" or (clock and self._settings.series)
         if self._grid.in_memory and not (named_so or column.name.startswith("Unnamed: ")):
