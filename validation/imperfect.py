@@ -160,6 +160,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         cases = [c for n, k in options.cells for c in runner.grid(n_nodes=[n], kind=[k], **common)]
         by, figures = ["n_nodes", "kind", "departure"], ["f_score", "supported", "coverage"]
         table = runner.summarise(runner.run(single_trial, cases, options), by, figures)
+        as_units = (table["kind"] == "outputs") & (table["departure"] == "node gains")
+        table.loc[as_units, "coverage"] = np.nan  # the weights are then in other units
         runner.publish(table[[*by, "trials", "failed", *figures]], "imperfect", options)
     if options.mixed:
         cases = runner.grid(n_nodes=[options.cells[0][0]], repeat=range(options.mixed))

@@ -141,7 +141,7 @@ def test_options_that_cannot_be_told_apart_are_named():
         ("paired", {"taps": [1]}, "two or more"),
         ("paired", {"taps": TAPS, "order": 1}, "of order 2"),
         ("paired", {"signed": True, "constraints": dg.adjacency()}, "override the constraints"),
-        ("paired", {"self_weights": True, "constraints": [dg.Laplacian()]}, "fix sums"),
+        ("paired", {"self_weights": True, "constraints": [dg.Laplacian()]}, "on the diagonal"),
     ],
 )
 def test_bad_switches(kind, given, cause):
@@ -158,10 +158,30 @@ def test_known_taps_fix_the_scale(kind, own):
     assert graph.nodes.get("self_weight", 0 * LEVELS).tolist() == pytest.approx(own * LEVELS, 0.02)
 
 
-def test_wrong_taps_are_kept_and_not_supported():
+@pytest.mark.parametrize("kind", ["paired", "unpaired"])
+def test_known_taps_give_the_process_gains_their_level(kind):
+    graph = dg.infer(observed(kind=kind, gains=[1, 2, 3, 4]), taps=TAPS)
+    assert graph.parameters["gain_of_each_process"] == pytest.approx([1, 2, 3, 4], rel=0.02)
+    assert graph.parameters["taps"] == TAPS and graph.filter == pytest.approx(FILTER, abs=0.04)
+    assert graph.shift == pytest.approx(SHIFT, abs=0.04)
+
+
+@pytest.mark.parametrize("rules", [[*dg.adjacency()[:2], dg.TotalWeight(7)], dg.adjacency()])
+def test_self_weights_beside_a_sum(rules):
+    graph = dg.infer(observed(expm(SHIFT - np.diag(SHIFT.sum(axis=1)))), constraints=rules)
+    assert_found(graph, ["self_weights"], words="logarithm")
+    assert max(rule.violation(graph.shift) for rule in rules) < 1e-8
+
+
+def test_an_option_that_was_switched_off_is_named():
+    graph = dg.infer(observed(noise=0.5), sensor_noise=False, family="polynomial", order=2)
+    assert "switched off: sensor_noise=False" in str(graph.diagnostics)
+
+
+def test_wrong_taps_are_kept_and_named():
     graph = dg.infer(observed(), taps=[1, 0.7, -0.4])
     assert graph.parameters["taps"] == pytest.approx([1, 0.7, -0.4])
-    assert graph.diagnostics.verdict != "supported"
+    assert graph.diagnostics.verdict == "misfit" and "the taps" in graph.diagnostics.reasons[0]
 
 
 def test_paired_rows_from_a_singular_filter():

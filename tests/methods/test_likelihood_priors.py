@@ -145,6 +145,11 @@ def test_self_weights_are_found_beside_any_constraints(rules, imbalance):
     assert scale * graph.nodes.self_weight.to_numpy() == pytest.approx(own, abs=0.03)
 
 
+def test_a_required_edge_that_the_data_do_not_show_is_named():
+    graph = dg.infer(observed(), constraints=[*USUAL, dg.RequiredEdges([(0, 4)], 0.01)], **FORM)
+    assert graph.diagnostics.verdict == "ambiguous" and "do not show: 1" in str(graph.diagnostics)
+
+
 @pytest.mark.slow
 def test_a_true_constraint_is_not_blamed_for_bad_data():
     filter = np.random.default_rng(0).normal(size=(N, N))

@@ -5,13 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from digraphid.core import Array, Clock, InputError
-from digraphid.likelihood._confidence import agreement, cosine, expected_f_score, unseen_weight
+from digraphid.likelihood._confidence import (
+    agreement,
+    cosine,
+    count_forced,
+    expected_f_score,
+    unseen_weight,
+)
 from digraphid.likelihood._evidence import CONTRADICTED, Evidence, Score, parameter_price
 from digraphid.likelihood._families import FAMILIES, Family
 from digraphid.likelihood._findings import Findings
 from digraphid.likelihood._frame import Frame
 from digraphid.likelihood._free_filter import FreeFilter, View
-from digraphid.likelihood._known_taps import under_taps
+from digraphid.likelihood._known_taps import contradicts_taps, under_taps
 from digraphid.likelihood._layout import Layout
 from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood._stability import stability
@@ -44,6 +50,7 @@ class BestGraph:
         unseen: the weight, over the heaviest, that a typical absent edge needs to be seen.
         worst_error: the largest standard error, over the heaviest weight.
         reading: the graph with the options' estimates.
+        forced: how many edges the constraints require and the data do not show.
         alike: other sets of options that explain the data as well.
         rival_f, rival_error: the least F-score against it, and the largest squared relative
             error, of another graph that fits about as well.
@@ -58,6 +65,7 @@ class BestGraph:
     worst_error: float = np.inf
     rival_f: float = 1.0
     rival_error: float = 0.0
+    forced: int = 0
     alike: tuple[tuple[Option, ...], ...] = ()
 
     @property
@@ -77,6 +85,7 @@ class Analysis(Evidence):
     filter, filter_noise: that filter and a draw of its error, in the caller's frame.
     graph: ``None`` if no start could be fitted.
     options: those that were fitted.
+    false_taps: whether the data contradict the taps that were given.
     """
 
     screening: Screening
@@ -86,6 +95,7 @@ class Analysis(Evidence):
     filter_noise: Array
     graph: BestGraph | None
     options: tuple[Option, ...] = ()
+    false_taps: bool = False
 
     @property
     def explained(self) -> bool:
@@ -157,19 +167,18 @@ def analyse(
         if penalty and fitter.candidates:
             prices = penalty._prices(frame.restored(fitter.best.point.shift), observations.labels)
             fitter = under_prices(fitter, model.layout.weights(frame.from_caller(prices)))
-        if taps is not None:
-            fitter = under_taps(fitter, taps)
+        searched, fitter = fitter, fitter if taps is None else under_taps(fitter, taps)
+        false_taps = taps is not None and contradicts_taps(searched, fitter)
         if prior:
             fitter = under_prior(fitter, Admissible(prior, model.layout, frame))
         finished = not clock.expired
         try:
-            graph = _best_graph(fitter, choice, frame, rng) if fitter.candidates else None
+            graph = _best_graph(fitter, choice, frame, rng, taps) if fitter.candidates else None
         except np.linalg.LinAlgError:
             graph = None
     filter, noise = frame.restored(free.filter), frame.restored(free.direct.error)
-    return Analysis(
-        screening, model.measurements, free, filter, noise, graph, model.options, finished=finished
-    )
+    found = screening, model.measurements, free, filter, noise, graph, model.options
+    return Analysis(*found, false_taps=false_taps and finished, finished=finished)
 
 
 def _views(free: FreeFilter, name: str | None) -> dict[Family, View]:
@@ -184,7 +193,7 @@ def _views(free: FreeFilter, name: str | None) -> dict[Family, View]:
 
 
 def _best_graph(
-    fitter: Fitter, choice: Choice, frame: Frame, rng: np.random.Generator
+    fitter: Fitter, choice: Choice, frame: Frame, rng: np.random.Generator, taps: Array | None
 ) -> BestGraph:
     best = fitter.best
     fitter.clock.report("measuring the edges' errors")
@@ -195,7 +204,7 @@ def _best_graph(
         shift=frame.restored(point.shift),
         filter=frame.restored(best.family.filter(point.matrix)),
         taps=point.taps,
-        known_taps=bool(len(layout.held_taps)),
+        known_taps=taps,
     )
     for option in (model := choice.best.model).options:
         reading = option.read(reading, model, frame)
@@ -220,6 +229,7 @@ def _best_graph(
         worst_error=float(stderr.max() / np.abs(shift).max()),
         rival_f=min(agreement(shift, s) for s in rivals + [c.point.shift for _, c in others]),
         rival_error=max(1 - cosine(shift, layout.edges(rival)) ** 2 for rival in rivals),
+        forced=count_forced(point.weights, precision, layout),
         alike=tuple(model.options for model, _ in others),
     )
 

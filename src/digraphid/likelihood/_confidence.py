@@ -96,6 +96,12 @@ def holds_paths(shift: Array) -> bool:
     return bool(two_steps(present)[present].sum() > max(_CLOSURE * present.sum(), _FEW_PATHS))
 
 
+def count_forced(weights: Array, precision: Precision, layout: Layout) -> int:
+    """How many edges may not be absent, and yet are too light to have been chosen."""
+    required = layout.is_edge & ~layout.optional & (layout.lower < layout.upper)
+    return int((required & (np.abs(weights) < _SEEN * precision.stderr)).sum())
+
+
 def unseen_weight(shift: Array, stderr: Array) -> float:
     """The weight, over the heaviest, that a typical absent edge would need in order to be seen."""
     absent = stderr[(shift == 0) & (stderr > 0)]

@@ -12,6 +12,7 @@ from digraphid.likelihood import (
     ERROR_RATE,
     FAMILIES,
     OPTIONS,
+    REJECTED,
     Analysis,
     Evidence,
     analyse,
@@ -73,14 +74,14 @@ def likelihood(
         taps = _checked_taps(taps, family, order)
         family, order = family or "polynomial", len(taps) - 1
     settings = _checked(task, family, order, error_rate) | {"taps": taps}
-    settings["switches"] = _switches(
-        task,
-        signed=signed,
-        self_weights=self_weights,
-        node_gains=node_gains,
-        process_gains=process_gains,
-        sensor_noise=sensor_noise,
-    )
+    given = {
+        "signed": signed,
+        "self_weights": self_weights,
+        "node_gains": node_gains,
+        "process_gains": process_gains,
+        "sensor_noise": sensor_noise,
+    }
+    settings["switches"] = _switches(task, **given)
     settings["rows"] = dict(
         zip(ROW_OPTIONS, (wild_rows, missing_cells, correlated_rows, heavy_tails), strict=True)
     )
@@ -90,11 +91,12 @@ def likelihood(
     analyser: Callable[[Rules], Analysis] = partial(analysed, task, **settings)
     analysis = analyser(task.constraints)
     named = analysis.screening.used | ({} if penalty is None else {"penalty": repr(penalty)})
+    hint = _switched_off(given, analysis)
     # A filter whose columns have open scales commutes with nothing in particular.
     keep = order or family in FAMILIES or not analysis.finished or analysis.free.open_scales
     if analysis.graph and family != "commuting" and (keep or analysis.explained):
         fit = _polynomial_fit(analysis, error_rate)
-        return replace(fit, parameters=fit.parameters | named, analyser=analyser)
+        return replace(fit, parameters=fit.parameters | named, analyser=analyser, notes=hint)
     note = (
         "No filter of low order fits, so the graph is the sparsest that commutes with the filter."
     )
@@ -107,7 +109,7 @@ def likelihood(
         fit,
         parameters={"family": "commuting", **named},
         analyser=analyser,
-        notes=(note,) * (family != "commuting") + fit.notes,
+        notes=(note,) * (family != "commuting") + fit.notes + hint,
         method="likelihood",
         analysis=analysis,
     )
@@ -139,8 +141,9 @@ def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
     if not prior.is_plain:
         if known_taps:
             raise InputError(
-                "taps cannot be combined with constraints that tie several weights together. "
-                "Leave out one or the other."
+                "taps can be combined with signs, zeros, known edges, symmetry and fixed sums, but "
+                "not with other bounds, other priors or a Custom constraint. Leave out the taps or "
+                "those."
             )
         region, free_scale, settings = prior.cone(), True, {**settings, "prior": prior}
     screening = screened(task.observations, settings.pop("rows", {}))
@@ -200,6 +203,13 @@ def _switches(task: Task, **given: Any) -> dict[str, bool | None]:
         name: None if task.assumed or not o.loosens else False for name, o in OPTIONS.items()
     }
     return defaults | {name: bool(switch) for name, switch in given.items() if switch is not None}
+
+
+def _switched_off(given: dict[str, bool | None], analysis: Analysis) -> tuple[str, ...]:
+    off = [f"{name}=False" for name, switch in given.items() if switch is not None and not switch]
+    if not off or (analysis.explained and analysis.free.p_value > REJECTED):
+        return ()
+    return (f"The cause may be an option that was switched off: {', '.join(off)}.",)
 
 
 def _polynomial_fit(analysis: Analysis, error_rate: float) -> Fit:

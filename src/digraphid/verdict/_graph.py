@@ -61,6 +61,8 @@ def _noise(graph: BestGraph) -> Iterator[str]:
             "Many weights are too near their standard errors to tell an edge from none: expect an "
             f"F-score of {np.floor(100 * graph.expected_f) / 100} at best."
         )
+    if graph.forced:
+        yield f"Edges that the constraints require, and the data do not show: {graph.forced}."
     if graph.unseen > _HEAVY or graph.worst_error > 1:
         yield "Some pairs of nodes are measured so poorly that a heavy edge could go unseen."
 
@@ -91,6 +93,11 @@ def _density(graph: BestGraph, analysis: Analysis) -> Iterator[str]:
         yield (
             "Most edges run beside a path of two edges, and with the options that were fitted "
             "almost any filter is such a graph. Some of these edges may be indirect."
+        )
+    elif _is_square(graph) and any(not o.of_data for o in analysis.options):
+        yield (
+            "The filter is nearly a square, and with the options that were fitted almost any "
+            "filter has a root. If you know its family, give it."
         )
     elif not (present & present.T).any() and (graph.candidate.may_be_closure or _is_square(graph)):
         yield (

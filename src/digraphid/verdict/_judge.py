@@ -66,7 +66,13 @@ def _completion(fit: Fit, analysis: Evidence) -> Findings:
 
 def _edges(fit: Fit, analysis: Analysis) -> Findings:
     graph = analysis.graph
-    if fit.support is None or not fit.support.any():
+    if analysis.false_taps:
+        yield Finding(
+            "misfit",
+            "The data contradict the taps: with free ones, a sparse graph fits far better. Check "
+            "them and their family, or leave them out.",
+        )
+    elif fit.support is None or not fit.support.any():
         yield NO_EDGE
     elif graph is not None and not graph.shift.any():
         yield Finding("ambiguous", "A filter with no edges at all explains the data as well.")

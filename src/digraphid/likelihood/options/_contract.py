@@ -40,6 +40,7 @@ class Reading:
     """A fitted model as the caller will see it, in the caller's order and units.
 
     Attributes:
+        known_taps: those that the caller gave, if any.
         nodes: the columns of ``graph.nodes``.
         parameters, remarks: what to add to ``graph.parameters`` and to the verdict's reasons.
     """
@@ -48,7 +49,7 @@ class Reading:
     shift: Array
     filter: Array
     taps: Array
-    known_taps: bool
+    known_taps: Array | None
     nodes: dict[str, Array] = field(default_factory=dict)
     parameters: dict[str, Any] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()

@@ -60,6 +60,11 @@ class ProcessGains(Option):
     def read(self, reading: Reading, model: Model, frame: Frame) -> Reading:
         assert model.free.process_gains is not None
         gains = frame.by_process(model.free.process_gains)
+        if reading.known_taps is not None and not model.free.any_scale:  # the gains take the level
+            powers = (np.linalg.matrix_power(reading.shift, k) for k in range(len(reading.taps)))
+            filter = reading.family.filter(np.tensordot(reading.known_taps, list(powers), 1))
+            gains = gains * abs(np.vdot(reading.filter, filter)) / np.vdot(filter, filter)
+            reading = replace(reading, filter=filter, taps=reading.known_taps)
         parameters = reading.parameters | {"gain_of_each_process": gains.tolist()}
         return replace(reading, parameters=parameters).noting(
             f"Each process was given a gain, {extremes(gains, frame.processes)}."

@@ -40,19 +40,21 @@ class SelfWeights(Option):
 
     def obstacle(self, model: Model) -> str | None:
         region = model.layout.region
-        if region.sums or region.lower.diagonal().any() or region.upper.diagonal().any():
-            return "these constraints fix sums of weights, or allow self-loops already"
+        if region.lower.diagonal().any() or region.upper.diagonal().any():
+            return "these constraints allow weights on the diagonal already"
         return None
 
     def widen(self, model: Model, rng: np.random.Generator, clock: Clock) -> Model:
         layout, region = model.layout, copy.deepcopy(model.layout.region)
         others = np.arange(1, layout.n_nodes)  # the first node's is the origin
         region.lower[others, others], region.upper[others, others] = -np.inf, np.inf
+        between = ~region.diagonal.ravel()
+        region.sums = [(entries[between[entries]], total) for entries, total in region.sums]
         return replace(model, layout=Layout(region, layout.free_scale, self_weights=True))
 
     def read(self, reading: Reading, model: Model, frame: Frame) -> Reading:
         own = reading.shift.diagonal()
-        origin = 0 if reading.known_taps else reading.family.origin(own, reading.taps)
+        origin = 0 if reading.known_taps is not None else reading.family.origin(own, reading.taps)
         taps = recentred(reading.taps, origin)
         return replace(reading, shift=reading.shift - np.diag(own), taps=taps).noting(
             "Each node was given a self-weight: see graph.nodes.",

@@ -106,6 +106,7 @@ class Search:
         self._try_square_roots()
         self._try_heavy_edges()
         self._try_other_families()
+        self._try_linear_families()
         self.fitter.try_no_edges(next(iter(self.fitter.views)))
 
     def _try_dense_starts(self) -> None:
@@ -164,6 +165,16 @@ class Search:
                     and not self.clock.expired
                 ):
                     self.fitter.try_form(best, form)
+
+    def _try_linear_families(self) -> None:
+        """With self-weights a square imitates heat, whose own start the noise can disguise."""
+        fitter = self.fitter
+        if self.layout.self_weights and self.layout.small and fitter.solved:
+            for form in self._forms([1]):
+                fitted = any(one.family is form.family for one in fitter.candidates)
+                if form.family.highest_order == 1 and not fitted and not self.clock.expired:
+                    for start in self._ranked(self._new(form, [], _FIRST))[:1]:
+                        fitter.fit(start)
 
     def _try_nearby_orders(self) -> None:
         """Try the best graph at the orders next to its own, for as long as that helps."""
