@@ -45,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--old", type=checkout.source_folder, help=f"a src folder to race, to {OLD_NODES} nodes")
     add("--threads", type=runner.at_least(1), help="for every fit (default: no limit)")
     add("--time-limit", type=float, default=1200, help="seconds for one fit")
-    full = {"sizes": ["20:12", "100:3", "200:3", "1000:3"], "outputs_alone": ["100:2"]}
+    full = {"sizes": ["20:12", "100:3", "200:3", "400:1"], "outputs_alone": ["100:2"]}
     quick = {"sizes": ["8:1"], "outputs_alone": ["8:1"]}
     options, rows = runner.parse(flags, arguments, full, quick), []
     runs = [("known", FILTERS, size) for size in options.sizes]
@@ -69,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 row["speed_up"] = old["seconds"] / row["seconds"]
             print(row, file=sys.stderr, flush=True)
     table = pd.DataFrame(rows)
-    runner.publish(table, "scale", options, digest(table))
+    runner.publish(table, "scale" if options.threads else "scale_all_cores", options, digest(table))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import digraphid as dg
+from validation import synthetic
 from digraphid.core._clock import Clock
 from digraphid.methods._loops import commuting_shift
 from digraphid.methods._task import Task
@@ -148,3 +149,10 @@ def test_affine_priors_hold_and_a_cap_only_sets_the_scale(method):
     capped = dg.infer(seen, method, [*rules, cap], diagnose=False).shift
     assert dg.BalancedFlow().violation(free) < 1e-10
     np.testing.assert_allclose(capped, 0.01 * free / free.sum(axis=1).max(), atol=1e-6)
+
+
+@pytest.mark.slow
+def test_the_closed_loop_converges_where_mu_leaves_the_gap_to_rounding():
+    setting = {"n_processes": 4, "filter": "H3", "n_samples": 10**6}
+    found = synthetic.trial(3884535365, "ER", 40, "closed-loop", time_limit=120, **setting)
+    assert found["converged"] and found["f_score"] == 1

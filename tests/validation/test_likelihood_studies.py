@@ -28,7 +28,7 @@ def test_accuracy_in_quick_mode(tmp_path):
 
 
 def test_scale_in_quick_mode(tmp_path):
-    scale.main(["--quick", "--old", str(checkout.THIS), "--out", str(tmp_path)])
+    scale.main(["--quick", "--threads", "1", "--old", str(checkout.THIS), "--out", str(tmp_path)])
     table = pd.read_csv(tmp_path / "scale.csv")
     assert table["old_f_score"][0] == table["f_score"][0] and table["speed_up"][0] > 0
     assert list(table["inputs"]) == ["known", "unseen"]

@@ -30,6 +30,8 @@ from digraphid.model import (
 ALLOWANCE = 1.02  # the squared residual that the open loop accepts, over the least there is
 EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
 TOLERANCE = 1e-6
+GAP_ROUNDING = 2e-15  # times mu and |S|_2: below this, rounding rules the gap and the gradient
+LOOSEST = 1e-4  # the tolerance that this may widen to, which still changes no edge
 ROUGH = 3e-3  # the gap of solves that only guide a choice
 MAX_ITERATIONS = 500
 ANCHOR_BATCHES = 10
@@ -145,8 +147,10 @@ def closed_loop(
         lam = max(lam, size / max(misfit, 1e-6 * size / lam))
     task.clock.report("fitting the filter and the shift together")
     stages, start = fast.Stages(found.filter, task.clock), replace(found, shift=first.shift)
+    rounding = GAP_ROUNDING * mu * stages.scale**2 * float(np.linalg.norm(first.shift, 2))
+    tolerance = float(np.clip(rounding, TOLERANCE, LOOSEST))
     joint = stages.joint(
-        _region(task, rules), cost, lam * shares, mu, start, problem, TOLERANCE, MAX_ITERATIONS
+        _region(task, rules), cost, lam * shares, mu, start, problem, tolerance, MAX_ITERATIONS
     )
     assert joint.shift is not None and joint.filter is not None
     parameters = {"lam": float(lam), **first.parameters, "mu": float(mu), "anchor": anchor}

@@ -96,7 +96,7 @@ def recording(
     grids = [on_grid(t, step, where, doubt) for t, where in zip(ordered, places, strict=False)]
     grids = grids or [_counted(run) for run in runs]
     ticks, joined = (np.concatenate(part) for part in zip(*grids, strict=True))
-    offsets = np.concatenate([times.offsets for times in ordered] or [[0]])
+    offsets = np.concatenate([times.offsets for times in ordered] or [np.zeros(1)])
     if (gaps := int((~joined).sum()) - len(runs)) > 0:
         notes.append(f"Gaps in time: {gaps:,}. The rows on either side of one are not neighbours.")
     values = np.empty((blocks[0].shape[1], len(ticks)))
