@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 import digraphid as dg
-from validation import runner, truth_start
+from digraphid.likelihood import edges_from_guess
+from validation import runner
 
-FILTERS = ["H1", "H2", "H3"]
+FORMS = {"H1": ("polynomial", 2), "H2": ("inverse", 1), "H3": ("polynomial", 2)}
+FILTERS = list(FORMS)
 SCARCE = [(4, 40), (2, 10**4), (2, 10**3)]  # M and P at which the search can fail
 CELLS = [(4, 10**4), (4, 10**3), (4, 100), (3, 10**4), (2, 10**6), *SCARCE]
 HARD_CASES = [
@@ -49,13 +51,19 @@ def scores(observations: dg.Observations, shift: np.ndarray, filter: np.ndarray)
     return found
 
 
+def f_from_truth(truth: dg.simulation.Experiment, filter: str) -> float:
+    """What a start at the truth reaches, at the true family and order. It flatters a search."""
+    edges = edges_from_guess(truth.observations, truth.shift, truth.filter, *FORMS[filter])
+    return dg.simulation.f_score(edges, truth.shift)
+
+
 def paper_trial(seed: int, n_nodes: int, m: int, p: int, filter: str) -> dict[str, Any]:
     truth = dg.simulation.experiment(n_nodes, m, p, filter=filter, seed=seed)
     found = scores(truth.observations, truth.shift, truth.filter)
     bound = dg.cramer_rao_bound(truth.observations, p, truth.filter)
     found["filter_over_bound"] = found["filter_error"] / bound
     if (m, p) in SCARCE:
-        found["f_from_truth"] = truth_start.f_score(truth, filter)
+        found["f_from_truth"] = f_from_truth(truth, filter)
     if (m, p) == (4, 1000):
         free = dg.infer(truth.observations, family="commuting", diagnose=False).filter
         found["free_filter_over_bound"] = dg.simulation.filter_error(free, truth.filter) / bound

@@ -32,7 +32,7 @@ def test_from_one_table_to_a_scored_report(capsys):
     table.to_csv("y.csv", index=False, sep=";", decimal=",")
     pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"]}).to_csv("true.csv", index=False)
     flags = ["--truth", "true.csv", "--out", "out", "--bootstrap", "2", "--set", "lags=2"]
-    assert main(["infer", "--series", "y.csv", *flags]) == 0
+    assert main(["infer", "--series", "y.csv", *flags, "--set", "cycles=24,168"]) == 0
     out, err = capsys.readouterr()
     edges = pd.read_csv(io.StringIO(out))
     assert list(edges)[-3:] == ["frequency", "stability", "lag"] and list(edges.lag) == [1, 1]
@@ -40,6 +40,8 @@ def test_from_one_table_to_a_scored_report(capsys):
     saved = dg.load("out/graph.npz")
     assert saved.parameters["lags"] == 2 and list(saved.nodes) == ["self_weight", "noise"]
     assert saved.to_networkx().edges["a", "b"]["lag"] == 1
+    assert saved.parameters["cycles"] == [24, 168]
+    assert pd.read_csv("out/nodes.csv").noise.tolist() == pytest.approx(saved.nodes.noise.tolist())
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import digraphid as dg
-from validation import synthetic
 from digraphid.core._clock import Clock
 from digraphid.methods._loops import commuting_shift
 from digraphid.methods._task import Task
+from validation import synthetic
 
 infer = functools.partial(dg.infer, diagnose=False)
 

@@ -11,7 +11,6 @@ from validation import (
     scale,
     search_cases,
     solvers_dense,
-    truth_start,
 )
 
 
@@ -47,7 +46,7 @@ def test_the_race_of_closed_loops_in_quick_mode(tmp_path):
 def test_a_start_at_the_truth_stays_there_only_if_the_data_are_of_that_graph(filter):
     truth, other = (dg.simulation.experiment(10, 2, 10**4, filter=filter, seed=k) for k in (1, 2))
     unrelated = dg.simulation.Experiment(truth.shift, truth.filter, other.observations)
-    assert truth_start.f_score(unrelated, filter) < 0.95 < truth_start.f_score(truth, filter)
+    assert accuracy.f_from_truth(unrelated, filter) < 0.95 < accuracy.f_from_truth(truth, filter)
 
 
 @pytest.mark.parametrize(

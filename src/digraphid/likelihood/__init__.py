@@ -15,6 +15,7 @@ from digraphid.likelihood._findings import (
     Verdict,
 )
 from digraphid.likelihood._free_filter import EXACT
+from digraphid.likelihood._from_guess import edges_from_guess
 from digraphid.likelihood.measurements._contract import Kind, Measurements
 from digraphid.likelihood.measurements._kinds import kind_of, measurements_of
 from digraphid.likelihood.measurements._paired import regression_filter
@@ -53,6 +54,7 @@ __all__ = [
     "checked_settings",
     "cramer_rao_bound",
     "criterion",
+    "edges_from_guess",
     "kind_of",
     "measurements_of",
     "p_value_beside",
