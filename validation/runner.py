@@ -268,6 +268,8 @@ def _resume(name: str, paths: list[Path], code: str, keep_stale: bool) -> dict[i
         stale += saved["code"] != code
         if keep_stale or saved["code"] == code:
             rows[k] = saved["row"]
+    if rows:
+        print(f"{name}: {len(rows)} trials come from checkpoints.", file=sys.stderr)
     if stale:
         fate = "are reused, as --keep-stale asks" if keep_stale else "are run again"
         print(f"{name}: {stale} checkpoints come from other code and {fate}.", file=sys.stderr)

@@ -69,6 +69,9 @@ def test_an_archive_of_several_files(sample, read):
     zipped("all.zip", **{"inputs.csv": sample.x.to_csv(), "d/outputs.csv": sample.y.to_csv()})
     sample.check(read(inputs="all.zip:inputs.csv", outputs="y.zip", by="days"))
     sample.check(read("all.zip", by="days"))
+    notes = []
+    dg.io.read_observations(outputs="all.zip", by="days", on_note=notes.append)
+    assert any("all taken as outputs" in note and "all.zip:" in note for note in notes)
     with pytest.raises(dg.InputError, match=r"no 'x', only 'd/outputs\.csv'"):
         read(outputs="all.zip:x")
     sample.y.to_excel("y.xlsx")

@@ -97,6 +97,11 @@ def locate(name: Any) -> File:
         text, member = front, back
     if not os.path.exists(text):
         raise InputError(f"There is no file {text}.")
+    if os.path.isdir(text) and any(Path(text).glob("*=*/*.parquet")):
+        raise InputError(
+            f"{text} is a partitioned Parquet folder. Make it one file, as with "
+            "pandas.read_parquet(FOLDER).to_parquet(FILE), or give that DataFrame to Observations."
+        )
     if not os.path.isfile(text):
         raise InputError(f"{text} is a folder or a pipe. Name the files that hold the data.")
     with parsing(text):

@@ -76,7 +76,8 @@ class Sources:
     def parts(self, files: list[File], role: str, n_nodes: int | None) -> list[Part]:
         """The parts of the files, each named after its file if it is alone there."""
         parts: list[Part] = []
-        files = [entry for file in files for entry in file.contents()]
+        archives = {file: file.contents() for file in files if file.format == "archive"}
+        files = [entry for file in files for entry in archives.get(file, [file])]
         for file, stem in zip(files, distinctive([file.stem for file in files]), strict=True):
             own = (
                 self._arrays(file, role, n_nodes) if file.holds_arrays else self._tables(file, role)
@@ -85,6 +86,13 @@ class Sources:
                 own[0].name = file.member or stem
             parts += own
         self._check_grouping(parts)
+        for archive, entries in archives.items():
+            if len(entries) > 1 and parts[0].grouped:
+                self.options.note(
+                    f"the rows of {listed(file.entry for file in entries)} were all taken as "
+                    f"{role}. To read just one, name it as {entries[0]}.",
+                    str(archive),
+                )
         return parts
 
     def _check_grouping(self, parts: list[Part]) -> None:

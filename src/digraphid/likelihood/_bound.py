@@ -20,7 +20,7 @@ _SINGULAR = 1e14  # a condition number at which only rounding is left
 def cramer_rao_bound(
     input_covs: Any, n_samples: Any, filter: Any = None, *, n_input_samples: Any = None
 ) -> float:
-    """The least mean of |E - H|_F^2 / |H|_F^2 that an unbiased estimate E of a free filter has.
+    """The least mean of the ``filter_error`` that an unbiased estimate E of a free filter has.
 
     It holds for unpaired Gaussian samples, and falls as 1 / P: for an error of ``e``, plan on
     ``P * cramer_rao_bound(input_covs, P) / e`` samples a process. An estimate that uses the

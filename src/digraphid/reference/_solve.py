@@ -134,5 +134,5 @@ def require_size(kind: type, n_nodes: int) -> None:
         raise InputError(
             f"The reference solves a {kind.__name__} of up to {MAX_NODES[kind]} nodes, and this "
             f'one has {n_nodes}. Use dg.fast.solve, or infer with method="auto" or '
-            '"open-loop", which have no such limit.'
+            '"open-loop", which take far more.'
         )

@@ -19,7 +19,7 @@ def shift_error(estimate: Any, truth: Any) -> float:
 
 
 def filter_error(estimate: Any, truth: Any) -> float:
-    """|E - H|_F^2 / |H|_F^2 at the better sign of the estimate E. Both are N x N.
+    """``|E - H|_F^2 / |H|_F^2`` at the better sign of the estimate E. Both are N x N.
 
     Raises:
         InputError: if the shapes differ or the truth is zero.

@@ -227,6 +227,8 @@ class Search:
             fitter.record(starts[0].family, starts[0].point)
 
     def _new(self, form: Form, seeds: Sequence[Array], schedule: Schedule) -> list[Start]:
+        if self.clock.expired and (self.fitter.candidates or form.order > self.orders[0]):
+            return []
         self.clock.report(f"searching the {form.family.name} filters of order {form.order}")
         view = self.fitter.views[form.family]
         found = find_starts(view, self.layout, form, schedule, seeds, self.rng, self.clock)
