@@ -2,7 +2,7 @@
 
     python -m validation.solvers [--quick] [--out FOLDER]
 
-Run it alone on an idle machine. It uses one thread, and takes about six minutes.
+Run it alone on an idle machine. It uses one thread, and takes about seven minutes.
 """
 
 import argparse
