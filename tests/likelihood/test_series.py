@@ -213,3 +213,18 @@ def test_the_derivatives_of_repeated_steps(times):
     found = np.r_[change.ravel(), change[0]] @ np.hstack(slopes(fit, left, right))
     wanted = np.ravel([left @ first @ right, left @ second @ left.T])
     np.testing.assert_allclose(found, wanted, atol=1e-4 * np.abs(wanted).max())
+
+
+@pytest.mark.slow
+def test_fast_dynamics_are_tried_where_a_longer_horizon_looks_better():
+    rows, shift = simulate("continuous", 12, 100_000, 3141116543)
+    graph = infer(rows)
+    assert graph.compare(shift).f_score == 1 and graph.parameters["horizon"] == 1
+
+
+def test_a_graph_with_only_weak_edges():
+    shift = 0.07 * (
+        np.eye(8)[np.r_[1:8, 0]] + np.eye(8)[np.r_[2:8, :2]] + np.eye(8)[np.r_[3:8, :3]]
+    )
+    graph = infer(evolved(shift + 0.3 * np.eye(8), noise(20_000, 8)))
+    assert graph.compare(shift).f_score == 1

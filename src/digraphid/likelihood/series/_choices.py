@@ -25,6 +25,9 @@ _LINKED = 0.05  # a gain above which nodes plainly move together
 
 @dataclass(frozen=True)
 class Choices:
+    """``first_order`` is whether the last row may hold all of the past, whatever the horizon."""
+
+    first_order: bool
     lags: int
     memory: int
     horizon: int
@@ -38,12 +41,14 @@ def choices(data: Prepared, settings: SeriesSettings) -> Choices:
     lags, memory = _orders(data, _relative(within) / 2, settings.error_rate)
     if within > _LINKED:
         lags = memory = max(lags, min(memory, _SHARED_MEMORY))
+    depths = settings.lags or lags, settings.memory or memory, settings.horizon or 1
     least_gain = max(_relative(typical_gain(data.design(lags, memory), now=True)), LEAST_GAIN)
     horizon = settings.horizon or (_horizon(data, within) if within > 2 * delayed else 1)
     if horizon > 1:
         lags = memory = 1
     lags = settings.lags or lags
-    return Choices(lags, max(settings.memory or memory, lags), horizon, least_gain, _unseen(data))
+    memory = max(settings.memory or memory, lags)
+    return Choices(max(depths) == 1, lags, memory, horizon, least_gain, _unseen(data))
 
 
 def _unseen(data: Prepared) -> tuple[str, ...]:

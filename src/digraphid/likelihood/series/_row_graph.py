@@ -18,6 +18,7 @@ from digraphid.likelihood.series._result import SeriesAnalysis
 from digraphid.likelihood.series._search import Search
 
 _AMPLE = 10_000  # rows: bursts that so many do not show are too mild to orient an edge
+_WEAK_DEGREE = 4  # edges a node that a sparse graph may have, though none of them is strong
 _OWN_PART = 1 / 16  # of the least gain: what an edge must keep when all other nodes are known
 _SIGNS_MATTER = 0.25  # how much more a rough graph must gain with signed weights to be given them
 
@@ -74,7 +75,8 @@ def _down_to_chance(rough: Found, error_rate: float) -> Found:
     """The graph with every edge that beats chance, if that is sparse and leaves only noise."""
     old, n = rough.search, len(rough.graph)
     search = Search(old.equations, old.allowed, 0.0, error_rate, old.clock)
-    most = min(2 * search.count(rough.graph) + 2 * n, max(DENSE * n * (n - 1), n + 1))
+    most = max(2 * search.count(rough.graph) + 2 * n, _WEAK_DEGREE * n)
+    most = int(min(most, max(DENSE * n * (n - 1), n + 1)))
     graph = search.run(rough.graph, most, stages=1)
     if search.count(graph) > most or _checks.leftover(search, graph).excess > LEAST_GAIN / 3:
         return rough

@@ -24,10 +24,9 @@ def slowly_sampled(problem: Problem) -> SeriesAnalysis | None:
     data, chosen, options, settings, rng, clock = problem
     design, n, steps = data.design(1, 1), data.n_nodes, settings.steps
     if steps is None:
-        first_order = chosen.lags == chosen.memory == chosen.horizon == 1
-        if not first_order or settings.window or settings.least_gain or not surprises(design)[1]:
+        if not chosen.first_order or settings.window or settings.least_gain:
             return None
-        if not _remembers(design):
+        if not surprises(design)[1] or not _remembers(design):
             return None
     elif steps == 1:
         return None
