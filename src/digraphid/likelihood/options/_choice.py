@@ -160,6 +160,8 @@ class Choice:
             plain.search.conclude()
         else:
             self._search_each()
+            if not self.best.convinces and not _hopeless(plain.model.free):
+                plain.search.persist()
         if (best := self.best) is not plain:
             best.search.conclude()
             self._share()

@@ -24,6 +24,7 @@ _PEELED = Schedule(chains=0, hot=0, cold=60, guided=0)
 # Retries, by the filter's relative noise. Each is a new draw of the chains, which a hard case such
 # as two processes can need thrice. In a noisy filter many graphs fit alike, and one is enough.
 _RETRIES = {0.02: 4, 0.1: 2}
+_LAST_ROUNDS = 12  # with open signs, they save about a third of the searches that would fail
 _DEAR_NODES, _DEAR_RETRIES = 60, 2  # past so many nodes, a retry takes seconds
 # A start's misfit is its residual over the noise.
 _PLAUSIBLE, _HOPELESS = 2, 20
@@ -94,6 +95,18 @@ class Search:
                 self._forms(orders), _AGAIN, self._commuting() if self._retries == 1 else []
             )
             self._try_nearby_orders()
+
+    def persist(self) -> None:
+        """Where signs are open, a precise filter can hide its graph from many draws of chains."""
+        direct, forms = self.fitter.free.direct, self._forms([2])[:1]
+        hidden = self.layout.small and direct.target.n_signs > 1 and not self.fitter.solved
+        if hidden and direct.relative_noise < _PRECISE and not self.fitter.free.undetermined:
+            for _ in range(_LAST_ROUNDS):
+                if not self.fitter.solved and not self.clock.expired:
+                    self._tried.clear()
+                    self._round(forms, _AGAIN)
+            if self.fitter.solved:
+                self.conclude()
 
     def _commuting(self) -> list[Array]:
         target = self.fitter.free.direct.target
