@@ -142,7 +142,9 @@ class _Chains:
         images, powers = self.weighting(powers).reshape(shape), powers.reshape(shape)
         gram = np.nan_to_num((images @ powers.mT).astype(float)) * (1 + _TAP_RIDGE * eye)
         wanted = images @ self.aims.matrices.reshape(len(powers), flat, 1)
-        taps = np.linalg.solve(gram + 1e-20 * eye, wanted).astype("f4")
+        gram += 1e-20 * eye
+        gram[~np.isfinite(np.linalg.slogdet(gram)[1])] = np.nan  # a chain that has diverged
+        taps = np.linalg.solve(gram, wanted).astype("f4")
         polynomials = (taps.mT @ powers).reshape(self.weights.shape)
         self.aims.rescale(polynomials)
         return taps[..., 0], polynomials
