@@ -10,6 +10,7 @@ import pytest
 
 import digraphid as dg
 from digraphid.cli import _infer, main
+from digraphid.cli._infer import _overrides
 
 LABELS = ["007", "NA", "Zürich", "St. Gallen, Ost", "=e"]
 SHIFT = np.roll(np.eye(5), 1, axis=0)  # each node sends to the next
@@ -240,3 +241,8 @@ def test_inputs_under_an_unknown_name_are_not_passed_over(capsys):
         np.savez("odd.npz", drive=data["input_covs"], output_covs=data["output_covs"])
     assert main(["infer", "odd.npz"]) == 2
     assert "drive" in capsys.readouterr().err
+
+
+def test_numbers_with_commas_are_a_list_unless_they_name_a_node():
+    found = _overrides(["anchor=1,2", "taps=1, .5", "weights=[1,2,3]", "family=a,b"])
+    assert found == {"anchor": "1,2", "taps": [1, 0.5], "weights": [1, 2, 3], "family": "a,b"}

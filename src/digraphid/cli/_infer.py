@@ -3,7 +3,6 @@
 import argparse
 import codecs
 import json
-import re
 import sys
 import time
 from pathlib import Path
@@ -191,16 +190,15 @@ def _overrides(settings: list[str]) -> dict[str, Any]:
             raise InputError(f"Write --set NAME=VALUE, such as threshold=0.1, not {setting!r}.")
         if name in _OWN_FLAGS or name in ("n_resamples", "n_jobs"):
             raise InputError(f"{name!r} is not for --set: it has a flag. See 'infer --help'.")
-        overrides[name] = _value(value)
+        parts = [_value(part.strip()) for part in value.split(",")]
+        numbers = len(parts) > 1 and all(isinstance(part, int | float) for part in parts)
+        is_label = name == "anchor"  # which may itself be spelled 1,2
+        overrides[name] = parts if numbers and not is_label else _value(value)
     return overrides
 
 
 def _value(text: str) -> Any:
-    """A number, true, false, numbers with commas, or a JSON list or string; else it is text."""
-    if re.fullmatch(r"[-+.\deE]+(, ?[-+.\deE]+)+", text):
-        numbers = [_value(part.strip()) for part in text.split(",")]
-        if not any(isinstance(number, str) for number in numbers):
-            return numbers
+    """A number, true, false or a JSON list or string; anything else is text."""
     try:
         return json.loads(text.lower() if text in ("True", "False") else text)
     except ValueError:
