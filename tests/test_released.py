@@ -1,6 +1,6 @@
 """Every released name, argument and flag is still there, and means what it meant.
 
-Each file in ``released/`` holds ``surface()`` and ``flags()`` as one release gave them.
+Each JSON file in ``released/`` holds ``surface()`` and ``flags()`` as one release gave them.
 """
 
 import dataclasses
@@ -89,6 +89,21 @@ def test_flags_and_their_choices_are_kept(release):
     old, new = json.loads(release.read_text("utf-8"))["flags"], flags()
     assert sorted(set(old) - set(new)) == []
     assert [flag for flag in old if new[flag] and not set(old[flag]) <= set(new[flag])] == []
+
+
+def test_a_graph_that_25f388d_fitted_and_saved_opens_whole():
+    graph = dg.load(RELEASES[0].with_name("25f388d.npz"))
+    assert graph.edges.to_dict("list") == {
+        "source": ["Zürich", "東京"],
+        "target": ["東京", "007"],
+        "weight": [0.49066765919073096, 0.38793761519298253],
+        "stderr": [0.017639272732550195, 0.016629898311871307],
+        "stability": [1, 1],
+        "lag": [1, 2],
+    }
+    assert graph.nodes.loc["東京"].tolist() == pytest.approx([0.403222, 0.981067], abs=1e-6)
+    assert (graph.method, graph.parameters["lags"]) == ("likelihood", 2)
+    assert graph.diagnostics.verdict == "supported" and len(graph.diagnostics.reasons) == 3
 
 
 @pytest.mark.parametrize(
