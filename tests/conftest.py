@@ -5,6 +5,12 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 from hypothesis import settings  # noqa: E402
+from matplotlib import font_manager  # noqa: E402
+
+# Every test sees Matplotlib's own fonts alone, so that none passes by what this machine has.
+_manager = font_manager.fontManager
+_manager.ttflist = [font for font in _manager.ttflist if "mpl-data" in font.fname]
+font_manager.findSystemFonts = lambda *_, **__: []
 
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")

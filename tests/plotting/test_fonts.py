@@ -19,8 +19,7 @@ LABELS = ["東京", "Zürich", "さいたま"]
 def installed(monkeypatch, tmp_path):
     """The paths of the fonts that the machine has beside Matplotlib's own: none, at first."""
     paths, manager = [], font_manager.fontManager
-    own = [font for font in manager.ttflist if "mpl-data" in font.fname]
-    monkeypatch.setattr(manager, "ttflist", own)
+    monkeypatch.setattr(manager, "ttflist", list(manager.ttflist))
     monkeypatch.setattr(font_manager, "findSystemFonts", lambda: paths)
     monkeypatch.chdir(tmp_path)
     _fonts._fallbacks.cache_clear()
@@ -56,6 +55,30 @@ def test_without_one_the_nodes_are_numbered():
         ax = dg.plotting.digraph(np.tri(3, k=-1), LABELS, show_weights=False)
     assert [text.get_text() for text in ax.texts[:3]] == ["#1", "Zürich", "#3"]
     ax.figure.canvas.draw()
+
+
+SCRIPTS = ["東京", "서울", "दिल्ली", "กรุงเทพ", "ঢাকা", "አዲስ", "القاهرة", "חיפה", "Αθήνα", "Київ", "🚲"]
+PICTURES = {
+    "digraph": lambda S, labels: dg.plotting.digraph(S, labels),
+    "heatmap": lambda S, labels: dg.plotting.heatmap(S, labels),
+    "comparison": lambda S, labels: dg.plotting.comparison(S, S.T, labels),
+    "imbalance": lambda S, labels: dg.plotting.imbalance(S, labels),
+    "convergence": lambda S, labels: dg.plotting.convergence(dict.fromkeys(labels, (2, 1))),
+}
+
+
+@pytest.mark.parametrize("picture", PICTURES)
+def test_every_label_in_any_script_is_drawn_or_named(picture):
+    labels = [*SCRIPTS, *(f"駅{k}" for k in range(20 * (picture != "convergence")))]
+    with pytest.warns(dg.plotting.LabelWarning) as caught:
+        ax = PICTURES[picture](np.eye(len(labels), k=-1), labels)
+    ax.figure.canvas.draw()
+    drawn = {text.get_text() for text in ax.figure.findobj(plt.Text)}
+    (warning,) = caught
+    assert "Київ" in drawn and "東京" not in drawn
+    assert [
+        one for one in labels if one not in drawn and repr(one) not in str(warning.message)
+    ] == []
 
 
 def test_the_command_writes_the_key(capsys):

@@ -149,7 +149,8 @@ def test_networkx_has_every_node_and_only_the_edges_judged_present():
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("results") / "new" / "folder"
-    write_folder(path, ring(), ring().edges, [f"A note on {MARKUP[0]}"])
+    with pytest.warns(UserWarning, match="#5 is '@東京'"):  # which graph.png has no font for
+        write_folder(path, ring(), ring().edges, [f"A note on {MARKUP[0]}"])
     return path
 
 
@@ -214,7 +215,7 @@ def test_a_failed_write_leaves_earlier_results_whole(tmp_path, monkeypatch, fail
             raise failure
 
     monkeypatch.setattr(os, "fsync", fsync)
-    with pytest.raises(type(failure)):
+    with pytest.raises(type(failure)), pytest.warns(UserWarning, match="東京"):
         write_folder(tmp_path, ring(), ring().edges)
     with pytest.raises(type(failure)):
         ring().save(tmp_path / "graph.npz")

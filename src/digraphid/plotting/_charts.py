@@ -119,7 +119,8 @@ def convergence(
     if not times:
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     if isinstance(history, Mapping):
-        legend(ax, lines, list(curves))
+        lettering = announced(tuple(curves))
+        legend(ax, lines, lettering.captions, lettering.style)
     ax.set_xlabel("seconds" if times else "iteration")
     ax.set_ylabel("objective" if optimum is None else "distance to the optimal objective")
     ax.grid(alpha=0.25)

@@ -13,8 +13,6 @@ from matplotlib.ft2font import FT2Font
 from digraphid.core import Labels
 from digraphid.plotting._style import VERBATIM, caption
 
-_NAMED = 20  # labels in the warning
-
 
 class LabelWarning(UserWarning):
     """Some nodes were drawn as numbers."""
@@ -55,11 +53,9 @@ def announced(labels: Labels) -> Lettering:
     found = lettering(labels)
     if found.key:
         entries = [f"{number} is {label!r}" for number, label in found.key.items()]
-        more = ", and so on" * (len(entries) > _NAMED)
         warnings.warn(
-            "No installed font has the characters of some labels, so those nodes are numbered by "
-            f"their place: {', '.join(entries[:_NAMED])}{more}. Install a font that has them, "
-            "such as Noto Sans CJK.",
+            "No installed font has the characters of some labels, so they are numbered by their "
+            f"place: {', '.join(entries)}. Install a font that has them, such as Noto Sans CJK.",
             LabelWarning,
             stacklevel=3,
         )
