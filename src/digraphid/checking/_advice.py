@@ -12,7 +12,7 @@ from digraphid.checking._report import Outcome, Row
 from digraphid.checking._small import EASY_STEPS
 from digraphid.checking._trial import Trial
 from digraphid.core import InputError, real_array
-from digraphid.model import JointProblem, TopologyProblem
+from digraphid.model import FilterProblem, JointProblem, TopologyProblem
 
 # What the last tenth of a history gained, as a share of the gap that is left.
 _FALLING, _SETTLED = 1e-4, 1e-8
@@ -45,6 +45,16 @@ def pointers(trials: list[Trial]) -> Iterator[str]:
     parts = []
     if any(trial.row.outcome in stalled for trial in unexplained):
         parts.append("dg.checking.check_gradient(cost, gradient, point) tests a gradient.")
+    if any(
+        isinstance(trial.case.problem, FilterProblem | JointProblem)
+        and trial.row.outcome in {*stalled, Outcome.INFEASIBLE}
+        for trial in unexplained
+    ):
+        parts += [
+            'dg.checking.check_gradient(cost, gradient, U, manifold="orthogonal") tests a '
+            "Riemannian gradient.",
+            "dg.checking.check_retraction(retract, n) tests a retraction.",
+        ]
     if any(
         isinstance(trial.case.problem, TopologyProblem | JointProblem)
         and trial.row.outcome in {*stalled, Outcome.INFEASIBLE}
