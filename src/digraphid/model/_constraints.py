@@ -15,6 +15,7 @@ from digraphid.model._contract import Constraint
 from digraphid.model._cvxpy import checked_rules
 from digraphid.model._places import Edge, EdgeValues, as_edges, cells, entries
 from digraphid.model._polyhedron import Polyhedron
+from digraphid.model._statement import Statement
 
 
 @dataclass(frozen=True)
@@ -309,7 +310,15 @@ def adjacency() -> list[Constraint]:
 
 
 def as_constraints(constraints: Any, labels: Labels) -> tuple[Constraint, ...]:
-    """A checked constraint set. Unknown nodes and broken functions are reported here."""
+    """A checked constraint set, which must make symmetric whatever its atoms take to be so."""
+    rules = listed_constraints(constraints, labels)
+    if any(rule._is_users for rule in rules):
+        Statement.of(rules, labels).require_symmetric()
+    return rules
+
+
+def listed_constraints(constraints: Any, labels: Labels) -> tuple[Constraint, ...]:
+    """Constraints checked one by one. Unknown nodes and broken functions are reported here."""
     if constraints is None:
         constraints = adjacency()
     rules = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)

@@ -57,6 +57,11 @@ class Constraint(ABC):
         """Whether it has a violation of its own, in the units of the shift."""
         return type(self)._violation is not Constraint._violation
 
+    @property
+    def _is_users(self) -> bool:
+        """Whether its CVXPY form may come from outside, as when a user extends a built-in one."""
+        return not self._in_numpy or not self.to_cvxpy.__module__.startswith(f"{__package__}.")
+
     def _check(self, labels: Labels) -> None:
         """Raise ``InputError`` for an unknown node or a broken function."""
         if self._in_numpy:

@@ -2,19 +2,28 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from digraphid.core import Array, InputError, Labels
 from digraphid.model import _cvxpy
-from digraphid.model._constraints import as_constraints
+from digraphid.model._constraints import listed_constraints
 from digraphid.model._contract import Constraint
 from digraphid.model._problems import candidate_shift, labelled_filter, squared_commutator, worst
 from digraphid.model._solution import Solution
 from digraphid.model._statement import Condition, Statement, without_rounding
+from digraphid.model._transforms import written_out
 
 Model = Callable[[Array, Any], Any]
+
+
+class _Made(NamedTuple):
+    """A model's cost and constraints, and those that the cost held, as an indicator does."""
+
+    cost: Any
+    rules: list[Any]
+    held: list[Any]
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -34,7 +43,8 @@ class ConvexProblem:
 
     Raises:
         InputError: for a filter that is not finite and square, or a model that fails, is not
-            convex by CVXPY's rules or needs integers.
+            convex by CVXPY's rules, needs integers, or gives an atom for symmetric matrices, such
+            as ``cp.lambda_max``, one that need not be symmetric.
     """
 
     filter: Array
@@ -56,15 +66,16 @@ class ConvexProblem:
                 "lambda H, S: cp.norm1(S) + 10 * cp.norm(H @ S - S @ H, 'fro')."
             )
         matrix, nodes = labelled_filter(filter, labels)
-        rules = as_constraints(constraints, nodes)
+        rules = listed_constraints(constraints, nodes)
         vars(self).update(filter=matrix, model=model, constraints=rules, labels=nodes)
-        shift = self._statement().shift
-        first, second = (_constants(*self._made(shift)) for _ in range(2))
+        statement = self._statement()
+        first, second = (_constants(self._made(statement.shift)) for _ in range(2))
         if len(first) != len(second) or not all(map(np.array_equal, first, second)):
             raise InputError(
                 "The model states another problem each time that it is called. Draw its random "
                 "numbers once, outside the function."
             )
+        statement.require_symmetric()
 
     @property
     def n_nodes(self) -> int:
@@ -97,11 +108,12 @@ class ConvexProblem:
 
     def _statement(self) -> Statement:
         admissible = Statement.of(self.constraints, self.labels)
-        cost, rules = self._made(admissible.shift)
-        named = (Condition(f"model constraint {k}", [rule]) for k, rule in enumerate(rules))
+        cost, rules, held = self._made(admissible.shift)
+        named = [Condition(f"model constraint {k}", [rule]) for k, rule in enumerate(rules)]
+        named += [Condition(f"cost constraint {k}", [rule]) for k, rule in enumerate(held)]
         return admissible.minimising(cost, *named)
 
-    def _made(self, shift: Any) -> tuple[Any, list[Any]]:
+    def _made(self, shift: Any) -> _Made:
         """The model's cost and constraints on this variable, checked."""
         import cvxpy as cp
 
@@ -123,13 +135,14 @@ class ConvexProblem:
             )
         if not cost.is_scalar() or cost.is_complex():
             raise InputError(f"The model's cost must be one real number, not shape {cost.shape}.")
+        plain, held = written_out(cost, "The model's cost")
         _cvxpy.require_continuous(cost, "The model's cost")
         if not cost.is_convex():
             raise InputError(f"The model's cost is not convex by CVXPY's rules: {str(cost)[:200]}")
-        rules = _cvxpy.checked_rules(rules, "The model")
-        if not any(x is shift for part in (cost, *rules) for x in part.variables()):
+        rules, held = (_cvxpy.checked_rules(some, "The model") for some in (rules, held))
+        if not any(x is shift for part in (cost, *rules, *held) for x in part.variables()):
             raise InputError("The model does not use S. It must build on the variable it is given.")
-        return cost, rules
+        return _Made(plain, rules, held)
 
     def _best(self, shift: Array) -> tuple[float, dict[str, Array]]:
         """The least cost at this shift, and the own variables that give it."""
@@ -137,8 +150,11 @@ class ConvexProblem:
 
         blank = Statement.of((), self.labels)
         S = blank.shift
-        cost, rules = self._made(S)
-        rules = [rule for rule in rules if _cvxpy.has_own_variables([rule], S)]
+        cost, rules, held = self._made(S)
+        limits = [rule for rule in held if not _cvxpy.has_own_variables([rule], S)]
+        if not _cvxpy.is_near(limits, S, shift):
+            return np.inf, {}
+        rules = [rule for rule in (*rules, *held) if _cvxpy.has_own_variables([rule], S)]
         domain = [*cost.domain, *(part for r in rules for side in r.args for part in side.domain)]
         inside = _cvxpy.place(S, shift, [r for r in domain if not _cvxpy.has_own_variables([r], S)])
         if inside and not _cvxpy.has_own_variables([cost, *rules], S):
@@ -167,10 +183,12 @@ class ModelConstraints(Constraint):
     problem: ConvexProblem
 
     def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
-        cost, rules = self.problem._made(shift)
-        return [*rules, *(rule for rule in cost.domain if rule.is_dcp())]
+        cost, rules, held = self.problem._made(shift)
+        return [*rules, *held, *(rule for rule in cost.domain if rule.is_dcp())]
 
 
-def _constants(cost: Any, rules: list[Any]) -> list[Array]:
-    values = (one.value for part in (cost, *rules) for one in part.constants())
+def _constants(made: _Made) -> list[Array]:
+    values = (
+        one.value for part in (made.cost, *made.rules, *made.held) for one in part.constants()
+    )
     return [np.nan_to_num(value.data if hasattr(value, "toarray") else value) for value in values]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError
+from digraphid.model._transforms import plain_rules
 
 # A solver's zeros may be this large beside the largest weight, and negative. They must not put its
 # answer outside the domain of a square root. Further outside, a violation is infinite.
@@ -13,17 +14,20 @@ NEAR = 1e-6
 
 
 def checked_rules(made: Any, who: str) -> list[Any]:
-    """What a user's function returned, as a list of convex CVXPY constraints."""
+    """What a user's function returned, as a list of plain, convex CVXPY constraints."""
     import cvxpy as cp
 
     rules = list(made) if isinstance(made, list | tuple | Iterator) else [made]
     for rule in rules:
         if not isinstance(rule, cp.Constraint):
             raise InputError(f"{who} must return CVXPY constraints, not {type(rule).__name__}.")
+    plain = plain_rules(rules, who)
+    for rule in rules:
         require_continuous(rule, who)
         if not rule.is_dcp():
             raise InputError(f"{who} returned {rule}, which is not convex by CVXPY's rules.")
-    return rules
+    # CVXPY calls an indicator convex whatever it holds.
+    return plain if len(plain) == len(rules) else checked_rules(plain, who)
 
 
 def require_continuous(part: Any, who: str) -> None:
@@ -59,6 +63,13 @@ def violation(rules: list[Any], variable: Any, shift: Array) -> float:
             return max(amount, float(np.abs(variable.value - shift).max()))
     amount = distance(rules, variable, shift)
     return amount if amount <= NEAR * np.abs(shift).max() else np.inf
+
+
+def is_near(rules: list[Any], variable: Any, shift: Array) -> bool:
+    """Whether ``shift`` meets the rules, or misses them by no more than a solver's answer may."""
+    if not violation(rules, variable, shift):
+        return True
+    return bool(distance(rules, variable, shift) <= NEAR * np.abs(shift).max())
 
 
 def place(variable: Any, shift: Array, domain: list[Any]) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, Labels
+from digraphid.model import _symmetry
 from digraphid.model._contract import Constraint
 
 _ROUNDING = 1e-14  # of the filter's largest entry: the error of computing it in double precision
@@ -54,6 +55,18 @@ class Statement:
 
         rules = [rule for _, rules in self.parts for rule in rules]
         return cp.Problem(cp.Minimize(self.cost), [*rules, *more])
+
+    def require_symmetric(self) -> None:
+        """Raise ``InputError`` if CVXPY would take for symmetric a matrix that need not be so."""
+        import cvxpy as cp
+
+        named = [
+            (f"The {part}" if isinstance(part, Condition) else f"The constraint {part!r}", rule)
+            for part, rules in self.parts
+            for rule in rules
+        ]
+        cost = [("The model's cost", self.cost)] * isinstance(self.cost, cp.Expression)
+        _symmetry.require_symmetric(cost + named, [rule for _, rule in named], self.shift)
 
     def overshoot(self) -> float:
         """How far, at the variables' values, any curved function passes a constant bound.
