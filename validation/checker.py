@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 
@@ -75,6 +76,29 @@ def misstated(name: str, kind: str, rule: Callable[[Any], Any]) -> Entry:
         ("penalised", kind),
         constraints=lambda p: [*p.constraints[:-1], rule(p.constraints[-1])],
     )
+
+
+def habit(name: str, rule: Any) -> Entry:
+    """As ``misread``, with a constraint of the solver's own."""
+    return misread(name, PAPER, constraints=lambda p: [*p.constraints, rule])
+
+
+def ridged(problem: Any) -> np.ndarray:
+    programme, S = problem.to_cvxpy()
+    cost = programme.objective.expr + 1e-3 * cp.sum_squares(S)
+    cp.Problem(cp.Minimize(cost), programme.constraints).solve(solver="CLARABEL")
+    return S.value
+
+
+def pruned(problem: Any) -> np.ndarray:
+    S = dg.fast.solve(problem).shift
+    S = np.where(S < 1e-4, 0, S)
+    return np.column_stack([normalised(S[:, 0]), S[:, 1:]])
+
+
+def from_identity(problem: Any) -> dg.Solution:
+    rotations = np.zeros_like(problem.output_roots) + np.eye(problem.n_nodes)
+    return dg.fast.solve(problem, start=dg.Solution(rotations=rotations))
 
 
 def open_loop(problem: Any) -> dg.Solution:
@@ -183,6 +207,16 @@ LOGIC = [
     Entry("statement", "two stages for the joint problem", open_loop, ("joint",)),
 ]
 
+# These are harmless on an ordinary graph and filter.
+HABITS = [
+    habit("weights capped at 10", dg.WeightBounds(high=10)),
+    habit("every node sends 1e-3", dg.DegreeBounds(low=1e-3, by="source")),
+    habit("every node receives 1e-3", dg.DegreeBounds(low=1e-3, by="target")),
+    Entry("statement", "a ridge of 1e-3", ridged),
+    Entry("answer", "weights under 1e-4 pruned", pruned),
+    Entry("filter", "starts at the identity", from_identity, ("filter",)),
+]
+
 EFFORT = [
     *(Entry("iteration cap", f"{steps} plain steps",
             ProximalGradient(momentum=False, max_steps=steps)) for steps in (100, 2000, 20_000)),
@@ -215,7 +249,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = runner.parser(__doc__).parse_args(arguments)
     large = "small" if options.quick else "large"
     patient = Entry("right", "proximal gradient with momentum, uncapped", ProximalGradient())
-    plan = [(entry, "small") for entry in (*RIGHT, *LOGIC)]
+    plan = [(entry, "small") for entry in (*RIGHT, *LOGIC, *HABITS)]
     plan += [(entry, large) for entry in (*EFFORT, patient)]
     rows = [
         {"part": entry.part, "solver": entry.name, "size": size, **first_failure(entry, size)}

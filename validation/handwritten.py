@@ -1,6 +1,7 @@
 """Right solvers as people write them by hand, in parts that a slip can replace one at a time.
 
-The first three solve the penalised problem over the paper's set, and share no method.
+The first three solve the penalised problem over the paper's set, and share no method. ``Conic``
+takes any set and any convex penalty.
 """
 
 from collections.abc import Callable
@@ -97,6 +98,46 @@ def interior_point(problem: Any) -> np.ndarray:
     rules = [S >= 0, cp.diag(S) == 0, cp.sum(S[:, 0]) == 1]
     cp.Problem(cp.Minimize(cost), rules).solve(solver="CLARABEL")
     return S.value
+
+
+@dataclass(frozen=True)
+class Conic:
+    """A topology problem by one of CVXPY's back ends, in units of the last answer's size."""
+
+    backend: str
+    options: dict[str, Any]
+
+    def __call__(self, problem: Any) -> np.ndarray | None:
+        S = self.solved(problem, 1, 1, commuting=False)  # the lightest admissible shift
+        for _ in range(2):
+            if S is not None:
+                size, cost = np.abs(S).max(), problem.penalty.value(S, problem.labels)
+                S = self.solved(problem, size, max(cost, size / 100))
+        return S
+
+    def solved(self, problem: Any, size: float, cost: float, commuting: bool = True) -> Any:
+        """``size`` and ``cost`` are about the largest weight and the penalty."""
+        H = problem.filter - np.trace(problem.filter) / problem.n_nodes * np.eye(problem.n_nodes)
+        gain, Z = np.linalg.norm(H, 2), cp.Variable(H.shape)
+        rules = [
+            rule.expr / size == 0
+            if isinstance(rule, cp.constraints.Equality)
+            else rule.expr / size <= 0
+            for constraint in problem.constraints
+            for rule in constraint.to_cvxpy(size * Z, problem.labels)
+        ]
+        R, total = (
+            commutator(H / gain, Z),
+            size / cost * problem.penalty.to_cvxpy(Z, problem.labels),
+        )
+        if commuting and problem.mu:
+            total += cp.sum_squares(np.sqrt(problem.mu / (2 * cost)) * gain * size * R)
+        elif commuting and problem.epsilon:
+            rules.append(cp.norm(R * (gain * size / np.sqrt(problem.epsilon)), "fro") <= 1)
+        elif commuting:
+            rules.append(R == 0)
+        cp.Problem(cp.Minimize(total), rules).solve(solver=self.backend, **self.options)
+        return None if Z.value is None else size * Z.value
 
 
 def polar(A: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ FIRST_SETS = GROUPS[2][: GROUPS[2].index("custom") + 1]
 
 
 @pytest.mark.parametrize("problem", GROUPS[0])
-@pytest.mark.parametrize("data", sorted(set(GROUPS[3]) - {"degenerate"}))
+@pytest.mark.parametrize("data", sorted(set(GROUPS[3]) - {"degenerate", "infeasible"}))
 def test_each_problem_comes_with_each_kind_of_data(problem, data):
     cases = catalogue([problem, data])
     assert {type(case).__name__ for case in cases.values()} == {f"{problem.title()}Problem"}

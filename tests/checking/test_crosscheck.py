@@ -40,7 +40,7 @@ def only(solver, problem, **options):
 def test_a_right_solver_written_from_scratch_passes():
     report = crosscheck(from_scratch, kinds=["topology", "adjacency"])
     report.assert_passed()
-    assert len(report.to_frame()) == 18
+    assert len(report.to_frame()) == 21
 
 
 def test_the_fast_solvers_decline_no_affine_set():

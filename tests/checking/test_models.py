@@ -32,7 +32,7 @@ def test_the_catalogue_goes_under_a_model():
     report = dg.crosscheck(by_hand, model=hidden_nodes, kinds=["adjacency"])
     report.assert_passed()
     cases = list(report.to_frame().case)
-    assert len(cases) == len(set(cases)) == 9
+    assert len(cases) == len(set(cases)) == 12
     assert all(case.startswith("convex/adjacency/") for case in cases)
 
 

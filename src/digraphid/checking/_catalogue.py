@@ -17,7 +17,7 @@ GROUPS = (
     ("filter", "topology", "joint"),
     FORMS,
     (*SETS, "redundant", "matrix-bounds"),
-    ("exact", "noisy", "badly-scaled", "ill-conditioned", "degenerate", "tiny"),
+    ("exact", "noisy", "badly-scaled", "ill-conditioned", "degenerate", "tiny", "infeasible"),
     _PENALTIES,
 )
 # A solver may refuse these with an InputError.
@@ -43,7 +43,8 @@ def catalogue(
       "column-stochastic", "symmetric", "laplacian", "weight-bounds", "known-edges",
       "forbidden-edges", "custom", "degree-bounds", "balanced-flow", "node-order",
       "required-edges", "redundant" and, only when named, "matrix-bounds";
-    - data: "exact", "noisy", "badly-scaled", "ill-conditioned", "degenerate", "tiny";
+    - data: "exact", "noisy", "badly-scaled", "ill-conditioned", "degenerate", "tiny" and, among
+      the draws of ``crosscheck`` only, "infeasible";
     - penalty: "l1" and, only when named, "weighted-l1", "group-l1", "reweighted-l1".
 
     Args:
@@ -54,11 +55,18 @@ def catalogue(
     Raises:
         InputError: for an unknown kind or size.
     """
-    asked = _checked(kinds)
-    names = selected(
-        _recipes(one_of(size, "size", _SIZES)), None if kinds is None else asked, exclude
+    names = filter(admits(kinds, exclude), _recipes(one_of(size, "size", _SIZES)))
+    return {name: _built(name) for name in names}
+
+
+def admits(kinds: Kinds, exclude: Kinds) -> Callable[[str], bool]:
+    """The test of a name: it is ``selected``, and has no kind that had to be named and was not."""
+    wanted, unwanted = _checked(kinds), _checked(exclude)
+    return lambda name: (
+        (kinds is None or bool(wanted))
+        and _matches(name, wanted, unwanted)
+        and kinds_of(name) & _ON_REQUEST <= wanted
     )
-    return {name: _built(name) for name in names if kinds_of(name) & _ON_REQUEST <= asked}
 
 
 def selected(names: Iterable[str], kinds: Kinds, exclude: Kinds) -> list[str]:
@@ -66,7 +74,7 @@ def selected(names: Iterable[str], kinds: Kinds, exclude: Kinds) -> list[str]:
     wanted, unwanted = _checked(kinds), _checked(exclude)
     if kinds is not None and not wanted:
         return []
-    return [n for n in names if _matches(n, wanted) and unwanted.isdisjoint(kinds_of(n))]
+    return [n for n in names if _matches(n, wanted, unwanted)]
 
 
 def under_model(cases: dict[str, Problem], model: Any) -> dict[str, ConvexProblem]:
@@ -79,12 +87,15 @@ def under_model(cases: dict[str, Problem], model: Any) -> dict[str, ConvexProble
         if (pair := (problem.filter.tobytes(), repr(problem.constraints))) in seen:
             continue
         seen.add(pair)
-        try:
-            made = ConvexProblem(problem.filter, model, constraints=problem.constraints)
-        except InputError as error:
-            raise InputError(f"On the {problem.n_nodes} nodes of {name}: {error}") from error
-        found[f"convex/{name.split('/', 2)[2]}"] = made
+        found[f"convex/{name.split('/', 2)[2]}"] = modelled(name, problem, model)
     return found
+
+
+def modelled(name: str, problem: TopologyProblem, model: Any) -> ConvexProblem:
+    try:
+        return ConvexProblem(problem.filter, model, problem.constraints, labels=problem.labels)
+    except InputError as error:
+        raise InputError(f"On the {problem.n_nodes} nodes of {name}: {error}") from error
 
 
 def named(name: str) -> dict[str, Problem]:
@@ -116,13 +127,14 @@ def _checked(kinds: Any) -> set[str]:
     return {one_of("penalised" if n == "penalized" else n, "A kind", known) for n in names}
 
 
-def _matches(name: str, wanted: set[str]) -> bool:
+def _matches(name: str, wanted: set[str], unwanted: set[str]) -> bool:
+    """A draw may have several kinds of one group, and then all of them must be wanted."""
     own, problem = kinds_of(name), name.partition("/")[0]
     for group in map(set, GROUPS):
-        asked = wanted & group
-        if asked and not asked & own and (group & own or problem not in wanted):
+        asked, held = wanted & group, own & group
+        if asked and not (held <= asked if held else problem in wanted):
             return False
-    return True
+    return unwanted.isdisjoint(own)
 
 
 @functools.cache

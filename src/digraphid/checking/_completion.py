@@ -1,6 +1,7 @@
 """From whatever a solver returned to checked arrays, with the parts that it left out filled in."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,10 +54,21 @@ def completed(problem: Checkable, answer: Solution, exact: Any) -> Solution:
     shift = _tame(_square(answer.shift, problem.labels, "shift"), exact.shift)
     if not isinstance(problem, JointProblem):
         return Solution(shift=shift)
-    if answer.filter is None:
+    if answer.filter is None and answer.rotations is None:
         rest = varied(problem, constraints=(Custom(lambda S: [shift == S]),))
-        answer = quietly(rest, start=exact if answer.rotations is None else answer)
-    return _with_filter(problem.filter_problem, answer, exact, shift)
+        answer = quietly(rest, start=exact)
+    whole = _with_filter(problem.filter_problem, answer, exact, shift)
+    return replace(whole, filter=_best_filter(problem, whole)) if answer.filter is None else whole
+
+
+def _best_filter(problem: JointProblem, candidate: Any) -> Array:
+    """For the candidate's shift and rotations, whose mean proposal is the candidate's filter."""
+    S, eye = candidate.shift, np.eye(problem.n_nodes)
+    commutator = np.kron(eye, S.T) - np.kron(S, eye)
+    ratio = problem.mu / (problem.lam * len(candidate.rotations))
+    gains, modes = np.linalg.eigh(commutator.T @ commutator)
+    shares = candidate.filter.ravel() @ modes / (1 + ratio * np.maximum(gains, 0))
+    return (modes @ shares).reshape(S.shape)
 
 
 def _square(matrix: Any, labels: Any, name: str) -> Array:

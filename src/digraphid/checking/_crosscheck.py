@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from digraphid.checking._case_files import read_case
-from digraphid.checking._catalogue import Kinds, catalogue, named, under_model
+from digraphid.checking._cases import Case, Selection, by_name
+from digraphid.checking._catalogue import Kinds
 from digraphid.checking._measures import Checkable
 from digraphid.checking._report import Report
 from digraphid.checking._run import Settings, run
-from digraphid.checking._trial import Case, Solver, attempt
+from digraphid.checking._trial import Solver, attempt
 from digraphid.core import InputError
 
 PathName = str | os.PathLike[str]
@@ -26,16 +27,20 @@ def crosscheck(
     model: Callable[[Any, Any], Any] | None = None,
     progress: bool | None = None,
     out: PathName | None = None,
+    draws: int = 0,
+    seed: int = 0,
 ) -> Report:
     """Check a solver against the reference. Only the arrays that it returns are believed.
+
+    After a failure, the solver is also run on simpler problems, to find a small one that fails.
 
     Args:
         solver: ``solver(problem)`` returns a ``Solution`` or a bare array: the N x N shift of a
             topology, convex or joint problem, or the N x N filter (or the (M, N, N) rotations) of
             a filter problem. If it raises, or returns anything else, that case fails.
-        problems: one problem, a list, a dict by name, the name of a built-in case, or a case's
-            file; by default the ``catalogue``. There, a solver may decline ``Custom`` constraints,
-            priors and redundant sets by raising ``InputError``.
+        problems: one problem, a list, a dict by name, the name of a built-in case or draw, or a
+            case's file; by default the ``catalogue``. There, a solver may decline ``Custom``
+            constraints, priors and redundant sets by raising ``InputError``.
         kinds, exclude, size: the part of the catalogue to run, as in ``catalogue``.
         tolerance: the relative violation and objective gap that are allowed.
         model: as in ``ConvexProblem``. The solver then gets one for each filter and constraint set
@@ -43,8 +48,9 @@ def crosscheck(
         progress: name each case on standard error as it starts. By default that begins once the
             run has taken ten seconds.
         out: a folder for report.html, which plots gap against time for this solver, the fast one
-            and the reference; report.csv; and the smallest failing case. To cut that down, the
-            solver is also run on its first few nodes.
+            and the reference; report.csv; and the smallest failing case.
+        draws: how many fresh problems of the chosen kinds to run after the catalogue.
+        seed: for those. With one seed, more draws begin with the same problems as fewer.
 
     Returns:
         A ``Report``. It has ``passed`` if no case failed and at least one was run.
@@ -59,42 +65,36 @@ def crosscheck(
         return f"dg.crosscheck({_spelled(solver, 'solver')}, {case!r}{options})"
 
     settings = Settings(tolerance, progress, out, rerun)
-    return check_solver(solver, problems, kinds, exclude, size, model, settings)
+    selection = Selection(kinds, exclude, size, draws, seed)
+    return check_solver(solver, problems, selection, model, settings)
 
 
 def check_solver(
-    solver: Solver,
-    problems: Any,
-    kinds: Kinds,
-    exclude: Kinds,
-    size: str,
-    model: Any,
-    settings: Settings,
+    solver: Solver, problems: Any, selection: Selection, model: Any, settings: Settings
 ) -> Report:
     if not callable(solver):
         raise InputError(
             f"The solver must be a function that takes a problem, not {type(solver).__name__}."
         )
     if problems is None:
-        cases = _built_in(catalogue(kinds, exclude=exclude, size=size), model)
-    elif kinds is not None or exclude is not None or size != "small":
+        cases = selection.cases(model)
+    elif not selection.is_default:
         raise InputError(
-            "kinds, exclude and size select from the catalogue: give them or problems."
+            "kinds, exclude, size and draws select the built-in cases: give them or problems."
         )
-    elif isinstance(problems, str) and (found := named(problems)):
-        if problems.startswith("convex/") and model is None:
-            raise InputError(f"The case {problems} needs a model.")
-        cases = _built_in(found, model)
+    elif isinstance(problems, str) and (found := by_name(problems, model)):
+        cases = found
     elif model is not None:
         raise InputError("model is for the catalogue. For your own filter, give a ConvexProblem.")
     else:
         cases = _given(problems)
-    return run(cases, lambda case: attempt(solver, case, settings.tolerance), settings, live=True)
-
-
-def _built_in(problems: dict[str, Any], model: Any) -> list[Case]:
-    problems = problems if model is None else under_model(problems, model)
-    return [Case(name, problem, built_in=True) for name, problem in problems.items()]
+    return run(
+        cases,
+        lambda case: attempt(solver, case, settings.tolerance),
+        settings,
+        live=True,
+        undrawn=problems is None and not selection.draws,
+    )
 
 
 def _given(problems: Any) -> list[Case]:

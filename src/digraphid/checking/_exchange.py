@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from digraphid.checking._case_files import FORMATS, NotACase, case_bytes, read_case
-from digraphid.checking._catalogue import Kinds, catalogue, selected
+from digraphid.checking._cases import Case, Selection
+from digraphid.checking._catalogue import Kinds, selected
 from digraphid.checking._measures import Checkable
 from digraphid.checking._report import Outcome, Report, Row
 from digraphid.checking._run import Settings, folder, run
-from digraphid.checking._trial import Case, Trial, scored
-from digraphid.core import InputError
+from digraphid.checking._trial import Trial, scored
+from digraphid.core import InfeasibleError, InputError
 from digraphid.io import read_arrays, read_matrix, write_atomically
 from digraphid.model import FilterProblem, Solution
 
@@ -21,11 +22,11 @@ _ANSWER_FORMATS = ("npz", "mat", "csv")
 _PARTS = {"shift": "S", "filter": "H", "rotations": "U"}  # and the letters that also name them
 
 
-def write_cases(where: Any, kinds: Kinds, exclude: Kinds, size: str, format: str) -> list[Path]:
+def write_cases(where: Any, selection: Selection, format: str) -> list[Path]:
     """Write a file for each case, all or none. Answers already in the folder are left alone."""
-    cases = catalogue(kinds, exclude=exclude, size=size)
+    cases = {case.name: case.problem for case in selection.cases()}
     if not cases:
-        raise InputError("No case is of those kinds. Name fewer, or add --size large.")
+        raise InputError("No case is of those kinds. Name fewer, or add --size large or --draws.")
     path = folder(where)
     files = {
         path / f"{name.replace('/', '_')}.{format}": case_bytes(name, problem, format)
@@ -72,16 +73,20 @@ def _examine(case: Case, file: Path, tolerance: float) -> Trial:
         if len(answers) > 1:
             raise InputError(f"Both {answers[0].name} and {answers[1].name} answer it. Keep one.")
         answer, seconds = _read_answer(answers[0], case.problem)
+        if answer is None and not isinstance(case.standard, InfeasibleError):
+            raise InputError(f"{answers[0].name} calls the problem infeasible, and it is not.")
     except InputError as error:
         return Trial(case, Row(case.name, Outcome.INVALID, detail=str(error)))
     return scored(case, answer, tolerance, seconds)
 
 
 def _read_answer(path: Path, problem: Checkable) -> tuple[Any, float]:
-    """The answer, and the seconds that it says it took."""
+    """The answer, and the seconds that it says it took. ``None`` says that there is no answer."""
     if path.suffix.lower() == ".csv":
         return read_matrix(path, problem.n_nodes), math.nan
     arrays = read_arrays(path)
+    if np.ravel(arrays.get("infeasible", 0)).tolist() == [1]:
+        return None, math.nan
     parts = {
         part: arrays[name]
         for part, letter in _PARTS.items()

@@ -90,8 +90,10 @@ def _history(found: Any) -> tuple[Array, Array]:
 
 
 def page(report: Report, races: list[Race]) -> str:
-    """Failed cases come first."""
-    pairs = sorted(zip(report._rows, races, strict=True), key=lambda pair: not pair[0].failed)
+    """There is a race for each row that the report shows. Failed cases come first."""
+    pairs = sorted(
+        zip(report._shown_rows(), races, strict=True), key=lambda pair: not pair[0].failed
+    )
     charts = "".join(_chart(row, curves, report.tolerance) for row, curves in pairs if curves)
     key = " ".join(f'<b style="color:{c}">&#9679; {name}</b>' for name, c in _COLOURS.items())
     return (
@@ -103,7 +105,7 @@ def page(report: Report, races: list[Race]) -> str:
         "is the tolerance, and gaps beyond the axis lie on its ends. "
         "On large cases the reference is told to stop after "
         f'{_REFERENCE_SECONDS} seconds.</p><div class="charts">{charts}</div>'
-        f"<h2>Every case</h2>{report._table_html()}</html>"
+        f"<h2>The cases</h2>{report._table_html()}</html>"
     )
 
 

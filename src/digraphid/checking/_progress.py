@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 
-from digraphid.checking._trial import Case
+from digraphid.checking._cases import Case
 
 _PATIENCE = 10  # seconds of silence after which a person starts to wonder
 

@@ -10,8 +10,11 @@ from digraphid.checking._completion import completed, own_rotations
 from digraphid.checking._measures import Checkable
 from digraphid.checking._report import Outcome, Row
 from digraphid.checking._standard import Standard, quietly
+from digraphid.checking._variables import with_variables
 from digraphid.core import InputError
-from digraphid.model import FilterProblem, JointProblem, Solution, Status
+from digraphid.model import ConvexProblem, FilterProblem, JointProblem, Solution, Status
+
+BOUGHT = 100  # in tolerances: the most that a violation within the tolerance should gain
 
 
 def judge(name: str, standard: Standard, answer: Solution, tolerance: float) -> Row:
@@ -58,6 +61,9 @@ def judge(name: str, standard: Standard, answer: Solution, tolerance: float) -> 
         row = replace(row, outcome=Outcome.DIFFERS, passed=False, detail=detail)
     if row.failed and (slip := cause(problem, candidate, exact, tolerance)):
         row = replace(row, detail=f"{row.detail} {slip}", explained=True)
+    if row.passed and isinstance(problem, ConvexProblem) and answer.variables is not None:
+        whole = replace(answer, shift=candidate.shift)
+        row = with_variables(row, problem, whole, exact, unit, tolerance)
     return row
 
 
@@ -78,7 +84,7 @@ def _convex(row: Row, exact: Solution, tolerance: float) -> Row:
         return replace(row, outcome=Outcome.UNVERIFIED, detail=detail)
     if row.violation > 1e-13 and exact.status is Status.CONVERGED:
         # Below a certified optimum, the gain was bought by the violation, however small.
-        if row.gap >= -100 * tolerance:
+        if row.gap >= -BOUGHT * tolerance:
             return _level(row, exact)
         detail = (
             f"It is {-row.gap:.1e} cheaper than the optimum by a violation of {row.violation:.1e}."

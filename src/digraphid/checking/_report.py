@@ -3,17 +3,20 @@
 import enum
 import html
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import pandas as pd
 
 _MEASURES = ("violation", "gap", "stationarity", "distance")
+_LISTED = 10  # failed draws in a printed report: the rest mostly repeat them
 
 
 class Outcome(enum.StrEnum):
     AGREES = "agrees"
     BEATS = "beats reference"
     DECLINED = "declined"
+    SET_ASIDE = "set aside"
     ERROR = "error"
     MISSING = "missing"
     INVALID = "invalid"
@@ -39,10 +42,11 @@ class Row:
     seconds: float = math.nan
     detail: str = ""
     explained: bool = False  # ``detail`` names the slip behind the failure
+    drawn: bool = False
 
     @property
     def failed(self) -> bool:
-        return not self.passed and self.outcome is not Outcome.DECLINED
+        return not self.passed and self.outcome not in (Outcome.DECLINED, Outcome.SET_ASIDE)
 
     @property
     def result(self) -> str:
@@ -88,8 +92,8 @@ class Report:
             ).rstrip()
             for line in table
         ]
-        notes = [f"{row.case}: {row.detail}" for row in self._rows if row.detail]
-        parts = ["\n".join(lines) * bool(self._rows), "\n".join(notes)]
+        notes = [f"{row.case}: {row.detail}" for row in self._shown_rows() if row.detail]
+        parts = ["\n".join(lines) * (len(lines) > 1), "\n".join(notes), self._draws()]
         parts += [*self._advice, self._summary()]
         return "\n\n".join(filter(None, parts))
 
@@ -104,13 +108,36 @@ class Report:
         head, *body = self._table()
         lines = [line("th", [*head, "detail"])] + [
             line("td", [*cells, row.detail], "background:rgba(220,50,47,0.18)" * row.failed)
-            for cells, row in zip(body, self._rows, strict=True)
+            for cells, row in zip(body, self._shown_rows(), strict=True)
         ]
         return f"<table>{''.join(lines)}</table>"
 
     def _heading_html(self) -> str:
-        advice = (f'<p style="white-space:pre-wrap">{html.escape(a)}</p>' for a in self._advice)
+        texts = filter(None, (self._draws(), *self._advice))
+        advice = (f'<p style="white-space:pre-wrap">{html.escape(text)}</p>' for text in texts)
         return f"<p><b>{html.escape(self._summary())}</b></p>{''.join(advice)}"
+
+    def _shown(self) -> list[int]:
+        """The positions of the rows to print. Of several draws, only the first failures are."""
+        draws = [k for k, row in enumerate(self._rows) if row.drawn]
+        listed = draws if len(draws) == 1 else [k for k in draws if self._rows[k].failed][:_LISTED]
+        return [k for k, row in enumerate(self._rows) if not row.drawn or k in listed]
+
+    def _shown_rows(self) -> list[Row]:
+        return [self._rows[k] for k in self._shown()]
+
+    def _draws(self) -> str:
+        """The sum of the draws, if any is not shown."""
+        if len(self._shown()) == len(self._rows):
+            return ""
+        counts = Counter(
+            "failed" if row.failed else "passed" if row.passed else f"were {row.outcome.value}"
+            for row in self._rows
+            if row.drawn
+        )
+        tally = ", ".join(f"{count} {result}" for result, count in counts.most_common())
+        cut = f" The first {_LISTED} failures are listed." * (counts["failed"] > _LISTED)
+        return f"Of {counts.total()} draws, {tally}.{cut}"
 
     def _table(self) -> list[list[str]]:
         measures = [
@@ -120,20 +147,19 @@ class Report:
         ]
         return [["case", "result", "outcome", *measures]] + [
             [row.case, row.result, row.outcome.value, *(_figure(getattr(row, m)) for m in measures)]
-            for row in self._rows
+            for row in self._shown_rows()
         ]
 
     def _summary(self) -> str:
         failed = sum(row.failed for row in self._rows)
         judged = failed + sum(row.passed for row in self._rows)
-        declined = len(self._rows) - judged
+        skipped = Counter(row.outcome.value for row in self._rows if row.result == "skip")
         if not judged:
             return "FAILED: no case was run."
         counted = f"{failed or judged} of {judged} case{'s' * (judged > 1)}"
         verdict = f"FAILED: {counted} failed" if failed else f"PASSED: {counted} passed"
-        return (
-            f"{verdict} at tolerance {self.tolerance:g}{f', {declined} declined' * bool(declined)}."
-        )
+        others = "".join(f", {count} {outcome}" for outcome, count in sorted(skipped.items()))
+        return f"{verdict} at tolerance {self.tolerance:g}{others}."
 
 
 def _figure(value: float) -> str:

@@ -16,6 +16,8 @@ Recipe = tuple[str, Callable[[], Problem]]  # a case's name, and what builds it
 
 FORMS = ("penalised", "constrained")
 TAPS = (1.0, 0.6, 0.25)
+# Of both signs, as in the paper's H1. They make the filter indefinite, with a negative determinant.
+_MIXED_TAPS = (0.3, -1.2, 0.5)
 EASY_STEPS = 500  # within which Algorithm 2, as printed, passes the cases named "easy"
 
 # Strongly connected and weighted, with nothing special about its transpose.
@@ -125,6 +127,7 @@ def _filter_cases() -> Iterator[Recipe]:
     yield recipe("filter/exact/ties", build, m=2, samples=None)
     yield recipe("filter/noisy", build, n=6, m=4)
     yield recipe("filter/noisy/weighted", build, [0.2, 1, 5])
+    yield recipe("filter/noisy/H1", build, n=5, m=4, samples=10**4, taps=_MIXED_TAPS)
     yield recipe("filter/badly-scaled/small", build, gain=1e-4)
     yield recipe("filter/badly-scaled/large", build, gain=1e4)
     yield recipe("filter/ill-conditioned", build, condition=1e4, samples=10**6)
@@ -161,6 +164,9 @@ def _topology_cases(form: str) -> Iterator[Recipe]:
         # Light everywhere but in its first column, so that a self-loop costs more than it saves.
         star = np.array([[0, 0.1, 0.4], [0.6, 0.1, 0], [0.8, 0.2, 0]])
         yield case("adjacency/noisy/slack", star, 10)
+        for name, (shift, mu) in _extreme_graphs().items():
+            unit = shift / np.linalg.norm(shift, 2)
+            yield case(f"adjacency/{name}", simulation.graph_filter(unit, TAPS), mu)
         undirected = [*SETS["total-weight"], model.Symmetric()]
         yield case("redundant/noisy/undirected", noisy + noisy.T, 1e3, undirected)
         for name, constraints in _REDUNDANT.items():
@@ -170,6 +176,19 @@ def _topology_cases(form: str) -> Iterator[Recipe]:
     for name, penalty in penalties(6).items():
         for kind in ("adjacency", "signed"):
             yield case(f"{kind}/noisy/{name}", noisy, 1e2, SETS[kind], penalty=penalty)
+
+
+def _extreme_graphs() -> dict[str, tuple[Array, float]]:
+    """Each with a mu at which the optimum keeps what is extreme about it."""
+    core = np.array([[0, 0, 0.4, 0.9], [0.7, 0, 0, 0], [0.3, 0.8, 0, 0], [0, 0.5, 0.6, 0]])
+    light, ends = core.copy(), np.pad(core, (0, 2))
+    light[[3, 1], [0, 3]] = 5e-5
+    ends[[1, 5], [4, 2]] = 0.6, 0.5  # node 4 only sends, and node 5 only receives
+    return {
+        "badly-scaled/heavy": (core * [1, 30, 30, 30], 1e4),
+        "badly-scaled/light": (light, 1e7),
+        "exact/source-and-sink": (ends, 1e5),
+    }
 
 
 def _joint_cases() -> Iterator[Recipe]:
@@ -200,6 +219,7 @@ def observations(
     condition: float = 10,
     inputs: str | None = None,
     shift: Array = _SHIFT,
+    taps: tuple[float, ...] = TAPS,
 ) -> Observations:
     """Of a filter of the first ``n`` nodes of ``shift``."""
     rng = np.random.default_rng(1)
@@ -209,7 +229,7 @@ def observations(
     else:
         covariances = simulation.input_covariances(n, m, inputs, seed=rng)
     shift = shift[:n, :n] if n > 2 else np.array([[0, 0.5], [1, 0]])
-    filter = gain * simulation.graph_filter(shift, TAPS)
+    filter = gain * simulation.graph_filter(shift, taps)
     return simulation.observe(filter, covariances, samples, seed=rng)
 
 

@@ -1,6 +1,5 @@
 """One solver on one case."""
 
-import functools
 import math
 import sysconfig
 import time
@@ -11,12 +10,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from digraphid.checking._cases import Case
 from digraphid.checking._catalogue import is_optional
 from digraphid.checking._completion import given
-from digraphid.checking._measures import Checkable
 from digraphid.checking._referee import judge
 from digraphid.checking._report import Outcome, Row
-from digraphid.checking._standard import Standard, standard
 from digraphid.core import InfeasibleError, InputError
 from digraphid.model import Solution
 
@@ -24,21 +22,6 @@ Solver = Callable[[Any], Any]
 
 _HERE = Path(__file__).parent
 _LIBRARIES = [str(_HERE.parent), *map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))]
-_lasting_standard = functools.cache(standard)
-
-
-@dataclass(frozen=True)
-class Case:
-    """A named problem. One that is ``built_in`` can be asked for by that name."""
-
-    name: str
-    problem: Checkable
-    built_in: bool = False
-
-    @functools.cached_property
-    def standard(self) -> Standard | InfeasibleError:
-        lasting = self.built_in and not self.name.startswith("convex/")
-        return (_lasting_standard if lasting else standard)(self.problem)
 
 
 @dataclass(frozen=True)
@@ -65,7 +48,10 @@ def attempt(solver: Solver, case: Case, tolerance: float) -> Trial:
 
 
 def scored(case: Case, answer: Any, tolerance: float, seconds: float = math.nan) -> Trial:
+    """An answer of ``None`` says that there is none, as the value of a CVXPY variable does."""
     if isinstance(case.standard, InfeasibleError):
+        if answer is None:
+            return Trial(case, replace(_both_infeasible(case), seconds=seconds))
         detail = f"No answer exists, so the solver should raise dg.InfeasibleError. {case.standard}"
         return Trial(case, Row(case.name, Outcome.INFEASIBLE, seconds=seconds, detail=detail))
     try:
@@ -76,9 +62,13 @@ def scored(case: Case, answer: Any, tolerance: float, seconds: float = math.nan)
     return Trial(case, replace(row, seconds=seconds), solution)
 
 
+def _both_infeasible(case: Case) -> Row:
+    return Row(case.name, Outcome.AGREES, True, detail="Both find the problem infeasible.")
+
+
 def _raised(case: Case, error: BaseException, infeasible: bool) -> Row:
     if infeasible and isinstance(error, InfeasibleError):
-        return Row(case.name, Outcome.AGREES, True, detail="Both find the problem infeasible.")
+        return _both_infeasible(case)
     if case.built_in and is_optional(case.name) and isinstance(error, InputError):
         return Row(case.name, Outcome.DECLINED, detail="The solver declined these constraints.")
     detail = described(error)

@@ -1,9 +1,9 @@
-"""``digraphid cases``: write the catalogue's problems for a solver in another language."""
+"""``digraphid cases``: write the built-in problems for a solver in another language."""
 
 import argparse
 import shlex
 
-from digraphid.cli._crosscheck import add_selection
+from digraphid.cli._crosscheck import add_selection, selection
 from digraphid.cli._terminal import say
 
 
@@ -21,9 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from digraphid.checking import write_cases
 
-    files = write_cases(
-        arguments.folder, arguments.kinds, arguments.exclude, arguments.size, arguments.format
-    )
+    files = write_cases(arguments.folder, selection(arguments), arguments.format)
     say(
         f"Wrote {len(files)} case{'s' * (len(files) > 1)} to {arguments.folder}. Save the answer "
         f"to NAME.{arguments.format} beside it as NAME.answer.{arguments.format} (or .csv), "

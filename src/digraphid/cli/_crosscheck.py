@@ -67,6 +67,25 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
         default="small",
         help="large adds cases of 20 to 60 nodes to those of 2 to 6 (default: %(default)s)",
     )
+    parser.add_argument(
+        "--draws",
+        type=int,
+        default=0,
+        metavar="COUNT",
+        help="add this many fresh problems of those kinds, such as 200 (default: none)",
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, help="from which the draws follow (default: %(default)s)"
+    )
+
+
+def selection(arguments: argparse.Namespace) -> Any:
+    """What the flags of ``add_selection`` chose."""
+    from digraphid.checking import Selection
+
+    return Selection(
+        arguments.kinds, arguments.exclude, arguments.size, arguments.draws, arguments.seed
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -74,21 +93,24 @@ def run(arguments: argparse.Namespace) -> int:
     from digraphid.checking import Settings, check_answers, check_solver
 
     rerun = functools.partial(_rerun, arguments)
-    settings = Settings(arguments.tolerance, True, arguments.out, rerun)
-    choice = (arguments.case, arguments.kinds, arguments.exclude)
-    if arguments.case and (arguments.kinds or arguments.exclude or arguments.size != "small"):
-        raise InputError("--case names one case. Leave out --kinds, --exclude and --size.")
+    settings = Settings(arguments.tolerance, True, arguments.out, rerun, "--draws 200")
+    chosen = selection(arguments)
+    if arguments.case and not chosen.is_default:
+        raise InputError("--case names one case. Leave out --kinds, --exclude, --size and --draws.")
     if arguments.answers is None:
         with contextlib.ExitStack() as stack:
             # What the solver prints must not land inside the report.
             stack.enter_context(contextlib.redirect_stdout(sys.stderr))
             solver = stack.enter_context(_loaded(arguments.solver or _OURS))
             model = arguments.model and stack.enter_context(_loaded(arguments.model))
-            report = check_solver(solver, *choice, arguments.size, model, settings)
+            report = check_solver(solver, arguments.case, chosen, model, settings)
     elif arguments.solver or arguments.model:
         raise InputError("--answers judges saved answers. Leave out the solver and --model.")
+    elif chosen.draws:
+        raise InputError("--answers judges the folder's cases. Give --draws to 'digraphid cases'.")
     else:
-        report = check_answers(arguments.answers, *choice, settings)
+        narrowing = (arguments.case, chosen.kinds, chosen.exclude)
+        report = check_answers(arguments.answers, *narrowing, settings)
     print("".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(report)))
     if arguments.out is not None:
         say(f"The page is {Path(arguments.out, 'report.html')}")

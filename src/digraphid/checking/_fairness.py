@@ -1,0 +1,105 @@
+"""Whether a draw may count against a solver. Nobody has looked at it, so the checker must."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from digraphid.checking import _measures
+from digraphid.checking._referee import BOUGHT
+from digraphid.checking._report import Outcome, Row
+from digraphid.checking._standard import Standard, quietly, standard
+from digraphid.checking.draws import Draw, drawn
+from digraphid.core import InfeasibleError
+from digraphid.model import (
+    FilterProblem,
+    JointProblem,
+    ReweightedL1,
+    Solution,
+    Status,
+    TopologyProblem,
+    centred_filter,
+    varied,
+)
+from digraphid.spectral import spectral_filter
+
+# The relative error of the other good starts, beside the truth and the closed form: about that of
+# the closed form itself on a few hundred samples.
+_NUDGE = 0.1
+_NUDGES = 3  # each costs a solve, and only after a failure
+_HIGHER = (Outcome.SUBOPTIMAL, Outcome.NOT_STATIONARY, Outcome.LOCAL_MINIMUM)
+
+
+def fairly(
+    row: Row,
+    draw: Draw,
+    problem: _measures.Checkable,
+    known: Standard | InfeasibleError,
+    tolerance: float,
+) -> Row:
+    """The row of a draw, set aside if its failure need not be the solver's fault."""
+    doubt = next(_doubts(row, draw, problem, known, tolerance), None) if row.failed else None
+    if doubt is None:
+        return replace(row, drawn=True)
+    return replace(row, outcome=Outcome.SET_ASIDE, detail=doubt, drawn=True)
+
+
+def _doubts(
+    row: Row,
+    draw: Draw,
+    problem: _measures.Checkable,
+    known: Standard | InfeasibleError,
+    tolerance: float,
+) -> Iterator[str]:
+    if isinstance(known, InfeasibleError):
+        if draw.data != "infeasible" and draw.problem != "convex":
+            yield "The reference finds no answer, though the problem was made to have one."
+        return
+    if known.best.status is not Status.CONVERGED:
+        yield f"The reference did not converge ({known.best.status})."
+    bought = row.outcome is Outcome.INFEASIBLE and row.violation <= tolerance and row.gap < 0
+    if bought or row.outcome is Outcome.DIFFERS:
+        yield f"The tolerance does not pin this problem's answer. {row.detail}"
+    excess = max(row.gap, BOUGHT * tolerance)
+    if row.outcome is Outcome.SUBOPTIMAL and _price_of_tolerance(known, tolerance) > excess:
+        yield "Passing epsilon by the tolerance would gain more than this answer's gap."
+    if row.outcome in _HIGHER and _rests_on_a_tie(problem):
+        yield "An earlier round has optima that nearly tie, so the last round's costs are open."
+    if row.outcome in _HIGHER and not _has_one_basin(draw, known, tolerance):
+        yield "Good starts lead to different minima, so a local solver cannot be held to one."
+
+
+def _price_of_tolerance(known: Standard, tolerance: float) -> float:
+    """The relative gain from a violation of the bound that would pass, as the reference's may."""
+    problem, best = known.problem, known.best
+    if not isinstance(problem, TopologyProblem) or problem.epsilon is None or known.proved:
+        return 0.0
+    size = np.linalg.norm(centred_filter(problem.filter), 2) * np.abs(np.asarray(best.shift)).max()
+    looser = varied(problem, epsilon=(np.sqrt(problem.epsilon) + tolerance * size) ** 2)
+    return (best.objective - quietly(looser).objective) / _measures.objective_unit(problem, best)
+
+
+def _rests_on_a_tie(problem: _measures.Checkable) -> bool:
+    for rounds in range(1, getattr(getattr(problem, "penalty", None), "rounds", 1)):
+        earlier = standard(varied(problem, penalty=ReweightedL1(rounds)))
+        if not isinstance(earlier, Standard) or earlier.proved:
+            return True
+        if not _measures.distance(earlier.problem, earlier.best, earlier.best)[1]:
+            return True
+    return False
+
+
+def _has_one_basin(draw: Draw, known: Standard, tolerance: float) -> bool:
+    """Whether the truth, and starts around the closed form, all lead to the reference's minimum."""
+    problem, best, truth = known.problem, known.best, drawn(draw).filter
+    if not isinstance(problem, FilterProblem | JointProblem):
+        return True
+    closed = spectral_filter(problem.observations)
+    if truth.shape != closed.shape:  # a case's file may bear any name
+        return True
+    errors = draw.rng("starts").normal(size=(_NUDGES, *closed.shape)) / np.sqrt(len(closed))
+    allowed = tolerance * _measures.objective_unit(problem, best)
+    return all(
+        abs(quietly(problem, start=Solution(filter=start)).objective - best.objective) <= allowed
+        for start in (truth, *(closed + _NUDGE * errors @ closed))
+    )
