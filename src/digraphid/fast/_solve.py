@@ -97,7 +97,7 @@ def solve(
         else:
             iterates = tuned_filter(problem, rotations, tolerance)
     elif isinstance(problem, TopologyProblem):
-        iterates = _topology(problem, paper, start, rng, tolerance)
+        iterates = _topology(problem, paper, start, rng, tolerance, clock)
     elif isinstance(problem, JointProblem):
         iterates = _joint(problem, paper, start, rng, tolerance, clock)
     else:
@@ -121,6 +121,7 @@ def _topology(
     start: str | Solution,
     rng: np.random.Generator,
     tolerance: float,
+    clock: Clock,
 ) -> Iterator[Iterate]:
     region = projector(problem.constraints, problem.labels)
     first = _first_shift(region, "random" if paper and start == "spectral" else start, rng)
@@ -137,7 +138,7 @@ def _topology(
             return algorithm2(problem, region, shift, tolerance)
         if problem.mu is None:
             mu = None if last is None else last.multiplier
-            return tuned_constrained(problem, commutator, region, shift, tolerance, mu)
+            return tuned_constrained(problem, commutator, region, shift, tolerance, mu, clock)
         scaled = penalised(commutator, region, problem.mu)
         iterates = tuned_penalised(scaled, shift, tolerance, warm=last is not None)
         return (step._replace(filter=problem.filter, multiplier=problem.mu) for step in iterates)

@@ -50,7 +50,7 @@ from digraphid.model._projection import Projector, project, projector
 from digraphid.model._rows import Rows, Slopes, cholesky
 from digraphid.model._solution import Solution, Status, warn_if_empty, warn_unless_converged
 from digraphid.model._split import Prior, solved
-from digraphid.model._statement import Condition, Statement
+from digraphid.model._statement import Condition, Statement, without_rounding
 
 __all__ = [
     "L1",
@@ -116,4 +116,5 @@ __all__ = [
     "varied",
     "warn_if_empty",
     "warn_unless_converged",
+    "without_rounding",
 ]
