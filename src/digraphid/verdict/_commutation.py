@@ -19,6 +19,8 @@ def commutation(fit: Fit, analysis: Analysis) -> Findings:
     yield {"commutation_misfit": (ratio := _misfit(filter, noise, fit.shift))}
     sizes = np.abs(fit.shift) * (1 - np.eye(len(fit.shift)))
     clear = sizes[~fit.support].max() < _GAP * sizes[fit.support & (sizes > 0)].min(initial=np.inf)
+    edges = fit.shift * (fit.support | np.eye(len(filter), dtype=bool))
+    commutes = ratio < _WITHIN_NOISE and _misfit(filter, noise, edges) < _BEYOND_NOISE
     if analysis.free.direct.target.n_signs > 1:
         yield Finding(
             "ambiguous",
@@ -32,17 +34,18 @@ def commutation(fit: Fit, analysis: Analysis) -> Findings:
             "and no admissible graph was found that explains it. Check the constraints, and "
             "whether the signals diffused over a graph at all.",
         )
-    elif ratio < _WITHIN_NOISE and clear and fit.support.mean() < _DENSE and _unique(filter, noise):
+    elif commutes and clear and fit.support.mean() < _DENSE and _unique(filter, noise):
         yield Finding(
             "ambiguous",
             "This sparse graph commutes with the filter, and no other one was seen to. But no "
-            "filter of low order fits, and commutation alone is too weak a test to support it.",
+            "filter of low order was found to fit, and commutation alone is too weak a test to "
+            "support it.",
         )
     else:
         yield Finding(
             "ambiguous",
-            "The filter is no polynomial of low order in any graph that was found, and commutation "
-            "alone does not single out these edges.",
+            "The filter is no polynomial of low order in any graph that the likelihood's search "
+            "found, and commutation alone does not single out these edges.",
         )
 
 

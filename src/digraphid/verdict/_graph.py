@@ -11,14 +11,12 @@ from digraphid.likelihood import (
     BestGraph,
     Finding,
     Findings,
-    agreement,
     two_steps,
 )
 from digraphid.methods import Fit
+from digraphid.verdict._difference import HEAVY, SAME_WEIGHTS, Difference
 
 _EXPECTED_F = 0.95  # which leaves a margin over the 0.9 that "supported" should mean
-_SAME_WEIGHTS = 0.02  # a squared relative error, so weights within about 15%
-_HEAVY = 0.4  # of the heaviest weight: no graph is complete if such an edge could go unseen
 _TRANSITIVE = 0.9  # the share of two-edge paths with a shortcut that only a closure reaches
 _SLIGHT = 0.17  # of the square term: under 3% of its energy
 _FEW_PATHS = 2  # so many can all have shortcuts by chance
@@ -35,18 +33,17 @@ def best_graph(fit: Fit, analysis: Analysis) -> Findings:
         "rival_error": graph.rival_error,
         "unseen_weight": graph.unseen,
     }
+    difference = Difference.of(fit, graph, analysis.screening.observations.labels)
     doubts = [*_noise(graph), *_rivals(graph), *_density(graph, analysis)]
-    if (shared := agreement(fit.support, graph.shift)) < SAME_EDGES:
-        yield {"likelihood_agreement": shared}
-        advice = "" if fit.analysis or doubts else ' Try method="likelihood".'
-        doubts.append(
-            "A different graph explains the data better: it shares edges with this one at an "
-            f"F-score of only {shared:.2f}.{advice}"
-        )
+    if difference.n_edges:
+        yield {"likelihood_agreement": difference.agreement}
+        doubts = [f"Of the likelihood's best graph: {doubt}" for doubt in doubts]
+    advice = "" if fit.analysis or doubts else ' Try method="likelihood".'
+    doubts[:0] = [doubt + advice for doubt in difference.doubts()]
     yield from (Finding("ambiguous", doubt) for doubt in doubts)
     if not doubts:
         exact = analysis.measurements.observations.n_samples is None
-        yield Finding("supported", _summary(graph, exact))
+        yield Finding("supported", _summary(graph, difference, exact))
 
 
 def _noise(graph: BestGraph) -> Iterator[str]:
@@ -63,7 +60,7 @@ def _noise(graph: BestGraph) -> Iterator[str]:
         )
     if graph.forced:
         yield f"Edges that the constraints require, and the data do not show: {graph.forced}."
-    if graph.unseen > _HEAVY or graph.worst_error > 1:
+    if graph.unseen > HEAVY or graph.worst_error > 1:
         yield "Some pairs of nodes are measured so poorly that a heavy edge could go unseen."
 
 
@@ -73,7 +70,7 @@ def _rivals(graph: BestGraph) -> Iterator[str]:
             "Another graph fits about as well, and shares edges with the best at an F-score of "
             f"only {graph.rival_f:.2f}. If you know the filter's family and order, give them."
         )
-    elif graph.rival_error > _SAME_WEIGHTS:
+    elif graph.rival_error > SAME_WEIGHTS:
         yield (
             "Another graph fits about as well, with nearly the same edges but quite other weights. "
             "If you know the filter's family and order, give them."
@@ -120,13 +117,22 @@ def _is_square(graph: BestGraph) -> bool:
     return bool(linear < _SLIGHT * square)
 
 
-def _summary(graph: BestGraph, exact: bool) -> str:
+def _summary(graph: BestGraph, difference: Difference, exact: bool) -> str:
+    """The tests were of the best graph, so they speak for this one only as far as it is that."""
     family, order = graph.candidate.family, graph.candidate.point.order
-    text = f"{family.subject} is a polynomial of order {order} in this graph"
+    which, caveat = "this graph", ""
+    if not difference.is_none:
+        which = "a graph with these edges"
+        caveat = (
+            f" Its weights differ from these by up to {difference.largest:.2g} of the heaviest."
+        )
+    if difference.n_edges:
+        which = f"a graph with these edges but for {difference.n_edges} near the noise"
+    text = f"{family.subject} is a polynomial of order {order} in {which}"
+    pinned = f"the data pin {'the others' if difference.n_edges else 'its edges'} down.{caveat}"
     if exact or not graph.unseen:
-        return f"{text}, and the data pin its edges down."
+        return f"{text}, and {pinned}"
     return (
-        f"{text}, to within sampling noise, and the data pin its edges down. Edges lighter than "
-        f"about {graph.unseen:.1g} of the heaviest, with the nodes on a common scale, could go "
-        "unseen."
+        f"{text}, to within sampling noise, and {pinned} Edges lighter than about "
+        f"{graph.unseen:.1g} of the heaviest, with the nodes on a common scale, could go unseen."
     )

@@ -18,6 +18,7 @@ _OVERCONFIDENT = (
     "The standard errors and stabilities hold only for the one filter that was taken, among many "
     "that fit alike. Do not rely on them."
 )
+_ALL_CUT = Finding("ambiguous", "This graph has no edges, though the data seem to show some.")
 
 
 def judge(fit: Fit, analysis: Evidence) -> Diagnostics:
@@ -37,7 +38,7 @@ def _filter_tests(analysis: Analysis, fit: Fit, shared: Results) -> tuple[Result
                 results.append(result)
     elif analysis.free.undetermined:
         results.append(Finding("ambiguous", _OVERCONFIDENT))
-    results += options_fitted(analysis)
+    results += options_fitted(fit, analysis)
     if any(isinstance(r, Finding) and r.verdict == "misfit" for r in results):
         results[:0] = correlations(analysis.screening.observations)
     results += [Finding("supported", remark) for remark in analysis.screening.remarks]
@@ -65,7 +66,7 @@ def _completion(fit: Fit, analysis: Evidence) -> Findings:
 
 
 def _edges(fit: Fit, analysis: Analysis) -> Findings:
-    graph = analysis.graph
+    edgeless = analysis.graph is not None and not analysis.graph.shift.any()
     if analysis.false_taps:
         yield Finding(
             "misfit",
@@ -73,8 +74,8 @@ def _edges(fit: Fit, analysis: Analysis) -> Findings:
             "them and their family, or leave them out.",
         )
     elif fit.support is None or not fit.support.any():
-        yield NO_EDGE
-    elif graph is not None and not graph.shift.any():
+        yield NO_EDGE if edgeless or not (fit.shift.any() or analysis.explained) else _ALL_CUT
+    elif edgeless:
         yield Finding("ambiguous", "A filter with no edges at all explains the data as well.")
     elif analysis.explained:
         yield from best_graph(fit, analysis)

@@ -1,13 +1,16 @@
 """What the fit allowed for, and which other explanations are as good."""
 
 from digraphid.likelihood import Analysis, Finding, Findings
+from digraphid.methods import Fit
 
 
-def options_fitted(analysis: Analysis) -> Findings:
+def options_fitted(fit: Fit, analysis: Analysis) -> Findings:
     graph = analysis.graph
-    if graph is None or not analysis.explained:
+    own = fit.stderr is not None  # no graph but the likelihood's best has them
+    if graph is None or not analysis.explained or not own:
         if words := " and ".join(option.words for option in analysis.options):
-            yield Finding("supported", f"The fit allowed for {words}.")
+            who = "The fit" if own else "The likelihood, which tests this graph,"
+            yield Finding("supported", f"{who} allowed for {words}.")
         return
     yield from (Finding("supported", remark) for remark in graph.reading.remarks)
     for others in graph.alike:

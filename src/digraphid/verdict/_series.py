@@ -39,14 +39,16 @@ def _graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
         yield from (Finding("ambiguous", doubt) for doubt in doubts)
         return
     edges = fit.support & ~np.eye(len(fit.support), dtype=bool)
-    if agreement(edges, analysis.support) < SAME_EDGES or analysis.strained:
-        doubts.append(
-            "The constraints or the threshold keep this graph from the one that fits best."
-        )
+    cut = analysis.support & (fit.shift != 0) & ~edges
+    uncut = "Before the threshold: " if cut.any() else ""  # the tests were of that graph
+    if cut.any():
+        doubts.append(f"The threshold cuts edges that the data show: {cut.sum()}.")
+    if agreement(edges | cut, analysis.support) < SAME_EDGES or analysis.strained:
+        doubts.append("The constraints keep this graph from the one that fits best.")
     light = np.abs(fit.shift) < _VISIBLE * analysis.stderr
     if faint := int((light & analysis.support).sum()):
         doubts.append(f"Edges that the constraints require, and the data do not show: {faint}.")
-    doubts += analysis.doubts
+    doubts += [uncut + doubt for doubt in analysis.doubts]
     if analysis.rows < _FEWEST:
         doubts.append(f"The tests need {_FEWEST} rows, and there are only {analysis.rows}.")
     if analysis.stability is not None:
@@ -55,17 +57,21 @@ def _graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
         yield {"stable_share": stable / count}
         yield Finding(
             "supported" if stable >= _MOSTLY * count else "ambiguous",
-            f"{stable} of the {count} edges keep their place and direction in at least "
-            f"{_STABLE:.0%} of resamples of whole blocks of rows (stability).",
+            f"{'' if edges.any() else uncut}{stable} of the {count} edges keep their place and "
+            f"direction in at least {_STABLE:.0%} of resamples of whole blocks of rows "
+            "(stability).",
         )
     yield Finding(
         "supported" if analysis.explained > 0 else "ambiguous" if left.fits else "misfit",
-        f"In held-out rows, a node's parents predict {_share(analysis.explained)} of the variance "
-        f"that its own past leaves; from earlier rows alone, {_share(analysis.forecast)}.",
+        f"{uncut}In held-out rows, a node's parents predict {_share(analysis.explained)} of the "
+        "variance that its own past leaves; from earlier rows alone, "
+        f"{_share(analysis.forecast)}.",
     )
     yield from (Finding("ambiguous", doubt) for doubt in doubts)
     if left.fits:
-        yield Finding("supported", "The graph leaves no dependence between the nodes but noise.")
+        yield Finding(
+            "supported", f"{uncut}The graph leaves no dependence between the nodes but noise."
+        )
 
 
 def _share(share: float) -> str:
