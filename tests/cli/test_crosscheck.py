@@ -2,8 +2,11 @@ import re
 import shlex
 import sys
 
+import numpy as np
 import pytest
 
+import digraphid as dg
+from digraphid.checking._case_files import read_case
 from digraphid.cli import main
 
 SOLVERS = """
@@ -85,6 +88,9 @@ def test_a_selection_with_no_cases_writes_nothing(capsys, tmp_path):
         (["--case", "nothing"], "neither a file nor"),
         (["--case", "my_solvers.py"], "not a .npz or .mat"),
         (["--case", "filter/tiny", *TINY], "one case"),
+        (["--case", "filter/tiny", "--draws", "2"], "one case"),
+        (["--draws", "-2"], "whole number"),
+        (["--answers", ".", "--draws", "2"], "digraphid cases"),
         (["--answers", "absent"], "no folder"),
         (["--answers", "."], "no cases"),
         (["my_solvers:right", "--answers", "."], "Leave out the solver"),
@@ -93,3 +99,33 @@ def test_a_selection_with_no_cases_writes_nothing(capsys, tmp_path):
 def test_bad_input_is_one_message_and_exit_status_2(capsys, arguments, message):
     assert main(["crosscheck", *arguments]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_draws_are_run_and_the_line_under_a_failure_runs_one_again(capsys):
+    assert main(["crosscheck", *TINY]) == 0
+    assert "--draws 200" in capsys.readouterr().out
+    assert main(["crosscheck", "my_solvers:wrong", *TINY, "--draws", "2", "--seed", "7"]) == 1
+    (line,) = re.findall(r"digraphid (crosscheck .*)", capsys.readouterr().out)
+    assert "/draw-7-" in line
+    assert main(shlex.split(line)) == 1
+    assert main(shlex.split(line.replace(":wrong", ":right"))) == 0
+
+
+@pytest.mark.parametrize("format", ["npz", "mat"])
+def test_draws_go_through_files(capsys, tmp_path, format):
+    kinds = ["--kinds", "topology,degenerate,infeasible", "--format", format]
+    assert main(["cases", "out", *kinds, "--draws", "12"]) == 0
+    files = sorted((tmp_path / "out").iterdir())
+    assert 0 < sum("infeasible" in file.name for file in files) < len(files) == 12
+    for file in files:
+        try:
+            answer = {"shift": dg.fast.solve(read_case(file)[1]).shift}
+        except dg.InfeasibleError:
+            answer = {"infeasible": True}
+        np.savez(file.with_suffix(".answer.npz"), **answer)
+    assert main(["crosscheck", "--answers", "out"]) == 0
+    assert "Of 12 draws, 12 passed." in capsys.readouterr().out
+    feasible = next(file for file in files if "degenerate" in file.name)
+    np.savez(feasible.with_suffix(".answer.npz"), infeasible=True)
+    assert main(["crosscheck", "--answers", "out"]) == 1
+    assert "calls the problem infeasible, and it is not" in capsys.readouterr().out
