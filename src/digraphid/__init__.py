@@ -43,7 +43,7 @@ from digraphid.verdict import Diagnostics
 
 if TYPE_CHECKING:
     from digraphid import checking, fast, io, plotting, reference
-    from digraphid.checking import crosscheck
+    from digraphid.checking import certify, crosscheck
 
 __version__ = "0.1.0"
 
@@ -83,6 +83,7 @@ __all__ = [
     "WeightedL1",
     "adjacency",
     "bootstrap",
+    "certify",
     "checking",
     "compare",
     "cramer_rao_bound",
@@ -106,8 +107,8 @@ _PARTS = ("checking", "fast", "io", "plotting", "reference")
 def __getattr__(name: str) -> Any:
     if name in _PARTS:
         return importlib.import_module(f"digraphid.{name}")
-    if name == "crosscheck":
-        return importlib.import_module("digraphid.checking").crosscheck
+    if name in ("certify", "crosscheck"):
+        return getattr(importlib.import_module("digraphid.checking"), name)
     raise AttributeError(f"module 'digraphid' has no attribute {name!r}")
 
 

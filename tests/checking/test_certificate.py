@@ -5,8 +5,10 @@ import pytest
 
 import digraphid as dg
 from digraphid.checking import catalogue
-from digraphid.checking._certificate import dual_point, is_optimal, lower_bound
+from digraphid.checking._certificate import is_optimal
 from digraphid.checking._standard import standard
+from digraphid.checking.proofs import bound_from, dual_point
+from digraphid.core import Clock
 
 SMALL = catalogue(["topology", "signed", "symmetric", "l1", "group-l1"], exclude="exact")
 LARGE = "topology/penalised/adjacency/degenerate/twins/n24"
@@ -17,10 +19,10 @@ def test_no_dual_point_bounds_above_the_optimum_and_the_best_one_reaches_it(name
     problem, rng = SMALL[name], np.random.default_rng(0)
     exact = dg.reference.solve(problem)
     best = dual_point(problem, exact.shift, exact.multiplier)
-    size, ceiling = np.abs(exact.shift).max(), exact.objective
-    assert lower_bound(problem, best, ceiling, size) == pytest.approx(ceiling, rel=1e-3)
+    ceiling = exact.objective
+    assert bound_from(problem, exact.shift, best, Clock()) == pytest.approx(ceiling, rel=1e-3)
     for dual in (-best, 1.1 * best, best + 0.01 * rng.normal(size=best.shape)):
-        assert lower_bound(problem, dual, ceiling, size) < ceiling
+        assert bound_from(problem, exact.shift, dual, Clock()) < ceiling
 
 
 def test_only_an_admissible_optimum_is_proved():

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from digraphid import fast, reference
-from digraphid.checking._certificate import dual_point, is_optimal
+from digraphid.checking._certificate import is_optimal
 from digraphid.checking._measures import Checkable
+from digraphid.checking.proofs import dual_point
 from digraphid.core import ConvergenceWarning, InfeasibleError, InputError
 from digraphid.model import JointProblem, Solution, Status, TopologyProblem, varied
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from digraphid.conic._form import Form
+from digraphid.conic._cones import Entries, Zero
+from digraphid.conic._form import Form, sparse_map
 from digraphid.core import Array
 
 # A proof of infeasibility must be exact for coefficients within this relative distance of the
@@ -74,6 +75,24 @@ def repaired(form: Form, x: Array, allowed: float) -> Array:
         step = _least_move(form.G[missed] @ sparse.diags_array(roots), excess[missed])
         x = np.clip(x + roots * step, lower, upper)
     return x
+
+
+def settled(form: Form, x: Array, duals: Array) -> Array:
+    """The duals, moved within their cones until they balance the objective's slope at ``x``.
+
+    Each moves in proportion to its size, and a curved cone's along its boundary.
+    """
+    slope, slacks = form.P @ x + form.q, form.slacks(x)
+    curved = [cones.rows for cones in form.cones if not cones.linear]
+    normals: Entries = [(rows[:, :1], rows, slacks[rows]) for rows in curved]
+    conditions = sparse.vstack([form.G.T, sparse_map(normals, (len(duals),) * 2)], format="csr")
+    equal = form.rows_that(lambda cones: isinstance(cones, Zero))
+    for _ in range(3):  # each gains some digits, and the way back into the cones loses a few
+        sizes = np.where(equal, np.abs(duals).max(initial=0), form.cone_maxima(np.abs(duals)))
+        target = np.concatenate([slope - form.G.T @ duals, np.zeros(len(duals))])
+        move = _least_move(conditions @ sparse.diags_array(sizes), target)
+        duals = form.into_dual(duals + sizes * move)
+    return duals
 
 
 def proves_infeasible(form: Form, duals: Array) -> bool:

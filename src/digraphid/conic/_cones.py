@@ -5,6 +5,7 @@ the vector of slacks. The methods take and return k x d arrays.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -15,6 +16,8 @@ from digraphid.core import Array
 
 # Entries of a sparse linear map on the slacks: rows, columns and values, of shapes that broadcast.
 Entries = list[tuple[Array, Array, Array | float]]
+# From the sizes of duals and of their slacks, where the dual is the one that is not zero.
+Pressure = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,27 @@ class Cones(ABC):
         """What the cones come to if the rows that ``flat`` marks cannot be positive."""
         return [self]
 
+    def exposed(
+        self, slacks: Array, duals: Array, presses: Pressure
+    ) -> tuple[Entries, list["Cones"]]:
+        """Where optimal duals confine every optimum: equations on the move of the slacks, in
+        these rows, and the cones that still limit it.
+
+        A dual that is not zero leaves only the ray that the slacks are on, or the cone's tip.
+        """
+        force, length = np.linalg.norm(duals, axis=1), np.linalg.norm(slacks, axis=1)
+        depth = np.abs((slacks * duals).sum(axis=1)) / np.where(force > 0, force, 1)
+        held = presses(force, depth)
+        on_ray = held & ~presses(force, length)
+        rows, ray = self.rows[on_ray], slacks[on_ray]
+        leading = np.abs(ray).argmax(axis=1, keepdims=True)
+        shares = ray / np.take_along_axis(ray, leading, axis=1)
+        equations: Entries = [
+            (self.rows[held], self.rows[held], 1.0),
+            (rows, np.take_along_axis(rows, leading, axis=1), -shares),
+        ]
+        return equations, [self.only(~held), Orthant(rows[:, self.signs() > 0].reshape(-1, 1))]
+
     def only(self, kept: Array) -> Self:
         return replace(self, rows=self.rows[kept])
 
@@ -69,6 +93,11 @@ class Zero(_Linear):
 
     def into_dual(self, duals: Array) -> Array:
         return duals
+
+    def exposed(
+        self, slacks: Array, duals: Array, presses: Pressure
+    ) -> tuple[Entries, list[Cones]]:
+        return [(self.rows, self.rows, 1.0)], []
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +185,14 @@ class Exponential(Cones):
         x, y, z = self.rows[thin].T[:, :, None]
         return [self.only(~thin), Orthant(x, -1.0), Zero(y), Orthant(z)]
 
+    def exposed(
+        self, slacks: Array, duals: Array, presses: Pressure
+    ) -> tuple[Entries, list[Cones]]:
+        flat = presses(np.linalg.norm(duals, axis=1), np.abs(slacks[:, 1]))  # the side y = 0
+        equations, cones = Cones.exposed(self.only(~flat), slacks[~flat], duals[~flat], presses)
+        x, y, z = self.rows[flat].T[:, :, None]
+        return [*equations, (y, y, 1.0)], [*cones, Orthant(x, -1.0), Orthant(z)]
+
 
 class Semidefinite(Cones):
     """A positive semidefinite matrix: its upper triangle by rows, off the diagonal times sqrt 2."""
@@ -168,14 +205,32 @@ class Semidefinite(Cones):
     def places(self) -> tuple[Array, ...]:
         return np.triu_indices(self.order)
 
-    def into(self, slacks: Array) -> Array:
+    def _matrices(self, slacks: Array) -> Array:
         i, j = self.places
-        weights = np.where(i == j, 1, np.sqrt(2))
         matrices = np.zeros((len(slacks), self.order, self.order))
-        matrices[:, i, j] = matrices[:, j, i] = slacks / weights
-        values, vectors = np.linalg.eigh(matrices)
-        negative = vectors * np.minimum(values, 0)[:, None] @ vectors.mT
-        return slacks - negative[:, i, j] * weights
+        matrices[:, i, j] = matrices[:, j, i] = slacks / np.where(i == j, 1, np.sqrt(2))
+        return matrices
+
+    def _slacks(self, matrices: Array) -> Array:
+        i, j = self.places
+        return matrices[:, i, j] * np.where(i == j, 1, np.sqrt(2))
+
+    def into(self, slacks: Array) -> Array:
+        values, vectors = np.linalg.eigh(self._matrices(slacks))
+        return slacks - self._slacks(vectors * np.minimum(values, 0)[:, None] @ vectors.mT)
+
+    def exposed(
+        self, slacks: Array, duals: Array, presses: Pressure
+    ) -> tuple[Entries, list[Cones]]:
+        """The matrix can move only within the null space of its dual."""
+        equations: Entries = []
+        eye = np.eye(self.rows.shape[1])
+        for rows, S, Z in zip(self.rows, *map(self._matrices, (slacks, duals)), strict=True):
+            forces, axes = np.linalg.eigh(Z)
+            loose = axes[:, ~presses(forces, np.abs(np.diag(axes.T @ S @ axes)))]
+            within = loose @ loose.T @ self._matrices(eye) @ (loose @ loose.T)
+            equations.append((rows[:, None], rows, eye - self._slacks(within)))
+        return equations, [self]
 
     def freedom(self) -> Array:
         (i, j), eye = self.places, np.eye(self.order)

@@ -10,8 +10,10 @@ import numpy as np
 
 from digraphid.conic._backends import Budget, Care, Raw, run
 from digraphid.conic._balance import Balanced, balanced, forced_sizes, variable_units
-from digraphid.conic._certificates import optimality, proves_infeasible, repaired
+from digraphid.conic._bound import proved_bound
+from digraphid.conic._certificates import optimality, proves_infeasible, repaired, settled
 from digraphid.conic._form import Form, Translation
+from digraphid.conic._optima import Optima
 from digraphid.conic._polish import polished
 from digraphid.conic._presolve import Reduction, reduced
 
@@ -60,6 +62,17 @@ class Outcome:
             form = reduction.original
             duals = duals * (abs(form.G) @ form.variable_maxima(np.abs(x))) / self.unit
         translation.publish(x, duals)
+
+    def optima(self) -> Optima:
+        """All the points that are as good as this one, which must be optimal."""
+        _, reduction, scaling, x, duals = self._point
+        return Optima(reduction, scaling, x, duals)
+
+    def proved_bound(self) -> float:
+        """A lower bound that allows for rounding, and covers the variables' whole ``REACH``."""
+        _, _, scaling, x, duals = self._point
+        form = scaling.form
+        return max(proved_bound(form, x, z) for z in (duals, settled(form, x, duals)))
 
 
 def solve(

@@ -15,6 +15,7 @@ from digraphid.core._arrays import (
     trace_sign,
     whole_number,
 )
+from digraphid.core._ball import Ball, below
 from digraphid.core._clock import Clock
 from digraphid.core._errors import ConvergenceWarning, InfeasibleError, InputError, ReadingNote
 from digraphid.core._labels import (
@@ -30,6 +31,7 @@ from digraphid.core._quiet import quietly
 
 __all__ = [
     "Array",
+    "Ball",
     "Clock",
     "ConvergenceWarning",
     "InfeasibleError",
@@ -41,6 +43,7 @@ __all__ = [
     "aligned_matrix",
     "alignment",
     "as_labels",
+    "below",
     "column_labels",
     "finite_number",
     "frozen",

@@ -3,11 +3,14 @@
 import enum
 import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, ConvergenceWarning
+
+TIED = "This is one of many optima that tie. dg.certify gives the range of each weight."
 
 
 class Status(enum.Enum):
@@ -64,12 +67,23 @@ class Solution:
     multiplier: float | None = None
     variables: dict[str, Array] = field(default_factory=dict)
     prices: pd.DataFrame | None = None
+    _optima: Any = None  # a conic.Optima, from the reference
+
+    @property
+    def unique(self) -> bool | None:
+        """Whether the problem has no other optimal shift. It is worked out on first use.
+
+        It is ``None`` where that is not decided, and for all but the reference's converged answers
+        to convex problems. ``dg.certify`` gives a rival, and the range of each weight that ties.
+        """
+        known = self._optima is not None and self.status is Status.CONVERGED
+        return self._optima.unique if known else None
 
     def __repr__(self) -> str:
         return (
             f"Solution({self.status}, objective={self.objective:.8g}, "
             f"iterations={self.iterations}, seconds={self.seconds:.3g})"
-        )
+        ) + f"\n{TIED}" * (self.unique is False)
 
 
 def warn_unless_converged(status: Status, who: str, remedy: str = "") -> None:

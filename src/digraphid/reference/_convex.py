@@ -65,7 +65,7 @@ def finish(
     if answer.error <= run.tolerance:
         table = prices(statement, answer.outcome, run.tolerance)
         found = {"shift": answer.shift, "variables": statement.own_values(), "prices": table}
-        return run.solution(score(answer.shift), True, **found)
+        return run.solution(score(answer.shift), True, **found, _optima=answer.outcome.optima())
     outcome, shift = answer.outcome, answer.shift
     if outcome.violation > FEASIBLE:
         nearest = statement.minimising(cp.sum_squares(statement.shift - shift)).programme()

@@ -129,6 +129,13 @@ def _is_admissible(problem: Problem | ConvexProblem, solution: Solution, toleran
     return all(rule._distance(solution.shift, problem.labels) <= allowed for rule in rules)
 
 
+def takes(problem: Problem | ConvexProblem) -> bool:
+    """Whether the problem is within the size limit of its kind."""
+    return all(
+        problem.n_nodes <= most for kind, most in MAX_NODES.items() if isinstance(problem, kind)
+    )
+
+
 def require_size(kind: type, n_nodes: int) -> None:
     if n_nodes > MAX_NODES[kind]:
         raise InputError(

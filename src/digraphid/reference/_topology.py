@@ -1,6 +1,8 @@
 """The paper's two convex problems. ``TopologyProblem.to_cvxpy`` states them."""
 
 from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +40,7 @@ def solve_topology(problem: TopologyProblem, run: Run) -> Solution:
         objective=history[-1][0],
         history=objectives,
         timeline=seconds,
+        _optima=found._optima if isinstance(problem.penalty, ConvexPenalty) else None,
     )
 
 
@@ -58,7 +61,8 @@ def _solve_round(problem: TopologyProblem, run: Run) -> Solution:
     if at_zero(admissible):
         zero, table = np.zeros_like(problem.filter), prices(statement, None, run.tolerance)
         found = run.solution(0.0, True, shift=zero, variables=admissible.own_values(), prices=table)
-        return replace(found, multiplier=problem.mu or (0.0 if problem.epsilon else np.inf))
+        multiplier = problem.mu or (0.0 if problem.epsilon else np.inf)
+        return replace(found, multiplier=multiplier, _optima=_optima_at_zero(problem, statement))
     reachable = problem
 
     def go_on() -> bool:
@@ -79,6 +83,15 @@ def _solve_round(problem: TopologyProblem, run: Run) -> Solution:
     else:
         found = finish(admissible, answer, run, problem.objective)
     return replace(found, multiplier=problem.mu or _multiplier(problem, statement, answer, found))
+
+
+def _optima_at_zero(problem: TopologyProblem, statement: Statement) -> Any:
+    """Only edges that cost nothing can tie with S = 0, and it takes a solve to show them."""
+    if not problem.penalty._round(None)._norm(problem.labels).cheap.any():
+        return SimpleNamespace(unique=True, rivals=[])
+    budget = conic.Budget.aside()
+    found = conic.solve(statement.programme(), statement.shift, budget, size=0.0)
+    return found.optima() if found.error <= budget.tolerance else None
 
 
 def _audit(problem: TopologyProblem, shift: Array, outcome: conic.Outcome) -> float:

@@ -1,0 +1,105 @@
+"""The optimum of a convex problem in the shift: the reference's answer, a bound, and its ties."""
+
+import functools
+import itertools
+import operator
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from digraphid import conic, fast, reference
+from digraphid.checking.proofs._duals import bound_from, bounds, dual_point
+from digraphid.checking.proofs._findings import Findings, attempted
+from digraphid.checking.proofs._topology_check import free_edges
+from digraphid.core import Array, Clock, InfeasibleError, InputError
+from digraphid.model import (
+    ConvexPenalty,
+    ConvexProblem,
+    Solution,
+    Statement,
+    Status,
+    TopologyProblem,
+    affine_region,
+)
+
+Convex = TopologyProblem | ConvexProblem
+
+_CLOSE = 0.1  # of the tolerance: a bound this near to the best answer needs no more solves
+_ROUGH = 1e-4  # a point with a larger error may be far from the optimum, and no measure of reach
+_WITHIN_REACH = (
+    f"The bound covers every answer whose variables are at most {conic.REACH:,} times as large as "
+    "the best one's."
+)
+
+
+def convex_findings(problem: Convex, tolerance: float, clock: Clock) -> Findings:
+    """Past the reference's size limit, the fast solver proposes the optimum and ties stay unknown.
+
+    Raises:
+        InputError: for a problem past that limit which only the reference solves.
+    """
+    large = isinstance(problem, TopologyProblem) and not reference.takes(problem)
+    large = large and _is_affine(problem)
+    solve = functools.partial(fast.solve, tolerance=1e-12) if large else reference.solve
+    try:
+        best = attempted(solve, problem, clock)
+    except InfeasibleError as error:
+        return Findings(None, -np.inf if large else np.inf, limits=(str(error),))
+    if best.status is Status.UNKNOWN:
+        return Findings(None, limits=("No admissible shift was found to hold it against.",))
+    if isinstance(problem, TopologyProblem) and not isinstance(problem.penalty, ConvexPenalty):
+        why = f"{problem.penalty} is not convex, so no bound can be had from duality."
+        return Findings(best, 0.0, limits=(why,))
+    # The paper's own problems have a check of their own, which needs no limit on the variables.
+    own = isinstance(problem, TopologyProblem) and _is_affine(problem)
+    offers = (_large_bounds if large else _own_bounds if own else _conic_bounds)(
+        problem, best, clock
+    )
+    floor = [0.0] if isinstance(problem, TopologyProblem) else []
+    bound = -np.inf
+    for offer in itertools.chain(floor, offers):
+        bound = max(bound, offer)
+        if best.objective - bound <= _CLOSE * tolerance * abs(best.objective) or clock.expired:
+            break
+    bounded = own and isinstance(problem, TopologyProblem) and not free_edges(problem).any()
+    limits = [_WITHIN_REACH] * (not bounded)
+    limits += ["The time ran out."] * clock.expired
+    if best.unique is not False:
+        return Findings(best, bound, unique=best.unique, limits=tuple(limits))
+    ties = tuple(_tie(problem, shift) for shift in best._optima.rivals)
+    ranges = functools.partial(operator.attrgetter("ranges"), best._optima)
+    return Findings(best, bound, ties, False, ranges, tuple(limits))
+
+
+def _is_affine(problem: Convex) -> bool:
+    try:
+        affine_region(problem.constraints, problem.labels)
+    except InputError:
+        return False
+    return True
+
+
+def _large_bounds(problem: Any, best: Any, clock: Clock) -> Iterator[float]:
+    if 0 <= (mu := best.multiplier or 0) < np.inf:
+        yield bound_from(problem, best.shift, dual_point(problem, best.shift, mu), clock)
+
+
+def _own_bounds(problem: Any, best: Any, clock: Clock) -> Iterator[float]:
+    return bounds(problem, best.shift, clock)
+
+
+def _conic_bounds(problem: Any, best: Any, clock: Clock) -> Iterator[float]:
+    if isinstance(problem, ConvexProblem):
+        statement = problem._statement()
+    else:
+        statement = problem._statement(Statement.of(problem.constraints, problem.labels))
+    budget, size = conic.Budget.aside(clock), float(np.abs(best.shift).max())
+    for outcomes in conic.attempts(statement.programme(), statement.shift, budget, size=size):
+        yield from (one.proved_bound() for one in outcomes if one.error <= _ROUGH)
+
+
+def _tie(problem: Convex, shift: Array) -> Solution:
+    own = problem._best(shift)[1] if isinstance(problem, ConvexProblem) else {}
+    objective = problem.objective(shift)
+    return Solution(shift=shift, filter=problem.filter.copy(), objective=objective, variables=own)
