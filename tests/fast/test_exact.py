@@ -7,7 +7,8 @@ from scipy.optimize import linprog
 
 import digraphid as dg
 from digraphid.fast import _exact
-from digraphid.fast._equations import balancing_units, commutes
+from digraphid.fast._equations import commutes
+from digraphid.model import balancing_units
 
 sim = dg.simulation
 

@@ -82,9 +82,14 @@ class Form:
 
 
 class Translation:
-    """A CVXPY problem and its ``form``, in which ``principal`` is variable 0."""
+    """A CVXPY problem and its ``form``, in which ``principal`` is variable 0.
 
-    def __init__(self, programme: cp.Problem, principal: cp.Variable) -> None:
+    Its entries there are over their ``units``, if any are given. ``self.units`` is that for all x.
+    """
+
+    def __init__(
+        self, programme: cp.Problem, principal: cp.Variable, units: Array | None = None
+    ) -> None:
         if not programme.constraints:  # CVXPY hands SCS no problem without one
             programme = cp.Problem(programme.objective, [cp.Constant(1) >= 0])
         self._programme = programme
@@ -108,12 +113,17 @@ class Translation:
             owners[owners == owners[starts[principal.id]]] = 0
         constant = float(self._inverse[-1][cp.settings.OFFSET])
         P = sparse.csr_array(data.get("P", (n, n)))
-        self.form = Form(P, data["c"], constant, G, h, cones, owners)
+        self.units = np.ones(n)
+        if units is not None:
+            self.units[owners == 0] = units.ravel("F")
+            scaled = sparse.diags_array(self.units)
+            P, G = sparse.csr_array(scaled @ P @ scaled), sparse.csr_array(G @ scaled)
+        self.form = Form(P, data["c"] * self.units, constant, G, h, cones, owners)
 
     def publish(self, x: Array, duals: Array) -> None:
         """Give the variables their ``value``, and the constraints their ``dual_value``."""
         info = {"status_val": 1, "solve_time": 0, "setup_time": 0, "iter": 0, "pobj": 0}
-        answer = {"x": x, "y": self._turn.T @ duals, "info": info}
+        answer = {"x": x * self.units, "y": self._turn.T @ duals, "info": info}
         with quietly(), np.errstate(all="ignore"):
             solution = self._chain.invert(answer, self._inverse)
             for variable in self._programme.variables():

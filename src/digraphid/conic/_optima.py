@@ -35,6 +35,7 @@ _FAR = 1e4  # units: a weight that can move this far has no bound
 class Optima:
     """It holds only arrays, so that it can be pickled, and it works when it is first asked."""
 
+    units: Array
     reduction: Reduction
     scaling: Balanced
     x: Array
@@ -88,7 +89,7 @@ class Optima:
     def _size(self) -> float:
         """The largest weight in balanced units, or the unit itself for a shift of zero."""
         units = self.scaling.units[self.scaling.form.owners == 0]
-        largest = np.abs(self._shift(self.x)).max() / units.max(initial=0) if len(units) else 0
+        largest = np.abs(self._entries(self.x)).max() / units.max(initial=0) if len(units) else 0
         return float(largest) if largest > DISTINCT else 1.0
 
     def _length(self, move: Array) -> float:
@@ -108,6 +109,7 @@ class Optima:
         """Without the dust that a push leaves where a weight ends at zero."""
         entries, dust = self._entries(x), _DUST * np.abs(self._entries(self.x)).max()
         entries = np.where(np.abs(entries) <= dust, 0, entries)
+        entries *= self.units[self.reduction.original.owners == 0]
         return entries.reshape(round(len(entries) ** 0.5), -1).T + 0.0  # CVXPY goes by columns
 
 

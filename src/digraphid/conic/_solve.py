@@ -16,6 +16,7 @@ from digraphid.conic._form import Form, Translation
 from digraphid.conic._optima import Optima
 from digraphid.conic._polish import polished
 from digraphid.conic._presolve import Reduction, reduced
+from digraphid.core import Array
 
 STRICTER = 10  # constraints are held this much tighter than the objective
 DUST = 1e-10  # weights below this share of the largest are the solver's rounding of zero
@@ -65,8 +66,8 @@ class Outcome:
 
     def optima(self) -> Optima:
         """All the points that are as good as this one, which must be optimal."""
-        _, reduction, scaling, x, duals = self._point
-        return Optima(reduction, scaling, x, duals)
+        translation, reduction, scaling, x, duals = self._point
+        return Optima(translation.units, reduction, scaling, x, duals)
 
     def proved_bound(self) -> float:
         """A lower bound that allows for rounding, and covers the variables' whole ``REACH``."""
@@ -97,7 +98,12 @@ def solve(
 
 
 def attempts(
-    programme: cp.Problem, shift: cp.Variable, budget: Budget, *, size: float | None = None
+    programme: cp.Problem,
+    shift: cp.Variable,
+    budget: Budget,
+    *,
+    size: float | None = None,
+    units: Array | None = None,
 ) -> Iterator[list[Outcome]]:
     """The outcomes of one solve after another, until the budget or the ideas run out.
 
@@ -105,8 +111,9 @@ def attempts(
         shift: the variable from whose unit the others' follow.
         size: the least unit for it, or 0 for the one that the problem suggests. With ``None`` the
             unit follows the answer down as well as up, so an answer of zero is never certified.
+        units: what each entry of the shift is first divided by, where they are far from alike.
     """
-    translation = Translation(programme, shift)
+    translation = Translation(programme, shift, units)
     reduction = reduced(translation.form)
     if reduction is None:
         yield [Outcome(infeasible=True)]

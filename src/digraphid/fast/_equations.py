@@ -16,7 +16,6 @@ ROUNDING = 1e-14  # of the filter's largest entry: the error of computing it in 
 # last only rounding, since a true edge may be as light as dust.
 _DUST = (1e-6, 1e-9, 1e-12)
 _PASSES = 4  # each fixes more entries at a bound or at zero, and two nearly always do
-_RIDGE = 1e-3  # among units that balance the filter alike, it picks the most even
 
 
 def commutes(filter: Array, shift: Array, noise: float = ROUNDING) -> bool:
@@ -29,21 +28,6 @@ def commutes(filter: Array, shift: Array, noise: float = ROUNDING) -> bool:
     errors = AGREEMENT * np.abs(centred) + noise * np.abs(filter).max()
     residual = centred @ shift - shift @ centred
     return bool((np.abs(residual) <= errors @ sizes + sizes @ errors).all())
-
-
-def balancing_units(filter: Array) -> Array:
-    """A unit d_i for each node, under which the entries H_ij d_j / d_i are most alike in size.
-
-    This is least squares on their logarithms (Curtis and Reid), which needs no cycle of edges.
-    """
-    sizes = np.abs(without_rounding(filter))
-    np.fill_diagonal(sizes, 0)
-    present = (sizes > 0).astype(float)
-    count, logs = present.sum() or 1, np.log(np.where(sizes > 0, sizes, 1))
-    logs -= present * logs.sum() / count
-    links, surplus = present + present.T, present.sum(axis=1) - present.sum(axis=0)
-    normal = np.diag(links.sum(axis=1) + _RIDGE) - links - np.outer(surplus, surplus) / count
-    return np.exp(np.linalg.solve(normal, logs.sum(axis=1) - logs.sum(axis=0)))
 
 
 class Equations:

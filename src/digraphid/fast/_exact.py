@@ -11,13 +11,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from digraphid.core import Array, Clock, InfeasibleError
-from digraphid.fast._equations import AGREEMENT, Equations, balancing_units, commutes
+from digraphid.fast._equations import AGREEMENT, Equations, commutes
 from digraphid.fast._search import Progress, Search
 from digraphid.fast._vertex import vertex
-from digraphid.model import Entrywise, Projector
+from digraphid.model import UNEVEN, Entrywise, Projector, balancing_units, weight_units
 
 SIMPLEX_NODES = 32  # the programme has N^2 rows of up to 2N entries, and takes seconds here
-_UNEVEN = 30  # a ratio of units, whose fourth power in A'A costs the search six digits
 _TANGENTS = 3  # linear programmes for a curved norm, each on its tangent at the last answer
 _ESTIMATED = 1e-12  # of its largest entry: the error of a filter found from exact covariances
 
@@ -35,7 +34,7 @@ class Exact:
     def progress(self, search: Search, start: Array, mu: float) -> Iterator[Progress]:
         """The iterates of whichever method is likelier to succeed, and then of the other."""
         units = balancing_units(self._filter)
-        even = bool(units.max() <= _UNEVEN * units.min())
+        even = bool(units.max() <= UNEVEN * units.min())
         if not even:
             yield from self._by_simplex(units)
         try:
@@ -86,7 +85,4 @@ def _noise(filter: Array) -> float:
 
     Tiny entries pass for noise if the others show that nodes which they join have like units.
     """
-    clear = np.abs(filter) > AGREEMENT * np.abs(filter).max()
-    units = balancing_units(filter * clear)
-    joined = (units[:, None] / units)[clear | clear.T]
-    return AGREEMENT if joined.max(initial=1) <= _UNEVEN else _ESTIMATED
+    return AGREEMENT if weight_units(filter) is None else _ESTIMATED

@@ -51,9 +51,11 @@ from digraphid.model._rows import Rows, Slopes, cholesky
 from digraphid.model._solution import Solution, Status, warn_if_empty, warn_unless_converged
 from digraphid.model._split import Prior, solved
 from digraphid.model._statement import Condition, Statement, without_rounding
+from digraphid.model._units import UNEVEN, balancing_units, weight_units
 
 __all__ = [
     "L1",
+    "UNEVEN",
     "BalancedFlow",
     "Chart",
     "ColumnStochastic",
@@ -97,6 +99,7 @@ __all__ = [
     "affine_region",
     "as_constraints",
     "as_penalty",
+    "balancing_units",
     "best_rotation",
     "cells",
     "centred_filter",
@@ -116,5 +119,6 @@ __all__ = [
     "varied",
     "warn_if_empty",
     "warn_unless_converged",
+    "weight_units",
     "without_rounding",
 ]

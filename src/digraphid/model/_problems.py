@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,6 +25,7 @@ from digraphid.model._penalties import L1, ConvexPenalty, Penalty, as_penalty
 from digraphid.model._procrustes import best_rotation
 from digraphid.model._solution import Solution
 from digraphid.model._statement import Condition, Statement, without_rounding
+from digraphid.model._units import weight_units
 from digraphid.observations import Observations, require_inputs
 
 
@@ -212,7 +213,8 @@ class TopologyProblem:
         if self.epsilon is None:
             return admissible.minimising(penalty + self.mu * cp.sum_squares(R) / 2)
         bound = cp.norm(R, "fro") <= np.sqrt(self.epsilon) if self.epsilon else R == 0
-        return admissible.minimising(penalty, Condition("epsilon", [bound]))
+        statement = admissible.minimising(penalty, Condition("epsilon", [bound]))
+        return replace(statement, units=None if self.epsilon else weight_units(self.filter))
 
     def __repr__(self) -> str:
         form = f"epsilon={self.epsilon:.4g}" if self.mu is None else f"mu={self.mu:.4g}"

@@ -29,12 +29,16 @@ class Condition(Constraint):
 
 @dataclass(frozen=True)
 class Statement:
-    """Minimise ``cost`` over the variable ``shift``, subject to the rules of each of ``parts``."""
+    """Minimise ``cost`` over the variable ``shift``, subject to the rules of each of ``parts``.
+
+    ``units`` are those of the shift's entries, where one unit for all would hide some equations.
+    """
 
     labels: Labels
     shift: Any
     cost: Any
     parts: tuple[tuple[Constraint, list[Any]], ...]
+    units: Array | None = None
 
     @classmethod
     def of(cls, constraints: Iterable[Constraint], labels: Labels) -> "Statement":

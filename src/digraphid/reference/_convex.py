@@ -36,7 +36,8 @@ def search(statement: Statement, run: Run, on_failure: Callable[[], bool], audit
         audit: a second opinion on a shift's relative error.
     """
     best = Answer(conic.Outcome(), np.zeros(statement.shift.shape), np.inf)
-    for solves, outcomes in enumerate(conic.attempts(statement.programme(), statement.shift, run)):
+    tries = conic.attempts(statement.programme(), statement.shift, run, units=statement.units)
+    for solves, outcomes in enumerate(tries):
         for outcome in outcomes:
             if not outcome.has_point:
                 best = best if best.outcome.has_point else replace(best, outcome=outcome)

@@ -16,6 +16,8 @@ from digraphid.model import (
     TopologyProblem,
     centred_filter,
     varied,
+    weight_units,
+    without_rounding,
 )
 from digraphid.reference._convex import Answer, finish, overshoot, search
 from digraphid.reference._feasibility import at_zero, require_feasible
@@ -67,14 +69,19 @@ def _solve_round(problem: TopologyProblem, run: Run) -> Solution:
 
     def go_on() -> bool:
         nonlocal reachable
-        if require_feasible(admissible) and problem.mu is None and not run.clock.expired:
+        # Where the units are uneven, the least norm of HS - SH says nothing of an exact solution.
+        by_norm = problem.mu is None and statement.units is None
+        if require_feasible(admissible) and by_norm and not run.clock.expired:
             reachable = _with_reachable_bound(problem, run)
         return reachable is problem
 
     def audit(shift: Array, outcome: conic.Outcome) -> float:
-        return max(_audit(reachable, shift, outcome), overshoot(admissible))
+        errors = _audit(reachable, shift, outcome), _hidden(problem, shift), overshoot(admissible)
+        return max(errors)
 
     answer = search(statement, run, go_on, audit)
+    if statement.units is not None and answer.outcome.infeasible:
+        reachable = _with_reachable_bound(problem, run)
     if reachable is not problem:
         statement = reachable._statement(admissible)
         answer = search(statement, run, lambda: True, audit)
@@ -100,14 +107,23 @@ def _audit(problem: TopologyProblem, shift: Array, outcome: conic.Outcome) -> fl
     if problem.epsilon is None:
         return gap
     radius = np.sqrt(problem.epsilon)
-    excess = np.sqrt(problem.residual(shift)) - radius - _rounding(problem, shift)
-    return max(gap, excess / max(radius, 1e7 * _rounding(problem, shift), 1e-300))
+    excess = np.sqrt(problem.residual(shift)) - radius - _rounding(problem.filter, shift)
+    return max(gap, excess / max(radius, 1e7 * _rounding(problem.filter, shift), 1e-300))
 
 
-def _rounding(problem: TopologyProblem, shift: Array) -> float:
+def _hidden(problem: TopologyProblem, shift: Array) -> float:
+    """An excess that passes for rounding beside the largest terms must do so in even units too."""
+    if problem.epsilon is None or (units := weight_units(problem.filter)) is None:
+        return 0.0
+    H, T = centred_filter(without_rounding(problem.filter)) / units, shift / units
+    over = max(1 - np.sqrt(problem.epsilon / (problem.residual(shift) or 1)), 0)
+    return float(over * np.linalg.norm(H @ T - T @ H) / max(1e7 * _rounding(H, T), 1e-300))
+
+
+def _rounding(filter: Array, shift: Array) -> float:
     """The |HS - SH|_F that cannot be told from zero, by the solvers or in the caller's filter."""
-    spread = np.linalg.norm(centred_filter(problem.filter), 2)
-    noise = max(1e-10 * spread, 1e-15 * np.linalg.norm(problem.filter))
+    spread = np.linalg.norm(centred_filter(filter), 2)
+    noise = max(1e-10 * spread, 1e-15 * np.linalg.norm(filter))
     return float(noise * np.linalg.norm(shift))
 
 
@@ -120,7 +136,7 @@ def _with_reachable_bound(problem: TopologyProblem, run: Run) -> TopologyProblem
     assert problem.epsilon is not None
     shift, lower = bounded_residual(problem, run.clock)
     radius, least = np.sqrt(problem.epsilon), np.sqrt(problem.residual(shift))
-    rounding = _rounding(problem, shift)
+    rounding = _rounding(problem.filter, shift)
     if lower > radius + rounding:
         smallest = float(least**2 * (1 + 1e-6))  # so that it is feasible
         raise InfeasibleError(
