@@ -12,6 +12,7 @@ from digraphid.checking._proof import Proof
 from digraphid.checking._report import Report
 from digraphid.checking._retraction import check_retraction
 from digraphid.checking._run import Settings as Settings
+from digraphid.checking._saved import saved_answers as saved_answers
 
 # The public names. Those imported with "as" serve the command only, and may change.
 __all__ = [

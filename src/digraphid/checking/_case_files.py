@@ -120,15 +120,15 @@ def _item(arrays: dict[str, Any], name: str) -> Any:
 def _problem(arrays: dict[str, Any], matlab: bool) -> Checkable:
     kind = _item(arrays, "problem")
     if kind == "filter":
-        return FilterProblem(_observations(arrays, matlab), np.ravel(arrays["weights"]))
+        return FilterProblem(observations_in(arrays, matlab), np.ravel(arrays["weights"]))
     options: dict[str, Any] = {k: _item(arrays, k) for k in ("mu", "epsilon", "lam") if k in arrays}
     options |= {"constraints": from_json(_item(arrays, "constraints")), "penalty": _penalty(arrays)}
     if kind == "joint":
-        return JointProblem(_observations(arrays, matlab), **options)
+        return JointProblem(observations_in(arrays, matlab), **options)
     return TopologyProblem(arrays["filter"], **options)
 
 
-def _observations(arrays: dict[str, Any], matlab: bool) -> Observations:
+def observations_in(arrays: dict[str, Any], matlab: bool) -> Observations:
     stacks = [arrays[name] for name in ("input_covs", "output_covs")]
     if matlab:
         stacks = [np.moveaxis(np.atleast_3d(stack), 2, 0) for stack in stacks]

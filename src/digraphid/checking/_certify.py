@@ -156,7 +156,8 @@ class _Comparison:
     def proof(self) -> Proof:
         found, objective = self.found, self.problem.objective(self.candidate)
         allowed = self.tolerance * self.unit
-        best = found.best if found.best is not None and not self._faults(found.best) else None
+        usable = found.best is not None and found.feasible and not self._faults(found.best)
+        best = found.best if usable else None
         least = np.inf if best is None else best.objective
         optimal, rival = None, None
         if fault := self._infeasibility(objective, found.bound):

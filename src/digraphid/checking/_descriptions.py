@@ -55,7 +55,7 @@ _ARGUMENTS: dict[type, Callable[[Any, Labels], list[Any]]] = {
 }
 
 
-def _affine(arrays: dict[str, Any]) -> Constraint:
+def from_plain_arrays(arrays: dict[str, Any]) -> Constraint:
     """The inverse of ``plain_arrays``."""
 
     def rules(S: Any) -> list[Any]:
@@ -78,7 +78,7 @@ _BUILDERS: dict[str, Callable[..., Constraint]] = {kind.__name__: kind for kind 
         dict(zip(map(tuple, edges), weights, strict=True))
     ),
     "DegreeBounds": lambda low, high, by: model.DegreeBounds(low, high, by=by),
-    "Custom": _affine,
+    "Custom": from_plain_arrays,
 }
 
 

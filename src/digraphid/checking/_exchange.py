@@ -43,15 +43,7 @@ def check_answers(
     path = Path(where).expanduser()
     if not path.is_dir():
         raise InputError(f"There is no folder {path}. 'digraphid cases {path}' makes it.")
-    found: dict[str, tuple[Path, Checkable]] = {}
-    for file in sorted(path.iterdir()):
-        hidden = file.name.startswith(".")
-        if file.suffix[1:] in FORMATS and not file.stem.lower().endswith(".answer") and not hidden:
-            with contextlib.suppress(NotACase):
-                name, problem = read_case(file)
-                found.setdefault(name, (file, problem))
-    if not found:
-        raise InputError(f"{path} holds no cases. 'digraphid cases {path}' writes them.")
+    found = case_files(path)
     if only is not None and only not in found:
         raise InputError(f"{path} holds no case named {only!r}.")
     names = [only] if only else selected(found, kinds, exclude)
@@ -63,24 +55,43 @@ def check_answers(
     return run(cases, examine, settings, live=False)
 
 
+def case_files(path: Path) -> dict[str, tuple[Path, Checkable]]:
+    """The file and the problem of each case in a folder, by name."""
+    found: dict[str, tuple[Path, Checkable]] = {}
+    for file in sorted(path.iterdir()):
+        hidden = file.name.startswith(".")
+        if file.suffix[1:] in FORMATS and not file.stem.lower().endswith(".answer") and not hidden:
+            with contextlib.suppress(NotACase):
+                name, problem = read_case(file)
+                found.setdefault(name, (file, problem))
+    if not found:
+        raise InputError(f"{path} holds no cases. 'digraphid cases {path}' writes them.")
+    return found
+
+
+def answer_file(case: Path) -> Path | None:
+    """The answer that lies beside a case's file, if one does."""
+    wanted = {f"{case.stem}.answer.{format}".lower() for format in _ANSWER_FORMATS}
+    answers = sorted(path for path in case.parent.iterdir() if path.name.lower() in wanted)
+    if len(answers) > 1:
+        raise InputError(f"Both {answers[0].name} and {answers[1].name} answer it. Keep one.")
+    return next(iter(answers), None)
+
+
 def _examine(case: Case, file: Path, tolerance: float) -> Trial:
-    wanted = {f"{file.stem}.answer.{format}".lower() for format in _ANSWER_FORMATS}
-    answers = sorted(path for path in file.parent.iterdir() if path.name.lower() in wanted)
-    if not answers:
-        detail = f"The answer is missing: save it as {file.stem}.answer.mat, .npz or .csv."
-        return Trial(case, Row(case.name, Outcome.MISSING, detail=detail))
     try:
-        if len(answers) > 1:
-            raise InputError(f"Both {answers[0].name} and {answers[1].name} answer it. Keep one.")
-        answer, seconds = _read_answer(answers[0], case.problem)
+        if (saved := answer_file(file)) is None:
+            detail = f"The answer is missing: save it as {file.stem}.answer.mat, .npz or .csv."
+            return Trial(case, Row(case.name, Outcome.MISSING, detail=detail))
+        answer, seconds = read_answer(saved, case.problem)
         if answer is None and not isinstance(case.standard, InfeasibleError):
-            raise InputError(f"{answers[0].name} calls the problem infeasible, and it is not.")
+            raise InputError(f"{saved.name} calls the problem infeasible, and it is not.")
     except InputError as error:
         return Trial(case, Row(case.name, Outcome.INVALID, detail=str(error)))
     return scored(case, answer, tolerance, seconds)
 
 
-def _read_answer(path: Path, problem: Checkable) -> tuple[Any, float]:
+def read_answer(path: Path, problem: Checkable) -> tuple[Any, float]:
     """The answer, and the seconds that it says it took. ``None`` says that there is no answer."""
     if path.suffix.lower() == ".csv":
         return read_matrix(path, problem.n_nodes), math.nan

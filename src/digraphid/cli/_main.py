@@ -10,13 +10,14 @@ from typing import Any, NoReturn
 import numpy as np
 
 import digraphid
-from digraphid.cli import _cases, _crosscheck, _demo, _infer
+from digraphid.cli import _cases, _certify, _crosscheck, _demo, _infer
 from digraphid.cli._terminal import say
 from digraphid.core import InfeasibleError, InputError
 
 _COMMANDS = {
     "demo": (_demo, "simulate a digraph, recover it, score it and draw it"),
     "infer": (_infer, "recover the graph behind your data"),
+    "certify": (_certify, "prove that a saved answer is optimal, or find a better one"),
     "crosscheck": (_crosscheck, "hold a solver against the reference"),
     "cases": (_cases, "write the checker's problems for a solver in another language"),
 }
@@ -30,8 +31,8 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status.
 
-    That is 0 for success, 1 for a failed cross-check or a failure of the machine, 2 for bad input,
-    130 after Ctrl-C and 141 if the reader of the output has gone.
+    That is 0 for success, 1 for a failed check or a failure of the machine, 2 for bad input, 3 for
+    an undecided proof, 130 after Ctrl-C and 141 if the reader of the output has gone.
     """
     try:
         status = _run(argv)

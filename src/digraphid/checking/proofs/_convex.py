@@ -48,9 +48,10 @@ def convex_findings(problem: Convex, tolerance: float, clock: Clock) -> Findings
         return Findings(None, -np.inf if large else np.inf, limits=(str(error),))
     if best.status is Status.UNKNOWN:
         return Findings(None, limits=("No admissible shift was found to hold it against.",))
+    solved = best.status is Status.CONVERGED  # otherwise a slight violation may have bought much
     if isinstance(problem, TopologyProblem) and not isinstance(problem.penalty, ConvexPenalty):
         why = f"{problem.penalty} is not convex, so no bound can be had from duality."
-        return Findings(best, 0.0, limits=(why,))
+        return Findings(best, 0.0, limits=(why,), feasible=solved)
     # The paper's own problems have a check of their own, which needs no limit on the variables.
     own = isinstance(problem, TopologyProblem) and _is_affine(problem)
     offers = (_large_bounds if large else _own_bounds if own else _conic_bounds)(
@@ -64,9 +65,10 @@ def convex_findings(problem: Convex, tolerance: float, clock: Clock) -> Findings
             break
     bounded = own and isinstance(problem, TopologyProblem) and not free_edges(problem).any()
     limits = [_WITHIN_REACH] * (not bounded)
-    limits += ["The time ran out."] * clock.expired
+    if clock.expired or not solved:
+        limits.append("The time ran out." if clock.expired else "Our own solve did not converge.")
     if best.unique is not False:
-        return Findings(best, bound, unique=best.unique, limits=tuple(limits))
+        return Findings(best, bound, unique=best.unique, limits=tuple(limits), feasible=solved)
     ties = tuple(_tie(problem, shift) for shift in best._optima.rivals)
     ranges = functools.partial(operator.attrgetter("ranges"), best._optima)
     return Findings(best, bound, ties, False, ranges, tuple(limits))

@@ -11,7 +11,13 @@ from scipy import sparse
 from digraphid import conic
 from digraphid.checking.proofs._topology_check import Limits, proved_bound
 from digraphid.core import Array, Clock
-from digraphid.model import TopologyProblem, affine_region, centred_filter, without_rounding
+from digraphid.model import (
+    TopologyProblem,
+    affine_region,
+    centred_filter,
+    weight_units,
+    without_rounding,
+)
 
 _ACCURACY = 1e-9  # asked of each solve: well within any tolerance that rounding lets a proof meet
 
@@ -28,8 +34,9 @@ def bounds(problem: TopologyProblem, best: Array, clock: Clock) -> Iterator[floa
     misfit = problem.mu * cp.sum_squares(R) / 2 if problem.mu else 0
     radius = [cp.norm(R, "fro") <= np.sqrt(problem.epsilon)] if problem.epsilon else []
     convex = problem.penalty._round(None)
+    units = weight_units(problem.filter) if problem.epsilon == 0 else None
     for penalty in filter(None, (convex._milder(problem.labels), convex)):
-        for _ in dual.solves(penalty.to_cvxpy(S, problem.labels) + misfit, [link, *radius]):
+        for _ in dual.solves(penalty.to_cvxpy(S, problem.labels) + misfit, [link, *radius], units):
             yield dual.bound(link.dual_value)
 
 
@@ -53,7 +60,7 @@ class _Dual:
 
     def __init__(self, problem: TopologyProblem, best: Array, clock: Clock) -> None:
         self._problem, self._clock, self._limits = problem, clock, _limits(problem)
-        self._size, self.ceiling = float(np.abs(best).max()), problem.objective(best)
+        self._best, self.ceiling = best, problem.objective(best)
         self.S = cp.Variable(best.shape)
         A, low, high = self._limits.A, self._limits.low, self._limits.high
         entries, equal = cp.vec(self.S, order="C"), low == high
@@ -63,10 +70,13 @@ class _Dual:
                 excess = -sign * (A[rows] @ entries - sides[rows])
                 self._rules.append((sign, rows, excess == 0 if chosen is equal else excess <= 0))
 
-    def solves(self, cost: Any, rules: list[Any]) -> Iterator[conic.Outcome]:
+    def solves(
+        self, cost: Any, rules: list[Any], units: Array | None = None
+    ) -> Iterator[conic.Outcome]:
         programme = cp.Problem(cp.Minimize(cost), [*(rule for *_, rule in self._rules), *rules])
         budget = conic.Budget.aside(self._clock, _ACCURACY)
-        attempts = conic.attempts(programme, self.S, budget, size=self._size)
+        size = np.abs(self._best if units is None else self._best / units).max()
+        attempts = conic.attempts(programme, self.S, budget, size=size, units=units)
         for outcome in itertools.chain.from_iterable(attempts):
             if outcome.has_point:
                 outcome.publish()
@@ -76,7 +86,7 @@ class _Dual:
         y = np.zeros(len(self._limits.low))
         for sign, rows, rule in self._rules:
             y[rows] += sign * rule.dual_value
-        reach = conic.REACH * self._size
+        reach = conic.REACH * float(np.abs(self._best).max())
         return proved_bound(self._problem, self._limits, y, W, self.ceiling, reach)
 
 

@@ -21,6 +21,7 @@ class Findings:
         ties: other answers that are as good.
         unique: whether the problem has one optimum.
         ranges: gives the least and the most of each weight among the optima, where they tie.
+        feasible: whether ``best`` is surely feasible. If not, it only gives the scale.
         limits: sentences on why no more was proved, or on what the bound covers.
     """
 
@@ -30,6 +31,7 @@ class Findings:
     unique: bool | None = None
     ranges: Callable[[], tuple[Array, Array]] | None = None
     limits: tuple[str, ...] = ()
+    feasible: bool = True
 
 
 def attempted(solve: Callable[..., Any], problem: Any, clock: Clock, **options: Any) -> Any:
