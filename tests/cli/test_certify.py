@@ -49,10 +49,10 @@ def test_a_poor_minimum_is_refuted_and_its_rival_proved(certify, suffix):
 def test_a_set_as_plain_arrays_is_honoured(certify):
     column = np.zeros((8, 8))
     column[:, 0] = 1
-    upper = 0.6 * (1 - np.eye(8))
+    upper = 0.3 * (1 - np.eye(8))
     limits = {"lower": 0, "upper": upper, "A_eq": column.ravel("F"), "b_eq": 1}
     np.savez("p.npz", filter=FILTER, mu=10, **limits)
-    for cap, status in (0.6, 0), (0.3, 1), (5, 1):
+    for cap, status in (0.3, 0), (0.2, 1), (5, 1):
         rules = [*dg.adjacency(), dg.WeightBounds(0, cap)]
         answer = dg.reference.solve(dg.TopologyProblem(FILTER, mu=10, constraints=rules))
         np.savez("a.npz", S=answer.shift)

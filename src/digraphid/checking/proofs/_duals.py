@@ -30,7 +30,8 @@ def bounds(problem: TopologyProblem, best: Array, clock: Clock) -> Iterator[floa
     """
     dual = _Dual(problem, best, clock)
     H, S, R = centred_filter(without_rounding(problem.filter)), dual.S, cp.Variable(best.shape)
-    link = (0 if problem.epsilon == 0 else R) == H @ S - S @ H
+    misses = H @ S - S @ H - (0 if problem.epsilon == 0 else R)
+    link = misses == 0  # its dual is W
     misfit = problem.mu * cp.sum_squares(R) / 2 if problem.mu else 0
     radius = [cp.norm(R, "fro") <= np.sqrt(problem.epsilon)] if problem.epsilon else []
     convex = problem.penalty._round(None)
