@@ -57,7 +57,7 @@ SOLVERS = {
     "clarabel": Entry(Conic("CLARABEL", {}), ("topology", *SETS, *CONVEX)),
     "scs": Entry(Conic("SCS", {"eps": 1e-9}), ("topology", *SETS, *CONVEX)),
     "osqp": Entry(
-        Conic("OSQP", {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 10**6}),
+        Conic("OSQP", {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000}),
         ("penalised", *SETS, *LINEAR),
     ),
     "highs": Entry(Conic("HIGHS", {}), ("penalised", *SETS, *LINEAR)),
