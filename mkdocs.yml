@@ -18,6 +18,7 @@ nav:
       - docs/command.md
   - Solvers and models:
       - docs/checking.md
+      - docs/proofs.md
       - docs/languages.md
       - docs/constraints.md
       - docs/models.md
