@@ -4,8 +4,10 @@ Whether a mutant changes an answer is decided without the checker: on other prob
 objectives and violations, against the unmutated solver. Each mutant runs in a forked process.
 """
 
+import contextlib
 import functools
 import multiprocessing
+import signal
 import sys
 import tempfile
 import time
@@ -25,12 +27,29 @@ from validation.draws import EVERY
 # A relative loss that counts as a change: ten times the checker's tolerance, so that no verdict
 # turns on which of two nearly equal measures was taken.
 CHANGE = 1e-5
-SLOWER = 20  # times the unmutated solver's time, after which a mutant is said to hang
+SLOWER = 10  # times the unmutated solver's time, after which a mutant is said to hang
 GRACE = 20  # seconds more, for the import and for the checker to explain a failure
+SOLVE_SECONDS = 2  # after which one solve is given up. Most take a hundredth of that
 HUNG = "hung"
 # For every solve, mutated or not. A fifth of the default, as a mutant may never converge.
 ITERATIONS = 1000
 unmutated = functools.partial(dg.fast.solve, max_iterations=ITERATIONS)
+
+
+class TooSlow(BaseException):
+    """Not an ``Exception``, so that a solve that is given up is neither a change nor a catch."""
+
+
+def impatiently(solve: Callable[..., Any], problem: Any) -> Any:
+    def give_up(*_: Any) -> None:
+        raise TooSlow
+
+    signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(SOLVE_SECONDS)
+    try:
+        return solve(problem, max_iterations=ITERATIONS)
+    finally:
+        signal.alarm(0)
 
 
 def probes(quick: bool) -> dict[str, Any]:
@@ -101,17 +120,19 @@ class Bench:
 
     def first_change(self, solve: Callable[..., Any]) -> str:
         for name, problem in self.probes.items():
-            if how := changed(measured(solve, problem), self.right[name]):
-                return f"{how}: {name}"
+            with contextlib.suppress(TooSlow):
+                if how := changed(measured(solve, problem), self.right[name]):
+                    return f"{how}: {name}"
         return ""
 
     def first_failure(self, solve: Callable[..., Any]) -> str:
         for name in self.cases:
             turns = iter([solve])  # the unmutated solver then ends the shrinking at once
-            report = dg.crosscheck(lambda p, turns=turns: next(turns, unmutated)(p), name)
-            (row,) = report.to_frame().itertuples()
-            if not row.passed and row.outcome not in ("set aside", "declined"):
-                return name
+            with contextlib.suppress(TooSlow):
+                report = dg.crosscheck(lambda p, turns=turns: next(turns, unmutated)(p), name)
+                (row,) = report.to_frame().itertuples()
+                if not row.passed and row.outcome not in ("set aside", "declined"):
+                    return name
         return ""
 
 
@@ -146,7 +167,7 @@ def trial(
         package = functools.cache(lambda: mutation.imported(texts, dg.fast.__name__, Path(tmp)))
 
         def solve(problem: Any) -> Any:
-            return package().solve(problem, max_iterations=ITERATIONS)
+            return impatiently(package().solve, problem)
 
         change = forked(lambda: known.first_change(solve), GRACE + SLOWER * known.probe_seconds)
         failure = ""
