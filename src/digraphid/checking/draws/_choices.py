@@ -110,7 +110,8 @@ CHOICES = {
     "commuting": Choice(
         False, "epsilon is 0", _among(False, True), {"exact": _among(False, True, True)}
     ),
-    "lam": Choice(10, "lam is {:g} times mu, in the problem's own units", _decades(-0.5, 3)),
+    # Well below 1 the commutator bends the filter, and a solver needs its safeguards on a step.
+    "lam": Choice(10, "lam is {:g} times mu, in the problem's own units", _decades(-2, 3)),
     "costs": Choice(3, "the costs differ by up to {:g} times", _decades(0.3, 3)),
     "rounds": Choice(2, "there are {} rounds", _among(1, 2, 3, 5)),
     "samples": Choice(
