@@ -21,7 +21,7 @@ SETS = (
     *("adjacency", "signed", "column-sum", "total-weight", "row-stochastic", "column-stochastic"),
     *("symmetric", "laplacian", "weight-bounds", "known-edges", "forbidden-edges", "custom"),
     *("degree-bounds", "balanced-flow", "node-order", "required-edges", "redundant"),
-    "matrix-bounds",
+    *("matrix-bounds", "self-loops", "any-sign"),
 )
 PAPER = ("penalised", "adjacency")
 LINEAR = ("l1", "weighted-l1")
@@ -54,7 +54,10 @@ SOLVERS = {
     "fast": Entry(dg.fast.solve, EVERY, ours=True),
     "reference": Entry(dg.reference.solve, EVERY, ours=True),
     "reference-scs": Entry(functools.partial(dg.reference.solve, solver="scs"), SHIFTS, ours=True),
-    "clarabel": Entry(Conic("CLARABEL", {}), ("topology", *SETS, *CONVEX)),
+    "clarabel": Entry(
+        Conic("CLARABEL", dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)),
+        ("topology", *SETS, *CONVEX),
+    ),
     "scs": Entry(Conic("SCS", {"eps": 1e-9}), ("topology", *SETS, *CONVEX)),
     "osqp": Entry(
         Conic("OSQP", {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000}),

@@ -100,6 +100,9 @@ def interior_point(problem: Any) -> np.ndarray:
     return S.value
 
 
+_ATTEMPTS = 5  # one to find the answer's size, one in that unit, and three for stalls
+
+
 @dataclass(frozen=True)
 class Conic:
     """A topology problem by one of CVXPY's back ends, in units of the last answer's size."""
@@ -109,10 +112,19 @@ class Conic:
 
     def __call__(self, problem: Any) -> np.ndarray | None:
         S = self.solved(problem, 1, 1, commuting=False)  # the lightest admissible shift
-        for _ in range(2):
-            if S is not None:
-                size, cost = np.abs(S).max(), problem.penalty.value(S, problem.labels)
-                S = self.solved(problem, size, max(cost, size / 100))
+        size = None if S is None else np.abs(S).max()
+        for attempt in range(_ATTEMPTS):
+            if S is None:
+                break
+            cost = max(problem.penalty.value(S, problem.labels), size / 100)
+            try:
+                S = self.solved(problem, size, cost)
+            except cp.SolverError:  # a stall is chance, and any other unit is a new try
+                size *= 3
+                continue
+            if attempt:
+                break
+            size = None if S is None else np.abs(S).max()
         return S
 
     def solved(self, problem: Any, size: float, cost: float, commuting: bool = True) -> Any:

@@ -16,14 +16,14 @@ _PENALTIES = ("l1", "weighted-l1", "group-l1", "reweighted-l1")
 GROUPS = (
     ("filter", "topology", "joint"),
     FORMS,
-    (*SETS, "redundant", "matrix-bounds"),
+    (*SETS, "redundant", "matrix-bounds", "self-loops", "any-sign"),
     ("exact", "noisy", "badly-scaled", "ill-conditioned", "degenerate", "tiny", "infeasible"),
     _PENALTIES,
 )
 # A solver may refuse these with an InputError.
 _OPTIONAL = {
     *("custom", "degree-bounds", "balanced-flow", "node-order", "required-edges"),
-    *("redundant", "matrix-bounds"),
+    *("redundant", "matrix-bounds", "self-loops", "any-sign"),
 }
 # A solver that has never heard of these could not even tell that it should refuse them.
 _ON_REQUEST = {*_PENALTIES[1:], "matrix-bounds"}
@@ -42,7 +42,8 @@ def catalogue(
     - constraints: "adjacency", "signed", "column-sum", "total-weight", "row-stochastic",
       "column-stochastic", "symmetric", "laplacian", "weight-bounds", "known-edges",
       "forbidden-edges", "custom", "degree-bounds", "balanced-flow", "node-order",
-      "required-edges", "redundant" and, only when named, "matrix-bounds";
+      "required-edges", "redundant" and, only when named, "matrix-bounds"; among the draws of
+      ``crosscheck`` also "self-loops" and "any-sign";
     - data: "exact", "noisy", "badly-scaled", "ill-conditioned", "degenerate", "tiny" and, among
       the draws of ``crosscheck`` only, "infeasible";
     - penalty: "l1" and, only when named, "weighted-l1", "group-l1", "reweighted-l1".

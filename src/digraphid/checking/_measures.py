@@ -116,16 +116,16 @@ def distance(problem: Checkable, candidate: Any, exact: Any) -> tuple[float, boo
     if not isinstance(problem, TopologyProblem):
         if identifiability(problem.observations).kind != "unique":
             return np.nan, False
-        distances.append(min(_relative(s * candidate.filter, exact.filter) for s in (1, -1)))
+        distances.append(min(relative(s * candidate.filter, exact.filter) for s in (1, -1)))
     if not isinstance(problem, FilterProblem):
         if isinstance(problem, JointProblem):
             problem = problem._shift_block(exact.filter)
         sharpness = _sharpness(problem, exact)
-        distances.append(_relative(candidate.shift, exact.shift))
+        distances.append(relative(candidate.shift, exact.shift))
     return max(distances) if sharpness > 1e-11 else np.nan, sharpness > 1e-4
 
 
-def _relative(found: Array, exact: Array) -> float:
+def relative(found: Array, exact: Array) -> float:
     return float(np.linalg.norm(found - exact) / (np.linalg.norm(exact) or 1))
 
 

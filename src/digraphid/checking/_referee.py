@@ -1,6 +1,7 @@
 """From the measurements of one answer to an outcome."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from digraphid.checking._standard import Standard, quietly
 from digraphid.checking._variables import with_variables
 from digraphid.core import InputError
 from digraphid.model import ConvexProblem, FilterProblem, JointProblem, Solution, Status
+from digraphid.spectral import identifiability
 
 BOUGHT = 100  # in tolerances: the most that a violation within the tolerance should gain
+_FAR = 10  # times the root of the tolerance: a distance that no gap within the tolerance explains
 
 
 def judge(name: str, standard: Standard, answer: Solution, tolerance: float) -> Row:
@@ -56,15 +59,29 @@ def judge(name: str, standard: Standard, answer: Solution, tolerance: float) -> 
     else:
         row = _convex(row, exact, tolerance)
     # Near a minimum, the gap goes as the square of the distance.
-    if row.outcome is Outcome.AGREES and sharp and distance > 10 * tolerance**0.5:
+    if row.outcome is Outcome.AGREES and sharp and distance > _FAR * tolerance**0.5:
         detail = f"The objectives agree, but it is {distance:.1e} from the unique optimum."
         row = replace(row, outcome=Outcome.DIFFERS, passed=False, detail=detail)
+    if row.outcome is Outcome.AGREES and _is_another_optimum(problem, candidate, exact, tolerance):
+        row = replace(row, detail="The optimum is not unique, and this is another one.")
     if row.failed and (slip := cause(problem, candidate, exact, tolerance)):
         row = replace(row, detail=f"{row.detail} {slip}", explained=True)
     if row.passed and isinstance(problem, ConvexProblem) and answer.variables is not None:
         whole = replace(answer, shift=candidate.shift)
         row = with_variables(row, problem, whole, exact, unit, tolerance)
     return row
+
+
+def _is_another_optimum(problem: Checkable, candidate: Any, exact: Any, tolerance: float) -> bool:
+    """Whether an answer with the reference's objective is far from it because optima tie."""
+    if isinstance(problem, FilterProblem):
+        apart = min(_measures.relative(sign * candidate.filter, exact.filter) for sign in (1, -1))
+        return (
+            apart > _FAR * tolerance**0.5 and identifiability(problem.observations).kind != "unique"
+        )
+    return (
+        _measures.relative(candidate.shift, exact.shift) > tolerance**0.5 and exact.unique is False
+    )
 
 
 def _level(row: Row, exact: Solution) -> Row:

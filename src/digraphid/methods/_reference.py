@@ -28,7 +28,7 @@ _ALLOWANCE = 1.1  # epsilon over the least squared residual
 _EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
 _TIED = 1e-5  # l1 norms this near, relatively, differ by the solver's error alone
 _DOMINANT = 100  # the residual's term over |S|_1 at a chosen mu: the residual decides the answer
-_TIES = "Other graphs solve this method's topology problem equally well, and it returns one of them."
+_TIES = "Other graphs solve this method's topology problem equally well. This is one of them."
 
 
 def reference(

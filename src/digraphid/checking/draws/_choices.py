@@ -40,13 +40,14 @@ class Choice:
 
 # A model's own weights cannot follow the data's scale as mu does, so its scales vary less.
 _SCALE = {"convex": _decades(-1.5, 1.5, 0.5), "badly-scaled": _decades(-6, 6, 0.7)}
-_BROKEN = ("acyclic", "disconnected")
+_BROKEN = ("acyclic", "disconnected", "one node short of connected")
+_REGULAR = ("undirected", "unweighted", "bipartite", "a star")
 
 CHOICES = {
     "shape": Choice(
         "strongly connected",
         "the graph is {}",
-        _among(None, None, None, None, "fed by a source", "drained by a sink", *_BROKEN),
+        _among(*[None] * 6, "fed by a source", "drained by a sink", *_BROKEN, *_REGULAR),
         {
             "degenerate": _among(*_BROKEN, "two equal halves", "an unweighted cycle"),
             "ill-conditioned": _among(None, "two halves that barely touch"),
@@ -65,9 +66,22 @@ CHOICES = {
         _NEVER,
         {"badly-scaled": _decades(-6, -3.5, 0.55)},
     ),
+    "units": Choice(
+        1,
+        "the nodes' units differ by up to {:g} times",
+        _decades(0.3, 0.7, 0.15),
+        {"badly-scaled": _decades(0.7, 1.5, 0.3)},
+    ),
     "anchor": Choice(False, "the anchor is not the first node", _among(False, True, True)),
     "total": Choice(1, "the set scales the weights by {:g}", _decades(-1, 1), _SCALE),
-    "labels": Choice(False, "the nodes have names, in no order", _among(False, False, True)),
+    "negative": Choice(False, "the weights' total is negative", _among(False, True)),
+    "labels": Choice(
+        "positions",
+        "the labels are {}",
+        _among(None, None, None, "names in no order", "numbers in no order", "numbers from 1"),
+    ),
+    "twice": Choice(False, "a kind of constraint is given twice", _among(False, False, True)),
+    "shuffled": Choice(False, "the constraints come in another order", _among(False, True)),
     "misfit": Choice(
         False,
         "the filter's own graph breaks the constraints",
@@ -76,7 +90,9 @@ CHOICES = {
     ),
     "room": Choice(0.3, "bounds leave a relative room of {:g}", _among(None, 0.03, 0.03, 10.0)),
     "family": Choice(
-        "plain", "the filter is of the family {}", _among(None, "H1", "H1", "H2", "H3")
+        "plain",
+        "the filter is of the family {}",
+        _among(None, None, "H1", "H1", "H1", "H2", "H2", "H3", "H3", "high-pass", "first-order"),
     ),
     "reach": Choice(1, "the filter is of a shift of norm {:g}", _decades(-0.3, 0.5, 0.7)),
     "gain": Choice(1, "the filter is multiplied by {:g}", _decades(-1, 1, 0.5), _SCALE),
@@ -113,6 +129,8 @@ CHOICES = {
     # Well below 1 the commutator bends the filter, and a solver needs its safeguards on a step.
     "lam": Choice(10, "lam is {:g} times mu, in the problem's own units", _decades(-2, 3)),
     "costs": Choice(3, "the costs differ by up to {:g} times", _decades(0.3, 3)),
+    "prices": Choice(1, "a typical edge costs {:g}", _decades(-2, 2, 0.5)),
+    "free": Choice(0.0, "an edge has the chance {:g} of costing nothing", _among(None, 0.1, 0.3)),
     "rounds": Choice(2, "there are {} rounds", _among(1, 2, 3, 5)),
     "samples": Choice(
         None,
@@ -124,6 +142,14 @@ CHOICES = {
             "noisy": _decades(2.5, 6),
             "ill-conditioned": _decades(6, 8, 0.7),
         },
+    ),
+    "counts": Choice(
+        1, "some processes have up to {:g} times as many samples", _decades(0.5, 2, 0.5)
+    ),
+    "inputs": Choice(
+        "unrelated",
+        "the inputs are {}",
+        _among(None, None, "white in one process", "repeated", "of unequal power", "stock ones"),
     ),
     # Fewer than three processes leave many minima, which tie only if the data are exact.
     "processes": Choice(3, "there are {} processes", _among(3, 4, 4, 5, 8)),

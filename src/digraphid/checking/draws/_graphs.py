@@ -10,7 +10,8 @@ from digraphid.checking.draws._draw import MOST_NODES, Draw
 from digraphid.core import Array
 from digraphid.model import centred_filter
 
-_TAPS = (1.0, 0.6, 0.25)  # the plainest filter: positive, falling and invertible
+# Beside the paper's families. The plainest filter is positive, falling and invertible.
+_TAPS = {"plain": (1.0, 0.6, 0.25), "high-pass": (1.0, -0.9, 0.2), "first-order": (0.25, 1.0)}
 _BRIDGE = 1e-2  # between halves that barely touch: it costs the commutator four digits
 # A filter's condition number enters the outputs' covariances squared, and one that is nearly a
 # multiple of the identity hides its graph. Both are for other choices to vary.
@@ -33,6 +34,10 @@ def _halves(shift: Array, bridge: float) -> Array:
     return np.where(first == first[:, None], shift, bridge * shift)
 
 
+def _among_first(shift: Array, count: int) -> Array:
+    return np.pad(shift[:count, :count], (0, len(shift) - count))
+
+
 def _twins(shift: Array) -> Array:
     n, half = len(shift), max(2, (len(shift) + 1) // 2)
     return np.kron(np.eye(2), shift[:half, :half] + ring(half))[:n, :n]
@@ -44,6 +49,11 @@ _SHAPES: dict[str, Callable[[Array], Array]] = {
     "drained by a sink": lambda S: S * (np.arange(len(S)) != len(S) - 1),
     "acyclic": np.tril,
     "disconnected": lambda S: _halves(S, 0),
+    "one node short of connected": lambda S: _among_first(S, max(2, len(S) - 1)),
+    "undirected": lambda S: np.maximum(S, S.T),
+    "unweighted": np.sign,
+    "bipartite": lambda S: S * (np.indices(S.shape).sum(axis=0) % 2),
+    "a star": lambda S: (S + 0.3) * ((np.indices(S.shape) == 1).sum(axis=0) == 1),
     "two halves that barely touch": lambda S: _halves(S, _BRIDGE),
     "two equal halves": _twins,
     "an unweighted cycle": lambda S: ring(len(S)),
@@ -59,7 +69,8 @@ def graph(choices: Choices) -> Array:
     light[1, 0] = False
     shift = shift * np.where(light, choices["light"], 1)
     shift[:, 1:] *= choices["heavy"]
-    return shift
+    units = choices["units"] ** uniform(draw, "units")[0]
+    return units[:, None] * shift / units
 
 
 def rival(shift: Array, draw: Draw) -> Array:
@@ -85,7 +96,7 @@ def graph_filter(shift: Array, choices: Choices) -> Array:
     unit, family = choices["reach"] * shift / np.linalg.norm(shift, 2), choices["family"]
     rng = choices.draw.rng("taps")
     for _ in range(_TRIES):
-        filter = simulation.graph_filter(unit, _TAPS if family == "plain" else family, seed=rng)
+        filter = simulation.graph_filter(unit, _TAPS.get(family, family), seed=rng)
         gains = np.linalg.svd(filter, compute_uv=False)
         if gains[0] < _CONDITION * min(gains[-1], np.linalg.norm(centred_filter(filter), 2)):
             break

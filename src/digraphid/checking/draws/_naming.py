@@ -23,7 +23,7 @@ _ODDS = {
 _MOST_SETS = 3  # together: more leave a small graph no freedom
 # The most nodes, in a small draw and in a large one. The reference then takes about a second, or
 # half a minute. The least large draw is just above the small ones.
-_NODES = {"filter": (10, 30), "topology": (10, 30), "convex": (8, 14), "joint": (7, 10)}
+_NODES = {"filter": (12, 30), "topology": (12, 30), "convex": (8, 14), "joint": (7, 10)}
 _LARGE_SHARE = 0.25  # of a run with size="large", which has small draws too
 
 _NAME = re.compile(r"(.+)/draw-([0-9]+)-([0-9]+)/n([0-9]+)(?:/(plain|only-.+))?")

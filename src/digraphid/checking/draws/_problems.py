@@ -11,8 +11,9 @@ from digraphid import model, simulation
 from digraphid.checking.draws._choices import CHOICES, Choices
 from digraphid.checking.draws._draw import Draw
 from digraphid.checking.draws._graphs import graph_filter, uniform
+from digraphid.checking.draws._inputs import input_covariances
 from digraphid.checking.draws._sets import Scene, can_clash, constrained_scene
-from digraphid.core import Array, polar
+from digraphid.core import Array
 from digraphid.model import FilterProblem, JointProblem, Problem, TopologyProblem, centred_filter
 from digraphid.observations import Observations
 from digraphid.reference import least_residual
@@ -68,8 +69,10 @@ def simpler(draw: Draw) -> Iterator[Draw]:
 
 
 def is_possible(draw: Draw) -> bool:
-    """Only a bound, or certain constraints, can make a problem infeasible."""
-    return draw.data != "infeasible" or draw.form == "constrained" or can_clash(draw.sets)
+    """Only certain constraints can make a problem infeasible; or a bound, unless self-loops let
+    the identity meet it."""
+    bounded = draw.form == "constrained" and "self-loops" not in draw.sets
+    return draw.data != "infeasible" or bounded or can_clash(draw.sets)
 
 
 def _filter_problem(scene: Scene, rules: list[Any], filter: Array) -> Problem:
@@ -87,12 +90,12 @@ def _joint_problem(scene: Scene, rules: list[Any], filter: Array) -> Problem:
 
 
 def _observations(scene: Scene, filter: Array, m: int) -> Observations:
-    choices, n = scene.choices, len(filter)
-    rng = choices.draw.rng("signals")
-    bases = polar(rng.normal(size=(m, n, n)))
-    spectrum = choices["power"] * np.geomspace(1 / choices["condition"], 1, n)
-    samples = choices["samples"] and int(choices["samples"])
-    inputs = bases * spectrum @ bases.mT
+    choices, rng = scene.choices, scene.choices.draw.rng("signals")
+    inputs = input_covariances(choices, m)
+    samples = choices["samples"]
+    if samples:
+        more = choices["counts"] ** choices.draw.rng("lengths").random(len(inputs))
+        samples = [int(samples * factor) for factor in more]
     return simulation.observe(filter, inputs, samples, labels=scene.labels, seed=rng)
 
 
@@ -136,9 +139,10 @@ def _penalty(scene: Scene) -> Any:
 
 def _costs(choices: Choices) -> Any:
     costs = choices["costs"] ** (uniform(choices.draw, "prices") - 0.5)
-    if choices.draw.form == "penalised" and len(costs) > 2:  # else the optimum could cost nothing
-        costs[2, 1] = 0
-    return model.WeightedL1(costs)
+    if choices.draw.form == "penalised":  # otherwise the optimum could cost nothing
+        free = uniform(choices.draw, "free edges") < choices["free"]
+        costs[:, 1:] *= ~free[:, 1:]
+    return model.WeightedL1(choices["prices"] * costs)
 
 
 def _spread(filter: Array) -> float:

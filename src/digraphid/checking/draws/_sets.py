@@ -20,7 +20,7 @@ _ROUNDING = 1e-12  # of the largest weight: what sums of the witness's entries m
 
 @dataclass(frozen=True)
 class Scene:
-    """The ``witness``, the ``truth`` behind the filter, and the ``unit`` of the set's weights."""
+    """The ``witness``, the ``truth`` behind the filter, and the set's ``unit`` and ``sign``."""
 
     choices: Choices
     witness: Array
@@ -28,6 +28,7 @@ class Scene:
     labels: Labels
     anchor: int
     unit: float
+    sign: float = 1
 
     @property
     def links(self) -> Array:
@@ -56,15 +57,20 @@ class Base:
     rules: Callable[[Scene], list[Constraint]]
     scaled: bool = False
     anchored: bool = False  # the anchor, too, is drawn
+    summed: bool = False  # its scale is one sum, which may have either sign
 
 
 @dataclass(frozen=True)
 class Extra:
-    """``shape`` makes a graph a fit witness. ``clash`` gives rules that no base can meet."""
+    """``shape`` makes a graph a fit witness. ``clash`` gives rules that no base can meet.
+
+    ``drops`` are the rules of the base that it takes away.
+    """
 
     rules: Rules
     shape: Callable[[Array], Array] = lambda graph: graph
     clash: Callable[[Scene], Constraint] | None = None
+    drops: tuple[Constraint, ...] = ()
 
 
 def _anchored(graph: Array, choices: Choices) -> Array:
@@ -94,14 +100,19 @@ BASES = {
     "signed": Base(_signed, lambda scene: [model.NoSelfLoops(), model.ColumnSum(0)]),
     "column-sum": Base(
         _anchored,
-        lambda scene: [*_HOLLOW, model.ColumnSum(scene.labels[scene.anchor], scene.unit)],
+        lambda scene: [
+            *_HOLLOW,
+            model.ColumnSum(scene.labels[scene.anchor], scene.sign * scene.unit),
+        ],
         scaled=True,
         anchored=True,
+        summed=True,
     ),
     "total-weight": Base(
         lambda graph, choices: graph * len(graph) / graph.sum(),
-        lambda scene: [*_HOLLOW, model.TotalWeight(scene.unit * len(scene.labels))],
+        lambda scene: [*_HOLLOW, model.TotalWeight(scene.sign * scene.unit * len(scene.labels))],
         scaled=True,
+        summed=True,
     ),
     "row-stochastic": Base(
         lambda graph, choices: _rows(graph),
@@ -132,7 +143,15 @@ def _filled(graph: Array) -> Array:
 
 def _matrix_bounds(scene: Scene, rng: np.random.Generator) -> list[Constraint]:
     sizes = np.abs(scene.witness) + scene.unit * rng.choice([0.1, 10], scene.witness.shape)
-    return [model.WeightBounds(*scene.around(scene.witness, sizes))]
+    low, high = scene.around(scene.witness, sizes)
+    if rng.random() < 0.5:
+        return [model.WeightBounds(low, high)]
+    at = {label: k for k, label in enumerate(scene.labels)}
+    sides = (
+        {(s, t): side[at[t], at[s]] for s, t in scene.edges(scene.links, rng)}
+        for side in (low, high)
+    )
+    return [model.WeightBounds(*sides)]
 
 
 def _too_light(scene: Scene) -> float:
@@ -150,10 +169,15 @@ def _all_edges(scene: Scene) -> list[Any]:
 
 
 def _degree_bounds(scene: Scene, rng: np.random.Generator) -> list[Constraint]:
-    axis, each = rng.integers(2, size=2)
+    axis, each, some = rng.integers(2, size=3)
     low, high = scene.around(scene.witness.sum(axis), np.abs(scene.witness).sum(axis))
-    sides = (low, high) if each else (float(low.min()), float(high.max()))
-    return [model.DegreeBounds(*sides, by=("source", "target")[axis])]
+    bounded = _some_nodes(scene, rng)[1:] if some else np.arange(len(low))
+    sides: dict[str, Any] = {"low": low, "high": high}
+    if not each:
+        sides = {"low": float(low[bounded].min()), "high": float(high[bounded].max())}
+    sides.pop(rng.choice(["low", "high", "", ""]), None)
+    nodes = [scene.labels[k] for k in bounded] if some else None
+    return [model.DegreeBounds(**sides, by=("source", "target")[axis], nodes=nodes)]
 
 
 def _some_nodes(scene: Scene, rng: np.random.Generator) -> Array:
@@ -230,6 +254,8 @@ EXTRAS = {
     "symmetric": Extra(lambda scene, rng: [model.Symmetric()], lambda graph: graph + graph.T),
     "custom": Extra(_custom),
     "redundant": Extra(_redundant),
+    "self-loops": Extra(lambda scene, rng: [], drops=(model.NoSelfLoops(),)),
+    "any-sign": Extra(lambda scene, rng: [], drops=(model.Nonnegative(),)),
 }
 
 
@@ -247,22 +273,29 @@ def constrained_scene(choices: Choices) -> tuple[Scene, list[Constraint]]:
     shaped = rival(own, draw) if misfit else own
     for extra in extras.values():
         shaped = extra.shape(shaped)
-    order, labels = _node_order(choices, base), _labels(choices)
+    order, labels = _node_order(choices, base), _labels(choices, base)
     unit = choices["total"] if base.scaled else 1
+    may_flip = base.summed and "any-sign" in extras and "required-edges" not in extras
+    sign = -1 if may_flip and choices["negative"] else 1
+    dropped = [rule for extra in extras.values() for rule in extra.drops]
     # One shape may undo another. An undirected ring has them all.
     for outline in (shaped, ring(draw.n_nodes) + ring(draw.n_nodes).T):
         witness = base.fit(outline, choices)
         truth = spoiled(base.fit(own, choices), draw) if misfit else witness
-        placed = (unit * shift[np.ix_(order, order)] for shift in (witness, truth))
-        scene = Scene(choices, next(placed), next(placed), labels, int(order.argmin()), unit)
-        rules = base.rules(scene)
+        placed = (sign * unit * shift[np.ix_(order, order)] for shift in (witness, truth))
+        scene = Scene(choices, next(placed), next(placed), labels, int(order.argmin()), unit, sign)
+        rules = [rule for rule in base.rules(scene) if rule not in dropped]
         for name, extra in extras.items():
-            rules += extra.rules(scene, draw.rng(name))
+            rng = draw.rng(name)
+            for _ in range(1 + choices["twice"]):
+                rules += extra.rules(scene, rng)
         allowed = _ROUNDING * np.abs(scene.witness).max()
         if all(rule.violation(scene.witness, labels) <= allowed for rule in rules):
             break
     if draw.data == "infeasible":
         rules += [extra.clash(scene) for extra in extras.values() if extra.clash][:1]
+    if extras and choices["shuffled"]:
+        rules = [rules[k] for k in draw.rng("order").permutation(len(rules))]
     return scene, rules
 
 
@@ -273,7 +306,14 @@ def _node_order(choices: Choices, base: Base) -> Array:
     return np.roll(order, choices.draw.rng("anchor's place").integers(1, len(order)) * moved)
 
 
-def _labels(choices: Choices) -> Labels:
-    if not choices["labels"]:
-        return tuple(range(choices.draw.n_nodes))
-    return tuple(f"v{k}" for k in np.argsort(uniform(choices.draw, "names")[0]))
+def _labels(choices: Choices, base: Base) -> Labels:
+    """Unless the anchor is drawn, the set names it as 0, and that stays the first node."""
+    n, ranks = choices.draw.n_nodes, uniform(choices.draw, "names")[0].copy()
+    ranks[0] *= base.anchored
+    mixed = np.argsort(ranks).tolist()
+    return {
+        "positions": tuple(range(n)),
+        "names in no order": tuple(f"v{k}" for k in mixed),
+        "numbers in no order": tuple(mixed),
+        "numbers from 1": tuple(range(1, n + 1)),
+    }[choices["labels"]]
