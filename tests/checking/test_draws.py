@@ -92,12 +92,14 @@ def test_draws_keep_to_the_selection():
         assert draws.drawn(draw).problem.constraints == tuple(dg.adjacency())
     assert sample(5, []) == sample(5, [*PAPER, "infeasible"]) == []
     largest = [max(draw.n_nodes for draw in sample(60, large=large)) for large in (False, True)]
-    assert largest[0] == 10 < 20 < largest[1]
+    assert largest[0] == 12 < 20 < largest[1]
 
 
 def test_every_choice_is_made_and_every_set_is_feasible_unless_it_is_not_meant_to_be():
     made = set()
-    for draw in sample(150, EVERY) + sample(20, "filter"):
+    for draw in (
+        sample(150, EVERY) + sample(20, "filter") + sample(30, ["any-sign", "total-weight"])
+    ):
         built = draws.drawn(draw)
         made |= set(built.made)
         if draw.sets and draw.form != "constrained":
