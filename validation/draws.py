@@ -5,6 +5,7 @@ really fell short. Each is listed under the name that rebuilds its problem.
 """
 
 import functools
+import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -38,6 +39,7 @@ class Entry:
     solver: Callable[[Any], Any]
     kinds: tuple[str, ...]
     ours: bool = False
+    share: float = 1  # of the draws, for a solver that is slow
 
 
 def nudged(problem: Any) -> np.ndarray:
@@ -53,7 +55,9 @@ def from_nudged(problem: Any) -> dg.Solution:
 SOLVERS = {
     "fast": Entry(dg.fast.solve, EVERY, ours=True),
     "reference": Entry(dg.reference.solve, EVERY, ours=True),
-    "reference-scs": Entry(functools.partial(dg.reference.solve, solver="scs"), SHIFTS, ours=True),
+    "reference-scs": Entry(
+        functools.partial(dg.reference.solve, solver="scs"), SHIFTS, ours=True, share=0.25
+    ),
     "clarabel": Entry(
         Conic("CLARABEL", dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)),
         ("topology", *SETS, *CONVEX),
@@ -70,7 +74,7 @@ SOLVERS = {
     "gauss-newton": Entry(
         GaussNewton(start=lambda p, Y, X: polar(Y @ nudged(p) @ np.linalg.inv(X))), ("filter",)
     ),
-    "joint-nudged": Entry(from_nudged, ("joint", *SETS, *CONVEX)),
+    "joint-nudged": Entry(from_nudged, ("joint", *SETS, *CONVEX), share=0.2),
 }
 
 
@@ -99,9 +103,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     flags.add_argument("--only", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     flags.add_argument("--size", choices=("small", "large"), default="small")
     options = runner.parse(
-        flags, arguments, {"ours": 3000, "others": 1000}, {"ours": 2, "others": 2}
+        flags, arguments, {"ours": 2000, "others": 1000}, {"ours": 2, "others": 2}
     )
-    counts = {name: options.ours if SOLVERS[name].ours else options.others for name in options.only}
+    counts = {
+        name: math.ceil(entry.share * (options.ours if entry.ours else options.others))
+        for name, entry in SOLVERS.items()
+        if name in options.only
+    }
     cases = [
         {"method": name, "repeat": repeat, "draws": min(BATCH, count - done)}
         for name, count in counts.items()
