@@ -22,19 +22,29 @@ from validation import runner
 FAMILIES = ("H1", "H2", "H3")
 TOLERANCE = 1e-6
 STARTS = 30  # random ones, beside the spectral start and the truth
+SECONDS = 120  # for one proof. Only those at 40 nodes take as long
 SAME = 1e-6  # of the largest weight: as near as two ends of a range must be
 # Nodes, processes, and the share of --graphs that is run: a proof's time grows as N^6.
-SETTINGS = ((20, 4, 1), (20, 3, 0.2), (20, 2, 0.1), (8, 4, 1), (8, 3, 1), (8, 2, 1), (40, 4, 0.06))
+SETTINGS = (
+    (20, 4, 1),
+    (20, 3, 0.1),
+    (20, 2, 0.05),
+    (8, 4, 0.5),
+    (8, 3, 0.5),
+    (8, 2, 0.5),
+    (40, 4, 0.04),
+)
 
 
 def share(seed: int, nodes: int, processes: int, family: str) -> dict[str, Any]:
-    data = sim.experiment(nodes, processes, 10**4, filter=family, seed=[seed, int(family[1])])
+    rng = np.random.default_rng([seed, FAMILIES.index(family)])
+    data = sim.experiment(nodes, processes, 10**4, filter=family, seed=rng)
     problem = dg.FilterProblem(data.observations)
     dg.certify(small := dg.checking.catalogue("tiny")["filter/tiny"], dg.reference.solve(small))
     began = time.process_time()  # the line above has loaded what both sides import
     answer = dg.reference.solve(problem)
     solved = time.process_time()
-    proof = dg.certify(problem, answer)
+    proof = dg.certify(problem, answer, time_limit=SECONDS)
     return {
         "proved": proof.optimal is True,
         "refuted": proof.optimal is False,

@@ -109,6 +109,7 @@ def perspective(S):
 
 SYMMETRIC = {
     "declared": lambda S: block(S, symmetric=True),
+    "only a helper's skew part": block,
     "congruent": lambda S: cp.lambda_max(FILTER @ (S + S.T) @ FILTER.T),
     "Lyapunov": lambda S: cp.lambda_max(FILTER @ S + S.T @ FILTER.T),
     "Hermitian": lambda S: cp.lambda_max(1j * (S - S.T)),
@@ -121,7 +122,7 @@ SYMMETRIC = {
     "a form that is linear in S": lambda S: cp.quad_form(np.ones(N), S),
 }
 NOT_SYMMETRIC = {
-    "undeclared": block,
+    "a copy of the shift": lambda S: (cp.norm1(K := cp.Variable((N, N))), [K >> 0, K - S == 0]),
     "wrapped": lambda S: cp.lambda_max(cp.symmetric_wrap(S)),
     "faint": lambda S: cp.lambda_max(1e9 * np.ones((N, N)) + 1e-6 * S),
     "nearly": lambda S: cp.lambda_max(S + 1.000001 * S.T),

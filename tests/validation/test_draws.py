@@ -4,7 +4,7 @@ from dataclasses import replace
 import pandas as pd
 
 import digraphid as dg
-from validation import draws, mutants, mutation
+from validation import blind_solvers, draws, mutants, mutation
 
 
 def test_the_quick_study_of_draws_counts_each_solvers_results(folders, tmp_path):
@@ -33,3 +33,9 @@ def test_a_mutant_that_changes_an_answer_is_caught_and_another_is_not_counted(fo
     assert known.first_change(transposed).startswith("feasibility")
     assert known.first_failure(transposed).endswith("tiny")
     assert known.first_change(dg.fast.solve) == known.first_failure(dg.fast.solve) == ""
+
+
+def test_the_quick_study_of_blind_solvers_catches_its_first(folders, tmp_path):
+    assert blind_solvers.main(["--quick", *folders()]) == 0
+    (row,) = pd.read_csv(tmp_path / "run" / "blind.csv").itertuples()
+    assert (row.wrong, row.caught) == (True, True)

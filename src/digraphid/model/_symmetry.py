@@ -65,7 +65,10 @@ def require_symmetric(parts: Iterable[tuple[str, Any]], rules: list[Any], shift:
                 own = node._parent.constraints
                 require_symmetric([(who, rule) for rule in own], own, node._parent.x)
             for habit, matrix in _assumptions(node):
-                if not _is_symmetric(matrix, rules, shift):
+                judged = (
+                    _without_spare_skew(matrix, rules, shift) if habit is HABITS["PSD"] else matrix
+                )
+                if not _is_symmetric(judged, rules, shift):
                     raise InputError(_refusal(who, habit, matrix))
 
 
@@ -73,6 +76,18 @@ def _assumptions(node: Any) -> Iterator[tuple[Habit, Any]]:
     known = (HABITS[kind.__name__] for kind in type(node).__mro__ if kind.__name__ in HABITS)
     if habit := next(known, None):
         yield from ((habit, node.args[place]) for place in habit.places)
+
+
+def _without_spare_skew(matrix: Any, rules: list[Any], shift: Any) -> Any:
+    """A semidefinite constraint forces nothing, so the skew part of a variable that only helps to
+    state it does no harm. One that an equation ties to the shift is part of the graph."""
+    import cvxpy as cp
+
+    kinds = cp.constraints.Equality | cp.constraints.Zero
+    equations = [{x.id for x in rule.variables()} for rule in rules if isinstance(rule, kinds)]
+    tied = {shift.id}.union(*(ids for ids in equations if shift.id in ids))
+    square = (x for x in matrix.variables() if x.ndim == 2 and x.shape[0] == x.shape[1])
+    return matrix.tree_copy({id(x): (x + x.H) / 2 for x in square if x.id not in tied})
 
 
 def _is_symmetric(matrix: Any, rules: list[Any], shift: Any) -> bool:
