@@ -42,7 +42,8 @@ def test_a_poor_minimum_is_refuted_and_its_rival_proved(certify, suffix):
     savemat("p.mat", {name: np.moveaxis(stack, 0, 2) for name, stack in stacks.items()})
     savemat("p.answer.mat", {"U": np.moveaxis(poor.rotations, 0, 2)})
     status, text = certify("p.mat", "--rival", f"better.{suffix}")
-    assert (status, text[:11]) == (1, "Not optimal")
+    assert status == 1
+    assert "A FilterProblem from input_covs, output_covs: Not optimal" in text
     assert certify("p.mat", f"better.{suffix}")[0] == 0
 
 
@@ -91,3 +92,13 @@ def test_bad_input_is_named(certify, contents, words, message):
     status, text = certify("p.npz", *words)
     assert status == 2
     assert message in text
+
+
+def test_matlabs_names_for_a_set_are_read_and_the_rest_are_listed(certify):
+    limits = {"lb": np.zeros(64), "ub": (1 - np.eye(8)).ravel("F"), "Aeq": np.ones(64), "beq": 5}
+    savemat("p.mat", {"H": FILTER, "mu": 10, "note": 3, **limits})
+    np.savez("a.npz", S=dg.fast.solve(dg.TopologyProblem(FILTER, mu=10)).shift)
+    status, text = certify("p.mat", "a.npz")
+    assert status == 1
+    assert "infeasible" in text
+    assert "(not read: note)" in text

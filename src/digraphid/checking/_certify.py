@@ -1,5 +1,7 @@
 """Holding anyone's answer against what can be proved of its problem."""
 
+import decimal
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +18,7 @@ from digraphid.core import Clock, InfeasibleError, InputError, positive_number
 from digraphid.model import FilterProblem, JointProblem, Solution, Status, varied
 
 _LOOSEST = 0.01  # above this, "within the tolerance" would no longer mean optimal to anyone
+_NOTICEABLE = 0.1  # of the tolerance: a proof mentions a violation that is this near to failing
 # Stands in for the optimum, so that a misshapen answer is refused before anything is solved.
 _ANY_SIZE = Solution(shift=np.array(1e100))
 
@@ -73,7 +76,10 @@ def _convex(
 ) -> Proof:
     candidate = completed(problem, answer, _ANY_SIZE)
     found = proofs.convex_findings(problem, tolerance, clock)
-    unit = unit or (1.0 if found.best is None else _measures.objective_unit(problem, found.best))
+    unit = unit or (1.0 if found.best is None else proofs.convex_unit(found.best, tolerance))
+    if np.abs(np.asarray(candidate.shift)).max() > found.reach > 0:
+        why = "It is too far from our own answer for a bound to cover it."
+        found = Findings(found.best, limits=(why,), feasible=found.feasible)
     return _Comparison(problem, candidate, found, unit, tolerance).proof()
 
 
@@ -159,20 +165,22 @@ class _Comparison:
         usable = found.best is not None and found.feasible and not self._faults(found.best)
         best = found.best if usable else None
         least = np.inf if best is None else best.objective
-        optimal, rival = None, None
+        optimal, rival, own = None, None, self._written(objective)
         if fault := self._infeasibility(objective, found.bound):
             optimal, rival, verdict = False, best, f"Not optimal: {fault}"
         elif objective <= found.bound + allowed:
             optimal = True
-            verdict = (
-                f"Proved globally optimal, to a relative {self.tolerance:g}: its objective is "
-                f"{objective:.8g}."
-            )
+            relative = allowed <= 2 * self.tolerance * abs(objective)
+            margin = f"a relative {self.tolerance:g}" if relative else f"within {allowed:.1e}"
+            verdict = f"Proved globally optimal, to {margin}: its objective is {own}."
+            verdict += self._slight_faults()
         elif least < objective - allowed:
             optimal, rival = False, best
-            verdict = f"Not optimal: its objective is {objective:.8g}, and the rival's {least:.8g}."
+            verdict = (
+                f"Not optimal: its objective is {own}, and the rival's {self._written(least)}."
+            )
         else:
-            verdict = f"Undecided: its objective is {objective:.8g}, and nothing better was found."
+            verdict = f"Undecided: its objective is {own}, and nothing better was found."
         # A violation within the tolerance may have bought a little.
         bound = min(found.bound, least, np.inf if fault else objective)
         if rival is None and best is not None and found.ties:
@@ -190,9 +198,21 @@ class _Comparison:
             _ranges=found.ranges,
         )
 
-    def _faults(self, answer: Solution) -> list[str]:
+    def _faults(self, answer: Solution, share: float = 1) -> list[str]:
+        """Its violations that are over this share of the tolerance."""
         broken = _measures.violations(self.problem, answer, self.found.best or answer)
-        return [f"{what} by {size:.1e}" for what, size in broken.items() if size > self.tolerance]
+        over = share * self.tolerance
+        return [f"{what} by {size:.1e}" for what, size in broken.items() if size > over]
+
+    def _slight_faults(self) -> str:
+        faults = " and ".join(self._faults(self.candidate, _NOTICEABLE))
+        return f" It breaks {faults}, relatively, which the tolerance allows." * bool(faults)
+
+    def _written(self, number: float, *, down: bool = False) -> str:
+        """With enough digits to show the tolerance; ``down`` keeps a bound true."""
+        digits = min(max(8, 2 - math.floor(math.log10(self.tolerance))), 17)
+        context = decimal.Context(digits, decimal.ROUND_FLOOR if down else decimal.ROUND_HALF_EVEN)
+        return f"{float(context.create_decimal_from_float(float(number))):.{digits}g}"
 
     def _infeasibility(self, objective: float, bound: float) -> str:
         if bound == np.inf:
@@ -217,14 +237,15 @@ class _Comparison:
     def _of_bound(self, bound: float, better: Solution | None) -> list[str]:
         if not np.isfinite(bound):
             return []
-        sentence = f"No feasible answer has an objective below {_rounded_down(bound)}"
+        sentence = f"No feasible answer has an objective below {self._written(bound, down=True)}"
         settled = better is not None and better.objective <= bound + self.tolerance * self.unit
         return [sentence + (", so the rival is a global optimum." if settled else ".")]
 
     def _of_ties(self, optimal: bool | None, rival: Solution | None) -> list[str]:
         of_shift = not isinstance(self.problem, FilterProblem | JointProblem)
         if self.found.unique:
-            return ["The optimum is unique" + ("." if of_shift else ", but for the filter's sign.")]
+            within = "to 1e-5 of the largest weight" if of_shift else "but for the filter's sign"
+            return [f"The optimum is unique, {within}."]
         if self.found.unique is None:
             return ["Whether other optima tie with it is undecided."] if optimal else []
         sentence = "The optimum is not unique, and a solver that returns another is right too."
@@ -232,9 +253,3 @@ class _Comparison:
             what = "a weight" if of_shift else "an entry of the filter"
             sentence += f" The rival is one: {what} differs by {self._distance(rival):.2g}."
         return [sentence + " The ranges give each weight that is not fixed." * of_shift]
-
-
-def _rounded_down(number: float) -> str:
-    """Eight digits, so that the sentence is as true as the bound."""
-    text = f"{number:.8g}"
-    return text if float(text) <= number else f"{number - 1e-7 * abs(number):.8g}"

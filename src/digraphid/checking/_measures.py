@@ -64,7 +64,9 @@ def _model_unit(problem: ConvexProblem, exact: Any) -> float:
 
     unit = max(abs(exact.objective), 0.1 * change(2 * exact.shift))
     floor = _FLOOR * change(lightest(_plain(problem)))
-    return (floor if unit < 1e-5 * floor else unit) or 1.0
+    # A steep penalty makes either change huge, and the cheapest term does not.
+    most = getattr(exact._optima, "unit", abs(exact.objective))
+    return min(floor if unit < 1e-5 * floor else unit, most) or 1.0
 
 
 def _plain(problem: ConvexProblem) -> TopologyProblem:

@@ -15,6 +15,15 @@ from digraphid.io import read_arrays
 from digraphid.model import FilterProblem, JointProblem, TopologyProblem, WeightedL1
 
 _LIMITS = ("lower", "upper", "A_eq", "b_eq", "A_ineq", "b_ineq")
+_ALIASES = {  # as MATLAB's solvers and SciPy's name them
+    **{"H": "filter", "lb": "lower", "ub": "upper", "Aeq": "A_eq", "beq": "b_eq"},
+    **{"Aineq": "A_ineq", "bineq": "b_ineq", "A_ub": "A_ineq", "b_ub": "b_ineq"},
+}
+_READ = {  # by the kind of problem
+    FilterProblem: ("input_covs", "output_covs", "weights"),
+    TopologyProblem: ("filter", "mu", "epsilon", "costs", *_LIMITS),
+    JointProblem: ("input_covs", "output_covs", "lam", "mu", "costs", *_LIMITS),
+}
 
 
 def saved_answers(where: Any, answer: Any) -> Iterator[tuple[str, Checkable, Any]]:
@@ -53,10 +62,18 @@ def _read_problem(path: Path) -> tuple[str, Checkable]:
         return read_case(path)
     except NotACase:
         arrays = read_arrays(path)
+    known = {_ALIASES[name]: array for name, array in arrays.items() if name in _ALIASES} | arrays
     try:
-        return path.name, _own_problem(arrays, path.suffix.lower() == ".mat")
+        problem = _own_problem(known, path.suffix.lower() == ".mat")
     except InputError as error:
-        raise InputError(f"{path} states no problem. {error}") from error
+        order = " In a .mat file a stack is N x N x M." * ("stack" in str(error))
+        raise InputError(f"{path} states no problem. {error}{order}") from error
+    read = [name for name in arrays if _ALIASES.get(name, name) in _READ[type(problem)]]
+    name = f"A {type(problem).__name__} from {', '.join(read)}"
+    if not isinstance(problem, FilterProblem) and known.keys().isdisjoint(_LIMITS):
+        name += ", on the paper's set"
+    ignored = [name for name in arrays if name not in read]
+    return name + f" (not read: {', '.join(ignored)})" * bool(ignored), problem
 
 
 def _own_problem(arrays: dict[str, Any], matlab: bool) -> Checkable:
@@ -70,7 +87,7 @@ def _own_problem(arrays: dict[str, Any], matlab: bool) -> Checkable:
         if options.keys() != {"lam", "mu"}:
             raise InputError("Beside covariances, give both lam and mu, or no number at all.")
         return JointProblem(data, **options, **_set_and_costs(arrays, data.n_nodes))
-    if (H := arrays.get("filter", arrays.get("H"))) is None or "lam" in options:
+    if (H := arrays.get("filter")) is None or "lam" in options:
         raise InputError(
             "It needs filter with mu or epsilon, or input_covs and output_covs; and it has "
             f"{', '.join(list(arrays)[:10]) or 'no arrays'}."
@@ -97,6 +114,8 @@ def _set_and_costs(arrays: dict[str, Any], n: int) -> dict[str, Any]:
     plain = {}
     for side, default in ("lower", -np.inf), ("upper", np.inf):
         bound = real_array(arrays.get(side, default), side)
+        if bound.size == n * n == max(bound.shape, default=0):  # a bound on S(:)
+            bound = bound.reshape(n, n, order="F")
         if (bound.size != 1 and bound.shape != (n, n)) or np.isnan(bound).any():
             raise InputError(f"{side} must be one number or {n} x {n} of them, with no NaN.")
         plain[side] = np.broadcast_to(bound, (n, n)).tolist()

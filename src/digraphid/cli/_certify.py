@@ -53,8 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     rival = None if arguments.rival is None else _rival_path(arguments.rival, several)
     counts: Counter[bool | None] = Counter()
     for name, problem, answer in saved_answers(arguments.problem, arguments.answer):
-        if several:
-            say(f"{name}:", sys.stdout)
+        say(f"{name}:", sys.stdout)
         if answer is None:
             say("It calls the problem infeasible. 'digraphid crosscheck' judges that.", sys.stdout)
             counts[None] += 1
@@ -67,6 +66,8 @@ def run(arguments: argparse.Namespace) -> int:
             say(proof.ranges.to_string(index=False, max_rows=_SHOWN), sys.stdout)
         if rival is not None and proof.rival is not None:
             _save(rival, proof.rival)
+        elif rival is not None:
+            say("No rival was found, so none is saved.")
     if several:
         summary = f"{counts[True]} proved, {counts[False]} not optimal, {counts[None]} undecided."
         say(summary, sys.stdout)

@@ -1,12 +1,13 @@
 """Proofs of optimality and of infeasibility, recomputed from a balanced ``Form``."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from digraphid.conic._cones import Entries, Zero
+from digraphid.conic._cones import Entries
 from digraphid.conic._form import Form, sparse_map
 from digraphid.core import Array
 
@@ -77,22 +78,24 @@ def repaired(form: Form, x: Array, allowed: float) -> Array:
     return x
 
 
-def settled(form: Form, x: Array, duals: Array) -> Array:
+def settled(form: Form, x: Array, duals: Array) -> Iterator[Array]:
     """The duals, moved within their cones until they balance the objective's slope at ``x``.
 
-    Each moves in proportion to its size, and a curved cone's along its boundary.
+    Each moves in proportion to its size, and a curved cone's along its boundary. The solver leaves
+    traces in rows that play no part, so there is a try without those of each size.
     """
     slope, slacks = form.P @ x + form.q, form.slacks(x)
     curved = [cones.rows for cones in form.cones if not cones.linear]
     normals: Entries = [(rows[:, :1], rows, slacks[rows]) for rows in curved]
     conditions = sparse.vstack([form.G.T, sparse_map(normals, (len(duals),) * 2)], format="csr")
-    equal = form.rows_that(lambda cones: isinstance(cones, Zero))
-    for _ in range(3):  # each gains some digits, and the way back into the cones loses a few
-        sizes = np.where(equal, np.abs(duals).max(initial=0), form.cone_maxima(np.abs(duals)))
-        target = np.concatenate([slope - form.G.T @ duals, np.zeros(len(duals))])
-        move = _least_move(conditions @ sparse.diags_array(sizes), target)
-        duals = form.into_dual(duals + sizes * move)
-    return duals
+    for trace in np.abs(duals).max(initial=0) * np.array([0, 1e-12, 1e-9]):
+        z = np.where(np.abs(duals) > trace, duals, 0.0)
+        for _ in range(3):  # each gains some digits, and the way back into the cones loses a few
+            z = form.into_dual(z)
+            sizes = form.cone_maxima(np.abs(z)) * (z != 0)
+            target = np.concatenate([slope - form.G.T @ z, np.zeros(len(z))])
+            z = z + sizes * _least_move(conditions @ sparse.diags_array(sizes), target)
+        yield z
 
 
 def proves_infeasible(form: Form, duals: Array) -> bool:

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,18 @@ from digraphid.core import Array
 Entries = list[tuple[Array, Array, Array | float]]
 # From the sizes of duals and of their slacks, where the dual is the one that is not zero.
 Pressure = Callable[[Array, Array], Array]
+
+
+class Face(NamedTuple):
+    """Where optimal duals confine every optimum.
+
+    A move of the slacks must meet the ``equations``. The ``cones`` still limit it, and hold the
+    slacks as the map ``view`` shows them.
+    """
+
+    equations: Entries
+    cones: list["Cones"]
+    view: Entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +62,8 @@ class Cones(ABC):
         """What the cones come to if the rows that ``flat`` marks cannot be positive."""
         return [self]
 
-    def exposed(
-        self, slacks: Array, duals: Array, presses: Pressure
-    ) -> tuple[Entries, list["Cones"]]:
-        """Where optimal duals confine every optimum: equations on the move of the slacks, in
-        these rows, and the cones that still limit it.
-
-        A dual that is not zero leaves only the ray that the slacks are on, or the cone's tip.
-        """
+    def exposed(self, slacks: Array, duals: Array, presses: Pressure) -> Face:
+        """A dual that is not zero leaves only the ray that the slacks are on, or the tip."""
         force, length = np.linalg.norm(duals, axis=1), np.linalg.norm(slacks, axis=1)
         depth = np.abs((slacks * duals).sum(axis=1)) / np.where(force > 0, force, 1)
         held = presses(force, depth)
@@ -69,7 +75,8 @@ class Cones(ABC):
             (self.rows[held], self.rows[held], 1.0),
             (rows, np.take_along_axis(rows, leading, axis=1), -shares),
         ]
-        return equations, [self.only(~held), Orthant(rows[:, self.signs() > 0].reshape(-1, 1))]
+        cones = [self.only(~held), Orthant(rows[:, self.signs() > 0].reshape(-1, 1))]
+        return Face(equations, cones, [(self.rows, self.rows, 1.0)])
 
     def only(self, kept: Array) -> Self:
         return replace(self, rows=self.rows[kept])
@@ -94,10 +101,8 @@ class Zero(_Linear):
     def into_dual(self, duals: Array) -> Array:
         return duals
 
-    def exposed(
-        self, slacks: Array, duals: Array, presses: Pressure
-    ) -> tuple[Entries, list[Cones]]:
-        return [(self.rows, self.rows, 1.0)], []
+    def exposed(self, slacks: Array, duals: Array, presses: Pressure) -> Face:
+        return Face([(self.rows, self.rows, 1.0)], [], [])
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,13 +190,10 @@ class Exponential(Cones):
         x, y, z = self.rows[thin].T[:, :, None]
         return [self.only(~thin), Orthant(x, -1.0), Zero(y), Orthant(z)]
 
-    def exposed(
-        self, slacks: Array, duals: Array, presses: Pressure
-    ) -> tuple[Entries, list[Cones]]:
-        flat = presses(np.linalg.norm(duals, axis=1), np.abs(slacks[:, 1]))  # the side y = 0
-        equations, cones = Cones.exposed(self.only(~flat), slacks[~flat], duals[~flat], presses)
-        x, y, z = self.rows[flat].T[:, :, None]
-        return [*equations, (y, y, 1.0)], [*cones, Orthant(x, -1.0), Orthant(z)]
+    def exposed(self, slacks: Array, duals: Array, presses: Pressure) -> Face:
+        """A dual with no force on x exposes no ray: it is on the flat side y = 0, or so far out
+        along exp(x) that nothing holds x there."""
+        return super().exposed(slacks, duals * presses(-duals[:, :1], 0 * duals[:, :1]), presses)
 
 
 class Semidefinite(Cones):
@@ -219,18 +221,21 @@ class Semidefinite(Cones):
         values, vectors = np.linalg.eigh(self._matrices(slacks))
         return slacks - self._slacks(vectors * np.minimum(values, 0)[:, None] @ vectors.mT)
 
-    def exposed(
-        self, slacks: Array, duals: Array, presses: Pressure
-    ) -> tuple[Entries, list[Cones]]:
-        """The matrix can move only within the null space of its dual."""
-        equations: Entries = []
-        eye = np.eye(self.rows.shape[1])
+    def exposed(self, slacks: Array, duals: Array, presses: Pressure) -> Face:
+        """The matrix moves only within the null space of its dual, and is a smaller one there."""
+        face, eye = Face([], [], []), np.eye(self.rows.shape[1])
         for rows, S, Z in zip(self.rows, *map(self._matrices, (slacks, duals)), strict=True):
             forces, axes = np.linalg.eigh(Z)
             loose = axes[:, ~presses(forces, np.abs(np.diag(axes.T @ S @ axes)))]
-            within = loose @ loose.T @ self._matrices(eye) @ (loose @ loose.T)
-            equations.append((rows[:, None], rows, eye - self._slacks(within)))
-        return equations, [self]
+            blocks = loose.T @ self._matrices(eye) @ loose
+            face.equations.append(
+                (rows[:, None], rows, eye - self._slacks(loose @ blocks @ loose.T))
+            )
+            order = loose.shape[1]
+            smaller = Semidefinite(rows[None, : order * (order + 1) // 2])
+            face.cones.append(smaller)
+            face.view.append((smaller.rows, rows[:, None], smaller._slacks(blocks)))
+        return face
 
     def freedom(self) -> Array:
         (i, j), eye = self.places, np.eye(self.order)

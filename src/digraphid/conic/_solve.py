@@ -73,7 +73,7 @@ class Outcome:
         """A lower bound that allows for rounding, and covers the variables' whole ``REACH``."""
         _, _, scaling, x, duals = self._point
         form = scaling.form
-        return max(proved_bound(form, x, z) for z in (duals, settled(form, x, duals)))
+        return max(proved_bound(form, x, z) for z in settled(form, x, duals))
 
 
 def solve(

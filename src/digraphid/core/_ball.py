@@ -97,6 +97,8 @@ def below(value: Any) -> float:
         near = float(value)
     if np.isnan(near):
         return -np.inf
+    if abs(near) < np.finfo(float).tiny * 1e10:  # only the allowance for underflow
+        return 0.0
     return near if near <= value else float(np.nextafter(near, -np.inf))
 
 

@@ -4,6 +4,7 @@ import functools
 import itertools
 import operator
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,8 @@ def convex_findings(problem: Convex, tolerance: float, clock: Clock) -> Findings
         why = f"{problem.penalty} is not convex, so no bound can be had from duality."
         return Findings(best, 0.0, limits=(why,), feasible=solved)
     # The paper's own problems have a check of their own, which needs no limit on the variables.
-    own = isinstance(problem, TopologyProblem) and _is_affine(problem)
+    own = isinstance(problem, TopologyProblem) and not free_edges(problem).any()
+    own = own and _is_affine(problem)
     offers = (_large_bounds if large else _own_bounds if own else _conic_bounds)(
         problem, best, clock
     )
@@ -61,17 +63,29 @@ def convex_findings(problem: Convex, tolerance: float, clock: Clock) -> Findings
     bound = -np.inf
     for offer in itertools.chain(floor, offers):
         bound = max(bound, offer)
-        if best.objective - bound <= _CLOSE * tolerance * abs(best.objective) or clock.expired:
+        if (
+            best.objective - bound <= _CLOSE * tolerance * convex_unit(best, tolerance)
+            or clock.expired
+        ):
             break
-    bounded = own and isinstance(problem, TopologyProblem) and not free_edges(problem).any()
-    limits = [_WITHIN_REACH] * (not bounded)
+    limits = [_WITHIN_REACH] * (not own)
     if clock.expired or not solved:
         limits.append("The time ran out." if clock.expired else "Our own solve did not converge.")
+    reach = np.inf if own else conic.REACH * float(np.abs(best.shift).max())
+    found = Findings(best, bound, limits=tuple(limits), feasible=solved, reach=reach)
+    if best.objective - bound > tolerance * convex_unit(best, tolerance):
+        return found  # its ties are those of a point that may not be optimal
     if best.unique is not False:
-        return Findings(best, bound, unique=best.unique, limits=tuple(limits), feasible=solved)
+        return replace(found, unique=best.unique)
     ties = tuple(_tie(problem, shift) for shift in best._optima.rivals)
     ranges = functools.partial(operator.attrgetter("ranges"), best._optima)
-    return Findings(best, bound, ties, False, ranges, tuple(limits))
+    return replace(found, ties=ties, unique=False, ranges=ranges)
+
+
+def convex_unit(best: Solution, tolerance: float) -> float:
+    """What gaps are relative to: the optimum, unless the tolerance cannot tell that from 0."""
+    natural = getattr(best._optima, "unit", 0.0)
+    return (abs(best.objective) if abs(best.objective) > tolerance * natural else natural) or 1.0
 
 
 def _is_affine(problem: Convex) -> bool:

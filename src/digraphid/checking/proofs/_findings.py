@@ -22,6 +22,7 @@ class Findings:
         unique: whether the problem has one optimum.
         ranges: gives the least and the most of each weight among the optima, where they tie.
         feasible: whether ``best`` is surely feasible. If not, it only gives the scale.
+        reach: the largest weight that the bound covers.
         limits: sentences on why no more was proved, or on what the bound covers.
     """
 
@@ -32,6 +33,7 @@ class Findings:
     ranges: Callable[[], tuple[Array, Array]] | None = None
     limits: tuple[str, ...] = ()
     feasible: bool = True
+    reach: float = np.inf
 
 
 def attempted(solve: Callable[..., Any], problem: Any, clock: Clock, **options: Any) -> Any:

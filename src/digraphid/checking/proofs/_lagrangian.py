@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from digraphid.checking.proofs._fit import Fit
 from digraphid.core import Array
@@ -100,8 +100,8 @@ class Factors:
         operator, start = LinearOperator((count, count), pushed, dtype=float), np.ones(count)
         try:
             top = eigsh(operator, 1, which="LA", v0=start, ncv=min(8, count), tol=_ROUGHLY)[0][0]
-        except ArpackNoConvergence:
-            return 0.0
+        except ArpackError:  # no convergence, or a move that changes nothing
+            return 0.0 if move.any() else np.inf
         return 1 / top if top > 0 else np.inf
 
     def derivatives(self) -> tuple[Array, Array]:
