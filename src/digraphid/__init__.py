@@ -8,6 +8,7 @@ from digraphid.core import ConvergenceWarning, InfeasibleError, InputError
 from digraphid.inference import bootstrap, compare, infer, path
 from digraphid.likelihood import cramer_rao_bound
 from digraphid.model import (
+    Acyclic,
     BalancedFlow,
     ColumnStochastic,
     ColumnSum,
@@ -27,6 +28,7 @@ from digraphid.model import (
     RequiredEdges,
     ReweightedL1,
     RowStochastic,
+    Smooth,
     Solution,
     Status,
     Symmetric,
@@ -48,6 +50,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Acyclic",
     "BalancedFlow",
     "ColumnStochastic",
     "ColumnSum",
@@ -74,6 +77,7 @@ __all__ = [
     "RequiredEdges",
     "ReweightedL1",
     "RowStochastic",
+    "Smooth",
     "Solution",
     "Status",
     "Symmetric",

@@ -171,7 +171,7 @@ def test_stacks_in_a_mat_file_have_the_process_last(judge):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"case_format": 2}, "Upgrade"), ({"constraints": "["}, "damaged")]
+    ("change", "message"), [({"case_format": 3}, "Upgrade"), ({"constraints": "["}, "damaged")]
 )
 def test_a_case_from_the_future_or_a_damaged_one_is_refused(judge, change, message):
     with np.load(f"{STEM}.npz") as case:
@@ -201,4 +201,5 @@ def test_the_manuals_matlab_example_runs_in_octave(tmp_path, monkeypatch):
     assert main(write[1:]) == 0
     subprocess.run(solve, check=True, capture_output=True, timeout=300)
     assert main(check[1:]) == 0
-    assert Path("results/report.html").read_text("utf-8").count("<title>your solver") == 9
+    cases = dg.checking.catalogue(["penalised", "adjacency"])
+    assert Path("results/report.html").read_text("utf-8").count("<title>your solver") == len(cases)

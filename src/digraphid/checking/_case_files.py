@@ -8,10 +8,13 @@ from scipy.io import savemat
 
 from digraphid.checking._descriptions import from_json, plain_arrays, to_json
 from digraphid.checking._measures import Checkable
+from digraphid.checking._model_files import block_json, joint_json, saved_model
 from digraphid.core import InputError, Labels
 from digraphid.io import read_arrays
 from digraphid.model import (
     L1,
+    Acyclic,
+    ConvexProblem,
     FilterProblem,
     GroupL1,
     JointProblem,
@@ -22,7 +25,7 @@ from digraphid.model import (
 from digraphid.observations import Observations
 
 FORMATS = ("npz", "mat")
-VERSION = 1
+VERSION = 2  # version 1 had no models, no Acyclic, and no weights in a joint problem
 
 
 class NotACase(InputError):
@@ -35,7 +38,8 @@ def case_bytes(name: str, problem: Checkable, format: str) -> bytes:
     Raises:
         InputError: if plain arrays cannot hold the problem.
     """
-    contents: dict[str, Any] = {"case_format": VERSION, "name": name, **_contents(problem)}
+    contents: dict[str, Any] = {"name": name, **_contents(problem)}
+    contents["case_format"] = _least_version(contents)
     stream = io.BytesIO()
     if format == "npz":
         np.savez_compressed(stream, **contents)
@@ -43,6 +47,13 @@ def case_bytes(name: str, problem: Checkable, format: str) -> bytes:
         matlab = {key: _for_matlab(value) for key, value in contents.items()}
         savemat(stream, matlab, do_compression=True, oned_as="column")
     return stream.getvalue()
+
+
+def _least_version(contents: dict[str, Any]) -> int:
+    """So that programs which read version 1 go on reading every case that it can hold."""
+    weighted = contents["problem"] == "joint" and (contents["weights"] != 1).any()
+    modelled = not contents.keys().isdisjoint({"model", "filter_model"})
+    return 2 if weighted or modelled or contents.get("penalty") == "acyclic" else 1
 
 
 def _for_matlab(value: Any) -> Any:
@@ -57,18 +68,21 @@ def _for_matlab(value: Any) -> Any:
 def _contents(problem: Checkable) -> dict[str, Any]:
     if isinstance(problem, FilterProblem):
         return {"problem": "filter", **_data(problem)}
-    if isinstance(problem, TopologyProblem):
+    own: dict[str, Any]
+    if isinstance(problem, ConvexProblem):
+        own = {"problem": "convex", "filter": problem.filter, "model": block_json(problem)}
+    elif isinstance(problem, TopologyProblem):
         form = {"epsilon": problem.epsilon} if problem.mu is None else {"mu": problem.mu}
         own = {"problem": "topology", "filter": problem.filter, **form}
-    elif isinstance(problem, JointProblem):
-        own = {"problem": "joint", **_data(problem.filter_problem)}
-        own |= {"lam": problem.lam, "mu": problem.mu}
     else:
-        raise InputError("Its model is a function, which plain arrays cannot hold.")
+        own = {"problem": "joint", **_data(problem.filter_problem), "lam": problem.lam}
+        model, n = problem.model, problem.n_nodes
+        own |= {"mu": problem.mu} if model is None else {"model": joint_json(model, n)}
+    if "model" not in own:
+        own |= _penalty_contents(problem.penalty, problem.labels)  # type: ignore[union-attr]
     return {
         **own,
         **plain_arrays(problem.constraints, problem.labels),
-        **_penalty_contents(problem.penalty, problem.labels),
         "constraints": to_json(problem.constraints, problem.labels),
     }
 
@@ -80,7 +94,7 @@ def _data(problem: FilterProblem) -> dict[str, Any]:
         "output_roots": problem.output_roots,
         "input_inverse_roots": problem.input_inverse_roots,
         "weights": problem.weights,
-    }
+    } | ({"filter_model": block_json(problem._own_term)} if problem._modelled else {})
 
 
 def _penalty_contents(penalty: Any, labels: Labels) -> dict[str, Any]:
@@ -88,6 +102,10 @@ def _penalty_contents(penalty: Any, labels: Labels) -> dict[str, Any]:
         return {"penalty": "group-l1", "by": penalty.by}
     if isinstance(penalty, ReweightedL1):
         return {"penalty": "reweighted-l1", "rounds": penalty.rounds}
+    if isinstance(penalty, Acyclic):
+        return {"penalty": "acyclic"}
+    if not isinstance(penalty, WeightedL1):
+        raise InputError(f"Its penalty {penalty} is Python code, which plain arrays cannot hold.")
     name = "l1" if penalty == L1 else "weighted-l1"
     return {"penalty": name, "costs": penalty.costs.matrix(labels)}
 
@@ -104,7 +122,7 @@ def read_case(path: Any) -> tuple[str, Checkable]:
     try:
         if (version := _item(arrays, "case_format")) <= VERSION:
             return str(_item(arrays, "name")), _problem(arrays, str(path).lower().endswith(".mat"))
-    except (KeyError, TypeError, ValueError) as error:
+    except (IndexError, KeyError, TypeError, ValueError) as error:
         fault = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"The case {path} is damaged ({fault}). Write it again.") from error
     raise InputError(
@@ -119,13 +137,26 @@ def _item(arrays: dict[str, Any], name: str) -> Any:
 
 def _problem(arrays: dict[str, Any], matlab: bool) -> Checkable:
     kind = _item(arrays, "problem")
-    if kind == "filter":
-        return FilterProblem(observations_in(arrays, matlab), np.ravel(arrays["weights"]))
     options: dict[str, Any] = {k: _item(arrays, k) for k in ("mu", "epsilon", "lam") if k in arrays}
-    options |= {"constraints": from_json(_item(arrays, "constraints")), "penalty": _penalty(arrays)}
+    options |= {k: saved_model(_item(arrays, k)) for k in ("model", "filter_model") if k in arrays}
+    if kind in ("filter", "joint"):
+        options["weights"] = np.ravel(arrays["weights"])
+    if kind == "filter":
+        return FilterProblem(observations_in(arrays, matlab), **options)
+    options["constraints"] = from_json(_item(arrays, "constraints"))
+    if "model" not in options:
+        options["penalty"] = _penalty(arrays)
     if kind == "joint":
         return JointProblem(observations_in(arrays, matlab), **options)
-    return TopologyProblem(arrays["filter"], **options)
+    filter = arrays["filter"]
+    if kind == "convex":
+        return ConvexProblem(from_matlab(filter) if matlab else filter, **options)
+    return TopologyProblem(filter, **options)
+
+
+def from_matlab(array: Any) -> Any:
+    """A stack with its last axis first, and a matrix as it is."""
+    return np.moveaxis(array, 2, 0) if np.ndim(array) == 3 else array
 
 
 def observations_in(arrays: dict[str, Any], matlab: bool) -> Observations:
@@ -138,6 +169,7 @@ def observations_in(arrays: dict[str, Any], matlab: bool) -> Observations:
 def _penalty(arrays: dict[str, Any]) -> Any:
     return {
         "l1": lambda: None,
+        "acyclic": Acyclic,
         "weighted-l1": lambda: WeightedL1(arrays["costs"]),
         "group-l1": lambda: GroupL1(_item(arrays, "by")),
         "reweighted-l1": lambda: ReweightedL1(int(_item(arrays, "rounds"))),

@@ -11,8 +11,10 @@ from digraphid.core import Array, InfeasibleError
 from digraphid.model import L1, FilterProblem, TopologyProblem, varied
 
 
-def cause(problem: Checkable, candidate: Any, exact: Any, tolerance: float) -> str:
-    """A sentence on the first slip that fits; empty if none does."""
+def cause(
+    problem: Checkable, candidate: Any, exact: Any, tolerance: float, solving: bool = True
+) -> str:
+    """A sentence on the first slip that fits, or none. Some are found only by ``solving``."""
 
     def close(found: Array, right: Array) -> bool:
         return bool(np.linalg.norm(found - right) < tolerance**0.5 * np.linalg.norm(right))
@@ -28,11 +30,11 @@ def cause(problem: Checkable, candidate: Any, exact: Any, tolerance: float) -> s
     S = candidate.shift
     if close(S, exact.shift):
         return _rounding(S)
-    if close(S.T, exact.shift) or _ties(problem, S.T, exact, tolerance):
+    if close(S.mT, exact.shift) or _ties(problem, S.mT, exact, tolerance):
         return (
             "It is transposed, being the transpose of the right shift: S[i, j] is the edge j -> i."
         )
-    if isinstance(problem, TopologyProblem) and problem.n_nodes <= QUICK_NODES:
+    if solving and isinstance(problem, TopologyProblem) and problem.n_nodes <= QUICK_NODES:
         for sentence, twin in _twins(problem):
             try:
                 if close(S, quietly(twin).shift):

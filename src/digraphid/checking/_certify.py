@@ -1,24 +1,24 @@
 """Holding anyone's answer against what can be proved of its problem."""
 
-import decimal
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from digraphid import fast, reference
 from digraphid.checking import _measures, proofs
+from digraphid.checking._comparison import Comparison
 from digraphid.checking._completion import completed, given
 from digraphid.checking._measures import Checkable
 from digraphid.checking._proof import Proof
-from digraphid.checking._referee import BOUGHT
+from digraphid.checking._report import Outcome, Row
+from digraphid.checking._variables import with_variables
 from digraphid.checking.proofs import Findings, Fit, attempted
 from digraphid.core import Clock, InfeasibleError, InputError, positive_number
-from digraphid.model import FilterProblem, JointProblem, Solution, Status, varied
+from digraphid.model import FilterProblem, JointProblem, Solution, Status, is_local, varied
 
 _LOOSEST = 0.01  # above this, "within the tolerance" would no longer mean optimal to anyone
-_NOTICEABLE = 0.1  # of the tolerance: a proof mentions a violation that is this near to failing
+_TURNED = "Its filter and rotations have opposite signs. This is of the filter's negative."
 # Stands in for the optimum, so that a misshapen answer is refused before anything is solved.
 _ANY_SIZE = Solution(shift=np.array(1e100))
 
@@ -55,201 +55,169 @@ def certify(
     if answer is None:
         raise InputError("The answer is None, not a Solution or an array.")
     clock, answer = Clock(time_limit), given(problem, answer)
-    if isinstance(problem, FilterProblem):
-        return _filter(problem, answer, tolerance, clock)
-    if isinstance(problem, JointProblem):
-        return _joint(problem, answer, tolerance, clock)
-    return _convex(problem, answer, tolerance, clock)
+    comparison, blocks = _compared(problem, answer, tolerance, clock)
+    proof, candidate = replace(comparison.proof(), blocks=blocks), comparison.candidate
+    if candidate.filter is not None and answer.filter is not None:
+        turned = np.array_equal(candidate.filter, np.negative(answer.filter))
+        proof = replace(proof, _sentences=proof._sentences + (_TURNED,) * turned)
+    if proof.optimal is False:
+        return proof
+    passed = Row("", Outcome.AGREES, passed=True, violation=0.0)
+    row = with_variables(passed, problem, answer, candidate, comparison.unit, tolerance)
+    if row.outcome is Outcome.INVALID:
+        raise InputError(row.detail)
+    if row.passed:
+        return replace(proof, _sentences=(*proof._sentences, *filter(None, [row.detail])))
+    sentences = (f"Not optimal. {row.detail}",)
+    return replace(proof, optimal=False, rival=comparison.found.best, _sentences=sentences)
 
 
-def _filter(problem: FilterProblem, answer: Solution, tolerance: float, clock: Clock) -> Proof:
+def _compared(
+    problem: Checkable, answer: Solution, tolerance: float, clock: Clock
+) -> tuple[Comparison, dict[str, Proof]]:
+    if not isinstance(problem, FilterProblem | JointProblem):
+        return _convex(problem, answer, tolerance, clock), {}
+    if not problem._modelled and isinstance(problem, FilterProblem):
+        return _filter(problem, answer, tolerance, clock), {}
+    try:
+        first = _descended(problem, "spectral", clock)
+    except InfeasibleError as error:  # of the set, or of the filter model: each is convex
+        return Comparison(
+            problem, answer, Findings(None, np.inf, limits=(str(error),)), 1, tolerance
+        ), {}
+    return _by_blocks(problem, completed(problem, answer, first), first, tolerance, clock)
+
+
+def _filter(problem: FilterProblem, answer: Solution, tolerance: float, clock: Clock) -> Comparison:
     H, U = problem._given(answer)
     found = proofs.filter_findings(problem, [Solution(filter=H, rotations=U)], tolerance, clock)
     best: Any = found.best
     candidate = completed(problem, answer, best)
     unit = Fit.of(problem).unit(best.objective, best.filter, tolerance)
-    return _Comparison(problem, candidate, found, unit, tolerance).proof()
+    return Comparison(problem, candidate, found, unit, tolerance)
 
 
 def _convex(
     problem: Any, answer: Solution, tolerance: float, clock: Clock, unit: float | None = None
-) -> Proof:
+) -> Comparison:
     candidate = completed(problem, answer, _ANY_SIZE)
     found = proofs.convex_findings(problem, tolerance, clock)
+    if is_local(problem) and found.best is not None:
+        minima = found.best, _descended(problem, candidate, clock)
+        best = min(minima, key=lambda one: (one.status is not Status.CONVERGED, one.objective))
+        found = replace(found, best=best, feasible=best.status is Status.CONVERGED)
     unit = unit or (1.0 if found.best is None else proofs.convex_unit(found.best, tolerance))
     if np.abs(np.asarray(candidate.shift)).max() > found.reach > 0:
         why = "It is too far from our own answer for a bound to cover it."
         found = Findings(found.best, limits=(why,), feasible=found.feasible)
-    return _Comparison(problem, candidate, found, unit, tolerance).proof()
+    return Comparison(problem, candidate, found, unit, tolerance)
 
 
-def _joint(problem: JointProblem, answer: Solution, tolerance: float, clock: Clock) -> Proof:
-    """The three terms are bounded apart, which is seldom tight. Each block is proved on its own."""
-    try:
-        first = _descended(problem, "spectral", clock)
-    except InfeasibleError:
-        return _convex(problem._shift_block(np.eye(problem.n_nodes)), answer, tolerance, clock)
-    candidate: Any = completed(problem, answer, first)
-    unit = problem.objective(candidate) or 1.0
-    fit = proofs.block_findings(problem, candidate, tolerance, clock)
-    sparsity = problem.penalty._value(candidate.shift, problem.labels)
-    whole = _in_joint_units(problem, fit, sparsity)
-    block = problem._shift_block(candidate.filter)
-    blocks = {
-        "shift": _convex(block, candidate, tolerance, clock, unit),
-        "filter": _Comparison(problem, candidate, whole, unit, tolerance).proof(),
-    }
-    starts = [candidate, whole.best]
-    if (shift := blocks["shift"].rival) is not None:
-        starts.append(replace(candidate, shift=shift.shift))
+def _by_blocks(
+    problem: Any, candidate: Any, first: Solution, tolerance: float, clock: Clock
+) -> tuple[Comparison, dict[str, Proof]]:
+    """The terms are bounded apart, which is seldom tight. Each block is proved on its own."""
+    unit = _measures.objective_unit(problem, first)
+    blocks, starts = {}, [candidate]
+    if isinstance(problem, JointProblem):
+        block = problem._shift_block(candidate.filter)
+        blocks["shift"] = _convex(block, candidate, tolerance, clock, unit).proof()
+        if (rival := blocks["shift"].rival) is not None:
+            starts.append(replace(candidate, shift=rival.shift))
+    in_filter = _filter_alone if problem._modelled else _filter_and_rotations
+    blocks["filter"] = in_filter(problem, candidate, unit, tolerance, clock)
+    starts += filter(None, [blocks["filter"].rival])
     minima = [first, *(_descended(problem, start, clock) for start in starts)]
-    limits = tuple(_of_block(name, proof) for name, proof in blocks.items())
     best = min(minima, key=lambda one: (one.status is Status.UNKNOWN, one.objective))
-    found = Findings(best, _joint_bound(problem, best, tolerance, clock), limits=limits)
+    bound, caveats = _bound_of_terms(problem, best, tolerance, clock)
+    limits = (*(_of_block(problem, name, proof) for name, proof in blocks.items()), *caveats)
+    found = Findings(best, bound, limits=limits, feasible=best.status is not Status.UNKNOWN)
     unit = _measures.objective_unit(problem, best)
-    return replace(_Comparison(problem, candidate, found, unit, tolerance).proof(), blocks=blocks)
+    return Comparison(problem, candidate, found, unit, tolerance), blocks
 
 
-def _descended(problem: JointProblem, start: Any, clock: Clock) -> Solution:
-    try:
-        return attempted(fast.solve, problem, clock, start=start, tolerance=1e-9)
-    except InputError:  # a constraint is not affine
-        return attempted(reference.solve, problem, clock, start=start)
-
-
-def _in_joint_units(problem: JointProblem, fit: Findings, sparsity: float) -> Findings:
+def _filter_and_rotations(
+    problem: JointProblem, candidate: Any, unit: float, tolerance: float, clock: Clock
+) -> Proof:
     def scored(one: Any) -> Solution:
         return replace(one, objective=problem.objective(one))
 
+    fit = proofs.block_findings(problem, candidate, tolerance, clock)
+    sparsity = problem.penalty._value(candidate.shift, problem.labels)
     ties, bound = tuple(map(scored, fit.ties)), _sum_below(problem.lam * fit.bound, sparsity)
-    return replace(fit, best=scored(fit.best), bound=bound, ties=ties)
+    found = replace(fit, best=scored(fit.best), bound=bound, ties=ties)
+    return Comparison(problem, candidate, found, unit, tolerance).proof()
 
 
-def _joint_bound(problem: JointProblem, best: Solution, tolerance: float, clock: Clock) -> float:
-    fit = proofs.filter_findings(problem.filter_problem, [best], tolerance, clock).bound
-    alone = varied(problem._shift_block(np.eye(problem.n_nodes)), mu=1.0)
-    return _sum_below(
-        problem.lam * fit, max(proofs.convex_findings(alone, tolerance, clock).bound, 0)
-    )
+def _filter_alone(
+    problem: Any, candidate: Any, unit: float, tolerance: float, clock: Clock
+) -> Proof:
+    """With a model, H is convex only where the rotations are held too."""
+    held = [candidate.shift] * isinstance(problem, JointProblem) + [candidate.rotations]
+    block = problem._filter_block(*held)
+    proof = _convex(block, Solution(shift=candidate.filter), tolerance, clock, unit).proof()
+    if proof.rival is None:
+        return proof
+    rival = replace(candidate, filter=proof.rival.shift, objective=proof.rival.objective)
+    return replace(proof, rival=rival)
+
+
+def _descended(problem: Any, start: Any, clock: Clock) -> Solution:
+    try:
+        return attempted(fast.solve, problem, clock, start=start, tolerance=1e-9)
+    except InfeasibleError:
+        raise
+    except InputError:  # it has a model, or a constraint that is not affine
+        return attempted(reference.solve, problem, clock, start=start)
+
+
+def _bound_of_terms(
+    problem: Any, best: Solution, tolerance: float, clock: Clock
+) -> tuple[float, tuple[str, ...]]:
+    """The sum of each term's least value, and what limits it. A model has no known least."""
+    joint = isinstance(problem, JointProblem)
+    if joint and problem.model is not None:
+        return -np.inf, ()
+    fit, eye = problem.filter_problem if joint else problem, np.eye(problem.n_nodes)
+    squares = proofs.filter_findings(varied(fit, filter_model=None), [best], tolerance, clock)
+    terms = [(problem.lam if joint else 1) * squares.bound]
+    caveats: tuple[str, ...] = ()
+    if joint:
+        alone = varied(problem._shift_block(eye), mu=1.0)
+        terms.append(proofs.convex_findings(alone, tolerance, clock).bound)
+        terms[-1] = max(terms[-1], 0) if problem.penalty._homogeneous else terms[-1]
+    if fit.filter_model is not None:
+        least, caveats = _least_of(fit._own_term, tolerance, clock)
+        terms.append(least)
+    return _sum_below(*terms), caveats
+
+
+def _least_of(term: Any, tolerance: float, clock: Clock) -> tuple[float, tuple[str, ...]]:
+    if (cost := term._terms(term._variable()).cost).is_nonneg() and not cost.variables():
+        return float(cost.value), ()
+    try:
+        found = proofs.convex_findings(term, tolerance, clock)
+    except InputError:  # it falls without end
+        return -np.inf, ()
+    return (0.0, ()) if cost.is_nonneg() and found.bound <= 0 else (found.bound, found.limits)
 
 
 def _sum_below(*terms: float) -> float:
-    """Of terms that are not negative, and were each computed to a dozen digits or more."""
-    return sum(terms) * (1 - 1e-12)
+    """Of terms that were each computed to a dozen digits or more."""
+    return sum(terms) - 1e-12 * sum(map(abs, terms))
 
 
-def _of_block(name: str, proof: Proof) -> str:
+def _of_block(problem: Any, name: str, proof: Proof) -> str:
+    held = (
+        "this shift and these rotations" if isinstance(problem, JointProblem) else "these rotations"
+    )
     opening = {
         "shift": "For this filter, the shift",
-        "filter": "For this shift, the filter with its rotations",
+        "filter": f"For {held}, the filter"
+        if problem._modelled
+        else "For this shift, the filter with its rotations",
     }[name]
     verdict = {True: "is proved optimal", False: "is not optimal", None: "is undecided"}
     return f"{opening} {verdict[proof.optimal]}" + (
         ", and others tie." if proof.unique is False else "."
     )
-
-
-@dataclass(frozen=True)
-class _Comparison:
-    """One answer beside the findings on its problem. Gaps are relative to ``unit``."""
-
-    problem: Checkable
-    candidate: Solution
-    found: Findings
-    unit: float
-    tolerance: float
-
-    def proof(self) -> Proof:
-        found, objective = self.found, self.problem.objective(self.candidate)
-        allowed = self.tolerance * self.unit
-        usable = found.best is not None and found.feasible and not self._faults(found.best)
-        best = found.best if usable else None
-        least = np.inf if best is None else best.objective
-        optimal, rival, own = None, None, self._written(objective)
-        if fault := self._infeasibility(objective, found.bound):
-            optimal, rival, verdict = False, best, f"Not optimal: {fault}"
-        elif objective <= found.bound + allowed:
-            optimal = True
-            relative = allowed <= 2 * self.tolerance * abs(objective)
-            margin = f"a relative {self.tolerance:g}" if relative else f"within {allowed:.1e}"
-            verdict = f"Proved globally optimal, to {margin}: its objective is {own}."
-            verdict += self._slight_faults()
-        elif least < objective - allowed:
-            optimal, rival = False, best
-            verdict = (
-                f"Not optimal: its objective is {own}, and the rival's {self._written(least)}."
-            )
-        else:
-            verdict = f"Undecided: its objective is {own}, and nothing better was found."
-        # A violation within the tolerance may have bought a little.
-        bound = min(found.bound, least, np.inf if fault else objective)
-        if rival is None and best is not None and found.ties:
-            rival = max((best, *found.ties), key=self._distance)
-        sentences = [verdict, *self._of_bound(bound, rival if optimal is False else None)]
-        return Proof(
-            optimal=optimal,
-            objective=objective,
-            lower_bound=float(bound),
-            tolerance=self.tolerance,
-            unique=found.unique,
-            rival=rival,
-            _sentences=(*sentences, *self._of_ties(optimal, rival), *found.limits),
-            _labels=getattr(self.problem, "labels", ()),
-            _ranges=found.ranges,
-        )
-
-    def _faults(self, answer: Solution, share: float = 1) -> list[str]:
-        """Its violations that are over this share of the tolerance."""
-        broken = _measures.violations(self.problem, answer, self.found.best or answer)
-        over = share * self.tolerance
-        return [f"{what} by {size:.1e}" for what, size in broken.items() if size > over]
-
-    def _slight_faults(self) -> str:
-        faults = " and ".join(self._faults(self.candidate, _NOTICEABLE))
-        return f" It breaks {faults}, relatively, which the tolerance allows." * bool(faults)
-
-    def _written(self, number: float, *, down: bool = False) -> str:
-        """With enough digits to show the tolerance; ``down`` keeps a bound true."""
-        digits = min(max(8, 2 - math.floor(math.log10(self.tolerance))), 17)
-        context = decimal.Context(digits, decimal.ROUND_FLOOR if down else decimal.ROUND_HALF_EVEN)
-        return f"{float(context.create_decimal_from_float(float(number))):.{digits}g}"
-
-    def _infeasibility(self, objective: float, bound: float) -> str:
-        if bound == np.inf:
-            return "the problem has no feasible answer."
-        if faults := self._faults(self.candidate):
-            return f"it is infeasible. It breaks {' and '.join(faults)}, relatively."
-        if not np.isfinite(objective):
-            return "it is infeasible, being outside the model's domain."
-        if objective < bound - BOUGHT * self.tolerance * self.unit:
-            return (
-                f"it is infeasible. Its violation is slight, but its objective of {objective:.8g} "
-                "is below the bound."
-            )
-        return ""
-
-    def _distance(self, other: Solution) -> float:
-        own: Any = self.candidate
-        if isinstance(self.problem, FilterProblem | JointProblem):
-            return min(np.abs(own.filter * sign - other.filter).max() for sign in (1, -1))
-        return np.abs(own.shift - other.shift).max()
-
-    def _of_bound(self, bound: float, better: Solution | None) -> list[str]:
-        if not np.isfinite(bound):
-            return []
-        sentence = f"No feasible answer has an objective below {self._written(bound, down=True)}"
-        settled = better is not None and better.objective <= bound + self.tolerance * self.unit
-        return [sentence + (", so the rival is a global optimum." if settled else ".")]
-
-    def _of_ties(self, optimal: bool | None, rival: Solution | None) -> list[str]:
-        of_shift = not isinstance(self.problem, FilterProblem | JointProblem)
-        if self.found.unique:
-            within = "to 1e-5 of the largest weight" if of_shift else "but for the filter's sign"
-            return [f"The optimum is unique, {within}."]
-        if self.found.unique is None:
-            return ["Whether other optima tie with it is undecided."] if optimal else []
-        sentence = "The optimum is not unique, and a solver that returns another is right too."
-        if optimal and rival is not None:
-            what = "a weight" if of_shift else "an entry of the filter"
-            sentence += f" The rival is one: {what} differs by {self._distance(rival):.2g}."
-        return [sentence + " The ranges give each weight that is not fixed." * of_shift]

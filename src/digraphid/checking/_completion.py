@@ -11,6 +11,7 @@ from digraphid.checking._measures import Checkable
 from digraphid.checking._standard import quietly
 from digraphid.core import Array, InputError, aligned_matrix, polar, real_array, square_matrix
 from digraphid.model import (
+    ConvexProblem,
     Custom,
     FilterProblem,
     JointProblem,
@@ -18,6 +19,7 @@ from digraphid.model import (
     best_rotation,
     varied,
 )
+from digraphid.results import GraphEstimate
 
 _WILD = 1e30  # times the reference's entries: beyond it, squares and products overflow
 _SEARCHES = 6  # for the rotations behind a bare filter, each from two starts for each process
@@ -31,9 +33,11 @@ def given(problem: Checkable, answer: Any) -> Solution:
         InputError: if it is not one, nor an array.
     """
     if answer is None:
-        raise InputError("The solver returned None, not a Solution or an array.")
+        raise InputError("The solver returned None, which says that no answer exists. One does.")
     if isinstance(answer, Solution):
         return answer
+    if isinstance(answer, GraphEstimate):
+        return Solution(shift=answer.shift, filter=answer.filter)
     if type(answer).__module__.startswith("cvxpy."):
         raise InputError("The solver returned a CVXPY expression. Return its .value.")
     stacked = real_array(answer, f"The answer, a {type(answer).__name__},").ndim == 3
@@ -48,24 +52,30 @@ def completed(problem: Checkable, answer: Solution, exact: Any) -> Solution:
         InputError: if the answer has the wrong type or shape, or is not finite.
     """
     if isinstance(problem, FilterProblem):
-        return _with_filter(problem, answer, exact, None)
+        return _with_filter(problem, answer, exact, None, problem._modelled)
     if answer.shift is None:
         raise InputError("The answer has no shift.")
+    if isinstance(problem, ConvexProblem) and problem.filter.ndim == 3:
+        return Solution(
+            shift=_tame(problem._stacked(answer), exact.shift).reshape(problem.filter.shape)
+        )
     shift = _tame(_square(answer.shift, problem.labels, "shift"), exact.shift)
     if not isinstance(problem, JointProblem):
         return Solution(shift=shift)
     if answer.filter is None and answer.rotations is None:
         rest = varied(problem, constraints=(Custom(lambda S: [shift == S]),))
         answer = quietly(rest, start=exact)
-    whole = _with_filter(problem.filter_problem, answer, exact, shift)
+    whole: Any = _with_filter(problem.filter_problem, answer, exact, shift, problem._modelled)
     return replace(whole, filter=_best_filter(problem, whole)) if answer.filter is None else whole
 
 
 def _best_filter(problem: JointProblem, candidate: Any) -> Array:
     """For the candidate's shift and rotations, whose mean proposal is the candidate's filter."""
     S, eye = candidate.shift, np.eye(problem.n_nodes)
+    if problem._modelled:
+        return problem._filter_block(S, candidate.rotations).minimiser(candidate.filter)
     commutator = np.kron(eye, S.T) - np.kron(S, eye)
-    ratio = problem.mu / (problem.lam * len(candidate.rotations))
+    ratio = problem.mu / (problem.lam * problem.weights.sum())
     gains, modes = np.linalg.eigh(commutator.T @ commutator)
     shares = candidate.filter.ravel() @ modes / (1 + ratio * np.maximum(gains, 0))
     return (modes @ shares).reshape(S.shape)
@@ -79,7 +89,10 @@ def _square(matrix: Any, labels: Any, name: str) -> Array:
     return square_matrix(aligned_matrix(matrix, labels, f"the {name}"), f"The {name}", n)
 
 
-def _with_filter(problem: FilterProblem, answer: Solution, exact: Any, shift: Any) -> Solution:
+def _with_filter(
+    problem: FilterProblem, answer: Solution, exact: Any, shift: Any, signed: bool
+) -> Solution:
+    """Unless a model may mind it, and it is ``signed``, H takes the sign of its rotations."""
     labels = problem.observations.labels
     filter = None if answer.filter is None else _square(answer.filter, labels, "filter")
     H, U = problem._given(Solution(filter=filter, rotations=answer.rotations))
@@ -95,7 +108,7 @@ def _with_filter(problem: FilterProblem, answer: Solution, exact: Any, shift: An
             U[m] = found[np.argmin([np.linalg.norm(H - Y[m] @ one @ X[m]) for one in found])]
     mean = problem._completed(_tame(U, exact.rotations))[0]
     H = mean if H is None else H
-    return Solution(shift=shift, filter=H if np.vdot(H, mean) >= 0 else -H, rotations=U)
+    return Solution(shift=shift, filter=H if signed or np.vdot(H, mean) >= 0 else -H, rotations=U)
 
 
 def _tame(array: Array, exact: Array) -> Array:
@@ -115,7 +128,7 @@ def own_rotations(
     """
     H = mean = candidate.filter
     if isinstance(problem, JointProblem):
-        S, m = candidate.shift, len(candidate.rotations)
+        S, m = candidate.shift, problem.weights.sum()
         R = H @ S - S @ H
         mean = H + problem.mu / (problem.lam * m) * (R @ S.T - S.T @ R)
         problem = problem.filter_problem

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.checking._case_files import FORMATS, NotACase, case_bytes, read_case
+from digraphid.checking._case_files import FORMATS, NotACase, case_bytes, from_matlab, read_case
 from digraphid.checking._cases import Case, Selection
 from digraphid.checking._catalogue import Kinds, selected
 from digraphid.checking._measures import Checkable
@@ -106,6 +106,8 @@ def read_answer(path: Path, problem: Checkable) -> tuple[Any, float]:
     }
     if "rotations" in parts and path.suffix.lower() == ".mat":
         parts["rotations"] = np.moveaxis(np.atleast_3d(parts["rotations"]), 2, 0)
+    if "shift" in parts and path.suffix.lower() == ".mat":
+        parts["shift"] = from_matlab(parts["shift"])
     records = {name: np.ravel(arrays[name]) for name in ("history", "timeline") if name in arrays}
     seconds = np.ravel(arrays.get("seconds", ()))
     timed = seconds.size == 1 and seconds.dtype.kind in "iuf" and seconds[0] >= 0

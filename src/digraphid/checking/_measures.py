@@ -4,20 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.core import Array
+from digraphid.core import Array, Labels
 from digraphid.model import (
     L1,
+    Constraint,
     ConvexProblem,
     FilterProblem,
     JointProblem,
     Problem,
     TopologyProblem,
     centred_filter,
+    is_local,
     is_polyhedral,
+    lightest,
     polyhedron,
+    proximal,
     varied,
 )
-from digraphid.reference import lightest, proximal
 from digraphid.spectral import identifiability
 
 Checkable = Problem | ConvexProblem
@@ -27,32 +30,51 @@ _FLOOR = 1e-4
 
 
 def violations(problem: Checkable, candidate: Any, exact: Any) -> dict[str, float]:
-    """By what is broken. Those of the shift are relative to the reference's largest weight."""
+    """By what is broken. Those of a matrix are relative to the reference's largest entry."""
     found: dict[str, float] = {}
+    block: Any = problem
     if isinstance(problem, FilterProblem | JointProblem):
         fit = problem if isinstance(problem, FilterProblem) else problem.filter_problem
-        found["the orthogonality of the rotations"] = fit.violation(candidate)
-    if isinstance(problem, FilterProblem):
-        return found
-    size = float(np.abs(exact.shift).max()) or 1.0
-    for rule in problem.constraints:
-        name, amount = type(rule).__name__, rule._distance(candidate.shift, problem.labels) / size
-        found[name] = max(amount, found.get(name, 0))
-    if isinstance(problem, TopologyProblem) and problem.epsilon is not None:
-        found["the bound epsilon"] = varied(problem, constraints=()).violation(candidate) / size
-    if isinstance(problem, ConvexProblem):
-        own = problem._all_constraints[-1]._distance(candidate.shift, problem.labels)
-        found["the model's own constraints"] = own / size
-    return found
+        found["the orthogonality of the rotations"] = fit._skewness(candidate)
+        if problem._modelled:
+            term = problem._filter_term(candidate.shift)
+            amount = term._all_constraints[-1]._distance(candidate.filter, term.labels)
+            found["the constraints on the filter"] = amount / (np.abs(exact.filter).max() or 1)
+        if isinstance(problem, FilterProblem):
+            return found
+        block = problem._shift_block(candidate.filter)
+    size, labels = float(np.abs(exact.shift).max()) or 1.0, problem.labels
+    for shift in np.reshape(candidate.shift, (-1, len(labels), len(labels))):
+        for rule in problem.constraints:
+            amounts = rule._distance(shift, labels) / size, _of_own_total(rule, shift, labels)
+            name = type(rule).__name__
+            found[name] = max(*amounts, found.get(name, 0))
+    if isinstance(block, ConvexProblem):
+        own = block._all_constraints[-1]._distance(block._stacked(candidate), labels)
+        return found | {"the model's own constraints": own / size}
+    if block.epsilon is not None:
+        bare = varied(block, constraints=(), penalty=L1)
+        found["the bound epsilon"] = bare.violation(candidate) / size
+    return found | {type(block.penalty).__name__: block.penalty._violation(candidate.shift) / size}
+
+
+def _of_own_total(rule: Constraint, shift: Array, labels: Labels) -> float:
+    """A sum that fixes the scale must hold on its own, however heavy the other weights are."""
+    sums = polyhedron([rule], labels).sums if is_polyhedral(rule) else []
+    parts = [(shift.ravel()[cells], total) for cells, total in sums if total]
+    return max((abs(x.sum() - t) / (np.abs(x).sum() + abs(t)) for x, t in parts), default=0.0)
 
 
 def objective_unit(problem: Checkable, exact: Any) -> float:
     """What gaps are relative to: the reference's objective, or a floor where that is near 0."""
     if isinstance(problem, FilterProblem):
-        return max(exact.objective, _FLOOR * problem.weights.sum() * (exact.filter**2).sum() / 2)
+        return max(
+            abs(exact.objective), _FLOOR * problem.weights.sum() * (exact.filter**2).sum() / 2
+        )
     if isinstance(problem, ConvexProblem):
         return _model_unit(problem, exact)
-    return exact.objective or 1.0
+    cancelled = _FLOOR * np.abs(exact.shift).sum() * is_local(problem)
+    return max(abs(exact.objective), cancelled) or 1.0
 
 
 def _model_unit(problem: ConvexProblem, exact: Any) -> float:
@@ -63,7 +85,7 @@ def _model_unit(problem: ConvexProblem, exact: Any) -> float:
         return amount if np.isfinite(amount) else 0.0
 
     unit = max(abs(exact.objective), 0.1 * change(2 * exact.shift))
-    floor = _FLOOR * change(lightest(_plain(problem)))
+    floor = _FLOOR * change(np.broadcast_to(lightest(_plain(problem)), exact.shift.shape))
     # A steep penalty makes either change huge, and the cheapest term does not.
     most = getattr(exact._optima, "unit", abs(exact.objective))
     return min(floor if unit < 1e-5 * floor else unit, most) or 1.0
@@ -71,13 +93,13 @@ def _model_unit(problem: ConvexProblem, exact: Any) -> float:
 
 def _plain(problem: ConvexProblem) -> TopologyProblem:
     return TopologyProblem(
-        problem.filter, mu=1, constraints=problem.constraints, labels=problem.labels
+        np.eye(problem.n_nodes), mu=1, constraints=problem.constraints, labels=problem.labels
     )
 
 
 def stationarity(problem: Checkable, candidate: Any, exact: Any) -> float:
     """The largest first-order residual of any block, as a step relative to that block's size."""
-    if isinstance(problem, ConvexProblem):
+    if isinstance(problem, ConvexProblem) or is_local(problem):
         return np.nan
     if isinstance(problem, TopologyProblem):
         return _proximal_step(problem, candidate.shift, exact)
@@ -112,7 +134,7 @@ def distance(problem: Checkable, candidate: Any, exact: Any) -> tuple[float, boo
 
     Also whether the optimum is sharp, so that an accurate answer is bound to be near it.
     """
-    if isinstance(problem, ConvexProblem):
+    if isinstance(problem, ConvexProblem) or is_local(problem):
         return np.nan, False
     distances, sharpness = [], np.inf
     if not isinstance(problem, TopologyProblem):

@@ -64,7 +64,7 @@ def race(trial: Trial) -> Race:
         return curve(found, seconds, gap, found.status is Status.CONVERGED)
 
     curves = {}
-    if single and not (standard.proved or standard.warm):
+    if single and not standard.proved:
         curves["dg.reference.solve"] = ours(best, best.seconds)
     else:
         with contextlib.suppress(InputError, InfeasibleError):

@@ -25,8 +25,7 @@ from digraphid.core import (
     real_array,
     whole_number,
 )
-from digraphid.model import Constraint, TopologyProblem
-from digraphid.reference import lightest, proximal
+from digraphid.model import Constraint, TopologyProblem, lightest, proximal
 
 _REACH = 0.1  # of the point's size: far enough to break a symmetry, and seldom to leave a domain
 _VANISHED = 1e-3  # of the gradient's size nearby: errors are never relative to less

@@ -24,7 +24,7 @@ class Proof:
         unique: whether the problem has one optimum, a filter's sign aside; ``None`` if undecided.
         rival: a ``Solution`` that is better, or else another optimum; or ``None``.
         blocks: for a joint problem, the ``Proof`` of its "shift" with the filter held, and of its
-            "filter" and rotations with the shift held.
+            "filter" and rotations with the shift held. Under a model, the rotations are held too.
         tolerance: the relative gap and violation that were allowed.
     """
 
@@ -42,17 +42,19 @@ class Proof:
     @cached_property
     def ranges(self) -> pd.DataFrame:
         """The ``source``, ``target``, ``low`` and ``high`` of each weight that the optima do not
-        fix. It is empty unless shifts tie, and is worked out on first use."""
-        low, high = (np.zeros((0, 0)),) * 2 if self._ranges is None else self._ranges()
-        sources, targets = np.nonzero(low.T != high.T)
-        return pd.DataFrame(
-            {
-                "source": [self._labels[j] for j in sources],
-                "target": [self._labels[i] for i in targets],
-                "low": low[targets, sources],
-                "high": high[targets, sources],
-            }
-        )
+        fix. It is empty unless shifts tie, and is worked out on first use. Several graphs add
+        the column ``graph``."""
+        n = len(self._labels)
+        ends = (np.zeros((0, n)),) * 2 if self._ranges is None else self._ranges()
+        low, high = (end.reshape(-1, n, n) if end.size else np.zeros((0, 0, 0)) for end in ends)
+        graphs, sources, targets = np.nonzero(low.mT != high.mT)
+        table = {
+            "source": [self._labels[j] for j in sources],
+            "target": [self._labels[i] for i in targets],
+            "low": low[graphs, targets, sources],
+            "high": high[graphs, targets, sources],
+        }
+        return pd.DataFrame({"graph": graphs, **table} if len(low) > 1 else table)
 
     def __bool__(self) -> bool:
         return self.optimal is True

@@ -13,7 +13,7 @@ from digraphid.checking._report import Outcome, Row
 from digraphid.checking._standard import Standard, quietly
 from digraphid.checking._variables import with_variables
 from digraphid.core import InputError
-from digraphid.model import ConvexProblem, FilterProblem, JointProblem, Solution, Status
+from digraphid.model import FilterProblem, JointProblem, Solution, Status, is_local
 from digraphid.spectral import identifiability
 
 BOUGHT = 100  # in tolerances: the most that a violation within the tolerance should gain
@@ -54,7 +54,7 @@ def judge(name: str, standard: Standard, answer: Solution, tolerance: float) -> 
         row = replace(row, outcome=Outcome.INFEASIBLE, detail=detail)
     elif abs(row.gap) <= tolerance:
         row = _level(row, exact)
-    elif isinstance(problem, FilterProblem | JointProblem):
+    elif isinstance(problem, FilterProblem | JointProblem) or is_local(problem):
         row = _nonconvex(row, problem, answer, candidate, unit, tolerance)
     else:
         row = _convex(row, exact, tolerance)
@@ -66,10 +66,7 @@ def judge(name: str, standard: Standard, answer: Solution, tolerance: float) -> 
         row = replace(row, detail="The optimum is not unique, and this is another one.")
     if row.failed and (slip := cause(problem, candidate, exact, tolerance)):
         row = replace(row, detail=f"{row.detail} {slip}", explained=True)
-    if row.passed and isinstance(problem, ConvexProblem) and answer.variables is not None:
-        whole = replace(answer, shift=candidate.shift)
-        row = with_variables(row, problem, whole, exact, unit, tolerance)
-    return row
+    return with_variables(row, problem, answer, candidate, unit, tolerance) if row.passed else row
 
 
 def _is_another_optimum(problem: Checkable, candidate: Any, exact: Any, tolerance: float) -> bool:
@@ -113,7 +110,7 @@ def _convex(row: Row, exact: Solution, tolerance: float) -> Row:
 
 def _nonconvex(
     row: Row,
-    problem: FilterProblem | JointProblem,
+    problem: Any,
     answer: Solution,
     candidate: Solution,
     unit: float,
@@ -126,23 +123,24 @@ def _nonconvex(
         detail = f"It is feasible, and better than the reference by {-row.gap:.1e}."
         detail += "" if stationary else f" {unfinished}"
         return replace(row, outcome=Outcome.BEATS, passed=stationary, detail=detail)
-    if not stationary and answer.rotations is None and answer.filter is not None:
+    bare_filter = answer.rotations is None and answer.filter is not None
+    if not stationary and bare_filter and not is_local(problem):
         rotations = own_rotations(problem, candidate, tolerance**0.5)
         if rotations is not None and (rotations != candidate.rotations).any():
             candidate = replace(candidate, rotations=rotations)
             stationary = _descent(problem, candidate, tolerance * unit) <= tolerance * unit
     above = f"Its objective is {row.gap:.1e} above the reference's."
     if stationary:
-        detail = f'{above} Descent from it gains nothing: try start="spectral".'
+        detail = f'{above} Descent from it gains nothing: try start="spectral", or several starts.'
         return replace(row, outcome=Outcome.LOCAL_MINIMUM, detail=detail)
-    if answer.filter is None and answer.rotations is None:
+    if isinstance(problem, JointProblem) and answer.filter is None and answer.rotations is None:
         unfinished += " From a bare shift, a worse local minimum looks so too: return the filter."
     return replace(row, outcome=Outcome.NOT_STATIONARY, detail=f"{above} {unfinished}")
 
 
 def _descent(problem: Checkable, candidate: Solution, enough: float) -> float:
     """What the reference gains from this start. In a valley, a small gradient proves little."""
-    for limit in (2, None):
+    for limit in (None,) if is_local(problem) else (2, None):  # an unfinished round proves nothing
         lower = quietly(problem, start=candidate, max_iterations=limit)
         gain = problem.objective(candidate) - lower.objective
         if gain > enough:

@@ -22,7 +22,7 @@ _ALIASES = {  # as MATLAB's solvers and SciPy's name them
 _READ = {  # by the kind of problem
     FilterProblem: ("input_covs", "output_covs", "weights"),
     TopologyProblem: ("filter", "mu", "epsilon", "costs", *_LIMITS),
-    JointProblem: ("input_covs", "output_covs", "lam", "mu", "costs", *_LIMITS),
+    JointProblem: ("input_covs", "output_covs", "weights", "lam", "mu", "costs", *_LIMITS),
 }
 
 
@@ -81,12 +81,14 @@ def _own_problem(arrays: dict[str, Any], matlab: bool) -> Checkable:
     options = {key: _number(arrays, key) for key in ("mu", "epsilon", "lam") if key in arrays}
     if {"input_covs", "output_covs"} <= arrays.keys():
         data = observations_in(arrays, matlab)
+        weights = np.ravel(arrays["weights"]) if "weights" in arrays else None
         if not options:
-            weights = np.ravel(arrays["weights"]) if "weights" in arrays else None
             return FilterProblem(data, weights)
         if options.keys() != {"lam", "mu"}:
             raise InputError("Beside covariances, give both lam and mu, or no number at all.")
-        return JointProblem(data, **options, **_set_and_costs(arrays, data.n_nodes))
+        return JointProblem(
+            data, weights=weights, **options, **_set_and_costs(arrays, data.n_nodes)
+        )
     if (H := arrays.get("filter")) is None or "lam" in options:
         raise InputError(
             "It needs filter with mu or epsilon, or input_covs and output_covs; and it has "
@@ -103,7 +105,7 @@ def _number(arrays: dict[str, Any], name: str) -> Any:
 
 
 def _set_and_costs(arrays: dict[str, Any], n: int) -> dict[str, Any]:
-    if unread := {"constraints", "penalty", "by", "rounds"} & arrays.keys():
+    if unread := {"constraints", "penalty", "by", "rounds", "model"} & arrays.keys():
         raise InputError(
             f"Only a file of 'digraphid cases' can have {' and '.join(sorted(unread))}. Give the "
             "set as lower, upper, A_eq, b_eq, A_ineq and b_ineq, and the penalty as costs."

@@ -8,9 +8,8 @@ import numpy as np
 
 from digraphid import model, simulation
 from digraphid.core import Array, polar
-from digraphid.model import FilterProblem, JointProblem, Problem, TopologyProblem
+from digraphid.model import FilterProblem, JointProblem, Problem, TopologyProblem, least_residual
 from digraphid.observations import Observations
-from digraphid.reference import least_residual
 
 Recipe = tuple[str, Callable[[], Problem]]  # a case's name, and what builds it
 

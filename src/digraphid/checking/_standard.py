@@ -12,11 +12,10 @@ from digraphid.checking._certificate import is_optimal
 from digraphid.checking._measures import Checkable
 from digraphid.checking.proofs import dual_point
 from digraphid.core import ConvergenceWarning, InfeasibleError, InputError
-from digraphid.model import JointProblem, Solution, Status, TopologyProblem, varied
+from digraphid.model import JointProblem, Solution, Status, TopologyProblem, is_local, varied
 
-# The reference's time grows as N^6. Up to these sizes it takes about a second from cold.
+# The reference's time grows as N^6. Up to this size it takes about a second from cold.
 QUICK_NODES = 20
-_QUICK_JOINT_NODES = 10
 _PROPOSAL = {"tolerance": 1e-9}  # well within what the certificate allows
 # The objective's error goes as the square of the shift's, but the dual bound's only as its size.
 _POLISH = {"tolerance": 1e-14, "max_iterations": 200}
@@ -26,14 +25,12 @@ _POLISH = {"tolerance": 1e-14, "max_iterations": 200}
 class Standard:
     """The ``problem`` on which answers are scored, and its ``best`` known answer.
 
-    ``best`` is the reference's own, unless it was ``proved`` by a certificate or is only the
-    reference's verdict on a ``warm`` start.
+    ``best`` is the reference's own, unless it was ``proved`` by a certificate.
     """
 
     problem: Checkable
     best: Solution
     proved: bool = False
-    warm: bool = False
 
 
 def quietly(problem: Checkable, solve: Callable[..., Any] = reference.solve, **options: Any) -> Any:
@@ -48,7 +45,7 @@ def standard(problem: Checkable) -> Standard | InfeasibleError:
     """A penalty that takes several rounds is scored on the convex problem of its last one."""
     penalty: Any = getattr(problem, "penalty", None)
     try:
-        if penalty is None:
+        if penalty is None or is_local(problem):
             best = quietly(problem)
             # A model's objective takes a solve of its own, so have one function score both sides.
             return Standard(problem, replace(best, objective=problem.objective(best)))
@@ -70,11 +67,8 @@ def _one_round(problem: Checkable, previous: Solution | None) -> Standard:
         proved = _proved(problem)
         if proved is not None:
             return Standard(problem, proved, proved=True)
-    if isinstance(problem, JointProblem):
-        if previous is None and problem.n_nodes > _QUICK_JOINT_NODES:
-            previous = _proposal(problem, **_PROPOSAL)
-        if previous is not None:
-            return Standard(problem, quietly(problem, start=previous), warm=True)
+    if isinstance(problem, JointProblem) and previous is not None:
+        return Standard(problem, quietly(problem, start=previous))
     return Standard(problem, quietly(problem))
 
 

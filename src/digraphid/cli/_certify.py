@@ -15,6 +15,7 @@ from digraphid.core import InputError
 
 _UNDECIDED = 3  # the exit status: 1 is a refuted answer, and 2 bad input
 _SHOWN = 20  # rows of the ranges: a screenful
+_CLAIMS = {True: "and that is proved.", False: "and it is not.", None: "and that is undecided."}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,8 +56,9 @@ def run(arguments: argparse.Namespace) -> int:
     for name, problem, answer in saved_answers(arguments.problem, arguments.answer):
         say(f"{name}:", sys.stdout)
         if answer is None:
-            say("It calls the problem infeasible. 'digraphid crosscheck' judges that.", sys.stdout)
-            counts[None] += 1
+            right = _is_infeasible(problem, arguments)
+            say(f"It calls the problem infeasible, {_CLAIMS[right]}" + "\n" * several, sys.stdout)
+            counts[right] += 1
             continue
         proof = certify(problem, answer, arguments.tolerance, arguments.time_limit)
         counts[proof.optimal] += 1
@@ -72,6 +74,16 @@ def run(arguments: argparse.Namespace) -> int:
         summary = f"{counts[True]} proved, {counts[False]} not optimal, {counts[None]} undecided."
         say(summary, sys.stdout)
     return 1 if counts[False] else _UNDECIDED if counts[None] else 0
+
+
+def _is_infeasible(problem: Any, arguments: argparse.Namespace) -> bool | None:
+    """The proof of any answer says whether the problem has one."""
+    from digraphid.checking import certify
+
+    anything = np.ones_like(getattr(problem, "filter", np.eye(problem.n_nodes)))
+    proof = certify(problem, anything, arguments.tolerance, arguments.time_limit)
+    feasible = proof.optimal or proof.rival is not None
+    return True if proof.lower_bound == np.inf else False if feasible else None
 
 
 def _rival_path(name: str, several: bool) -> Path:

@@ -84,7 +84,8 @@ class Form:
 class Translation:
     """A CVXPY problem and its ``form``, in which ``principal`` is variable 0.
 
-    Its entries there are over their ``units``, if any are given. ``self.units`` is that for all x.
+    Its entries there are over their ``units``, if any are given. ``self.units`` is that for all x,
+    and ``starts`` says where in x the variable of each id begins.
     """
 
     def __init__(
@@ -92,7 +93,7 @@ class Translation:
     ) -> None:
         if not programme.constraints:  # CVXPY hands SCS no problem without one
             programme = cp.Problem(programme.objective, [cp.Constant(1) >= 0])
-        self._programme = programme
+        self._programme, self.shape = programme, principal.shape
         try:
             with quietly():  # advice on speed, and on other solvers
                 data, self._chain, self._inverse = programme.get_problem_data(
@@ -107,7 +108,7 @@ class Translation:
         G.eliminate_zeros()
         if not (np.isfinite(G.data).all() and np.isfinite(data["c"]).all()) or np.isnan(h).any():
             raise InputError("The cost or a constraint holds NaN, or an infinite coefficient.")
-        starts = data[cp.settings.PARAM_PROB].var_id_to_col
+        self.starts = starts = data[cp.settings.PARAM_PROB].var_id_to_col
         owners = np.searchsorted(sorted(starts.values()), np.arange(n), side="right")
         if principal.id in starts:
             owners[owners == owners[starts[principal.id]]] = 0

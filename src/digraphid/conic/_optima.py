@@ -41,6 +41,7 @@ _CURVED = _Resolution(flat=1e-4, noise=1e-5, distinct=1e-5, sure=1e-2)
 class Optima:
     """It holds only arrays, so that it can be pickled, and it works when it is first asked."""
 
+    shape: tuple[int, ...]
     units: Array
     reduction: Reduction
     scaling: Balanced
@@ -132,4 +133,4 @@ class Optima:
         entries, dust = self._entries(x), _DUST * np.abs(self._entries(self.x)).max()
         entries = np.where(np.abs(entries) <= dust, 0, entries)
         entries *= self.units[self.reduction.original.owners == 0]
-        return entries.reshape(round(len(entries) ** 0.5), -1).T + 0.0  # CVXPY goes by columns
+        return entries.reshape(self.shape, order="F") + 0.0  # CVXPY goes by columns

@@ -10,7 +10,9 @@ from digraphid.conic._backends import Raw
 from digraphid.conic._cones import Zero
 from digraphid.conic._form import Form
 
-RIDGE = 1e-13  # lets redundant conditions be factorised; refinement takes its effect out again
+# On x and on the duals. They let redundant conditions be factorised, and refinement takes their
+# effect out again. With no curvature beside them, their product must be above rounding.
+RIDGES, LINEAR_RIDGES = (1e-13, -1e-19), (1e-7, -1e-7)
 PIVOTS = 8  # changes of the binding set: a nearly right one needs two or three
 MOST_ENTRIES = 200_000  # in G: past some 45 nodes, a pivoted factorisation outlasts the solve
 
@@ -32,7 +34,9 @@ def polished(form: Form, raw: Raw) -> Raw | None:
         z, G = z * binding, form.G[np.flatnonzero(binding)]
         system = sparse.block_array([[form.P / level, -G.T], [-G, None]], format="csc")
         target = np.concatenate([-form.q / level, form.h[binding]])
-        ridge = sparse.diags_array(np.repeat([RIDGE, -RIDGE * 1e-6], [n, G.shape[0]]))
+        ridge = sparse.diags_array(
+            np.repeat(RIDGES if form.P.nnz else LINEAR_RIDGES, [n, G.shape[0]])
+        )
         try:
             factor = splu(sparse.csc_array(system + ridge))
         except RuntimeError:  # singular to working precision

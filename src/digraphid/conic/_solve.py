@@ -67,7 +67,7 @@ class Outcome:
     def optima(self) -> Optima:
         """All the points that are as good as this one, which must be optimal."""
         translation, reduction, scaling, x, duals = self._point
-        return Optima(translation.units, reduction, scaling, x, duals)
+        return Optima(translation.shape, translation.units, reduction, scaling, x, duals)
 
     def proved_bound(self) -> float:
         """A lower bound that allows for rounding, and covers the variables' whole ``REACH``."""

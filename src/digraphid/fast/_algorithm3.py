@@ -25,10 +25,12 @@ def algorithm3(
 ) -> Iterator[Iterate]:
     """Minimise |S|_1 + h(S, H, U) from S, H and the (M, N, N) stack U (line 1)."""
     Y, X = problem.filter_problem.output_roots, problem.filter_problem.input_inverse_roots
-    lam, mu, M = problem.lam, problem.mu, len(U)
+    lam, mu, w = problem.lam, problem.mu, problem.weights[:, None, None]
+    M = w.sum()  # the paper has every w_m = 1
 
     def h(S: Array, H: Array, proposals: Array) -> float:
-        return float(mu / 2 * norm(H @ S - S @ H) ** 2 + lam / 2 * norm(H - proposals) ** 2)
+        misfit = norm(w**0.5 * (H - proposals)) ** 2
+        return float(mu / 2 * norm(H @ S - S @ H) ** 2 + lam / 2 * misfit)
 
     alpha, beta = first_step_sizes(Y, X), 1 / (4 * mu * norm(S, 2) ** 2 + lam * M)
     proposals, done = Y @ U @ X, False
@@ -43,13 +45,13 @@ def algorithm3(
             S = prox(D, gamma)  # 7, 10
 
         U = U.copy()
-        for m in range(M):  # 11
+        for m in range(len(U)):  # 11
             U[m], alpha[m] = riemannian_descent(H, Y[m], U[m], X[m], alpha[m])  # 12 to 20
         proposals = Y @ U @ X
 
         for _ in range(T_MAX):  # 22, 23, 27, 28
             gradient = mu * (H @ S @ S.T + S.T @ S @ H - S @ H @ S.T - S.T @ H @ S)  # 24
-            gradient += lam * (M * H - proposals.sum(axis=0))
+            gradient += lam * (M * H - (w * proposals).sum(axis=0))
             before = h(S, H, proposals)
             for size in armijo_sizes(beta):  # 25
                 trial = H - size * gradient

@@ -1,6 +1,8 @@
 """The front door: check the arguments, pick the algorithm and its start, and run it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +30,7 @@ from digraphid.fast._penalised import tuned_penalised
 from digraphid.fast._rotations import Rotations
 from digraphid.fast._rounds import in_rounds
 from digraphid.model import (
+    L1,
     FilterProblem,
     JointProblem,
     Problem,
@@ -35,6 +38,7 @@ from digraphid.model import (
     Solution,
     Status,
     TopologyProblem,
+    is_local,
     projector,
     warn_if_empty,
     warn_unless_converged,
@@ -73,7 +77,7 @@ def solve(
         A ``Solution``. Unless its status is ``CONVERGED``, there is a ``ConvergenceWarning`` too.
 
     Raises:
-        InputError: for a bad argument, a constraint that is not affine (use
+        InputError: for a bad argument, a model, ``Smooth`` or a curved constraint (use
             ``reference.solve``), or ``epsilon`` with ``variant="paper"``.
         InfeasibleError: if the constraints contradict each other, or ``epsilon`` is too small.
             It carries a smallest ``conflict`` in the first case, and ``smallest_epsilon`` in the
@@ -84,6 +88,8 @@ def solve(
     tolerance = TOLERANCE if tolerance is None else positive_number(tolerance, "tolerance")
     if not isinstance(start, Solution):
         one_of(start, "start, unless it is a Solution,", ("spectral", "random"))
+    if obstacle := refusal(problem):
+        raise InputError(f"The fast solvers cannot take {obstacle}. Use dg.reference.solve.")
     if max_iterations is None:
         printed = 200_000 if isinstance(problem, TopologyProblem) else 10_000
         max_iterations = printed if paper else 5_000
@@ -105,7 +111,7 @@ def solve(
             "Expected a FilterProblem, a TopologyProblem or a JointProblem, not "
             f"{type(problem).__name__}. A ConvexProblem is solved by dg.reference.solve."
         )
-    solution = run(iterates, limit, clock)
+    solution = replace(run(iterates, limit, clock), _local=is_local(problem))
     remedy = "Raise max_iterations, time_limit or tolerance, or use " + (
         'variant="tuned".' if paper else "dg.reference.solve."
     )
@@ -113,6 +119,14 @@ def solve(
     if solution.status is Status.CONVERGED:
         warn_if_empty(solution)
     return solution
+
+
+def refusal(problem: Any) -> str:
+    """What in the problem needs CVXPY or autograd, its constraints aside; empty if nothing does."""
+    if getattr(problem, "_modelled", False):
+        return "a model"
+    penalty = getattr(problem, "penalty", L1)
+    return "" if penalty._homogeneous else f"the penalty {penalty}"
 
 
 def _topology(
@@ -143,7 +157,7 @@ def _topology(
         iterates = tuned_penalised(scaled, shift, tolerance, warm=last is not None)
         return (step._replace(filter=problem.filter, multiplier=problem.mu) for step in iterates)
 
-    return in_rounds(problem.penalty, region, one_round)
+    return in_rounds(problem.penalty, region, one_round, first if _has_shift(start) else None)
 
 
 def _joint(
@@ -165,10 +179,14 @@ def _joint(
         if paper:
             return algorithm3(problem, region, shift, filter, rotations, tolerance)
         turning = Rotations.of(problem.filter_problem, rotations)
-        lam = np.full(len(rotations), problem.lam)
+        lam = problem.lam * problem.weights
         return tuned_joint(lam, problem.mu, region, shift, filter, turning, tolerance, clock)
 
-    return in_rounds(problem.penalty, region, one_round)
+    return in_rounds(problem.penalty, region, one_round, shift if _has_shift(start) else None)
+
+
+def _has_shift(start: Any) -> bool:
+    return isinstance(start, Solution) and start.shift is not None
 
 
 def _first_shift(region: Projector, start: str | Solution, rng: np.random.Generator) -> Array:

@@ -48,7 +48,7 @@ def read_matrix(path: Any, n: int) -> Array:
     """The numbers in a text table that should be n x n, in whatever shape they have.
 
     Titles and remarks are left out. So are a header and an index, and where those number the nodes
-    they also put them in order.
+    they also put them in order. Where both hold the same names, the columns follow the rows.
     """
     options, file = Options(), locate(path)
     if file.holds_arrays:
@@ -75,6 +75,8 @@ def read_matrix(path: Any, n: int) -> Array:
         matrix = np.array([[numbers.value(cell) for cell in line] for _, line in body])
     if matrix.shape != (n, n):
         return matrix
+    if len(set(index)) == n and set(index) == set(header):  # one node to a name, on both axes
+        matrix, header = matrix[:, [header.index(name) for name in index]], index
     return matrix[np.ix_(_order(index, n), _order(header, n))]
 
 

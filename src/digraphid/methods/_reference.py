@@ -22,6 +22,8 @@ from digraphid.model import (
     Status,
     TopologyProblem,
     centred_filter,
+    least_residual,
+    lightest,
 )
 
 _ALLOWANCE = 1.1  # epsilon over the least squared residual
@@ -139,15 +141,11 @@ def _problem(task: Task, filter: Array, rules: Rules) -> TopologyProblem:
 
 
 def _least_norm(task: Task, filter: Array, rules: Rules) -> float:
-    from digraphid.reference import lightest
-
     return float(np.abs(lightest(_problem(task, filter, rules))).sum())
 
 
 def _best_commuting(task: Task, filter: Array, rules: Rules) -> tuple[Array, float]:
     """The admissible shift of least |HS - SH|_F^2, and that figure, kept above rounding."""
-    from digraphid.reference import least_residual
-
     problem = _problem(task, filter, rules)
     shift = least_residual(problem, task.clock)
     rounding = _EXACT * np.linalg.norm(shift) * (np.linalg.norm(centred_filter(filter), 2) or 1)

@@ -1,6 +1,8 @@
 """Constraints, penalties, problems and their solutions. Internal."""
 
+from digraphid.model._acyclic import Acyclic
 from digraphid.model._affine import affine_region
+from digraphid.model._candidates import centred_filter, varied
 from digraphid.model._chart import Chart, product_rounding
 from digraphid.model._conflict import conflict_error, short_name, smallest_conflict
 from digraphid.model._constraints import (
@@ -22,8 +24,18 @@ from digraphid.model._constraints import (
     polyhedron,
 )
 from digraphid.model._contract import Constraint
-from digraphid.model._convex import ConvexProblem
+from digraphid.model._convex import Block, ConvexProblem
 from digraphid.model._curvature import least_curvature, newton_search
+from digraphid.model._extremes import (
+    SAFELY,
+    bounded_residual,
+    commutator_rounding,
+    least_residual,
+    lightest,
+    proximal,
+)
+from digraphid.model._feasibility import FEASIBLE, OVERSHOOT, at_zero, require_feasible
+from digraphid.model._models import Terms, filter_terms, function_name, lifted, require_model
 from digraphid.model._norms import Entrywise
 from digraphid.model._penalties import (
     L1,
@@ -31,6 +43,7 @@ from digraphid.model._penalties import (
     GroupL1,
     Penalty,
     ReweightedL1,
+    Rounds,
     WeightedL1,
     as_penalty,
 )
@@ -42,21 +55,27 @@ from digraphid.model._problems import (
     JointProblem,
     Problem,
     TopologyProblem,
-    centred_filter,
-    varied,
+    is_local,
 )
 from digraphid.model._procrustes import best_rotation
 from digraphid.model._projection import Projector, project, projector
 from digraphid.model._rows import Rows, Slopes, cholesky
-from digraphid.model._solution import Solution, Status, warn_if_empty, warn_unless_converged
+from digraphid.model._smooth import Smooth
+from digraphid.model._solution import LOCAL, Solution, Status, warn_if_empty, warn_unless_converged
 from digraphid.model._split import Prior, solved
-from digraphid.model._statement import Condition, Statement, without_rounding
+from digraphid.model._statement import Condition, Statement, own_variables, without_rounding
 from digraphid.model._units import UNEVEN, balancing_units, weight_units
 
 __all__ = [
+    "FEASIBLE",
     "L1",
+    "LOCAL",
+    "OVERSHOOT",
+    "SAFELY",
     "UNEVEN",
+    "Acyclic",
     "BalancedFlow",
+    "Block",
     "Chart",
     "ColumnStochastic",
     "ColumnSum",
@@ -84,13 +103,16 @@ __all__ = [
     "Projector",
     "RequiredEdges",
     "ReweightedL1",
+    "Rounds",
     "RowStochastic",
     "Rows",
     "Slopes",
+    "Smooth",
     "Solution",
     "Statement",
     "Status",
     "Symmetric",
+    "Terms",
     "TopologyProblem",
     "TotalWeight",
     "WeightBounds",
@@ -99,20 +121,33 @@ __all__ = [
     "affine_region",
     "as_constraints",
     "as_penalty",
+    "at_zero",
     "balancing_units",
     "best_rotation",
+    "bounded_residual",
     "cells",
     "centred_filter",
     "cholesky",
+    "commutator_rounding",
     "conflict_error",
+    "filter_terms",
+    "function_name",
+    "is_local",
     "is_polyhedral",
     "least_curvature",
+    "least_residual",
+    "lifted",
+    "lightest",
     "newton_search",
     "node_indices",
+    "own_variables",
     "polyhedron",
     "product_rounding",
     "project",
     "projector",
+    "proximal",
+    "require_feasible",
+    "require_model",
     "short_name",
     "smallest_conflict",
     "solved",

@@ -2,28 +2,26 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from digraphid.core import Array, InputError, Labels
+from digraphid.core import Array, Labels
 from digraphid.model import _cvxpy
+from digraphid.model._candidates import squared_commutator
 from digraphid.model._constraints import listed_constraints
 from digraphid.model._contract import Constraint
-from digraphid.model._problems import candidate_shift, labelled_filter, squared_commutator, worst
+from digraphid.model._graphs import OnGraph, Stacked, candidate_shifts, labelled_filters, split
+from digraphid.model._models import (
+    Model,
+    Terms,
+    function_name,
+    model_terms,
+    require_model,
+    require_repeatable,
+)
 from digraphid.model._solution import Solution
 from digraphid.model._statement import Condition, Statement, without_rounding
-from digraphid.model._transforms import written_out
-
-Model = Callable[[Array, Any], Any]
-
-
-class _Made(NamedTuple):
-    """A model's cost and constraints, and those that the cost held, as an indicator does."""
-
-    cost: Any
-    rules: list[Any]
-    held: list[Any]
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -35,10 +33,11 @@ class ConvexProblem:
             return cp.norm1(S) + 5 * cp.normNuc(K), [H @ S - S @ H == K]
 
     Attributes:
-        filter: H, N x N. A DataFrame brings its labels.
+        filter: H, N x N. A DataFrame brings its labels. For K graphs on the same nodes, give a
+            list of K filters: the model then gets two lists, and a shift is (K, N, N).
         model: ``model(H, S)`` takes that array and the N x N CVXPY variable. It returns a cost, or
             a cost and a list of CVXPY constraints. It may make variables of its own.
-        constraints: what S must satisfy as well; ``adjacency()`` by default.
+        constraints: what S, or each S, must satisfy as well; ``adjacency()`` by default.
         labels: the names by which constraints refer to nodes.
 
     Raises:
@@ -60,22 +59,11 @@ class ConvexProblem:
         *,
         labels: Iterable[Any] | None = None,
     ) -> None:
-        if not callable(model):
-            raise InputError(
-                "The model must be a function of H and S, such as "
-                "lambda H, S: cp.norm1(S) + 10 * cp.norm(H @ S - S @ H, 'fro')."
-            )
-        matrix, nodes = labelled_filter(filter, labels)
+        require_model(model)
+        matrix, nodes = labelled_filters(filter, labels)
         rules = listed_constraints(constraints, nodes)
         vars(self).update(filter=matrix, model=model, constraints=rules, labels=nodes)
-        statement = self._statement()
-        first, second = (_constants(self._made(statement.shift)) for _ in range(2))
-        if len(first) != len(second) or not all(map(np.array_equal, first, second)):
-            raise InputError(
-                "The model states another problem each time that it is called. Draw its random "
-                "numbers once, outside the function."
-            )
-        statement.require_symmetric()
+        self._check("The model")
 
     @property
     def n_nodes(self) -> int:
@@ -83,74 +71,72 @@ class ConvexProblem:
         return len(self.labels)
 
     def residual(self, candidate: Solution | Any) -> float:
-        """|HS - SH|_F^2 for a ``Solution`` or an N x N shift."""
-        return squared_commutator(self.filter, candidate_shift(candidate, self.labels))
+        """|HS - SH|_F^2 for a ``Solution`` or a shift, summed over the graphs."""
+        shape = (-1, self.n_nodes, self.n_nodes)
+        shifts = self._stacked(candidate).reshape(shape)
+        return sum(map(squared_commutator, self.filter.reshape(shape), shifts))
 
     def objective(self, candidate: Solution | Any) -> float:
-        """The cost of a ``Solution`` or an N x N shift, at the best values of the own variables.
+        """The cost of a ``Solution`` or a shift, at the best values of the own variables.
 
         It is infinite outside the cost's domain, and where no values of them are feasible.
         """
-        return self._best(candidate_shift(candidate, self.labels))[0]
+        return self._best(candidate)[0]
 
     def violation(self, candidate: Solution | Any) -> float:
         """The largest violation of a constraint, the model's own and its domain included."""
-        return worst(self._all_constraints, candidate_shift(candidate, self.labels), self.labels)
+        shift = self._stacked(candidate)
+        return max(rule.violation(shift, self.labels) for rule in self._all_constraints)
 
     def to_cvxpy(self) -> tuple[Any, Any]:
-        """A new, plain ``cp.Problem``, and its variable S."""
+        """A new, plain ``cp.Problem``, and its variable S; a list of them for several graphs."""
         statement = self._statement()
-        return statement.programme(), statement.shift
+        return statement.programme(), split(statement.shift, self.filter)
+
+    @property
+    def _admissible(self) -> tuple[Constraint, ...]:
+        """``constraints``, as conditions on the variable that holds the graphs one over another."""
+        if self.filter.ndim == 2:
+            return self.constraints
+        return tuple(OnGraph(k, rule) for k in range(len(self.filter)) for rule in self.constraints)
 
     @property
     def _all_constraints(self) -> tuple[Constraint, ...]:
-        return (*self.constraints, ModelConstraints(self))
+        return (*self._admissible, ModelConstraints(self))
+
+    def _stacked(self, candidate: Solution | Any) -> Array:
+        return candidate_shifts(candidate, self.filter, self.labels).reshape(-1, self.n_nodes)
+
+    def _variable(self) -> Any:
+        import cvxpy as cp
+
+        return cp.Variable((self.filter.size // self.n_nodes, self.n_nodes), name="S")
 
     def _statement(self) -> Statement:
-        admissible = Statement.of(self.constraints, self.labels)
-        cost, rules, held = self._made(admissible.shift)
+        admissible = Statement.of(self._admissible, self.labels, self._variable())
+        cost, rules, held = self._terms(admissible.shift)
         named = [Condition(f"model constraint {k}", [rule]) for k, rule in enumerate(rules)]
         named += [Condition(f"cost constraint {k}", [rule]) for k, rule in enumerate(held)]
         return admissible.minimising(cost, *named)
 
-    def _made(self, shift: Any) -> _Made:
+    def _terms(self, shift: Any) -> Terms:
         """The model's cost and constraints on this variable, checked."""
-        import cvxpy as cp
+        many = self.filter.ndim == 3
+        H = [*map(without_rounding, self.filter)] if many else without_rounding(self.filter)
+        return model_terms(self.model, H, split(shift, self.filter), shift)
 
-        try:
-            made = self.model(without_rounding(self.filter), shift)
-        except Exception as error:
-            raise InputError(
-                f"The model failed on a {self.n_nodes} x {self.n_nodes} filter H and CVXPY "
-                f"variable S ({type(error).__name__}: {error})."
-            ) from error
-        cost, rules = made if isinstance(made, tuple | list) and len(made) == 2 else (made, [])
-        if isinstance(cost, cp.Minimize | cp.Maximize):
-            cost = cost.expr if isinstance(cost, cp.Minimize) else -cost.expr
-        cost = cp.Constant(cost) if isinstance(cost, int | float) else cost
-        if not isinstance(cost, cp.Expression):
-            raise InputError(
-                "The model must return a CVXPY expression, or one and a list of constraints; not "
-                f"{type(cost).__name__}."
-            )
-        if not cost.is_scalar() or cost.is_complex():
-            raise InputError(f"The model's cost must be one real number, not shape {cost.shape}.")
-        plain, held = written_out(cost, "The model's cost")
-        _cvxpy.require_continuous(cost, "The model's cost")
-        if not cost.is_convex():
-            raise InputError(f"The model's cost is not convex by CVXPY's rules: {str(cost)[:200]}")
-        rules, held = (_cvxpy.checked_rules(some, "The model") for some in (rules, held))
-        if not any(x is shift for part in (cost, *rules, *held) for x in part.variables()):
-            raise InputError("The model does not use S. It must build on the variable it is given.")
-        return _Made(plain, rules, held)
+    def _check(self, who: str) -> None:
+        statement = self._statement()
+        require_repeatable(lambda: self._terms(statement.shift), who)
+        statement.require_symmetric()
 
-    def _best(self, shift: Array) -> tuple[float, dict[str, Array]]:
+    def _best(self, candidate: Solution | Any) -> tuple[float, dict[str, Array]]:
         """The least cost at this shift, and the own variables that give it."""
         from digraphid import conic
 
-        blank = Statement.of((), self.labels)
+        shift, blank = self._stacked(candidate), Statement.of((), self.labels, self._variable())
         S = blank.shift
-        cost, rules, held = self._made(S)
+        cost, rules, held = self._terms(S)
         limits = [rule for rule in held if not _cvxpy.has_own_variables([rule], S)]
         if not _cvxpy.is_near(limits, S, shift):
             return np.inf, {}
@@ -172,23 +158,66 @@ class ConvexProblem:
         return -np.inf if found.unbounded else np.inf, {}
 
     def __repr__(self) -> str:
-        name = getattr(self.model, "__name__", type(self.model).__name__)
-        return f"ConvexProblem({self.n_nodes} nodes, {name}, {list(self.constraints)})"
+        size = f"{len(self.filter)} graphs of " * (self.filter.ndim == 3) + f"{self.n_nodes} nodes"
+        return f"ConvexProblem({size}, {function_name(self.model)}, {list(self.constraints)})"
+
+
+class Block(ConvexProblem):
+    """The convex problem in one matrix of a larger problem. Its "shift" is that matrix.
+
+    ``terms`` takes the variable, which goes by ``name``.
+    """
+
+    _function: Callable[[Any], Terms]
+    _name: str
+
+    def __init__(
+        self,
+        terms: Callable[[Any], Terms],
+        name: str,
+        labels: Labels,
+        constraints: tuple[Constraint, ...] = (),
+        filter: Array | None = None,
+    ) -> None:
+        filter = np.zeros((len(labels),) * 2) if filter is None else filter
+        vars(self).update(filter=filter, model=terms, constraints=constraints, labels=labels)
+        vars(self).update(_function=terms, _name=name)
+
+    def _variable(self) -> Any:
+        import cvxpy as cp
+
+        return cp.Variable(self.filter.shape, name=self._name)
+
+    def _terms(self, shift: Any) -> Terms:
+        return self._function(shift)
+
+    def plus(self, cost: Callable[[Any], Any]) -> "Block":
+        """With one more cost of the variable."""
+
+        def terms(variable: Any) -> Terms:
+            return self._terms(variable).plus(Terms(cost(variable), [], []))
+
+        return Block(terms, self._name, self.labels, self.constraints, self.filter)
+
+    def minimiser(self, near: Array) -> Array:
+        """The best matrix, which is about as large as ``near``; that itself if none is found."""
+        from digraphid import conic
+
+        statement = self._statement()
+        found = conic.solve(statement.programme(), statement.shift, size=float(np.abs(near).max()))
+        return np.array(statement.shift.value) if found.has_point else near
 
 
 @dataclass(frozen=True, repr=False)
-class ModelConstraints(Constraint):
+class ModelConstraints(Stacked):
     """The shifts at which a model's own constraints can be met, and its cost is defined."""
 
     problem: ConvexProblem
 
     def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
-        cost, rules, held = self.problem._made(shift)
+        cost, rules, held = self.problem._terms(shift)
         return [*rules, *held, *(rule for rule in cost.domain if rule.is_dcp())]
 
-
-def _constants(made: _Made) -> list[Array]:
-    values = (
-        one.value for part in (made.cost, *made.rules, *made.held) for one in part.constants()
-    )
-    return [np.nan_to_num(value.data if hasattr(value, "toarray") else value) for value in values]
+    def _stated(self, labels: Labels) -> tuple[list[Any], Any]:
+        variable = self.problem._variable()
+        return self._rules(variable, labels), variable

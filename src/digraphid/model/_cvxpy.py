@@ -13,14 +13,20 @@ from digraphid.model._transforms import plain_rules
 NEAR = 1e-6
 
 
-def checked_rules(made: Any, who: str) -> list[Any]:
-    """What a user's function returned, as a list of plain, convex CVXPY constraints."""
+def listed_rules(made: Any, who: str) -> list[Any]:
+    """What a user's function returned, as a list of CVXPY constraints."""
     import cvxpy as cp
 
     rules = list(made) if isinstance(made, list | tuple | Iterator) else [made]
     for rule in rules:
         if not isinstance(rule, cp.Constraint):
             raise InputError(f"{who} must return CVXPY constraints, not {type(rule).__name__}.")
+    return rules
+
+
+def checked_rules(made: Any, who: str) -> list[Any]:
+    """The same, as plain and convex ones."""
+    rules = listed_rules(made, who)
     plain = plain_rules(rules, who)
     for rule in rules:
         require_continuous(rule, who)

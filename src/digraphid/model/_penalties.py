@@ -1,7 +1,7 @@
 """What makes a shift sparse: the l1 norm, and what may take its place."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,14 +12,19 @@ from digraphid.model._contract import labelled
 from digraphid.model._norms import Entrywise, Grouped, Norm
 from digraphid.model._places import EdgeValues
 
+# Yields each round's penalty, is sent its answer, and returns whether the rounds have settled.
+Plan = Generator["ConvexPenalty", Array, bool]
+
 
 class Penalty(ABC):
-    """A cost of the shift that is zero at zero, and doubles when the shift does.
+    """A cost of the shift, which is minimised in at most ``rounds`` convex problems.
 
-    It is minimised in ``rounds`` convex problems. A convex penalty is its own only round.
+    A convex penalty is its own only round.
     """
 
     rounds: int = 1
+    _homogeneous = True  # it is zero at zero, and doubles when the shift does
+    _free_to_stop = False  # its answer is any local minimum, and not that of set rounds
 
     def value(self, shift: Any, labels: Iterable[Any] | None = None) -> float:
         """The penalty of the N x N array ``shift``."""
@@ -28,13 +33,52 @@ class Penalty(ABC):
     @abstractmethod
     def _value(self, shift: Array, labels: Labels) -> float: ...
 
-    @abstractmethod
+    def _violation(self, shift: Array) -> float:
+        """How far the shift is from those that the penalty allows, in its own units."""
+        return 0.0
+
     def _round(self, previous: Array | None) -> "ConvexPenalty":
         """What to minimise after a round that ended at ``previous``; first, for ``None``."""
+        return L1
+
+    def _plan(self, start: Array | None) -> Plan:
+        shift = None
+        for _ in range(self.rounds):
+            shift = yield self._round(shift)
+        return True
+
+    def _relaxed(self) -> "ConvexPenalty | None":
+        """A convex penalty that is nowhere larger, if one is known that may be tight."""
+        return None
+
+    def _check(self, labels: Labels) -> None:
+        self._value(np.zeros((len(labels), len(labels))), labels)
 
     def _prices(self, shift: Array, labels: Labels) -> Array:
         """For a method that counts edges: what each costs beside ``shift``, over a usual one."""
         return np.ones(shift.shape)
+
+
+class Rounds:
+    """A penalty's convex problems, one after another.
+
+    Attributes:
+        penalty: that of the round to solve now.
+        settled: whether the rounds have ended, and at an answer to the whole.
+    """
+
+    def __init__(self, penalty: Penalty, start: Array | None = None) -> None:
+        self._plan = penalty._plan(start)
+        self.penalty, self.settled = next(self._plan), False
+
+    def advance(self, shift: Any) -> bool:
+        """Take this round's answer, and say whether another round follows."""
+        try:
+            self.penalty = self._plan.send(shift)
+        except StopIteration as end:
+            self.settled = end.value
+            return False
+        return True
 
 
 class ConvexPenalty(Penalty):
@@ -49,6 +93,9 @@ class ConvexPenalty(Penalty):
         """The penalty for the NumPy solvers."""
 
     def _round(self, previous: Array | None) -> "ConvexPenalty":
+        return self
+
+    def _relaxed(self) -> "ConvexPenalty":
         return self
 
     def _milder(self, labels: Labels) -> "ConvexPenalty | None":
@@ -183,8 +230,8 @@ def as_penalty(penalty: Any, labels: Labels) -> Penalty:
         return L1
     if not isinstance(penalty, Penalty):
         raise InputError(
-            "penalty must be dg.WeightedL1(costs), dg.GroupL1() or dg.ReweightedL1(), not "
-            f"{penalty!r}. For any other convex cost, use dg.ConvexProblem."
+            "penalty must be dg.WeightedL1(costs), dg.GroupL1(), dg.ReweightedL1(), dg.Acyclic() "
+            f"or dg.Smooth(f), not {penalty!r}. For any other convex cost, give a model."
         )
-    penalty._value(np.zeros((len(labels), len(labels))), labels)
+    penalty._check(labels)
     return penalty

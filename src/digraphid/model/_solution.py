@@ -11,6 +11,7 @@ import pandas as pd
 from digraphid.core import Array, ConvergenceWarning
 
 TIED = "This is one of many optima that tie. dg.certify gives the range of each weight."
+LOCAL = "The problem is not convex, so this answer is local: a better one may lie elsewhere."
 
 
 class Status(enum.Enum):
@@ -40,6 +41,7 @@ class Solution:
 
     Attributes:
         shift: S, N x N, or ``None`` for a filter problem. ``shift[i, j]`` is the edge j -> i.
+            For K graphs it is (K, N, N).
         filter: H, N x N. For a topology problem, the filter that was given.
         rotations: the orthogonal U_m, (M, N, N), for filter and joint problems.
         objective: the problem's objective at the answer, in the caller's units.
@@ -49,7 +51,7 @@ class Solution:
         history: the objective along the way, ending at the answer's.
         timeline: the seconds at which each entry of ``history`` was reached.
         multiplier: for a topology problem, the mu at which the penalised form has this answer.
-        variables: for a convex problem, the values of the model's own variables, by name.
+        variables: the values of a model's own variables, by name.
         prices: from the reference, a row for each constraint: whether it ``binds``, its ``dual``
             value (the rate at which the objective falls as it is loosened), and the ``duals`` of
             its separate conditions.
@@ -68,6 +70,7 @@ class Solution:
     variables: dict[str, Array] = field(default_factory=dict)
     prices: pd.DataFrame | None = None
     _optima: Any = None  # a conic.Optima, from the reference
+    _local: bool = False  # a penalty or a model of the user's left the problem not convex
 
     @property
     def unique(self) -> bool | None:
@@ -83,7 +86,9 @@ class Solution:
         return (
             f"Solution({self.status}, objective={self.objective:.8g}, "
             f"iterations={self.iterations}, seconds={self.seconds:.3g})"
-        ) + f"\n{TIED}" * (self.unique is False)
+            + f"\n{TIED}" * (self.unique is False)
+            + f"\n{LOCAL}" * self._local
+        )
 
 
 def warn_unless_converged(status: Status, who: str, remedy: str = "") -> None:

@@ -41,11 +41,13 @@ class Statement:
     units: Array | None = None
 
     @classmethod
-    def of(cls, constraints: Iterable[Constraint], labels: Labels) -> "Statement":
-        """The set alone, at no cost."""
+    def of(
+        cls, constraints: Iterable[Constraint], labels: Labels, shift: Any = None
+    ) -> "Statement":
+        """The set alone, at no cost, on this variable or a new N x N one."""
         import cvxpy as cp
 
-        shift = cp.Variable((len(labels), len(labels)), name="S")
+        shift = cp.Variable((len(labels), len(labels)), name="S") if shift is None else shift
         parts = tuple((rule, rule._rules(shift, labels)) for rule in constraints)
         return cls(labels, shift, 0, parts)
 
@@ -95,16 +97,24 @@ class Statement:
         return worst
 
     def own_values(self) -> dict[str, Array]:
-        """The values of the variables other than the shift. Unnamed ones are var0, var1, ..."""
-        values: dict[str, Array] = {}
-        for variable in self.programme().variables():
-            if variable is not self.shift and variable.value is not None:
-                name = variable.name()
-                name = f"var{len(values)}" if name == f"var{variable.id}" else name
-                value = variable.value
-                value = value.toarray() if hasattr(value, "toarray") else np.array(value)
-                values[f"{name} ({len(values)})" if name in values else name] = value
-        return values
+        """The values of the variables other than the shift, by name."""
+        values = {name: x.value for name, x in own_variables(self.programme(), self.shift).items()}
+        return {
+            name: value.toarray() if hasattr(value, "toarray") else np.array(value)
+            for name, value in values.items()
+            if value is not None
+        }
+
+
+def own_variables(programme: Any, *known: Any) -> dict[str, Any]:
+    """A CVXPY problem's other variables, by name. Unnamed ones are var0, var1, ..."""
+    own: dict[str, Any] = {}
+    for variable in programme.variables():
+        if not any(variable is other for other in known):
+            name = variable.name()
+            name = f"var{len(own)}" if name == f"var{variable.id}" else name
+            own[f"{name} ({len(own)})" if name in own else name] = variable
+    return own
 
 
 def without_rounding(filter: Array) -> Array:

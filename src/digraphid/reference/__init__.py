@@ -3,9 +3,6 @@
 from digraphid.reference._solve import require_size as require_size
 from digraphid.reference._solve import solve
 from digraphid.reference._solve import takes as takes
-from digraphid.reference._tools import least_residual as least_residual
-from digraphid.reference._tools import lightest as lightest
-from digraphid.reference._tools import proximal as proximal
 
 # The public names. Those imported with "as" serve the other parts only, and may change.
 __all__ = ["solve"]

@@ -8,8 +8,17 @@ import numpy as np
 
 from digraphid import conic
 from digraphid.core import Array, InputError
-from digraphid.model import Condition, ConvexProblem, Solution, Statement, Status
-from digraphid.reference._feasibility import FEASIBLE, OVERSHOOT, at_zero, require_feasible
+from digraphid.model import (
+    FEASIBLE,
+    OVERSHOOT,
+    Condition,
+    ConvexProblem,
+    Solution,
+    Statement,
+    Status,
+    at_zero,
+    require_feasible,
+)
 from digraphid.reference._prices import prices
 from digraphid.reference._run import Run
 
@@ -87,7 +96,7 @@ def solve_convex(problem: ConvexProblem, run: Run) -> Solution:
         require_feasible(statement)
         return True
 
-    answer = _zero_if_optimal(statement, run) or search(
+    answer = zero_if_optimal(statement, run) or search(
         statement, run, go_on, lambda *_: overshoot(statement)
     )
     if answer.outcome.infeasible:  # as where a logarithm meets a weight that must be zero
@@ -98,12 +107,18 @@ def solve_convex(problem: ConvexProblem, run: Run) -> Solution:
             "The model's cost falls without end, so it has no minimum. Add a penalty or a "
             "constraint that bounds S and the model's own variables."
         )
-    admissible = answer.outcome.violation <= FEASIBLE
-    score = (lambda _: answer.outcome.value) if admissible else problem.objective
-    return replace(finish(statement, answer, run, score), filter=problem.filter.copy())
+    shape, admissible = problem.filter.shape, answer.outcome.violation <= FEASIBLE
+
+    def score(shift: Array) -> float:
+        return answer.outcome.value if admissible else problem.objective(shift.reshape(shape))
+
+    found = finish(statement, answer, run, score)
+    return replace(
+        found, shift=np.asarray(found.shift).reshape(shape), filter=problem.filter.copy()
+    )
 
 
-def _zero_if_optimal(statement: Statement, run: Run) -> Answer | None:
+def zero_if_optimal(statement: Statement, run: Run) -> Answer | None:
     """An answer of zero has no scale, so it must be recognised rather than approached."""
     zero = at_zero(statement)
     if zero is None:

@@ -1,4 +1,4 @@
-"""The joint problem, by exact solves of its three blocks in turn."""
+"""Guards for the joint problem: exact solves of its blocks in turn, and steps that join them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -9,7 +9,17 @@ import numpy as np
 import scipy.linalg
 
 from digraphid.core import Array, trace_sign
-from digraphid.model import Chart, JointProblem, Solution, Status, best_rotation, varied
+from digraphid.model import (
+    Chart,
+    FilterProblem,
+    JointProblem,
+    Rounds,
+    Solution,
+    Status,
+    best_rotation,
+    varied,
+)
+from digraphid.reference import _paper
 from digraphid.reference._landscape import Landscape
 from digraphid.reference._manifold import minimise
 from digraphid.reference._run import Run
@@ -42,15 +52,15 @@ class Point:
 
 def shift_and_rotation_blocks(problem: JointProblem, H: Array, U: Array, run: Run) -> Point:
     """At this H, minimise over S and, starting from ``U``, over each U_m."""
-    lam, mu = problem.lam, problem.mu
+    lam, mu = problem.lam * problem.weights[:, None, None], problem.mu
     Y, X = problem.filter_problem.output_roots, problem.filter_problem.input_inverse_roots
     inner = Run(run.solver, run.tolerance, _BLOCK_ITERATIONS, run.clock)
     block = solve_topology(problem._shift_block(H), inner)
     S = np.asarray(block.shift)
     U = np.array([best_rotation(H, Y[m], X[m], U[m], run.clock) for m in range(len(U))])
     R = H @ S - S @ H
-    objective = block.objective + lam / 2 * float(((H - Y @ U @ X) ** 2).sum())
-    gradient = lam * (H - Y @ U @ X).sum(axis=0) + mu * (R @ S.T - S.T @ R)
+    objective = block.objective + float((lam * (H - Y @ U @ X) ** 2).sum()) / 2
+    gradient = (lam * (H - Y @ U @ X)).sum(axis=0) + mu * (R @ S.T - S.T @ R)
     return Point(H, S, U, objective, gradient, block)
 
 
@@ -59,7 +69,7 @@ def filter_block(problem: JointProblem, S: Array, relief: Array | float = 0.0) -
 
     ``relief`` is taken off the Hessian first.
     """
-    commutator, fit = _commutator(S), problem.lam * problem.observations.n_processes
+    commutator, fit = _commutator(S), problem.lam * problem.weights.sum()
     hessian = fit * np.eye(S.size) + problem.mu * commutator.T @ commutator - relief
     curvatures, modes = scipy.linalg.eigh(hessian)
     curvatures = curvatures.clip(_LEAST_DRAG * fit)  # against rounding
@@ -68,13 +78,20 @@ def filter_block(problem: JointProblem, S: Array, relief: Array | float = 0.0) -
 
 def _relief(problem: JointProblem, point: Point) -> Array:
     """The curvature in H that goes if the U_m and the nonzero weights follow H freely."""
-    fit, S = problem.filter_problem, point.S
-    units = np.eye(S.size).reshape(-1, *S.shape)
-    charts = map(Chart, point.U, fit.output_roots, fit.input_inverse_roots)
-    turns = sum(chart.reachable(units).reshape(S.size, S.size) for chart in charts)
+    S = point.S
+    turns = turning(problem.filter_problem, point.U)
     edges = np.abs(S).ravel() > _NEGLIGIBLE * np.abs(S).max()
     absorbed = scipy.linalg.orth(_commutator(point.H)[:, edges], _NEGLIGIBLE).T @ _commutator(S)
     return problem.lam * turns + problem.mu * absorbed.T @ absorbed
+
+
+def turning(fit: FilterProblem, U: Array) -> Array:
+    """sum_m w_m T_m, where the N^2 x N^2 matrix T_m projects onto the changes that U_m can make."""
+    size = U[0].size
+    units = np.eye(size).reshape(-1, *U[0].shape)
+    charts = map(Chart, U, fit.output_roots, fit.input_inverse_roots)
+    projections = (chart.reachable(units).reshape(size, size) for chart in charts)
+    return np.asarray(sum(w * T for w, T in zip(fit.weights, projections, strict=True)))
 
 
 def _commutator(B: Array) -> Array:
@@ -89,35 +106,34 @@ def filter_and_rotation_blocks(
 
     Each block can be at its own minimum while the two together are at a saddle, or on a slope.
     """
-    lam, mu, S = problem.lam, problem.mu, point.S
+    lam, mu, S, w = problem.lam, problem.mu, point.S, problem.weights[:, None, None]
     Y, X = problem.filter_problem.output_roots, problem.filter_problem.input_inverse_roots
     sparsity, inverse = problem.penalty._value(S, problem.labels), filter_block(problem, S)
 
     def best_filter(U: Array) -> Array:
-        return inverse(lam * anp.sum(Y @ U @ X, axis=0))
+        return inverse(lam * anp.sum(w * (Y @ U @ X), axis=0))
 
-    def cost(U: Array) -> Any:
-        H = best_filter(U)
-        fit, commutator = anp.sum((H - Y @ U @ X) ** 2), anp.sum((H @ S - S @ H) ** 2)
-        return sparsity + lam / 2 * fit + mu / 2 * commutator
-
+    cost = _paper.joint_problem(Y, X, w, S, sparsity, lam, mu, best_filter).cost
     inner = Run("trust-regions", run.tolerance * _CRITICAL, _TURN_ITERATIONS, run.clock)
-    U, optimal = minimise(Landscape(cost, np.sqrt(lam) * Y, X), point.U, inner)
+    U, optimal = minimise(Landscape(cost, np.sqrt(lam * w) * Y, X), point.U, inner)
     return None if optimal and not inner.iterations else (best_filter(U), U)
 
 
-def solve_joint(problem: JointProblem, filter: Array, rotations: Array, run: Run) -> Solution:
+def solve_joint(problem: JointProblem, start: Solution, run: Run) -> Solution:
     """Solve the problem of each of the penalty's rounds, from the answer to the one before."""
     point: Point | None = None
-    for _ in range(problem.penalty.rounds):
-        stage = varied(problem, penalty=problem.penalty._round(point.S if point else None))
+    filter, rotations = np.asarray(start.filter), np.asarray(start.rotations)
+    rounds = Rounds(problem.penalty, start.shift)
+    while True:
+        stage = varied(problem, penalty=rounds.penalty)
         first = shift_and_rotation_blocks(stage, filter, rotations, run)
         if point and not _admissible(first, run):
             critical = False
             break
         point, critical = _sweep(problem, stage, first, run)
         filter, rotations = point.H, point.U
-        if not critical and (run.spent or point.block.status is Status.UNKNOWN):
+        stuck = not critical and (run.spent or point.block.status is Status.UNKNOWN)
+        if stuck or not rounds.advance(point.S):
             break
     assert point is not None
     sign = trace_sign(point.H)
@@ -127,7 +143,9 @@ def solve_joint(problem: JointProblem, filter: Array, rotations: Array, run: Run
         "rotations": sign * rotations,
     }
     objective = problem.objective(Solution(**answer))
-    found = run.solution(objective, critical, prices=point.block.prices, **answer)
+    found = run.solution(
+        objective, critical and rounds.settled, prices=point.block.prices, **answer
+    )
     return replace(found, status=Status.UNKNOWN) if point.block.status is Status.UNKNOWN else found
 
 

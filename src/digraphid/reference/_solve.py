@@ -1,11 +1,21 @@
 """The front door of the reference solvers: arguments, defaults and size limits."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from digraphid.core import Clock, InputError, Seed, one_of, positive_number, whole_number
+from digraphid.core import (
+    Clock,
+    InputError,
+    Seed,
+    one_of,
+    positive_number,
+    square_matrix,
+    whole_number,
+)
 from digraphid.model import (
+    L1,
     ConvexProblem,
     FilterProblem,
     JointProblem,
@@ -13,12 +23,14 @@ from digraphid.model import (
     Solution,
     Status,
     TopologyProblem,
+    is_local,
     warn_if_empty,
     warn_unless_converged,
 )
 from digraphid.reference._convex import solve_convex
 from digraphid.reference._filter import solve_filter
 from digraphid.reference._joint import solve_joint
+from digraphid.reference._modelled import solve_modelled
 from digraphid.reference._run import Run
 from digraphid.reference._topology import solve_topology
 from digraphid.spectral import starting_point
@@ -33,6 +45,7 @@ _DEFAULTS = {
     ConvexProblem: {"clarabel": (1e-7, 2000), "scs": (1e-6, 200_000)},
     JointProblem: {"clarabel": (1e-7, 2000), "scs": (1e-6, 2000)},
 }
+_MODELLED_STEPS = 200  # with a model, each takes two conic solves, and 5 to 30 are usual
 
 
 def solve(
@@ -79,7 +92,7 @@ def solve(
         InputError: for an unknown solver or start, a problem past the size limit, or a model
             whose cost has no minimum.
     """
-    kind = next((kind for kind in _DEFAULTS if isinstance(problem, kind)), None)
+    kind = _kind(problem)
     if kind is None:
         raise InputError(
             "Expected a FilterProblem, a TopologyProblem, a ConvexProblem or a JointProblem, "
@@ -88,25 +101,20 @@ def solve(
     solver = next(iter(_DEFAULTS[kind])) if solver is None else solver
     solver = solver.lower() if isinstance(solver, str) else solver
     accuracy, limit = _DEFAULTS[kind][
-        one_of(solver, f"A {kind.__name__}'s solver", _DEFAULTS[kind])
+        one_of(solver, f"This {type(problem).__name__}'s solver", _DEFAULTS[kind])
     ]
     if not isinstance(start, Solution):
         one_of(start, "start, unless it is a Solution,", ("spectral", "random"))
     require_size(kind, problem.n_nodes)
+    limit = _MODELLED_STEPS if getattr(problem, "_modelled", False) else limit
+    limit *= getattr(problem, "penalty", L1).rounds
     run = Run(
         solver,
         accuracy if tolerance is None else positive_number(tolerance, "tolerance"),
         limit if max_iterations is None else whole_number(max_iterations, "max_iterations"),
         Clock(time_limit),
     )
-    if isinstance(problem, TopologyProblem):
-        solution = solve_topology(problem, run)
-    elif isinstance(problem, ConvexProblem):
-        solution = solve_convex(problem, run)
-    elif isinstance(problem, FilterProblem):
-        solution = solve_filter(problem, starting_point(problem, start, seed)[1], run)
-    else:
-        solution = solve_joint(problem, *starting_point(problem.filter_problem, start, seed), run)
+    solution = replace(_solved(problem, start, seed, run), _local=is_local(problem))
     if solution.status is Status.CONVERGED and not _is_admissible(problem, solution, run.tolerance):
         solution = replace(solution, status=Status.INACCURATE)
     remedy = "Raise max_iterations or time_limit." if run.spent else "Try a looser tolerance."
@@ -120,13 +128,41 @@ def solve(
     return solution
 
 
+def _kind(problem: Any) -> type | None:
+    """With a model, a filter problem takes conic solves, as a joint problem does."""
+    if isinstance(problem, FilterProblem) and problem._modelled:
+        return JointProblem
+    return next((kind for kind in _DEFAULTS if isinstance(problem, kind)), None)
+
+
+def _solved(problem: Problem | ConvexProblem, start: Any, seed: Seed, run: Run) -> Solution:
+    if isinstance(problem, ConvexProblem):
+        return solve_convex(problem, run)
+    shift = None
+    if isinstance(start, Solution) and start.shift is not None and is_local(problem):
+        shift = square_matrix(start.shift, "The shift of start", problem.n_nodes)
+    if isinstance(problem, TopologyProblem):
+        return solve_topology(problem, run, shift)
+    fit = problem if isinstance(problem, FilterProblem) else problem.filter_problem
+    H, U = starting_point(fit, start, seed)
+    if problem._modelled:
+        # A start that was computed has no sign of its own, and a model may care.
+        signs = (1,) if isinstance(start, Solution) else (1, -1)
+        starts = [Solution(shift=shift, filter=sign * H, rotations=sign * U) for sign in signs]
+        return solve_modelled(problem, starts, run)
+    if isinstance(problem, FilterProblem):
+        return solve_filter(problem, U, run)
+    return solve_joint(problem, Solution(shift=shift, filter=H, rotations=U), run)
+
+
 def _is_admissible(problem: Problem | ConvexProblem, solution: Solution, tolerance: float) -> bool:
     """A second opinion from each constraint alone, which the others' scales cannot sway."""
     if isinstance(problem, FilterProblem) or solution.shift is None:
         return True
     allowed = tolerance * np.abs(solution.shift).max()
     rules = problem._all_constraints if isinstance(problem, ConvexProblem) else problem.constraints
-    return all(rule._distance(solution.shift, problem.labels) <= allowed for rule in rules)
+    shift = solution.shift.reshape(-1, problem.n_nodes)
+    return all(rule._distance(shift, problem.labels) <= allowed for rule in rules)
 
 
 def takes(problem: Problem | ConvexProblem) -> bool:

@@ -1,4 +1,4 @@
-"""The paper's two convex problems. ``TopologyProblem.to_cvxpy`` states them."""
+"""Guards for the topology problems: their rounds, the edge of feasibility, and an audit."""
 
 from dataclasses import replace
 from types import SimpleNamespace
@@ -9,31 +9,40 @@ import numpy as np
 from digraphid import conic
 from digraphid.core import Array, InfeasibleError
 from digraphid.model import (
+    SAFELY,
+    Condition,
     ConvexPenalty,
+    Rounds,
     Solution,
     Statement,
     Status,
     TopologyProblem,
+    at_zero,
+    bounded_residual,
     centred_filter,
+    commutator_rounding,
+    require_feasible,
     varied,
     weight_units,
     without_rounding,
 )
-from digraphid.reference._convex import Answer, finish, overshoot, search
-from digraphid.reference._feasibility import at_zero, require_feasible
+from digraphid.reference import _paper
+from digraphid.reference._convex import Answer, finish, overshoot, search, zero_if_optimal
 from digraphid.reference._prices import prices
 from digraphid.reference._run import Run
-from digraphid.reference._tools import bounded_residual
 
 
-def solve_topology(problem: TopologyProblem, run: Run) -> Solution:
+def solve_topology(problem: TopologyProblem, run: Run, start: Array | None = None) -> Solution:
     """Solve each of the penalty's rounds in turn. Most penalties have one."""
-    shift, history = None, []
-    for _ in range(problem.penalty.rounds):
-        found = _solve_mildly(problem, problem.penalty._round(shift), run)
+    rounds, history = Rounds(problem.penalty, start), []
+    while True:
+        found = _solve_mildly(problem, rounds.penalty, run)
         shift = np.asarray(found.shift)
         history.append((problem.objective(shift), found.seconds))
         if found.status is not Status.CONVERGED:
+            break
+        if not rounds.advance(shift):
+            found = replace(found, status=run.status(rounds.settled))
             break
     objectives, seconds = np.array(history).T
     return replace(
@@ -59,8 +68,8 @@ def _solve_mildly(problem: TopologyProblem, penalty: ConvexPenalty, run: Run) ->
 
 def _solve_round(problem: TopologyProblem, run: Run) -> Solution:
     admissible = Statement.of(problem.constraints, problem.labels)
-    statement = problem._statement(admissible)
-    if at_zero(admissible):
+    statement = _stated(problem, admissible)
+    if problem.penalty._homogeneous and at_zero(admissible):
         zero, table = np.zeros_like(problem.filter), prices(statement, None, run.tolerance)
         found = run.solution(0.0, True, shift=zero, variables=admissible.own_values(), prices=table)
         multiplier = problem.mu or (0.0 if problem.epsilon else np.inf)
@@ -73,23 +82,40 @@ def _solve_round(problem: TopologyProblem, run: Run) -> Solution:
         by_norm = problem.mu is None and statement.units is None
         if require_feasible(admissible) and by_norm and not run.clock.expired:
             reachable = _with_reachable_bound(problem, run)
-        return reachable is problem
+        return reachable is problem or not problem.epsilon  # equations can still be polished
 
     def audit(shift: Array, outcome: conic.Outcome) -> float:
         errors = _audit(reachable, shift, outcome), _hidden(problem, shift), overshoot(admissible)
         return max(errors)
 
-    answer = search(statement, run, go_on, audit)
+    answer = None if problem.penalty._homogeneous else zero_if_optimal(statement, run)
+    answer = answer or search(statement, run, go_on, audit)
     if statement.units is not None and answer.outcome.infeasible:
         reachable = _with_reachable_bound(problem, run)
-    if reachable is not problem:
-        statement = reachable._statement(admissible)
+    if reachable is not problem and answer.error > run.tolerance:
+        statement = _stated(reachable, admissible)
         answer = search(statement, run, lambda: True, audit)
     if answer.error <= run.tolerance:
         found = finish(statement, answer, run, problem.objective)
     else:
         found = finish(admissible, answer, run, problem.objective)
     return replace(found, multiplier=problem.mu or _multiplier(problem, statement, answer, found))
+
+
+def _stated(problem: TopologyProblem, admissible: Statement) -> Statement:
+    """The paper's problem over this set, for a filter that has the same commutators."""
+    H, S = centred_filter(without_rounding(problem.filter)), admissible.shift
+    sparsity = problem.penalty._round(None).to_cvxpy(S, problem.labels)
+    if problem.mu is not None:
+        return admissible.minimising(
+            _paper.penalised_problem(H, S, sparsity, problem.mu).objective.expr
+        )
+    assert problem.epsilon is not None
+    bounded = _paper.constrained_problem(H, S, sparsity, problem.epsilon)
+    statement = admissible.minimising(
+        bounded.objective.expr, Condition("epsilon", bounded.constraints)
+    )
+    return replace(statement, units=None if problem.epsilon else weight_units(problem.filter))
 
 
 def _optima_at_zero(problem: TopologyProblem, statement: Statement) -> Any:
@@ -107,8 +133,8 @@ def _audit(problem: TopologyProblem, shift: Array, outcome: conic.Outcome) -> fl
     if problem.epsilon is None:
         return gap
     radius = np.sqrt(problem.epsilon)
-    excess = np.sqrt(problem.residual(shift)) - radius - _rounding(problem.filter, shift)
-    return max(gap, excess / max(radius, 1e7 * _rounding(problem.filter, shift), 1e-300))
+    excess = np.sqrt(problem.residual(shift)) - radius - commutator_rounding(problem.filter, shift)
+    return max(gap, excess / max(radius, 1e7 * commutator_rounding(problem.filter, shift), 1e-300))
 
 
 def _hidden(problem: TopologyProblem, shift: Array) -> float:
@@ -117,14 +143,9 @@ def _hidden(problem: TopologyProblem, shift: Array) -> float:
         return 0.0
     H, T = centred_filter(without_rounding(problem.filter)) / units, shift / units
     over = max(1 - np.sqrt(problem.epsilon / (problem.residual(shift) or 1)), 0)
-    return float(over * np.linalg.norm(H @ T - T @ H) / max(1e7 * _rounding(H, T), 1e-300))
-
-
-def _rounding(filter: Array, shift: Array) -> float:
-    """The |HS - SH|_F that cannot be told from zero, by the solvers or in the caller's filter."""
-    spread = np.linalg.norm(centred_filter(filter), 2)
-    noise = max(1e-10 * spread, 1e-15 * np.linalg.norm(filter))
-    return float(noise * np.linalg.norm(shift))
+    return float(
+        over * np.linalg.norm(H @ T - T @ H) / max(1e7 * commutator_rounding(H, T), 1e-300)
+    )
 
 
 def _with_reachable_bound(problem: TopologyProblem, run: Run) -> TopologyProblem:
@@ -136,9 +157,9 @@ def _with_reachable_bound(problem: TopologyProblem, run: Run) -> TopologyProblem
     assert problem.epsilon is not None
     shift, lower = bounded_residual(problem, run.clock)
     radius, least = np.sqrt(problem.epsilon), np.sqrt(problem.residual(shift))
-    rounding = _rounding(problem.filter, shift)
+    rounding = commutator_rounding(problem.filter, shift)
     if lower > radius + rounding:
-        smallest = float(least**2 * (1 + 1e-6))  # so that it is feasible
+        smallest = float(SAFELY * least**2)
         raise InfeasibleError(
             f"The problem is infeasible: no admissible shift has |HS - SH|_F^2 <= "
             f"{problem.epsilon:.6g}. The smallest feasible epsilon is {smallest:.6g}. "

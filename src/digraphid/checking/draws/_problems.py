@@ -14,9 +14,15 @@ from digraphid.checking.draws._graphs import graph_filter, uniform
 from digraphid.checking.draws._inputs import input_covariances
 from digraphid.checking.draws._sets import Scene, can_clash, constrained_scene
 from digraphid.core import Array
-from digraphid.model import FilterProblem, JointProblem, Problem, TopologyProblem, centred_filter
+from digraphid.model import (
+    FilterProblem,
+    JointProblem,
+    Problem,
+    TopologyProblem,
+    centred_filter,
+    least_residual,
+)
 from digraphid.observations import Observations
-from digraphid.reference import least_residual
 
 KEPT = 2048  # draws that stay built, so that a second solver need not wait for the reference
 # The largest mu |H|^2 |S|^2 / |S|_1. At it, a gap of 1e-6 takes a shift that is right to 1e-7.

@@ -18,10 +18,10 @@ from digraphid.model import (
     ConvexPenalty,
     ConvexProblem,
     Solution,
-    Statement,
     Status,
     TopologyProblem,
     affine_region,
+    varied,
 )
 
 Convex = TopologyProblem | ConvexProblem
@@ -41,7 +41,7 @@ def convex_findings(problem: Convex, tolerance: float, clock: Clock) -> Findings
         InputError: for a problem past that limit which only the reference solves.
     """
     large = isinstance(problem, TopologyProblem) and not reference.takes(problem)
-    large = large and _is_affine(problem)
+    large = large and _is_affine(problem) and not fast.refusal(problem)
     solve = functools.partial(fast.solve, tolerance=1e-12) if large else reference.solve
     try:
         best = attempted(solve, problem, clock)
@@ -49,10 +49,9 @@ def convex_findings(problem: Convex, tolerance: float, clock: Clock) -> Findings
         return Findings(None, -np.inf if large else np.inf, limits=(str(error),))
     if best.status is Status.UNKNOWN:
         return Findings(None, limits=("No admissible shift was found to hold it against.",))
-    solved = best.status is Status.CONVERGED  # otherwise a slight violation may have bought much
+    solved = best.status is Status.CONVERGED
     if isinstance(problem, TopologyProblem) and not isinstance(problem.penalty, ConvexPenalty):
-        why = f"{problem.penalty} is not convex, so no bound can be had from duality."
-        return Findings(best, 0.0, limits=(why,), feasible=solved)
+        return _local_findings(problem, best, tolerance, clock)
     # The paper's own problems have a check of their own, which needs no limit on the variables.
     own = isinstance(problem, TopologyProblem) and not free_edges(problem).any()
     own = own and _is_affine(problem)
@@ -68,11 +67,12 @@ def convex_findings(problem: Convex, tolerance: float, clock: Clock) -> Findings
             or clock.expired
         ):
             break
-    limits = [_WITHIN_REACH] * (not own)
+    limits = [_WITHIN_REACH] * (not own and bound > -np.inf)
     if clock.expired or not solved:
         limits.append("The time ran out." if clock.expired else "Our own solve did not converge.")
     reach = np.inf if own else conic.REACH * float(np.abs(best.shift).max())
-    found = Findings(best, bound, limits=tuple(limits), feasible=solved, reach=reach)
+    feasible = solved or not problem.violation(best)  # a slight violation may have bought much
+    found = Findings(best, bound, limits=tuple(limits), feasible=feasible, reach=reach)
     if best.objective - bound > tolerance * convex_unit(best, tolerance):
         return found  # its ties are those of a point that may not be optimal
     if best.unique is not False:
@@ -80,6 +80,19 @@ def convex_findings(problem: Convex, tolerance: float, clock: Clock) -> Findings
     ties = tuple(_tie(problem, shift) for shift in best._optima.rivals)
     ranges = functools.partial(operator.attrgetter("ranges"), best._optima)
     return replace(found, ties=ties, unique=False, ranges=ranges)
+
+
+def _local_findings(
+    problem: TopologyProblem, best: Solution, tolerance: float, clock: Clock
+) -> Findings:
+    """Duality bounds only a convex penalty that is nowhere larger."""
+    penalty = problem.penalty
+    bound, source = 0.0 if penalty._homogeneous else -np.inf, "No bound can be had from duality."
+    if (relaxed := penalty._relaxed()) is not None:
+        bound = convex_findings(varied(problem, penalty=relaxed), tolerance, clock).bound
+        source = "The bound is that of the l1 problem without it."
+    why = f"{penalty} is not known to be convex. {source}"
+    return Findings(best, bound, limits=(why,), feasible=best.status is Status.CONVERGED)
 
 
 def convex_unit(best: Solution, tolerance: float) -> float:
@@ -106,16 +119,14 @@ def _own_bounds(problem: Any, best: Any, clock: Clock) -> Iterator[float]:
 
 
 def _conic_bounds(problem: Any, best: Any, clock: Clock) -> Iterator[float]:
-    if isinstance(problem, ConvexProblem):
-        statement = problem._statement()
-    else:
-        statement = problem._statement(Statement.of(problem.constraints, problem.labels))
+    statement = problem._statement()
     budget, size = conic.Budget.aside(clock), float(np.abs(best.shift).max())
     for outcomes in conic.attempts(statement.programme(), statement.shift, budget, size=size):
         yield from (one.proved_bound() for one in outcomes if one.error <= _ROUGH)
 
 
 def _tie(problem: Convex, shift: Array) -> Solution:
+    shift = shift.reshape(problem.filter.shape)
     own = problem._best(shift)[1] if isinstance(problem, ConvexProblem) else {}
     objective = problem.objective(shift)
     return Solution(shift=shift, filter=problem.filter.copy(), objective=objective, variables=own)

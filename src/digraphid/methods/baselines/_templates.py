@@ -8,8 +8,15 @@ import numpy as np
 
 from digraphid import conic
 from digraphid.core import Array, Clock, Labels
-from digraphid.model import Condition, Constraint, Statement, Status, Symmetric, TopologyProblem
-from digraphid.reference import lightest
+from digraphid.model import (
+    Condition,
+    Constraint,
+    Statement,
+    Status,
+    Symmetric,
+    TopologyProblem,
+    lightest,
+)
 
 _ZERO = 1e-7  # relative distances below this are beyond the conic solver
 _TOLERANCE = 1e-6  # the relative gap that a baseline needs

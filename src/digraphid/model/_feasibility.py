@@ -2,11 +2,13 @@
 
 import functools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from digraphid import conic
-from digraphid.model import Constraint, Statement, conflict_error, smallest_conflict
+from digraphid.model._conflict import conflict_error, smallest_conflict
+from digraphid.model._contract import Constraint
+from digraphid.model._statement import Statement
 
 FEASIBLE = 1e-8  # the relative violation at which a shift counts as admissible
 OVERSHOOT = 1e-6  # the same for a curved function against its own bound, however small that is
@@ -20,6 +22,8 @@ def require_feasible(statement: Statement) -> bool:
     Raises:
         InfeasibleError: with a proof that there is none. It names a smallest conflicting set.
     """
+    from digraphid import conic
+
     parts_by_key = {id(part[0]): part for part in statement.parts}
 
     @functools.cache
@@ -47,8 +51,10 @@ def require_feasible(statement: Statement) -> bool:
     return bool(verdict(tuple(map(id, everything))))
 
 
-def at_zero(statement: Statement) -> conic.Outcome | None:
-    """The solve with S held at 0, which is published; ``None`` unless S = 0 is admissible."""
+def at_zero(statement: Statement) -> Any:
+    """The outcome with S held at 0, which is published; ``None`` unless S = 0 is admissible."""
+    from digraphid import conic
+
     zero, labels = np.zeros(statement.shift.shape), statement.labels
     if any(part._excludes(zero, labels) for part, _ in statement.parts):
         return None
