@@ -22,6 +22,8 @@ nav:
       - docs/languages.md
       - docs/constraints.md
       - docs/models.md
+      - docs/studies.md
+      - docs/gallery.md
       - docs/reference.md
       - docs/solvers.md
   - Methods:

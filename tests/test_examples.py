@@ -13,6 +13,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "notebooks" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+GALLERY = ROOT / "docs" / "gallery.md"
 NOTEBOOKS = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("notebooks/solutions/*.ipynb")])
 
 FENCED = re.compile(
@@ -73,10 +74,24 @@ def broken_links(page):
     return broken
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name)
+@pytest.mark.parametrize("page", [p for p in PAGES if examples(p) and p != GALLERY], ids=name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run(page, monkeypatch)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("k", range(5))
+def test_each_idea_in_the_gallery_is_short_and_beats_the_closed_loop(k):
+    code, names = examples(GALLERY)[k], {}
+    assert sum(bool(line.strip()) for line in code.splitlines()) <= 15
+    try:
+        exec(compile(code, str(GALLERY), "exec"), names)
+    finally:
+        plt.close("all")
+    baseline, *_, idea = names["study"].summary().itertuples()
+    assert (baseline.method, idea.graphs, idea.failed) == ("closed loop", 20, 0)
+    assert idea.f_score_difference > 0 > idea.error_difference
 
 
 @pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=name)

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 
@@ -52,12 +53,24 @@ def from_nudged(problem: Any) -> dg.Solution:
     return dg.reference.solve(problem, start=dg.Solution(filter=nudged(problem)))
 
 
+def as_a_model(problem: Any) -> dg.Solution:
+    """The joint problem in a user's words, which takes another solver."""
+
+    def model(H: Any, S: Any) -> Any:
+        misfit = problem.mu / 2 * cp.sum_squares(H @ S - S @ H)
+        return problem.penalty.to_cvxpy(S, problem.labels) + misfit
+
+    given = {"lam": problem.lam, "constraints": problem.constraints}
+    return dg.reference.solve(dg.JointProblem(problem.observations, model=model, **given))
+
+
 SOLVERS = {
     "fast": Entry(dg.fast.solve, EVERY, ours=True),
     "reference": Entry(dg.reference.solve, EVERY, ours=True),
     "reference-scs": Entry(
         functools.partial(dg.reference.solve, solver="scs"), SHIFTS, ours=True, share=0.25
     ),
+    "reference-modelled": Entry(as_a_model, ("joint", *SETS, *CONVEX), ours=True, share=0.15),
     "clarabel": Entry(
         Conic("CLARABEL", dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)),
         ("topology", *SETS, *CONVEX),

@@ -108,8 +108,8 @@ def _shift_trap(rng: np.random.Generator, kind: str) -> tuple[Any, Any, float, f
 def tie(seed: int) -> dict[str, Any]:
     """Does l1 recover this graph? The answer that is certified is the true shift."""
     rng = np.random.default_rng(seed)
-    n, signed = int(rng.integers(4, 11)), rng.random() < 0.25
-    while not (shift := sim.erdos_renyi(n, rng.uniform(0.1, 0.35), seed=rng))[:, 0].any():
+    n, signed = int(rng.integers(4, 21 if rng.random() < 0.2 else 11)), rng.random() < 0.25
+    while not (shift := sim.erdos_renyi(n, rng.uniform(1, 3.5) / max(n, 10), seed=rng))[:, 0].any():
         pass
     shift = shift * rng.uniform(0.5, 1.5, (n, n)) ** rng.integers(2)
     H, truth = sim.graph_filter(shift / 2, [1, 0.7, 0.4]), shift / shift[:, 0].sum()

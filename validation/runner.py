@@ -145,7 +145,8 @@ def run(
     todo = sorted(set(range(len(cases))) - set(rows), key=lambda k: (cases[k].get("repeat", 0), k))
     calls = (joblib.delayed(_attempt)(k, trial, cases[k], seeds[k], data) for k in todo)
     bar = tqdm(desc=name, total=len(cases), initial=len(rows), unit="trial", mininterval=1)
-    with bar, _workers(options) as parallel:
+    with bar, backend(options) as n_jobs:
+        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
         for k, text in parallel(calls):
             rows[k] = json.loads(text)
             if not rows[k]["failure"]:
@@ -245,17 +246,18 @@ def _attempt(k: int, trial: Trial, case: Case, seed: int, data: Case) -> tuple[i
 
 
 @contextlib.contextmanager
-def _workers(options: argparse.Namespace) -> Iterator[joblib.Parallel]:
-    settings = {"return_as": "generator_unordered", "batch_size": 1}
+def backend(options: argparse.Namespace) -> Iterator[int]:
+    """Sets joblib's back end as the flags ask, and gives the ``n_jobs`` to use with it."""
     if options.dask is None:
-        yield joblib.Parallel(options.jobs, backend="loky", max_nbytes=None, **settings)
+        with joblib.parallel_config("loky", max_nbytes=None):
+            yield options.jobs
         return
     try:
         from distributed import Client
     except ImportError:
         raise SystemExit('--dask needs the extra: pip install "digraphid[dask]"') from None
     with Client(options.dask) as client, joblib.parallel_config("dask", client=client):
-        yield joblib.Parallel(-1, **settings)
+        yield -1
 
 
 def _resume(name: str, paths: list[Path], code: str, keep_stale: bool) -> dict[int, Any]:

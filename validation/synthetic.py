@@ -1,46 +1,49 @@
 """The paper's three synthetic studies, and what the start is worth to its printed algorithms."""
 
-import argparse
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import digraphid as dg
-from validation import printed, runner, synthetic_claims, synthetic_figures
+from validation import runner, synthetic_claims
 
 DENSITY, P_WITHIN = 0.3, 0.7
 SAMPLES = [10**2, 10**3, 10**4, 10**5, 10**6]
-SETTING = {"model": ["ER"], "n_nodes": [20], "n_processes": [4], "filter": ["H1"]}
-UNWEIGHTED = {f"{loop}-unweighted": loop for loop in ("open-loop", "closed-loop")}
-METHODS = ("open-loop", "closed-loop", "likelihood", *printed.METHODS, *UNWEIGHTED)
-# For each study: what differs from SETTING, then the variables along and across its curves.
-STUDIES: dict[str, tuple[dict[str, Any], str, str]] = {
-    "processes": (
-        {"n_processes": [2, 3, 4, 5, 6], "n_samples": SAMPLES, "method": METHODS[:3]},
-        "n_samples",
-        "n_processes",
-    ),
-    "starts": (
-        {"n_samples": [10**4, 10**6], "method": METHODS[3:], "graphs": 20},
-        "n_samples",
-        "method",
-    ),
-    "filters": (
-        {"filter": ["H1", "H2", "H3"], "n_samples": SAMPLES, "method": METHODS[1:3]},
-        "n_samples",
-        "filter",
-    ),
-    "models": (
-        {"model": ["ER", "BA", "SBM"], "n_nodes": [20, 25, 30, 35, 40], "filter": ["H3"]}
-        | {"n_samples": [10**6], "method": METHODS[1:3]},
-        "n_nodes",
-        "model",
-    ),
+LOOPS = ("open-loop", "closed-loop")
+
+
+def unweighted(observations: dg.Observations, loop: str, seed: int, **options: Any) -> Any:
+    """A loop on the paper's own objective, in which every process counts alike."""
+    weights = np.ones(observations.n_processes)
+    return dg.infer(observations, loop, seed=seed, diagnose=False, weights=weights, **options)
+
+
+STARTS = {
+    f"printed {loop}, {start}": partial(unweighted, loop=loop, variant="paper", start=start)
+    for loop in LOOPS
+    for start in ("random", "spectral")
+} | {f"tuned {loop}": partial(unweighted, loop=loop) for loop in LOOPS}
+
+# The arguments of dg.study.
+STUDIES: dict[str, dict[str, Any]] = {
+    "processes": {
+        "methods": [*LOOPS, "likelihood"],
+        "vary": {"n_samples": SAMPLES, "n_processes": [2, 3, 4, 5, 6]},
+    },
+    "starts": {"methods": STARTS, "vary": {"n_samples": [10**4, 10**6]}, "graphs": 20},
+    "filters": {
+        "methods": ["closed-loop", "likelihood"],
+        "vary": {"n_samples": SAMPLES, "filter": ["H1", "H2", "H3"]},
+    },
+    "models": {
+        "methods": ["closed-loop", "likelihood"],
+        "vary": {"n_nodes": [20, 25, 30, 35, 40], "model": ["ER", "BA", "SBM"]},
+        **{"filter": "H3", "n_samples": 10**6},
+    },
 }
-QUICK = {"n_nodes": [6], "n_samples": [10**5], "n_processes": [4], "graphs": 2}
-AXES = ["model", "n_nodes", "n_processes", "filter", "n_samples", "method"]
 
 
 def random_graph(model: str, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -56,91 +59,46 @@ def random_graph(model: str, n: int, rng: np.random.Generator) -> np.ndarray:
     return dg.simulation.erdos_renyi(n, DENSITY, seed=rng)
 
 
-def trial(
-    seed: int,
-    model: str,
-    n_nodes: int,
-    method: str,
-    iterations: int | None = None,
-    time_limit: float | None = None,
-    **setting: Any,
-) -> dict[str, Any]:
-    """Score one method. For one seed, all settings share what they can of graph and signals."""
+def data(seed: int, model: str = "ER", n_nodes: int = 20, **setting: Any) -> Any:
+    """For one seed, all settings share what they can of graph and signals."""
     graph_rng, signal_rng = np.random.default_rng(seed).spawn(2)
     shift = random_graph(model, n_nodes, graph_rng)
-    truth = dg.simulation.experiment(shift=shift, seed=signal_rng, **setting)
-    if method in printed.METHODS:
-        found = printed.infer(truth.observations, method, seed, iterations)
-    elif method in UNWEIGHTED:
-        found = printed.unweighted(truth.observations, UNWEIGHTED[method], seed)
-    else:
-        found = dg.infer(
-            truth.observations, method, seed=seed, time_limit=time_limit, diagnose=False
-        )
-    return {
-        "error": dg.simulation.shift_error(found.shift, shift),
-        "f_score": dg.simulation.f_score(found.support, shift),
-        "filter_error": dg.simulation.filter_error(found.filter, truth.filter),
-        "converged": found.status is dg.Status.CONVERGED,
-        "density": shift.sum() / (n_nodes * (n_nodes - 1)),
-    }
+    return dg.simulation.experiment(shift=shift, seed=signal_rng, **setting).observations, shift
 
 
-def run(options: argparse.Namespace) -> pd.DataFrame:
-    cases = []
-    for case in runner.grid(**{axis: getattr(options, axis) for axis in AXES}):
-        if case["method"] in printed.METHODS:
-            case["iterations"] = options.iterations
-        elif options.time_limit is not None:
-            case["time_limit"] = options.time_limit
-        cases += [{**case, "repeat": k} for k in runner.repeats(options, "graphs", case["method"])]
-    return runner.run(trial, cases, options)
+def shrunk(arguments: dict[str, Any]) -> dict[str, Any]:
+    """One graph of six nodes, at the last value of each setting."""
+    vary = {name: values[-1:] for name, values in arguments["vary"].items()} | {"n_nodes": [6]}
+    return arguments | {"vary": vary, "graphs": 1}
 
 
-def summary(trials: pd.DataFrame) -> pd.DataFrame:
-    """A row for each setting and method."""
-    table = runner.summarise(trials, AXES, ["error", "f_score"])
-    extras = runner.summarise(trials, AXES, ["filter_error", "converged", "density"])
-    return table.join(extras[["filter_error_median", "converged", "density"]])
-
-
-def digest(table: pd.DataFrame, along: str) -> pd.DataFrame:
-    """The table with a column for each value of ``along``, and cells of "Error / F-score"."""
-    fixed = [axis for axis in AXES if axis != along and table[axis].nunique() > 1] or ["method"]
-    cells = [
-        f"{row.error:.2g} ± {row.error_sd:.2g} / {row.f_score:.2f} ± {row.f_score_sd:.2f}"
-        for row in table.itertuples()
-    ]
-    cells = [cell.replace(" ± nan", "").replace("nan", "-") for cell in cells]
-    names = [f"{synthetic_figures.SYMBOLS[along]} = {value:,}" for value in table[along]]
-    wide = table.assign(cell=cells, name=names).groupby([*fixed, "name"], sort=False)["cell"]
-    groups = table.groupby(fixed, sort=False)
-    counts = pd.DataFrame({"graphs": groups["trials"].max(), "failed": groups["failed"].sum()})
-    return counts.join(wide.first().unstack()[list(dict.fromkeys(names))]).reset_index()
+def digest(summary: pd.DataFrame, along: str, *others: str) -> pd.DataFrame:
+    """A column for each value of ``along``, with cells of "Error / F-score"."""
+    cells = [f"{row.error:.2g} / {row.f_score:.2f}" for row in summary.itertuples()]
+    wide = summary.assign(cell=cells).pivot_table(
+        "cell", [*others, "method"], along, "first", sort=False
+    )
+    return wide.rename(columns=lambda value: f"{value:,}").reset_index()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     flags = runner.parser(__doc__)
-    add, whole = flags.add_argument, runner.at_least
-    add("study", choices=STUDIES)
-    runner.add_repeats(flags, "graphs", METHODS, 1, "for each setting (default: 100; starts: 20)")
-    add("--methods", dest="method", nargs="+", choices=METHODS)
-    add("--nodes", dest="n_nodes", nargs="+", type=whole(4), metavar="N")
-    add("--processes", dest="n_processes", nargs="+", type=whole(2), metavar="M")
-    add("--samples", dest="n_samples", nargs="+", type=whole(2), metavar="P")
-    add("--iterations", type=whole(1), help="outer steps of Algorithms 1 and 3 (default: 1500)")
-    add("--time-limit", type=float, help="seconds for a fit; scores then depend on the machine")
-    name = flags.parse_args(arguments).study
-    sizes, along, across = STUDIES[name]
-    full = {**SETTING, "graphs": 100, "iterations": 1500, **sizes}
-    options = runner.parse(flags, arguments, full, {**full, **QUICK, "iterations": 10})
-    table = summary(trials := run(options))
-    runner.publish(table, f"synthetic_{name}", options, digest(table, along))
-    print("\nEach cell is Error / F-score, as the mean ± the standard deviation over graphs.")
-    if len(claims := synthetic_claims.judged(synthetic_claims.CLAIMS[name], trials)):
-        runner.publish(claims, f"synthetic_{name}_claims", options)
-    figure = synthetic_figures.curves(table, along, across)
-    figure.savefig(runner.output_folder(options) / f"synthetic_{name}.png", dpi=90)
+    flags.add_argument("study", choices=STUDIES)
+    flags.add_argument("--graphs", type=runner.at_least(1), help="default: 100; starts: 20")
+    options = flags.parse_args(arguments)
+    name, settings = f"synthetic_{options.study}", {"graphs": 100} | STUDIES[options.study]
+    settings = shrunk(settings) if options.quick else settings
+    settings["graphs"] = options.graphs or settings["graphs"]
+    with runner.backend(options) as n_jobs:
+        study = dg.study(
+            **settings, data=data, seed=options.seed, n_jobs=n_jobs, out=options.cache / name
+        )
+    summary = study.summary()
+    runner.publish(summary, name, options, digest(summary, *settings["vary"]))
+    claims = synthetic_claims.judged(synthetic_claims.CLAIMS[options.study], study.results)
+    if len(claims):
+        runner.publish(claims, f"{name}_claims", options)
+    study.plot().savefig(runner.output_folder(options) / f"{name}.png", dpi=100)
 
 
 if __name__ == "__main__":

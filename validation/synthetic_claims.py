@@ -18,7 +18,7 @@ class Scores:
     """
 
     def __init__(self, trials: pd.DataFrame) -> None:
-        self._trials = trials[trials["failure"] == ""]
+        self._trials = trials.dropna(subset="f_score")
 
     def f(self, method: str = CLOSED, **setting: Any) -> np.ndarray:
         return self._means(self._of("f_score", method=method, **setting))
@@ -31,9 +31,9 @@ class Scores:
         rows = self._trials
         for name, value in setting.items():
             rows = rows[rows[name] == value]
-        if rows["repeat"].nunique() < 2 or rows["repeat"].duplicated().any():
+        if rows["graph"].nunique() < 2 or rows["graph"].duplicated().any():
             raise LookupError(setting)
-        return rows.set_index("repeat")[score]
+        return rows.set_index("graph")[score]
 
     @staticmethod
     def _means(values: pd.Series) -> np.ndarray:
@@ -134,8 +134,8 @@ CLAIMS = {
         ),
     ],
     "starts": [
-        printed("Algorithms 1 and 2", "printed-open-random"),
-        printed("Algorithm 3", "printed-closed-random"),
+        printed("Algorithms 1 and 2", "printed open-loop, random"),
+        printed("Algorithm 3", "printed closed-loop, random"),
     ],
     "filters": [*map(improves, ("H1", "H2", "H3")), easier("H3", "H1"), easier("H1", "H2")],
     "models": [

@@ -40,7 +40,8 @@ from digraphid.model import (
 )
 from digraphid.observations import Observations
 from digraphid.results import GraphEstimate, load
-from digraphid.spectral import Identifiability, identifiability, spectral_filter
+from digraphid.spectral import Identifiability, identifiability, spectral_filter, support
+from digraphid.studies import study
 from digraphid.verdict import Diagnostics
 
 if TYPE_CHECKING:
@@ -102,6 +103,8 @@ __all__ = [
     "reference",
     "simulation",
     "spectral_filter",
+    "study",
+    "support",
 ]
 
 # These load on first use: some bring in CVXPY or Matplotlib, which are slow to import.

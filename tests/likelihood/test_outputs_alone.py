@@ -138,4 +138,4 @@ def test_what_needs_inputs_says_so(call):
 
 def test_one_condition_is_refused():
     with pytest.raises(dg.InputError, match="one condition cannot"):
-        dg.Observations.from_samples(tables()["run 0"])
+        dg.infer(dg.Observations.from_samples(tables()["run 0"]))

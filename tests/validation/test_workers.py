@@ -26,11 +26,14 @@ def cluster():
 
 def test_a_study(cluster, folders, tmp_path):
     ways = {"one": [], "two": ["--jobs", "2"], "dask": ["--dask", cluster.scheduler_address]}
-    sizes = ["--quick", "--graphs", "3", "--samples", "300", "--methods", "open-loop", "likelihood"]
+    sizes = ["--quick", "--graphs", "3"]
     for name, flags in ways.items():
         synthetic.main(["processes", *sizes, *flags, *folders(name)])
-    one, two, dask = (pd.read_csv(tmp_path / name / "synthetic_processes.csv") for name in ways)
-    assert (one["failed"] == 0).all() and (one["error_sd"] > 0).all()
+    one, two, dask = (
+        pd.read_csv(tmp_path / name / "synthetic_processes.csv").drop(columns="seconds")
+        for name in ways
+    )
+    assert (one["failed"] == 0).all() and (one["error_high"] > one["error"]).all()
     assert one.equals(two) and one.equals(dask)
 
 

@@ -7,7 +7,6 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import brentq
 
-# isort: split
 import digraphid as dg
 
 USUAL = (dg.Nonnegative(), dg.NoSelfLoops())

@@ -12,10 +12,10 @@ from digraphid.checking._cases import Case, Selection
 from digraphid.checking._catalogue import Kinds, selected
 from digraphid.checking._measures import Checkable
 from digraphid.checking._report import Outcome, Report, Row
-from digraphid.checking._run import Settings, folder, run
+from digraphid.checking._run import Settings, run
 from digraphid.checking._trial import Trial, scored
 from digraphid.core import InfeasibleError, InputError
-from digraphid.io import read_arrays, read_matrix, write_atomically
+from digraphid.io import folder, read_arrays, read_matrix, write_atomically
 from digraphid.model import FilterProblem, Solution
 
 _ANSWER_FORMATS = ("npz", "mat", "csv")

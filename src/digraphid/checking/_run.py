@@ -1,9 +1,7 @@
 """From cases to a report, and to the folder of results."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from digraphid.checking._advice import paced, pointers
@@ -14,8 +12,8 @@ from digraphid.checking._page import page, race
 from digraphid.checking._progress import announced
 from digraphid.checking._report import Report
 from digraphid.checking._trial import Trial
-from digraphid.core import InputError, positive_number
-from digraphid.io import csv_bytes, write_atomically
+from digraphid.core import positive_number
+from digraphid.io import csv_bytes, folder, write_atomically
 
 
 @dataclass(frozen=True)
@@ -73,19 +71,3 @@ def run(
         }
         write_atomically({out / name: content for name, content in files.items()})
     return report
-
-
-def folder(name: Any) -> Path:
-    """A folder to write in, made now so that no long run ends with nowhere to put its results."""
-    if not isinstance(name, str | os.PathLike):
-        raise InputError(f"Expected the name of a folder, not {type(name).__name__}.")
-    path = Path(name).expanduser()
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {path}: {error.strerror}. Name another."
-        ) from None
-    if not os.access(path, os.W_OK):
-        raise InputError(f"The folder {path} cannot be written to. Name another.")
-    return path

@@ -28,6 +28,7 @@ from digraphid.core._labels import (
     node_index,
 )
 from digraphid.core._quiet import quietly
+from digraphid.core._workers import workers
 
 __all__ = [
     "Array",
@@ -58,4 +59,5 @@ __all__ = [
     "symmetric_power",
     "trace_sign",
     "whole_number",
+    "workers",
 ]

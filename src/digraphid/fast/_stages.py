@@ -83,6 +83,5 @@ class Stages:
                 lam, mu, region, begun.shift, begun.filter, turning, tolerance, self._clock
             )
 
-        return run(
-            in_rounds(penalty, region, one_round), max_iterations * penalty.rounds, self._clock
-        )
+        iterates = in_rounds(penalty, region, one_round, start.shift)
+        return run(iterates, max_iterations * penalty.rounds, self._clock)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from digraphid.core import Array, Clock, InputError, whole_number
-from digraphid.methods import METHODS, run_method
+from digraphid.core import Array, Clock, InputError, whole_number, workers
+from digraphid.methods import run_method
 from digraphid.model import Constraint
 from digraphid.observations import (
     Observations,
@@ -21,7 +21,7 @@ from digraphid.observations import (
 
 def bootstrap(
     observations: Observations,
-    method: str = "auto",
+    method: Any = "auto",
     constraints: Iterable[Constraint] | None = None,
     n_resamples: int = 100,
     seed: int = 0,
@@ -53,22 +53,17 @@ def bootstrap(
     Raises:
         InputError: for exact covariances, which have no sampling noise, and as ``infer`` does.
     """
-    from joblib import Parallel, delayed, wrap_non_picklable_objects
+    from joblib import delayed, wrap_non_picklable_objects
     from tqdm import tqdm
 
     if require_observations(observations).n_samples is None:
         raise InputError("Exact covariances cannot be resampled. Give their n_samples.")
     count = whole_number(n_resamples, "n_resamples")
-    if n_jobs is not None and whole_number(n_jobs, "n_jobs", least=-1) == 0:
-        raise InputError("n_jobs must be a number of workers, or -1 for every core.")
+    parallel = workers(n_jobs)
     rules = list(constraints) if isinstance(constraints, Iterable) else constraints
-    if METHODS.get(method) is METHODS["likelihood"]:  # a resample has no rows left to screen
+    if method in ("auto", "likelihood"):  # a resample has no rows left to screen
         observations = screened(observations, overrides).observations
     streams = np.random.SeedSequence(whole_number(seed, "seed", least=0)).spawn(count)
-    try:
-        parallel = Parallel(n_jobs, return_as="generator")
-    except ValueError:  # the multiprocessing back end returns all results at once
-        parallel = Parallel(n_jobs)
     # A Custom constraint may hold a lambda, which that back end cannot send by itself.
     edges = wrap_non_picklable_objects(
         partial(_edges, observations, method, rules, overrides), keep_wrapper=False
@@ -90,7 +85,7 @@ def bootstrap(
 
 def _edges(
     observations: Observations,
-    method: str,
+    method: Any,
     constraints: Any,
     overrides: dict[str, Any],
     stream: np.random.SeedSequence,

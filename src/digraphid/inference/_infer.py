@@ -8,7 +8,7 @@ from digraphid.core import (
     Clock,
     frozen,
 )
-from digraphid.methods import analysis_for, run_method
+from digraphid.methods import analysis_for, run_method, why_untestable
 from digraphid.model import (
     Constraint,
     warn_unless_converged,
@@ -20,7 +20,7 @@ from digraphid.verdict import Diagnostics, judge
 
 def infer(
     observations: Observations,
-    method: str = "auto",
+    method: str | Callable[..., Any] = "auto",
     constraints: Iterable[Constraint] | None = None,
     seed: int = 0,
     *,
@@ -33,10 +33,12 @@ def infer(
 
     Args:
         observations: the outputs, and what is known of the inputs.
-        method: "auto" (which is "likelihood"), "reference", "open-loop", "closed-loop", "gfi"
-            or "titd". Only the first works from outputs alone.
+        method: "auto" (which is "likelihood"), "reference", "open-loop", "closed-loop",
+            "stationary", "gfi" or "titd". Only the first and "stationary" work from outputs alone.
+            Or a function of the observations, which returns a shift or a ``Solution``.
         constraints: what S must satisfy; by default, nonnegative weights and no self-loops.
-            Unless they fix the scale, the largest weight is 1; a series keeps its own units.
+            Unless they fix the scale, the largest weight is 1. A series keeps its own units, and
+            the answer to a ``model`` is not rescaled.
         seed: the source of all randomness.
         time_limit: seconds after which to return the best answer so far.
         progress: show the current stage on standard error.
@@ -53,8 +55,10 @@ def infer(
     with _progress(progress) as show:
         clock = Clock(time_limit, show)
         task, fit = run_method(observations, method, constraints, seed, clock, overrides)
-        untested = Diagnostics("ambiguous", ("The graph was not tested.", *fit.notes))
-        diagnostics = judge(fit, analysis_for(task, fit)) if diagnose else untested
+        if excuse := why_untestable(task, fit) if diagnose else "The graph was not tested.":
+            diagnostics = Diagnostics("ambiguous", (excuse, *fit.notes))
+        else:
+            diagnostics = judge(fit, analysis_for(task, fit))
     warn_unless_converged(fit.status, "infer", "The graph is the best that was found.")
     assert fit.support is not None
     return GraphEstimate(
@@ -66,10 +70,11 @@ def infer(
         lag=None if fit.lag is None else frozen(fit.lag),
         node_figures={name: frozen(values) for name, values in fit.nodes.items()},
         labels=observations.labels,
-        method=fit.method or method,
+        method=fit.method or str(method),
         parameters=fit.parameters,
         status=fit.status,
         diagnostics=diagnostics,
+        problem=fit.problem,
     )
 
 

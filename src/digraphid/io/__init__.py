@@ -13,6 +13,7 @@ from digraphid.io._matrices import read_matrix as read_matrix
 from digraphid.io._names import positions as positions
 from digraphid.io._read import read_observations
 from digraphid.io._write import csv_bytes as csv_bytes
+from digraphid.io._write import folder as folder
 from digraphid.io._write import write_atomically as write_atomically
 from digraphid.io._write import xlsx_bytes as xlsx_bytes
 from digraphid.io._write import xml_text as xml_text

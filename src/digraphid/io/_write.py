@@ -10,6 +10,8 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from digraphid.core import InputError
+
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -77,3 +79,19 @@ def xlsx_bytes(title: str, rows: Iterable[Sequence[Any]]) -> bytes:
         sheet.column_dimensions[letter].width = 30
     book.save(stream := io.BytesIO())
     return stream.getvalue()
+
+
+def folder(name: Any) -> Path:
+    """A folder to write in, made now so that no long run ends with nowhere to put its results."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"Expected the name of a folder, not {type(name).__name__}.")
+    path = Path(name).expanduser()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {path}: {error.strerror}. Name another."
+        ) from None
+    if not os.access(path, os.W_OK):
+        raise InputError(f"The folder {path} cannot be written to. Name another.")
+    return path

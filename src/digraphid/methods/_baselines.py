@@ -11,8 +11,7 @@ from digraphid.core import (
     whole_number,
 )
 from digraphid.likelihood import regression_filter
-from digraphid.methods._reference import attainable
-from digraphid.methods._scale import is_laplacian, with_total
+from digraphid.methods._scale import attainable, is_laplacian, with_total
 from digraphid.methods._task import Fit, Task
 from digraphid.methods.baselines._gfi import symmetric_filter, symmetric_regression
 from digraphid.methods.baselines._titd import fitting_scale, mixing_matrix, structural_weights
@@ -41,7 +40,7 @@ def gfi(task: Task, *, epsilon: float | None = None) -> Fit:
     clock.report("GFI: choosing the filter's signs")
     filter = _symmetric_filter(task.observations)
     clock.report("GFI: fitting the graph")
-    templates = Templates(filter, attainable(task, filter, with_total(task)), labels)
+    templates = Templates(filter, attainable(task, with_total(task)), labels)
     nearest, status = templates.nearest(clock)
     least, floor = templates.distance(nearest), templates.floor(nearest)
     if epsilon is None:

@@ -15,12 +15,13 @@ from digraphid.likelihood import (
     REJECTED,
     Analysis,
     Evidence,
+    TimeSeries,
     analyse,
+    kind_of,
     measurements_of,
 )
 from digraphid.methods._blame import spoilers
-from digraphid.methods._cut import two_means_threshold
-from digraphid.methods._loops import commuting_shift
+from digraphid.methods._commuting import commuting_shift
 from digraphid.methods._reference import conic_shift
 from digraphid.methods._scale import Rules, admits, cone
 from digraphid.methods._task import Fit, Task
@@ -30,7 +31,8 @@ from digraphid.model import (
     Status,
     as_penalty,
 )
-from digraphid.observations import ROW_OPTIONS, screened
+from digraphid.observations import ROW_OPTIONS, Observations, screened
+from digraphid.spectral import two_means_threshold
 
 # Memory grows as N^2 and time as N^3: this is four and eight times what 1,000 nodes take.
 MOST_NODES = 2000
@@ -88,6 +90,11 @@ def likelihood(
     labels = task.observations.labels
     if penalty is not None:
         settings["penalty"] = as_penalty(penalty, labels)
+        if penalty._free_to_stop:
+            raise InputError(
+                f"The default method prices edges one by one, and cannot take {penalty}. Use "
+                'method="closed-loop", "open-loop" or "reference".'
+            )
     analyser: Callable[[Rules], Analysis] = partial(analysed, task, **settings)
     analysis = analyser(task.constraints)
     named = analysis.screening.used | ({} if penalty is None else {"penalty": repr(penalty)})
@@ -112,6 +119,7 @@ def likelihood(
         notes=(note,) * (family != "commuting") + fit.notes + hint,
         method="likelihood",
         analysis=analysis,
+        problem=None,
     )
 
 
@@ -131,6 +139,13 @@ def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
             f"The likelihood method and the verdict take up to {MOST_NODES:,} nodes, and these "
             f"data have {len(labels):,}. Merge nodes, or fit parts that no edge joins one by one."
         )
+    if is_lone(task.observations):
+        raise InputError(
+            f"There is a single process, {task.observations.processes[0]!r}. From outputs alone, "
+            "one condition cannot tell which way any edge runs. Give a table for each of at least "
+            "two (better four) conditions that drive the nodes with different strengths, give the "
+            'inputs, or ask for an undirected graph with method="stationary".'
+        )
     zero = np.zeros((len(labels), len(labels)))
     known_taps = settings.get("taps") is not None
     # Known taps leave no scale to meet a bound with, so the search must keep it.
@@ -148,6 +163,19 @@ def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
         region, free_scale, settings = prior.cone(), True, {**settings, "prior": prior}
     screening = screened(task.observations, settings.pop("rows", {}))
     return analyse(screening, region, free_scale, task.seed, task.clock, **settings)
+
+
+def is_lone(observations: Observations) -> bool:
+    return observations.input_covs is None and observations.n_processes < 2
+
+
+def why_untestable(task: Task, fit: Fit) -> str | None:
+    """Why the likelihood has no test of another method's graph on these data, if it has none."""
+    if fit.analysis is None and isinstance(kind_of(task.observations), TimeSeries):
+        return "The graph was not tested: on a series, only the default method's is."
+    if fit.analysis is None and is_lone(task.observations):
+        return "The graph was not tested: one covariance alone fits many graphs."
+    return None
 
 
 def analysis_for(task: Task, fit: Fit) -> Evidence:

@@ -1,4 +1,4 @@
-"""Running a method by its name: checked constraints in, a scaled graph with its edges out."""
+"""Running a method: checked constraints in, a scaled graph with its edges out."""
 
 import inspect
 from collections.abc import Callable, Iterable
@@ -22,12 +22,13 @@ from digraphid.core import (
 )
 from digraphid.likelihood import Kind, Measurements, TimeSeries, kind_of
 from digraphid.methods._baselines import gfi, titd
-from digraphid.methods._cut import two_means_threshold
 from digraphid.methods._likelihood import likelihood
 from digraphid.methods._loops import closed_loop, open_loop
+from digraphid.methods._own import own_method
 from digraphid.methods._reference import reference
 from digraphid.methods._scale import Rules, admits, cone, final_factor, is_laplacian
 from digraphid.methods._series import series_likelihood
+from digraphid.methods._stationary import stationary
 from digraphid.methods._task import Fit, Task
 from digraphid.model import (
     Constraint,
@@ -39,6 +40,7 @@ from digraphid.model import (
     cells,
 )
 from digraphid.observations import Observations, require_inputs, require_observations
+from digraphid.spectral import two_means_threshold
 
 METHODS: dict[str, Callable[..., Fit]] = {
     "auto": likelihood,
@@ -46,6 +48,7 @@ METHODS: dict[str, Callable[..., Fit]] = {
     "reference": reference,
     "open-loop": open_loop,
     "closed-loop": closed_loop,
+    "stationary": stationary,
     "gfi": gfi,
     "titd": titd,
 }
@@ -59,7 +62,7 @@ _FORMS: dict[type, Callable[..., Fit]] = {
 
 def run_method(
     observations: Observations,
-    method: str,
+    method: str | Callable[..., Any],
     constraints: Iterable[Constraint] | None,
     seed: int,
     clock: Clock,
@@ -79,7 +82,7 @@ def run_method(
     free_scale = not measured and admits(rules, np.zeros((len(labels),) * 2), labels)
     seed = whole_number(seed, "seed", least=0)
     task = Task(observations, cone(rules, labels) if free_scale else rules, free_scale, seed, clock)
-    task = replace(task, assumed=constraints is None)
+    task = replace(task, assumed=constraints is None, given=rules)
     with quietly(ConvergenceWarning):  # the fit's status tells
         try:
             fit = function(task, **overrides)
@@ -87,8 +90,10 @@ def run_method(
             if free_scale and error.smallest_epsilon is None:  # it was our scale that failed
                 raise InfeasibleError("The constraints admit only a graph with no edges.") from None
             raise
-    factor = final_factor(fit.shift, () if task.assumed else rules, labels) if free_scale else 1.0
-    fit = fit.rescaled(factor, 1 if known_taps else kind.filter_sign(fit.filter))
+    factor = 1.0
+    if free_scale and not fit.keeps_scale:
+        factor = final_factor(fit.shift, () if task.assumed else rules, labels)
+    fit = fit.rescaled(factor, 1 if known_taps or fit.keeps_sign else kind.filter_sign(fit.filter))
     parameters = {**fit.parameters, "seed": seed}
     support = fit.support
     if support is None and threshold is None:
@@ -99,17 +104,22 @@ def run_method(
     return task, replace(fit, support=support, parameters=parameters, notes=notes + fit.notes)
 
 
-def _method(name: str, kind: Kind, overrides: dict[str, Any]) -> Callable[..., Fit]:
+def _method(name: Any, kind: Kind, overrides: dict[str, Any]) -> Callable[..., Fit]:
+    if callable(name):
+        return lambda task, **given: own_method(task, name, given)
     function = METHODS[one_of(name, "method", METHODS)]
     if function is likelihood:
         function = next(form for shape, form in _FORMS.items() if isinstance(kind, shape))
-    else:
+    elif function is not stationary:
         require_inputs(kind.observations, f"Method {name!r}")
     known = [*list(inspect.signature(function).parameters)[1:], "threshold"]
     for key in overrides:
         if key not in known:
+            others = [n for n, f in METHODS.items() if key in inspect.signature(f).parameters]
             raise InputError(
                 f"Method {name!r} has no parameter {key!r}. It has {', '.join(known)}."
+                + f" These methods have it: {', '.join(others)}."
+                * (name not in others and bool(others))
             )
     return function
 

@@ -1,18 +1,19 @@
 """The scale of a graph, which the data never fix: choosing it, and applying it."""
 
-from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
-from digraphid.core import Array, InputError, Labels, node_index
+from digraphid.core import Array, InfeasibleError, Labels
 from digraphid.methods._task import Task
 from digraphid.model import (
-    ColumnSum,
     Constraint,
     Laplacian,
     Nonnegative,
+    TopologyProblem,
     TotalWeight,
     WeightBounds,
+    lightest,
 )
 
 Rules = tuple[Constraint, ...]
@@ -66,21 +67,34 @@ def with_total(task: Task) -> Rules:
     return (*task.constraints, scale)
 
 
-def with_anchor(
-    task: Task, first_estimate: Array, anchor: Hashable | None = None
-) -> tuple[Rules, Hashable | None]:
-    """The task's constraints with the paper's scale, a column that sums to 1, and that node.
+def as_given(task: Task, rules: Rules) -> Rules:
+    """The user's own constraints, with the scale that was added to the task's in ``rules``."""
+    return (*task.given, rules[-1]) if task.free_scale and task.given else rules
 
-    The anchor is the heaviest column of ``first_estimate`` unless one is given. There is none
-    where the constraints fix the scale, or for a Laplacian, whose trace serves instead.
+
+def attainable(task: Task, rules: Rules) -> Rules:
+    """``rules``, with the scale that we added made smaller, or negative, if the others demand it.
+
+    ``Custom(lambda S: [S <= 0.01])`` admits every graph, but none with a column that sums to 1.
     """
-    if not task.free_scale or is_laplacian(task.constraints):
-        if anchor is not None:
-            raise InputError("These constraints fix the scale, so no anchor can be given.")
-        return with_total(task), None
+    if not task.free_scale:
+        return rules
+    *given, scale = rules
+    laplacian = isinstance(scale, Laplacian)
+    for total in (1, 1e-3, 1e-6) if laplacian else (1, 1e-3, 1e-6, -1):
+        trial = (*given, replace(scale, **{"trace" if laplacian else "total": total}))  # type: ignore[type-var]
+        try:
+            least_norm(task, trial)
+        except InfeasibleError:
+            continue
+        return trial
+    return rules
+
+
+def least_norm(task: Task, rules: Rules) -> float:
     labels = task.observations.labels
-    column = first_estimate.sum(axis=0).argmax() if anchor is None else node_index(anchor, labels)
-    return (*task.constraints, ColumnSum(labels[column])), labels[column]
+    problem = TopologyProblem(np.eye(len(labels)), mu=1, constraints=rules, labels=labels)
+    return float(np.abs(lightest(problem)).sum())
 
 
 def final_factor(shift: Array, constraints: Rules, labels: Labels) -> float:

@@ -6,8 +6,22 @@ from typing import Any
 
 from digraphid.core import Array, Clock
 from digraphid.likelihood import Evidence
-from digraphid.model import Constraint, Status
+from digraphid.model import (
+    Constraint,
+    ConvexProblem,
+    JointProblem,
+    Regression,
+    Status,
+    TopologyProblem,
+    is_local,
+    varied,
+)
 from digraphid.observations import Observations
+
+_LOCAL = (
+    "This method's problem is not convex, so its answer is local: a better one may lie elsewhere."
+)
+_TIES = "Other graphs solve this method's topology problem equally well. This is one of them."
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,7 @@ class Task:
     seed: int
     clock: Clock
     assumed: bool = False  # the constraints are only the default, which the data may reject
+    given: tuple[Constraint, ...] = ()  # with all their bounds, for an answer that keeps its scale
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +63,24 @@ class Fit:
     method: str | None = None  # the method that gave the answer, if it goes by another name
     analysis: Evidence | None = None  # the likelihood's, if the method has it, for the verdict
     analyser: Callable[[tuple[Constraint, ...]], Evidence] | None = None  # under other constraints
+    problem: Any = None  # the one that was solved last, if a user could have posed it
+    keeps_scale: bool = False  # a user's function has spoken of the weights at this scale
+    keeps_sign: bool = False  # or of the filter with this sign
+
+    @classmethod
+    def of(cls, problem: Any, found: Any) -> "Fit":
+        """From a problem and a solver's ``Solution`` of it."""
+        modelled = isinstance(problem, ConvexProblem) or getattr(problem, "_modelled", False)
+        paired = isinstance(getattr(problem, "filter_problem", None), Regression)
+        return cls(
+            shift=found.shift,
+            filter=found.filter,
+            status=found.status,
+            notes=(_LOCAL,) * is_local(problem) + (_TIES,) * (found.unique is False),
+            problem=None if paired else problem,
+            keeps_scale=modelled or not problem.penalty._homogeneous,
+            keeps_sign=modelled,
+        )
 
     def rescaled(self, factor: float, sign: float) -> "Fit":
         """The same answer with the shift times ``factor`` and the filter times ``sign``."""
@@ -61,5 +94,21 @@ class Fit:
             filter=self.filter * sign,
             stderr=None if self.stderr is None else self.stderr * factor,
             parameters=parameters,
+            problem=self.problem if factor == 1 else _rescaled(self.problem, factor),
             nodes={name: values * factors.get(name, 1) for name, values in self.nodes.items()},
         )
+
+
+def _rescaled(problem: TopologyProblem | JointProblem | None, factor: float) -> Any:
+    """The problem whose answer is ``factor`` times this one's. Its last constraint is the scale."""
+    if problem is None:
+        return None
+    *given, scale = problem.constraints
+    size = "total" if hasattr(scale, "total") else "trace"
+    changes: dict[str, Any] = {
+        "constraints": (*given, replace(scale, **{size: getattr(scale, size) * factor}))  # type: ignore[type-var]
+    }
+    for name, power in ("mu", -1), ("epsilon", 2), ("lam", 1):
+        if getattr(problem, name, None) is not None:
+            changes[name] = getattr(problem, name) * factor**power
+    return varied(problem, **changes)

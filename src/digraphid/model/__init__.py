@@ -35,6 +35,7 @@ from digraphid.model._extremes import (
     proximal,
 )
 from digraphid.model._feasibility import FEASIBLE, OVERSHOOT, at_zero, require_feasible
+from digraphid.model._filter_problem import Regression
 from digraphid.model._models import Terms, filter_terms, function_name, lifted, require_model
 from digraphid.model._norms import Entrywise
 from digraphid.model._penalties import (
@@ -101,6 +102,7 @@ __all__ = [
     "Prior",
     "Problem",
     "Projector",
+    "Regression",
     "RequiredEdges",
     "ReweightedL1",
     "Rounds",

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.core import Array, InputError, Labels, frozen, real_array, symmetric_power
+from digraphid.core import Array, Clock, InputError, Labels, frozen, real_array, symmetric_power
 from digraphid.model._candidates import square
+from digraphid.model._chart import Chart
 from digraphid.model._convex import Block
 from digraphid.model._models import FilterModel, filter_terms, named
 from digraphid.model._procrustes import best_rotation
@@ -123,6 +124,19 @@ class FilterProblem:
         residuals = filter - self.output_roots @ rotations @ self.input_inverse_roots
         return float(self.weights @ (residuals**2).sum(axis=(1, 2)) / 2)
 
+    def _rotations_for(self, filter: Array, near: Array, clock: Clock) -> Array:
+        stacks = zip(self.output_roots, self.input_inverse_roots, near, strict=True)
+        return np.array([best_rotation(filter, Y, X, start, clock) for Y, X, start in stacks])
+
+    def _turning(self, U: Array) -> Array:
+        """sum_m w_m T_m, where T_m projects H's N^2 entries on the changes that U_m can make."""
+        size = U[0].size
+        units, total = np.eye(size).reshape(-1, *U[0].shape), np.zeros((size, size))
+        charts = map(Chart, U, self.output_roots, self.input_inverse_roots)
+        for weight, chart in zip(self.weights, charts, strict=True):
+            total += weight * chart.reachable(units).reshape(size, size)
+        return total
+
     def _skewness(self, candidate: Solution | Any) -> float:
         rotations = self._given(candidate)[1]
         if rotations is None:
@@ -161,3 +175,22 @@ class FilterProblem:
 
     def __repr__(self) -> str:
         return f"FilterProblem({self.observations}{named(filter_model=self.filter_model)})"
+
+
+class Regression(FilterProblem):
+    """1/2 |H - estimate|_F^2, for paired samples. It has one rotation, which stays at I."""
+
+    def __init__(self, observations: Observations, estimate: Array, filter_model: Any) -> None:
+        super().__init__(observations, filter_model=filter_model)
+        eye = np.eye(len(estimate))[None]
+        vars(self).update(weights=np.ones(1), output_roots=estimate[None], input_inverse_roots=eye)
+
+    @property
+    def _modelled(self) -> bool:
+        return True
+
+    def _rotations_for(self, filter: Array, near: Array, clock: Clock) -> Array:
+        return self.input_inverse_roots
+
+    def _turning(self, U: Array) -> Array:
+        return np.zeros((U.size, U.size))

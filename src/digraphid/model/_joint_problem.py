@@ -139,7 +139,7 @@ class JointProblem:
     @property
     def _modelled(self) -> bool:
         """Whether a user's function speaks of H, so that the paper's own solvers do not apply."""
-        return self.model is not None or self.filter_model is not None
+        return self.model is not None or self.filter_problem._modelled
 
     def _shift_block(self, filter: Array) -> Any:
         """The problem in S alone, at this filter."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from digraphid.core import Array, InputError
 from digraphid.model import _cvxpy
-from digraphid.model._transforms import nodes, plain_rules, written_out
+from digraphid.model._transforms import is_transform, nodes, plain_rules, written_out
 
 Model = Callable[[Any, Any], Any]
 FilterModel = Callable[[Any], Any]
@@ -198,6 +198,8 @@ def _spelled(part: Any, held: dict[str, Array]) -> str:
         known = (name for name, x in held.items() if np.array_equal(x, constant.value))
         return next(known, f"<{' x '.join(map(str, constant.shape))}>")
 
+    if any(map(is_transform, nodes(part))):  # CVXPY cannot copy one
+        return str(part)[:200]
     matrices = (x for x in part.constants() if x.size > 1)
     return str(part.tree_copy({id(x): cp.Parameter(x.shape, name=name(x)) for x in matrices}))[:200]
 

@@ -18,21 +18,21 @@ def nodes(part: Any) -> Iterator[Any]:
         if id(node) not in seen:
             seen.add(id(node))
             yield node
-            waiting += [*_inner_functions(node), *([] if _is_transform(node) else node.args)]
+            waiting += [*_inner_functions(node), *([] if is_transform(node) else node.args)]
 
 
 def written_out(part: Any, who: str) -> tuple[Any, list[Any]]:
     """An expression or constraint without ``indicator`` and ``partial_optimize``, and the
     constraints that those held. They state the same problem if the part is convex.
     """
-    if not any(map(_is_transform, nodes(part))):
+    if not any(map(is_transform, nodes(part))):
         return part, []
     if _inner_functions(part):
         raise InputError(
             f"{who} has an indicator or a partial_optimize inside cp.perspective. Write its "
             "constraints out, with each constant term multiplied by the perspective's variable."
         )
-    if _is_transform(part):
+    if is_transform(part):
         expression, rules = _contents(part, who)
         plain, held = written_out(expression, who)
         return plain, [*plain_rules(rules, who), *held]
@@ -46,7 +46,7 @@ def plain_rules(rules: list[Any], who: str) -> list[Any]:
     return [plain for plain, _ in written] + [rule for _, held in written for rule in held]
 
 
-def _is_transform(node: Any) -> bool:
+def is_transform(node: Any) -> bool:
     from cvxpy.transforms import indicator
     from cvxpy.transforms.partial_optimize import PartialProblem
 

@@ -104,7 +104,7 @@ class Observations:
 
         Raises:
             InputError: for mismatched shapes or labels, NaN or infinity, an asymmetric,
-                indefinite or singular covariance, too few samples, or a single process.
+                indefinite or singular covariance, too few samples, or inputs for a single process.
         """
         if output_covs is None:
             raise InputError(
@@ -172,7 +172,7 @@ class Observations:
 
         Raises:
             InputError: for mismatched shapes or labels, infinity, a constant, empty or
-                duplicated column, too few samples, or a single unpaired process.
+                duplicated column, too few samples, or unpaired inputs for a single process.
         """
         if inputs is not None and input_covs is not None:
             raise InputError("Give either inputs (samples) or input_covs, and not both.")
@@ -248,13 +248,7 @@ def assemble(
     sources: Sequence[Process], labels: Labels, names: Labels, shrinkage: Shrinkage = None
 ) -> Observations:
     """Check aligned processes and make their ``Observations``. Every route in ends here."""
-    if len(sources) < 2 and sources[0].input is None:
-        raise InputError(
-            f"There is a single process, {names[0]!r}. From outputs alone, one condition cannot "
-            "tell which way any edge runs. Give a table for each of at least two (better four) "
-            "conditions that drive the nodes with different strengths, or give the inputs."
-        )
-    if len(sources) < 2 and sources[0].cross is None:
+    if len(sources) < 2 and sources[0].input is not None and sources[0].cross is None:
         raise InputError(
             f"There is a single process, {names[0]!r}, and one process leaves the filter open up "
             "to a rotation. Give at least two (better three) processes with different input "

@@ -27,9 +27,9 @@ class Lettering:
     key: dict[str, Any]
 
 
-def lettering(labels: Labels) -> Lettering:
+def lettering(labels: Labels, whole: bool = False) -> Lettering:
     """The usual fonts come first, and other installed ones fill in the characters they lack."""
-    captions, families = [caption(label) for label in labels], list(rcParams["font.family"])
+    captions, families = [caption(label, whole) for label in labels], list(rcParams["font.family"])
     lacking = frozenset(c for text in captions for c in text if not c.isascii())
     if rcParams["svg.fonttype"] == "none":  # the viewer's own fonts will draw the text
         lacking = frozenset()
@@ -48,9 +48,9 @@ def lettering(labels: Labels) -> Lettering:
     return Lettering(captions, {"fontfamily": families, **VERBATIM}, key)
 
 
-def announced(labels: Labels) -> Lettering:
+def announced(labels: Labels, whole: bool = False) -> Lettering:
     """As ``lettering``, with a warning that gives the key to any numbers."""
-    found = lettering(labels)
+    found = lettering(labels, whole)
     if found.key:
         entries = [f"{number} is {label!r}" for number, label in found.key.items()]
         warnings.warn(

@@ -35,14 +35,16 @@ def side_points(ax: Axes) -> float:
     return min(ax.bbox.width, ax.bbox.height) * 72 / ax.figure.dpi
 
 
-def caption(label: Hashable) -> str:
-    """A label on one short line."""
+def caption(label: Hashable, whole: bool = False) -> str:
+    """A label on one line, which is short unless it must be ``whole``."""
     text = "".join(c if c.isprintable() else " " for c in str(label))
-    return text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 11]}…{text[-10:]}"
+    if whole or len(text) <= LONGEST_LABEL:
+        return text
+    return f"{text[: LONGEST_LABEL - 11]}…{text[-10:]}"
 
 
 def legend(
-    ax: Axes,
+    ax: Any,
     handles: Sequence[Any],
     names: Sequence[Hashable],
     style: dict[str, Any] = VERBATIM,

@@ -10,13 +10,10 @@ import scipy.linalg
 
 from digraphid.core import Array, trace_sign
 from digraphid.model import (
-    Chart,
-    FilterProblem,
     JointProblem,
     Rounds,
     Solution,
     Status,
-    best_rotation,
     varied,
 )
 from digraphid.reference import _paper
@@ -57,7 +54,7 @@ def shift_and_rotation_blocks(problem: JointProblem, H: Array, U: Array, run: Ru
     inner = Run(run.solver, run.tolerance, _BLOCK_ITERATIONS, run.clock)
     block = solve_topology(problem._shift_block(H), inner)
     S = np.asarray(block.shift)
-    U = np.array([best_rotation(H, Y[m], X[m], U[m], run.clock) for m in range(len(U))])
+    U = problem.filter_problem._rotations_for(H, U, run.clock)
     R = H @ S - S @ H
     objective = block.objective + float((lam * (H - Y @ U @ X) ** 2).sum()) / 2
     gradient = (lam * (H - Y @ U @ X)).sum(axis=0) + mu * (R @ S.T - S.T @ R)
@@ -79,19 +76,10 @@ def filter_block(problem: JointProblem, S: Array, relief: Array | float = 0.0) -
 def _relief(problem: JointProblem, point: Point) -> Array:
     """The curvature in H that goes if the U_m and the nonzero weights follow H freely."""
     S = point.S
-    turns = turning(problem.filter_problem, point.U)
+    turns = problem.filter_problem._turning(point.U)
     edges = np.abs(S).ravel() > _NEGLIGIBLE * np.abs(S).max()
     absorbed = scipy.linalg.orth(_commutator(point.H)[:, edges], _NEGLIGIBLE).T @ _commutator(S)
     return problem.lam * turns + problem.mu * absorbed.T @ absorbed
-
-
-def turning(fit: FilterProblem, U: Array) -> Array:
-    """sum_m w_m T_m, where the N^2 x N^2 matrix T_m projects onto the changes that U_m can make."""
-    size = U[0].size
-    units = np.eye(size).reshape(-1, *U[0].shape)
-    charts = map(Chart, U, fit.output_roots, fit.input_inverse_roots)
-    projections = (chart.reachable(units).reshape(size, size) for chart in charts)
-    return np.asarray(sum(w * T for w, T in zip(fit.weights, projections, strict=True)))
 
 
 def _commutator(B: Array) -> Array:

@@ -26,7 +26,6 @@ from digraphid.model import (
     Status,
     Terms,
     TopologyProblem,
-    best_rotation,
     filter_terms,
     least_residual,
     lifted,
@@ -34,7 +33,6 @@ from digraphid.model import (
     varied,
 )
 from digraphid.reference._convex import solve_convex
-from digraphid.reference._joint import turning
 from digraphid.reference._run import Run
 from digraphid.reference._topology import solve_topology
 
@@ -156,8 +154,7 @@ class _Descent:
     def _point(self, H: Any, near: Any) -> Solution:
         """This filter, with the best shift for it and the best rotations near the last ones."""
         fit, run = self._fit, self.run
-        stacks = zip(fit.output_roots, fit.input_inverse_roots, near.rotations, strict=True)
-        U = np.array([best_rotation(H, Y, X, start, run.clock) for Y, X, start in stacks])
+        U = fit._rotations_for(H, near.rotations, run.clock)
         block = self._shift_block(H, near.shift) if self._is_joint else Solution(objective=0.0)
         objective, variables = block.objective + self._lam * fit._misfit(H, U), block.variables
         if fit.filter_model is not None:
@@ -191,9 +188,8 @@ class _Descent:
         cost, *rules = terms.replaced({id(H): H0 + change}).parts
         misses = H0 - fit.output_roots @ point.rotations @ fit.input_inverse_roots
         slopes = np.tensordot(fit.weights, misses, 1).ravel()
-        curvature = (1 + damping) * fit.weights.sum() * np.eye(H0.size) - turning(
-            fit, point.rotations
-        )
+        curvature = (1 + damping) * fit.weights.sum() * np.eye(H0.size)
+        curvature -= fit._turning(point.rotations)
         d = cp.vec(change, order="C")
         data = slopes @ d + cp.quad_form(d, cp.psd_wrap((curvature + curvature.T) / 2)) / 2
         data += fit._misfit(H0, point.rotations)

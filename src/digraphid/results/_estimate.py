@@ -1,6 +1,7 @@
 """The result of ``infer``."""
 
 import os
+import pickle
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,19 @@ class GraphEstimate(GraphRecord):
         parameters: every setting that the method chose or was given, as plain values.
         status: how the solvers ended.
         diagnostics: the verdict and its reasons.
+        problem: the problem that the method solved last, at the scale of ``shift``, to certify or
+            cross-check; or ``None``. It is not saved.
     """
+
+    problem: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A problem may hold a lambda, which must not keep the graph from being pickled."""
+        try:
+            pickle.dumps(self.problem)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return vars(self) | {"problem": None}
+        return vars(self)
 
     def compare(self, true_edges: Any) -> Comparison:
         """Score the edges against the true ones. Self-loops and weights of 0 do not count.
@@ -51,7 +64,7 @@ class GraphEstimate(GraphRecord):
         return compared(self.support, true_edges, self.labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write everything to a NumPy .npz archive at exactly ``path``, for ``load`` to read.
+        """Write the graph to a NumPy .npz archive at exactly ``path``, for ``load`` to read.
 
         An earlier file there is replaced only once the new one is complete.
 

@@ -1,13 +1,14 @@
 """The result of ``path``."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, Labels
-from digraphid.model import Solution
+from digraphid.model import Solution, Status
+from digraphid.spectral import unexplained
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,10 +18,10 @@ _ABSENT = 1e-6  # of the largest weight: ten times the solvers' tolerance
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SolutionPath:
-    """One problem's answers at K values of mu.
+    """One problem's answers at K values of mu, or of another weight.
 
     Attributes:
-        mu: the K values.
+        mu: the K values, whatever the weight is called.
         solutions: a ``Solution`` for each, with its status.
         labels: the node labels.
     """
@@ -28,37 +29,59 @@ class SolutionPath:
     mu: Array
     solutions: tuple[Solution, ...]
     labels: Labels
+    _name: str = "mu"
+    _filter: Array | None = None
+
+    @property
+    def best(self) -> Solution:
+        """The answer whose shift best explains the filter as a polynomial of low order, or as the
+        inverse of one. No true graph is needed. One that converged is preferred."""
+        n = len(self.labels)
+
+        def left(solution: Any) -> tuple[bool, float]:
+            filter = solution.filter if self._filter is None else self._filter
+            shares = map(unexplained, filter.reshape(-1, n, n), solution.shift.reshape(-1, n, n))
+            return solution.status is not Status.CONVERGED, sum(shares)
+
+        return min(self.solutions, key=left)
 
     @property
     def shifts(self) -> Array:
-        """The shifts, (K, N, N)."""
+        """The shifts, (K, N, N), or (K, graphs, N, N) for several graphs."""
         return np.array([solution.shift for solution in self.solutions])
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each mu: its ``edges`` between distinct nodes, ``objective`` and ``residual``.
+        """A row for each value: its ``edges`` between two nodes, ``objective`` and ``residual``.
 
         The residual is |HS - SH|_F^2. A weight below a millionth of the largest is no edge.
         """
-        shifts, filters = self.shifts, np.array([solution.filter for solution in self.solutions])
-        present = np.abs(shifts) > _ABSENT * np.abs(shifts).max(axis=(1, 2), keepdims=True)
+        shifts, graphs = self._stacks(self.shifts), (1, 2, 3)
+        filters = self._stacks([solution.filter for solution in self.solutions])
+        present = np.abs(shifts) > _ABSENT * np.abs(shifts).max(axis=graphs, keepdims=True)
         return pd.DataFrame(
             {
-                "mu": self.mu,
-                "edges": (present & ~np.eye(len(self.labels), dtype=bool)).sum(axis=(1, 2)),
+                self._name: self.mu,
+                "edges": (present & ~np.eye(len(self.labels), dtype=bool)).sum(axis=graphs),
                 "objective": [solution.objective for solution in self.solutions],
-                "residual": ((filters @ shifts - shifts @ filters) ** 2).sum(axis=(1, 2)),
+                "residual": ((filters @ shifts - shifts @ filters) ** 2).sum(axis=graphs),
             }
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each edge's weight against mu, with the number of edges along the top."""
+        """Draw each edge's weight against the values, with the number of edges along the top."""
         from digraphid.plotting import weight_paths
 
         edges = self.to_frame()["edges"].to_numpy()
-        return weight_paths(self.mu, self.shifts, edges, self.labels, ax=ax)
+        return weight_paths(
+            self.mu, self._stacks(self.shifts), edges, self.labels, self._name, ax=ax
+        )
+
+    def _stacks(self, matrices: Any) -> Array:
+        return np.reshape(matrices, (len(self), -1, len(self.labels), len(self.labels)))
 
     def __len__(self) -> int:
         return len(self.mu)
 
     def __repr__(self) -> str:
-        return f"SolutionPath({len(self)} values of mu, {self.mu.min():.3g} to {self.mu.max():.3g})"
+        span = f"{self.mu.min():.3g} to {self.mu.max():.3g}"
+        return f"SolutionPath({len(self)} values of {self._name}, {span})"

@@ -1,5 +1,6 @@
-"""Closed-form starts, and what the input covariances can identify."""
+"""Closed-form starts, what the input covariances can identify, and the cut of a shift."""
 
+from digraphid.spectral._cut import support, two_means_threshold, unexplained
 from digraphid.spectral._identifiability import (
     Identifiability,
     covariance_stack,
@@ -17,5 +18,8 @@ __all__ = [
     "sign_groups",
     "spectral_filter",
     "starting_point",
+    "support",
+    "two_means_threshold",
+    "unexplained",
     "whiten",
 ]

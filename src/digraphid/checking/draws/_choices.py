@@ -42,6 +42,7 @@ class Choice:
 _SCALE = {"convex": _decades(-1.5, 1.5, 0.5), "badly-scaled": _decades(-6, 6, 0.7)}
 _BROKEN = ("acyclic", "disconnected", "one node short of connected")
 _REGULAR = ("undirected", "unweighted", "bipartite", "a star")
+_RELATED = ("white in one process", "repeated", "of unequal power", "stock ones")
 
 CHOICES = {
     "shape": Choice(
@@ -149,7 +150,7 @@ CHOICES = {
     "inputs": Choice(
         "unrelated",
         "the inputs are {}",
-        _among(None, None, "white in one process", "repeated", "of unequal power", "stock ones"),
+        _among(None, None, "the paper's", "the paper's", *_RELATED),
     ),
     # Fewer than three processes leave many minima, which tie only if the data are exact.
     "processes": Choice(3, "there are {} processes", _among(3, 4, 4, 5, 8)),

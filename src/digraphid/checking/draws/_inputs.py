@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from digraphid import simulation
 from digraphid.checking.draws._choices import Choices
 from digraphid.core import Array, polar
 
@@ -23,6 +24,8 @@ def input_covariances(choices: Choices, m: int) -> Array:
     n, variant = choices.draw.n_nodes, choices["inputs"]
     if variant == "stock ones":
         return _random(np.random.default_rng(0), m, n, _STOCK_CONDITION)
+    if variant == "the paper's":
+        return choices["power"] * simulation.input_covariances(n, m, seed=choices.draw.rng("axes"))
     inputs = choices["power"] * _random(choices.draw.rng("axes"), m, n, choices["condition"])
     return _VARIANTS.get(variant, np.asarray)(inputs)
 

@@ -1,0 +1,105 @@
+"""The result of ``study``: its rows, their summary, its figure and its table."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from digraphid.core import InputError, one_of
+from digraphid.studies._design import SCORES
+from digraphid.studies._fits import FAILED
+from digraphid.studies._latex import tabular
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_LEVEL = 0.95  # of every interval
+_TITLES = {
+    **{"f_score": "F-score", "error": "Error", "seconds": "Seconds"},
+    **{"n_samples": "Samples per process", "n_nodes": "Nodes", "n_processes": "Processes"},
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """Methods that were fitted to the same random graphs.
+
+    Attributes:
+        results: a row for each fit: ``method``, the varied settings, ``graph``, ``f_score``,
+            ``error``, ``seconds`` and ``status``. That is how the solver ended, or "failed: " and
+            the exception, and then the scores are NaN.
+    """
+
+    results: pd.DataFrame
+    _varied: tuple[str, ...]
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each method and setting, with the counts of ``graphs`` and of ``failed`` fits.
+
+        ``f_score``, ``error`` and ``seconds`` are means over the fits that did not fail. A score
+        has its 95% Student interval, as in ``f_score_low`` and ``f_score_high``. Its mean excess
+        over the first method's on the same graphs is ``f_score_difference``, with an interval too.
+        """
+        keys, table = ["method", *self._varied], self.results
+        table = table.assign(failed=table["status"].str.startswith(FAILED))
+        first = table[table["method"] == table["method"].iloc[0]]
+        paired = table.merge(first, "left", [*self._varied, "graph"], suffixes=("", "_first"))
+        for score in SCORES:
+            paired[f"{score}_difference"] = paired[score] - paired[f"{score}_first"]
+        paired["seconds"] = paired["seconds"].mask(paired["failed"])
+        groups = paired.groupby(keys, sort=False, dropna=False)
+        columns = {"graphs": groups.size(), "failed": groups["failed"].sum()}
+        for name in (*SCORES, *(f"{score}_difference" for score in SCORES)):
+            mean, reach = groups[name].mean(), _half_width(groups[name])
+            limits = (0 if name in SCORES else -1), 1  # no score can pass these
+            low, high = (mean - reach).clip(*limits), (mean + reach).clip(*limits)
+            columns |= {name: mean, f"{name}_low": low, f"{name}_high": high}
+        return pd.DataFrame(columns | {"seconds": groups["seconds"].mean()}).reset_index()
+
+    def plot(
+        self, score: str | None = None, *, x: str | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw the means with their intervals, and return the figure.
+
+        Each method has a colour and a marker. Other settings get a column for each value.
+
+        Args:
+            score: "error", "f_score" or "seconds". By default, a panel for each of the first two.
+            x: the setting along the axis; by default the first that was varied.
+            ax: where to draw one score, with a line for each method and other setting.
+        """
+        from digraphid.plotting import score_curves
+
+        if ax is not None and score is None:
+            score = "error"
+        scores = [one_of(score, "score", (*SCORES, "seconds"))] if score else ["error", "f_score"]
+        if x is not None and x not in self._varied:
+            raise InputError(f"x must be a setting that was varied, and {x!r} is not.")
+        along = x or next(iter(self._varied), None)
+        others = [name for name in self._varied if name != along]
+        return score_curves(self.summary(), scores, along, others, _TITLES, ax)
+
+    def to_latex(self) -> str:
+        """A ``tabular`` of each score's mean and half its interval, with the best mean in bold.
+
+        It needs no package. Names stay text, whatever they hold.
+        """
+        return tabular(self.summary(), self._varied, _TITLES)
+
+    def __repr__(self) -> str:
+        return self._digest().to_string(index=False, float_format="{:.3g}".format)
+
+    def _repr_html_(self) -> str:
+        return self._digest().to_html(index=False, float_format="{:.3g}".format)
+
+    def _digest(self) -> pd.DataFrame:
+        return self.summary()[["method", *self._varied, "graphs", "failed", *SCORES, "seconds"]]
+
+
+def _half_width(scores: Any) -> pd.Series:
+    from scipy.special import stdtrit
+
+    count = scores.count()
+    return stdtrit(count - 1, (1 + _LEVEL) / 2) * scores.std() / np.sqrt(count)
