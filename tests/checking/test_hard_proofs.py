@@ -99,3 +99,33 @@ def test_inputs_that_determine_nothing_leave_every_rotation_optimal(seed):
     problem = dg.FilterProblem(dg.Observations.from_covariances(covariances, covariances))
     proof = dg.certify(problem, np.linalg.qr(rng.normal(size=(n, n))).Q if seed else np.eye(n))
     assert (proof.optimal, proof.unique) == (True, False)
+
+
+@pytest.mark.parametrize(("seed", "n", "family"), [(16, 15, "H1"), (33, 20, "H3")])
+def test_exact_problems_of_the_papers_size_are_decided(seed, n, family):
+    truth = dg.simulation.erdos_renyi(n, (2.5 if n == 15 else 1.5) / n, seed=seed)
+    H = dg.simulation.experiment(n, shift=truth, filter=family, seed=seed).filter
+    proof = dg.certify(dg.TopologyProblem(H, epsilon=0), truth / truth[:, 0].sum())
+    assert None not in (proof.optimal, proof.unique)
+
+
+def test_heavy_weights_hide_no_breach_of_the_anchor():
+    heavy = shift(s10=1e-7, s21=1, s02=1)
+    problem = dg.TopologyProblem(EYE + heavy, epsilon=0)
+    assert dg.certify(problem, 1e7 * heavy * [0, 1, 1]).optimal is False
+
+
+def test_a_cost_that_falls_without_end_has_no_optimum():
+    cycle, rules = shift(s10=1, s21=1, s02=1), [dg.Nonnegative(), dg.NoSelfLoops()]
+    problem = dg.ConvexProblem(EYE, lambda H, S: -cp.sum(cp.log(cp.sum(S, axis=1))), rules)
+    assert dg.certify(problem, cycle).optimal is False
+
+
+def test_a_transposed_answer_is_called_so_and_rounding_refutes_nothing():
+    truth = dg.simulation.experiment(10, seed=1)
+    problem, right = (
+        dg.TopologyProblem(truth.filter, epsilon=0),
+        truth.shift / truth.shift[:, 0].sum(),
+    )
+    assert "transposed" in str(dg.certify(problem, right.T))
+    assert dg.certify(problem, right, tolerance=1e-14).optimal is not False

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.io import loadmat, savemat
 
@@ -102,3 +103,18 @@ def test_matlabs_names_for_a_set_are_read_and_the_rest_are_listed(certify):
     assert status == 1
     assert "infeasible" in text
     assert "(not read: note)" in text
+
+
+def test_a_csv_with_its_columns_in_another_order_is_aligned(certify):
+    names = list("hcafbged")
+    shift = dg.fast.solve(dg.TopologyProblem(FILTER, mu=10)).shift
+    np.savez("p.npz", H=FILTER, mu=10)
+    pd.DataFrame(shift, names, names).sort_index(axis=1).to_csv("a.csv")
+    assert certify("p.npz", "a.csv")[0] == 0
+
+
+@pytest.mark.parametrize(("upper", "status"), [(0.01, 0), (1, 1)])
+def test_a_claim_of_infeasibility_is_proved_or_refuted(certify, upper, status):
+    np.savez("p.npz", H=FILTER, mu=10, upper=upper, A_eq=np.ones(64), b_eq=1)
+    np.savez("a.npz", infeasible=1)
+    assert certify("p.npz", "a.npz")[0] == status

@@ -1,5 +1,6 @@
 """Users' models: calling them with a block as the variable, and checking what they return."""
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -198,10 +199,11 @@ def _spelled(part: Any, held: dict[str, Array]) -> str:
         known = (name for name, x in held.items() if np.array_equal(x, constant.value))
         return next(known, f"<{' x '.join(map(str, constant.shape))}>")
 
-    if any(map(is_transform, nodes(part))):  # CVXPY cannot copy one
-        return str(part)[:200]
-    matrices = (x for x in part.constants() if x.size > 1)
-    return str(part.tree_copy({id(x): cp.Parameter(x.shape, name=name(x)) for x in matrices}))[:200]
+    if not any(map(is_transform, nodes(part))):  # CVXPY cannot copy one
+        matrices = (x for x in part.constants() if x.size > 1)
+        part = part.tree_copy({id(x): cp.Parameter(x.shape, name=name(x)) for x in matrices})
+    text = str(part).replace(", None, False", "")  # the defaults of axis and keepdims
+    return re.sub(r"quad_over_lin\((.*?), 1\.0\)", r"sum_squares(\1)", text)[:200]
 
 
 def _constants(terms: Terms) -> list[Array]:

@@ -16,6 +16,7 @@ _STATIONARY = 1e-7  # of the slopes: what a round's model may miss of them at it
 _LEAST_DAMPING = 1e-6  # keeps a round bounded where f is flat or concave
 _FAITHFUL = 0.9  # of a step's second-order gain: f may rise by this over its tangent, and descend
 _SHARES = 0.5 ** np.arange(40)  # of a step, or of a start, down to where rounding rules
+_PROBE = 1e-6  # a step whose difference quotient is right to well within its root
 _ROUNDING = 1e-13  # of the sizes of f's terms
 
 
@@ -48,14 +49,23 @@ class Smooth(Penalty):
         return L1._value(shift, labels) + self._at(shift)
 
     def _check(self, labels: Labels) -> None:
-        probe = np.random.default_rng(0).random((len(labels),) * 2) / len(labels)
+        """A call of plain NumPy may hide a part of f from autograd, so try one slope."""
+        probe, direction = np.random.default_rng(0).random((2, len(labels), len(labels))) / len(
+            labels
+        )
+        remedy = "It must return one number, and use autograd.numpy in place of numpy."
         try:
-            self._at(probe), self._gradient(probe)
+            slope = np.vdot(self._gradient(probe), direction)
+            before, after = (self._at(probe + step * direction) for step in (-_PROBE, _PROBE))
         except Exception as error:
             raise InputError(
-                f"Smooth cannot differentiate its function ({type(error).__name__}: {error}). It "
-                "must return one number, and use autograd.numpy in place of numpy."
+                f"Smooth cannot differentiate its function ({type(error).__name__}: {error}). "
+                + remedy
             ) from error
+        if np.isfinite(before) and np.isfinite(after):
+            missed = abs(after - before - 2 * _PROBE * slope)
+            if missed > _PROBE**0.5 * abs(after - before) + _ROUNDING * (1 + abs(after)):
+                raise InputError(f"Autograd misses a part of the slope of {self}. {remedy}")
 
     def _plan(self, start: Array | None) -> Plan:
         answer = (yield L1) if start is None else start

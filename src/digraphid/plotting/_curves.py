@@ -58,6 +58,7 @@ def score_curves(
         else:
             panel.set_xticks(range(len(levels)), [shown[str(x)] for x in levels], **lettering.style)
             panel.set_xlim(-0.5, len(levels) - 0.5)
+            panel.tick_params(axis="x", length=0)
         panel.set_ylabel(titles[score] if column == 0 else "")
         if along is not None and (row == len(scores) - 1 or not others):
             panel.set_xlabel(shown[titles.get(along, along)], **lettering.style)
