@@ -117,7 +117,9 @@ def _null_space(equations: sparse.csr_array, flat: float) -> Array:
     rest = equations[np.flatnonzero(terms @ free)][:, np.flatnonzero(free)].toarray()
     axes = np.eye(free.sum())
     if rest.size:
-        _, gains, axes = linalg.svd(linalg.qr(rest, mode="r")[0][: free.sum()])
+        # The default driver, gesdd, may not converge where many singular values are equal.
+        triangle = linalg.qr(rest, mode="r")[0][: free.sum()]
+        _, gains, axes = linalg.svd(triangle, lapack_driver="gesvd")
         axes = axes[(gains > flat).sum() :]
     directions = np.zeros((len(free), len(axes)))
     directions[free] = axes.T
