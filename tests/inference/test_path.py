@@ -52,3 +52,16 @@ def test_bad_values_are_refused(mu):
 def test_a_problem_without_a_mu_is_refused():
     with pytest.raises(dg.InputError, match="not ConvexProblem"):
         dg.path(dg.ConvexProblem(H, lambda H, S: cp.norm1(S)))
+
+
+def test_a_keyword_is_named_where_it_collides_or_leaves_no_answer():
+    import cvxpy as cp
+
+    def model(H, S, lam=1, cap=1):
+        return cp.norm1(S) + lam * cp.sum_squares(H @ S - S @ H), [cap >= S]
+
+    truth = dg.simulation.experiment(4)
+    with pytest.raises(dg.InputError, match="lam is both"):
+        dg.path(dg.JointProblem(truth.observations, lam=1, model=model), lam=[1, 2])
+    with pytest.raises(dg.InfeasibleError, match=r"At cap = 0\.1:"):
+        dg.path(dg.ConvexProblem(truth.filter, model), cap=[0.1, 1])

@@ -181,3 +181,65 @@ def test_a_joint_path_varies_lam_or_a_filter_models_keyword():
     assert floors == pytest.approx([0, 0.01], abs=1e-7)
     path = dg.path(dg.JointProblem(DATA, lam=1, mu=100), lam=[0.01, 1e4])
     assert path.best is path.solutions[1]
+
+
+CAPS = [dg.WeightBounds(high=0.01), dg.DegreeBounds(high=0.2), dg.Custom(lambda S: [S <= 0.3])]
+IDEAS = [
+    ("open-loop", {"model": squares}),
+    ("closed-loop", {"model": squares}),
+    ("closed-loop", {"filter_model": lambda H: [H >= 0]}),
+    ("reference", {"penalty": dg.Smooth(lambda S: (S**2).sum()), "mu": 1e3}),
+]
+
+
+@pytest.mark.parametrize(("method", "idea"), IDEAS)
+def test_a_cap_on_a_free_scale_only_shrinks_the_answer(method, idea):
+    free = infer(method, constraints=HOLLOW, **idea).shift
+    for cap in CAPS:
+        capped = infer(method, constraints=[*HOLLOW, cap], **idea).shift
+        assert cap.violation(capped, DATA.labels) < 1e-7
+        assert capped / capped.max() == pytest.approx(free / free.max(), abs=0.01)
+
+
+@pytest.mark.parametrize("method", PAPERS)
+def test_a_model_that_our_scale_breaks_is_told_so(method):
+    with pytest.raises(dg.InfeasibleError, match="scale was set by infer"):
+        infer(method, model=lambda H, S: (squares(H, S), [S <= 0.01]))
+
+
+def test_a_filter_models_cost_keeps_its_weight_in_the_closed_loop():
+    def ridge(H):
+        return 0.5 * cp.sum_squares(H)
+
+    plain, opened, closed = (
+        np.linalg.norm(infer(method, filter_model=model).filter)
+        for method, model in [("open-loop", None), ("open-loop", ridge), ("closed-loop", ridge)]
+    )
+    assert opened < 0.85 * plain
+    assert closed == pytest.approx(opened, rel=0.02)
+
+
+def test_the_reference_finds_an_acyclic_graph_where_the_data_have_cycles():
+    graph = infer("reference", penalty=dg.Acyclic())
+    assert graph.status is dg.Status.CONVERGED
+    assert graph.shift.any() and not np.linalg.matrix_power(graph.shift > 1e-9, 6).any()
+
+
+def test_a_function_that_needs_constraints_gets_the_default_ones():
+    def mine(observations, constraints):
+        assert list(map(type, constraints)) == [dg.Nonnegative, dg.NoSelfLoops]
+        return TRUTH.shift
+
+    assert (infer(mine).support == TRUTH.shift).all()
+
+
+def test_weights_go_by_process_name():
+    inputs, outputs = (
+        dict(zip("abcd", x, strict=True)) for x in (DATA.input_covs, DATA.output_covs)
+    )
+    named = dg.Observations.from_covariances(inputs, outputs)
+    weights = {"d": 4, "c": 3, "a": 1, "b": 2}
+    for given in weights, pd.Series(weights), pd.Series([1, 2, 3, 4]):
+        assert dg.FilterProblem(named, given).weights.tolist() == [1, 2, 3, 4]
+    with pytest.raises(dg.InputError, match="missing 'b'"):
+        dg.FilterProblem(named, {"a": 1, "c": 1, "d": 1})

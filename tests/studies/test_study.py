@@ -143,6 +143,44 @@ def test_a_changed_global_helper_or_partial_is_noticed(tmp_path):
     assert len(set(map(errors, sources))) == 6
 
 
+HOLDERS = {
+    "namespace": "import argparse; A = argparse.Namespace(k={k}); get = lambda: A.k",
+    "inherited attribute": "class A: k = {k}\nclass B(A): pass\nget = lambda: B().k",
+    "property": "class A: k = property(lambda _: {k})\nget = lambda: A().k",
+    "static method": "class A: k = staticmethod(lambda: {k})\nget = lambda: A.k()",
+    "slots": "class A: __slots__ = ['k']\na = A(); a.k = {k}; get = lambda: a.k",
+    "cache": "import functools; get = functools.cache(lambda: {k})",
+    "function's attribute": "get = lambda: get.k; get.k = {k}",
+    "parameter": "import cvxpy; P = cvxpy.Parameter(value={k}); get = lambda: P.value",
+    "module": "import types; M = types.ModuleType('mine'); M.k = {k}; get = lambda: M.k",
+    "read beside a log": "K, L = dict(k={k}), []\ndef get(): L.append(K['k']); return L[-1]",
+}
+
+
+@pytest.mark.parametrize("source", HOLDERS.values(), ids=HOLDERS)
+def test_a_value_is_noticed_wherever_it_is_kept(source, tmp_path):
+    def run(k):
+        names = {"base": filter_itself, "__name__": "__main__"}
+        exec(source.format(k=k) + "\nm = lambda x: base(x) ** get()", names)
+        return dg.study({"m": names["m"]}, out=tmp_path, **SMALL)
+
+    first, changed, again = map(run, (1, 2, 1))
+    assert first.results.error[0] != changed.results.error[0]
+    assert "earlier run" not in repr(changed) and "3 of the 3 fits" in repr(again)
+
+
+def test_a_method_that_fails_on_some_graphs_is_never_the_best():
+    turns = iter(range(3))
+
+    def picky(observations):
+        assert next(turns) == 0
+        return dg.infer(observations, "open-loop", diagnose=False)
+
+    with pytest.warns(UserWarning, match="2 of 6 fits failed"):
+        rows = dg.study({"picky": picky, "noise": noise}, **SMALL).to_latex().splitlines()
+    assert ["mathbf" in row for row in rows if row.startswith(("picky", "noise"))] == [False, True]
+
+
 @pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_results(tmp_path):
     program = f"""

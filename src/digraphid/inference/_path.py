@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 
 from digraphid import fast
-from digraphid.core import Array, ConvergenceWarning, InputError, frozen, real_array
+from digraphid.core import (
+    Array,
+    ConvergenceWarning,
+    InfeasibleError,
+    InputError,
+    frozen,
+    real_array,
+)
 from digraphid.model import (
     ConvexProblem,
     JointProblem,
@@ -77,7 +84,12 @@ def path(
         warnings.simplefilter("ignore", UserWarning)  # said once, below
         steps = _chosen(problem, solve) if values is None else _checked(values, name, own)
         for value in np.unique(steps):
-            before, last = last, solve(at(value.item()), last)
+            try:
+                before, last = last, solve(at(value.item()), last)
+            except InfeasibleError as error:
+                if not own:  # the model's keyword may be the cause
+                    error.args = (f"At {name} = {value:g}: {error}",)
+                raise
             solutions[value] = last
             if values is None and len(solutions) >= _LEAST_STEPS and _settled(before, last):
                 steps = steps[: len(solutions)]
@@ -102,6 +114,10 @@ def _setter(problem: Any, name: str) -> tuple[Setter, bool]:
     keywords = {key: _keywords(f) for key, f in functions.items() if f is not None}
     own = ["mu"] * (functions["model"] is None) + ["lam"] * isinstance(problem, JointProblem)
     if name in own:
+        if any(name in names for names in keywords.values()):
+            raise InputError(
+                f"{name} is both the problem's weight and its model's keyword. Rename that."
+            )
         unbounded = {"epsilon": None} if isinstance(problem, TopologyProblem) else {}
         return lambda value: varied(problem, **{name: float(value)}, **unbounded), True
     if name == "mu" and not any(keywords.values()):

@@ -12,7 +12,7 @@ from digraphid import fast
 from digraphid.core import Array, InfeasibleError, positive_number
 from digraphid.methods._anchor import anchored
 from digraphid.methods._exact import exact_fit
-from digraphid.methods._scale import Rules, as_given, attainable, is_laplacian
+from digraphid.methods._scale import Rules, as_given, is_laplacian, out_of_the_way
 from digraphid.methods._task import Fit, Task
 from digraphid.model import (
     ColumnSum,
@@ -72,9 +72,7 @@ def commuting_shift(
         problem = TopologyProblem(filter, mu=chosen, constraints=(), labels=labels, penalty=cost)
         problem = varied(problem, constraints=as_given(task, rules))
         if fast.refusal(problem):
-            fit = exact_fit(
-                task, varied(problem, constraints=attainable(task, problem.constraints))
-            )
+            fit = exact_fit(task, varied(problem, constraints=out_of_the_way(task, rules)))
         else:
             found = stages.shift(region, cost, chosen, start, TOLERANCE)
             fit = Fit.of(problem, replace(found, filter=filter))

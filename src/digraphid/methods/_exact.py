@@ -10,11 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.core import Array, quietly
+from digraphid.core import Array, InfeasibleError, quietly
 from digraphid.methods._anchor import anchored
-from digraphid.methods._scale import Rules, as_given, attainable
+from digraphid.methods._scale import Rules, out_of_the_way
 from digraphid.methods._task import Fit, Task
 from digraphid.model import ConvexProblem, Solution, TopologyProblem, least_residual
+
+_OUR_SCALE = (
+    "The scale was set by infer, since S = 0 would be the model's best answer. To set another, "
+    "give a constraint such as TotalWeight(0.1)."
+)
 
 
 def exact_solution(task: Task, problem: Any, **options: Any) -> Solution:
@@ -29,7 +34,7 @@ def exact_fit(task: Task, problem: Any, **options: Any) -> Fit:
 
 def best_commuting(task: Task, filter: Array, rules: Rules) -> Array:
     """The admissible shift of least |HS - SH|_F^2."""
-    labels, rules = task.observations.labels, attainable(task, rules)
+    labels, rules = task.observations.labels, out_of_the_way(task, rules)
     problem = TopologyProblem(filter, mu=1, constraints=rules, labels=labels)
     return least_residual(problem, task.clock)
 
@@ -43,14 +48,17 @@ def model_fit(task: Task, filter: Array, model: Any, anchor: Hashable | None) ->
         return exact_fit(task, ConvexProblem(filter, model, rules, labels=labels))
 
     def scaled(rules: Rules) -> Fit:
-        return solve(attainable(task, as_given(task, rules)))
+        return solve(out_of_the_way(task, rules))
 
     if anchor is None:
         with quietly(UserWarning):  # that the answer is S = 0
             fit = solve(task.given)
         if not (task.free_scale and _vanishes(fit)):
             return replace(fit, parameters={"anchor": None})
-    return anchored(task, filter, anchor, partial(best_commuting, task, filter), scaled)
+    try:
+        return anchored(task, filter, anchor, partial(best_commuting, task, filter), scaled)
+    except InfeasibleError as error:
+        raise InfeasibleError(f"{error} {_OUR_SCALE}") from None
 
 
 def _vanishes(fit: Fit) -> bool:

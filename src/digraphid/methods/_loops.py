@@ -13,7 +13,7 @@ from digraphid.methods._exact import exact_fit, model_fit
 from digraphid.methods._filter import after_filter, filter_problem, fitted_filter
 from digraphid.methods._printed import as_printed, require_printable
 from digraphid.methods._reference import conic_shift
-from digraphid.methods._scale import Rules, as_given, attainable
+from digraphid.methods._scale import Rules, out_of_the_way
 from digraphid.methods._task import Fit, Task
 from digraphid.model import (
     FilterProblem,
@@ -21,6 +21,8 @@ from digraphid.model import (
     Penalty,
     Regression,
     Solution,
+    Status,
+    multiplied,
     require_model,
     varied,
 )
@@ -96,8 +98,9 @@ def closed_loop(
             do: mu |S|_2^2 = STIFFNESS lam sum_m w_m. It is raised if the starting filter's
             misfit would weigh less than |S|_1, or sparsity would override accurate data.
         model: as in ``JointProblem``. Its hold on H is measured, and stands for mu |S|_2^2.
+        filter_model: ``lam`` multiplies its cost, which so keeps its weight against the data.
         variant: "paper" runs Algorithm 3 as printed, with equal weights.
-        anchor, weights, penalty, filter_model, start, max_iterations: as in ``open_loop``.
+        anchor, weights, penalty, start, max_iterations: as in ``open_loop``.
     """
     _check(task, model, penalty, start, mu)
     lam = None if lam is None else positive_number(lam, "lam")
@@ -129,8 +132,8 @@ def _joined(
     problem = _joint(data, first.problem.constraints, lam=lam, mu=mu, penalty=cost)
     start = replace(found, shift=S)
     if data.filter_model is not None or first.keeps_scale:
-        problem = varied(problem, constraints=attainable(task, problem.constraints))
-        fit = exact_fit(task, problem, start=start)
+        problem = varied(problem, constraints=out_of_the_way(task, problem.constraints))
+        fit = exact_fit(task, _weighed(problem), start=start)
     else:
         stages = fast.Stages(H, task.clock)
         tolerance = float(np.clip(GAP_ROUNDING * mu * stages.scale**2 * spread, TOLERANCE, LOOSEST))
@@ -148,18 +151,21 @@ def _joined(
 def _joined_by_model(
     task: Task, data: FilterProblem, found: Any, lam: float | None, anchor: Any, model: Any
 ) -> Fit:
+    conflict = None
     try:
         first = model_fit(task, found.filter, model, anchor)
-    except InfeasibleError:  # the model needs another filter, so only the scale is settled here
-        first = conic_shift(task, found.filter, anchor=anchor)
+    except InfeasibleError as error:  # it may need another filter, so only the scale is settled
+        first, conflict = conic_shift(task, found.filter, anchor=anchor), error
     rules = first.problem.constraints
     if first.parameters["anchor"] is not None:
-        rules = attainable(task, as_given(task, rules))
+        rules = out_of_the_way(task, rules)
     problem, S = _joint(data, rules, lam=lam or 1, model=model), first.shift
     if lam is None:
         lam = _chosen_lam(problem, found, S)
     task.clock.report("fitting the filter and the shift together")
-    fit = exact_fit(task, varied(problem, lam=lam), start=found)
+    fit = exact_fit(task, _weighed(varied(problem, lam=lam)), start=found)
+    if conflict and fit.status is Status.UNKNOWN:
+        raise InfeasibleError(f"{conflict} No other filter was found that mends this.")
     return replace(fit, parameters={"lam": float(lam), "anchor": first.parameters["anchor"]})
 
 
@@ -192,6 +198,14 @@ def _misfit(data: FilterProblem, found: Any, S: Array) -> float:
 
 def _joint(data: FilterProblem, rules: Rules, **form: Any) -> JointProblem:
     return varied(JointProblem(data.observations, constraints=rules, **form), filter_problem=data)
+
+
+def _weighed(problem: JointProblem) -> JointProblem:
+    """With the filter model's cost times ``lam``, so that it counts against the data as it did."""
+    if problem.filter_model is None:
+        return problem
+    own = multiplied(problem.filter_model, problem.lam)
+    return varied(problem, filter_problem=varied(problem.filter_problem, filter_model=own))
 
 
 def _check(task: Task, model: Any, penalty: Any, start: Any, mu: float | None) -> None:

@@ -8,32 +8,31 @@ import numpy as np
 
 from digraphid.core import Array, InputError, aligned_matrix, square_matrix
 from digraphid.likelihood import regression_filter
-from digraphid.methods._scale import admits
+from digraphid.methods._scale import broken
 from digraphid.methods._task import Fit, Task
 from digraphid.model import Solution, Status, function_name, short_name
 from digraphid.observations import Observations
 from digraphid.spectral import spectral_filter
 
-_SLACK = 1e-4  # of the weights: what a solver at its default tolerance may miss a constraint by
-
 
 def own_method(task: Task, function: Callable[..., Any], overrides: dict[str, Any]) -> Fit:
     """Call ``function(observations, **overrides)``, which returns a shift or anything with one.
 
-    It also gets the ``seed``, and the ``constraints`` if any were given, where it names them.
+    It also gets the ``seed`` and the ``constraints``, where it names them.
     """
     observations, name = task.observations, function_name(function)
-    offered = {"seed": task.seed} | ({} if task.assumed else {"constraints": list(task.given)})
+    offered = {"seed": task.seed, "constraints": list(task.given)}
+    if task.assumed and _has_default(function, "constraints"):
+        del offered["constraints"]
     answer = function(observations, **arguments_for(function, offered, overrides))
     solved = isinstance(getattr(answer, "status", None), Status)  # a Solution, or a graph
     found = answer if solved else Solution(shift=answer)
     shift = _matrix(found.shift, observations, f"The shift that {name} returned")
-    for rule in () if task.assumed else task.given:
-        if not admits((rule,), shift, observations.labels, _SLACK):
-            raise InputError(
-                f"The shift that {name} returned breaks the constraint {short_name(rule)}. Give it "
-                "a parameter named constraints, and it will be handed them."
-            )
+    if not task.assumed and (missed := broken(task.given, shift, observations.labels)):
+        raise InputError(
+            f"The shift that {name} returned breaks the constraint {short_name(missed[0])}. Give "
+            "it a parameter named constraints, and it will be handed them."
+        )
     filter = _estimate(observations) if found.filter is None else found.filter
     return Fit(
         shift=shift,
@@ -64,6 +63,14 @@ def arguments_for(
             f"as keywords: {error}."
         ) from None
     return wanted | overrides
+
+
+def _has_default(function: Callable[..., Any], name: str) -> bool:
+    try:
+        parameter = inspect.signature(function).parameters[name]
+    except (ValueError, KeyError):  # a built-in function, or no such parameter
+        return False
+    return parameter.default is not parameter.empty
 
 
 def _matrix(value: Any, observations: Observations, what: str) -> Array:

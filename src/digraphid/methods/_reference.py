@@ -11,7 +11,7 @@ from digraphid.core import Array
 from digraphid.methods._anchor import anchored
 from digraphid.methods._exact import best_commuting, exact_fit, model_fit
 from digraphid.methods._filter import after_filter, filter_problem, fitted_filter
-from digraphid.methods._scale import Rules, as_given, attainable, least_norm
+from digraphid.methods._scale import Rules, least_norm, out_of_the_way
 from digraphid.methods._task import Fit, Task
 from digraphid.model import (
     Penalty,
@@ -42,6 +42,7 @@ def reference(
 
     Where the lightest shift is no lighter than the one that commutes best, as for stochastic
     matrices, all shifts within a bound would tie. It then minimises |S|_1 + mu/2 |HS - SH|_F^2.
+    So it does with ``Acyclic()``, which may rule out every shift within the bound.
 
     Args:
         epsilon: by default 1.1 times the least that any admissible shift attains. It refers to
@@ -91,17 +92,17 @@ def conic_shift(
 ) -> Fit:
     """The second half of ``reference``: the sparsest shift that commutes with this filter."""
     labels = task.observations.labels
-    rescalable = as_penalty(penalty, labels)._homogeneous
+    cost = as_penalty(penalty, labels)
 
     def solve(rules: Rules) -> Fit:
-        rules = attainable(task, rules if rescalable else as_given(task, rules))
+        rules = out_of_the_way(task, rules)
         best = None
         form: dict[str, Any] = {"epsilon": epsilon, "mu": mu}
         if epsilon is None and mu is None:
             task.clock.report("choosing epsilon")
             best = best_commuting(task, filter, rules)
             tied = penalty is None and np.abs(best).sum() <= (1 + _TIED) * least_norm(task, rules)
-            form = _chosen_form(filter, best, tied)
+            form = _chosen_form(filter, best, tied or cost._restricts)
         task.clock.report("finding the sparsest shift")
         problem = TopologyProblem(filter, **form, constraints=rules, labels=labels, penalty=penalty)
         fit = exact_fit(task, problem)
@@ -118,11 +119,11 @@ def conic_shift(
     return replace(fit, parameters=fit.parameters | named)
 
 
-def _chosen_form(filter: Array, best: Array, tied: bool) -> dict[str, Any]:
+def _chosen_form(filter: Array, best: Array, penalised: bool) -> dict[str, Any]:
     """From the least squared residual, which is kept above rounding."""
     H = centred_filter(filter)
     rounding = _EXACT * np.linalg.norm(best) * (np.linalg.norm(H, 2) or 1)
     least = float(max(((H @ best - best @ H) ** 2).sum(), rounding**2))
-    if tied and least:
+    if penalised and least:
         return {"mu": 2 * _DOMINANT * float(np.abs(best).sum()) / least}
     return {"epsilon": _ALLOWANCE * least}

@@ -26,7 +26,7 @@ from digraphid.methods._likelihood import likelihood
 from digraphid.methods._loops import closed_loop, open_loop
 from digraphid.methods._own import own_method
 from digraphid.methods._reference import reference
-from digraphid.methods._scale import Rules, admits, cone, final_factor, is_laplacian
+from digraphid.methods._scale import Rules, admits, cone, final_factor, is_laplacian, kept_factor
 from digraphid.methods._series import series_likelihood
 from digraphid.methods._stationary import stationary
 from digraphid.methods._task import Fit, Task
@@ -87,12 +87,14 @@ def run_method(
         try:
             fit = function(task, **overrides)
         except InfeasibleError as error:
-            if free_scale and error.smallest_epsilon is None:  # it was our scale that failed
+            modelled = any(overrides.get(name) for name in ("model", "filter_model"))
+            if free_scale and error.smallest_epsilon is None and not modelled:  # our scale failed
                 raise InfeasibleError("The constraints admit only a graph with no edges.") from None
             raise
     factor = 1.0
-    if free_scale and not fit.keeps_scale:
-        factor = final_factor(fit.shift, () if task.assumed else rules, labels)
+    if free_scale:
+        chosen = kept_factor if fit.keeps_scale else final_factor
+        factor = chosen(fit.shift, () if task.assumed else rules, labels)
     fit = fit.rescaled(factor, 1 if known_taps or fit.keeps_sign else kind.filter_sign(fit.filter))
     parameters = {**fit.parameters, "seed": seed}
     support = fit.support

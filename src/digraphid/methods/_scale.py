@@ -8,6 +8,7 @@ from digraphid.core import Array, InfeasibleError, Labels
 from digraphid.methods._task import Task
 from digraphid.model import (
     Constraint,
+    Custom,
     Laplacian,
     Nonnegative,
     TopologyProblem,
@@ -19,6 +20,7 @@ from digraphid.model import (
 Rules = tuple[Constraint, ...]
 
 _DUST = 1e-7  # the relative violation that a conic solver may leave, at any scale
+_SOLVED = 1e-4  # of the weights: what a solver at its default tolerance may miss a constraint by
 _FAR = 1e3  # weights well outside any set that is meant for weights near 1
 
 
@@ -72,10 +74,34 @@ def as_given(task: Task, rules: Rules) -> Rules:
     return (*task.given, rules[-1]) if task.free_scale and task.given else rules
 
 
+def out_of_the_way(task: Task, rules: Rules) -> Rules:
+    """``rules`` for the reference, with the limits that any graph meets once it is scaled down
+    moved far out. They would bind at a scale that is only ours."""
+    if not task.free_scale:
+        return rules
+    labels = task.observations.labels
+
+    def widened(rule: Constraint) -> Constraint:
+        return Custom(lambda S: rule._rules(S / _FAR, labels))
+
+    given = (rule if _is_cone(rule, labels) else widened(rule) for rule in task.constraints)
+    return attainable(task, (*given, rules[-1]))
+
+
+def _is_cone(rule: Constraint, labels: Labels) -> bool:
+    """Whether its violation is in proportion to the shift, as far as three shifts show."""
+    probe = np.random.default_rng(0).normal(size=(len(labels), len(labels)))
+    near, far = (
+        np.array([rule.violation(size * one, labels) for one in (probe, abs(probe), -abs(probe))])
+        for size in (1, _FAR)
+    )
+    return bool(np.allclose(_FAR * near, far, rtol=_SOLVED, atol=_FAR * _DUST))
+
+
 def attainable(task: Task, rules: Rules) -> Rules:
     """``rules``, with the scale that we added made smaller, or negative, if the others demand it.
 
-    ``Custom(lambda S: [S <= 0.01])`` admits every graph, but none with a column that sums to 1.
+    ``Custom(lambda S: [S <= 1e-5])`` admits every graph, but none with a column that sums to 1.
     """
     if not task.free_scale:
         return rules
@@ -95,6 +121,17 @@ def least_norm(task: Task, rules: Rules) -> float:
     labels = task.observations.labels
     problem = TopologyProblem(np.eye(len(labels)), mu=1, constraints=rules, labels=labels)
     return float(np.abs(lightest(problem)).sum())
+
+
+def broken(constraints: Rules, shift: Array, labels: Labels) -> Rules:
+    """Those that the shift misses by more than a solver's error."""
+    return tuple(rule for rule in constraints if not admits((rule,), shift, labels, _SOLVED))
+
+
+def kept_factor(shift: Array, constraints: Rules, labels: Labels) -> float:
+    """1, unless the shift must be scaled down to meet a limit."""
+    limits = broken(constraints, shift, labels)
+    return (min(final_factor(shift, limits, labels), 1) or 1) if limits else 1.0
 
 
 def final_factor(shift: Array, constraints: Rules, labels: Labels) -> float:

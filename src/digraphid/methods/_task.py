@@ -87,6 +87,7 @@ class Fit:
         parameters = dict(self.parameters)
         if "taps" in parameters:
             parameters["taps"] = [sign * h / factor**k for k, h in enumerate(parameters["taps"])]
+        posed = factor == 1 or self.keeps_scale  # a user's function cannot be rescaled
         factors = {"self_weight": factor}
         return replace(
             self,
@@ -94,7 +95,7 @@ class Fit:
             filter=self.filter * sign,
             stderr=None if self.stderr is None else self.stderr * factor,
             parameters=parameters,
-            problem=self.problem if factor == 1 else _rescaled(self.problem, factor),
+            problem=self.problem if posed else _rescaled(self.problem, factor),
             nodes={name: values * factors.get(name, 1) for name, values in self.nodes.items()},
         )
 

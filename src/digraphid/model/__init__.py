@@ -36,7 +36,14 @@ from digraphid.model._extremes import (
 )
 from digraphid.model._feasibility import FEASIBLE, OVERSHOOT, at_zero, require_feasible
 from digraphid.model._filter_problem import Regression
-from digraphid.model._models import Terms, filter_terms, function_name, lifted, require_model
+from digraphid.model._models import (
+    Terms,
+    filter_terms,
+    function_name,
+    lifted,
+    multiplied,
+    require_model,
+)
 from digraphid.model._norms import Entrywise
 from digraphid.model._penalties import (
     L1,
@@ -140,6 +147,7 @@ __all__ = [
     "least_residual",
     "lifted",
     "lightest",
+    "multiplied",
     "newton_search",
     "node_indices",
     "own_variables",

@@ -11,7 +11,7 @@ from digraphid.model._penalties import L1, ConvexPenalty, Penalty, Plan, Weighte
 # What the heaviest way back adds to an edge's cost of 1, round by round. Steps of 3 let the weaker
 # edge of a cycle go before the stronger one is charged much.
 _TIGHTENING = 3.0 ** np.arange(13)
-_PROHIBITIVE = (1e4, 1e8, 1e12)  # costs against the order: the least that works is best conditioned
+_PROHIBITIVE = (1e2, 1e4, 1e8, 1e12)  # against the order: the least that works is best conditioned
 _MARGIN = 1.5  # s over the spectral radius: nearer to 1, only the heaviest cycle would count
 _DUST = 1e-9  # of the largest weight: a solver's rounding of zero
 
@@ -28,6 +28,7 @@ class Acyclic(Penalty):
     """
 
     rounds = 1 + len(_TIGHTENING) + len(_PROHIBITIVE)
+    _restricts = True
     _free_to_stop = True
 
     def _value(self, shift: Array, labels: Labels) -> float:

@@ -1,12 +1,22 @@
 """The paper's filter problem, which scores a candidate by itself."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from digraphid.core import Array, Clock, InputError, Labels, frozen, real_array, symmetric_power
+from digraphid.core import (
+    Array,
+    Clock,
+    InputError,
+    Labels,
+    alignment,
+    frozen,
+    real_array,
+    symmetric_power,
+)
 from digraphid.model._candidates import square
 from digraphid.model._chart import Chart
 from digraphid.model._convex import Block
@@ -24,7 +34,7 @@ class FilterProblem:
 
     Attributes:
         observations: the covariances.
-        weights: the M positive w_m; all 1 by default.
+        weights: the M positive w_m, in order or by process name; all 1 by default.
         filter_model: ``filter_model(H)`` takes the N x N CVXPY variable. It returns a cost, a list
             of CVXPY constraints, or both, as in ``lambda H: [H >= 0]``.
         output_roots: Y_m = Cy_m^(1/2), (M, N, N).
@@ -50,6 +60,7 @@ class FilterProblem:
     ) -> None:
         inputs = require_inputs(observations, "The paper's filter problem")
         m = len(inputs)
+        weights = _in_order(weights, observations.processes)
         weights = np.ones(m) if weights is None else real_array(weights, "weights")
         if weights.shape != (m,) or not (np.isfinite(weights) & (weights > 0)).all():
             raise InputError(f"weights must be {m} positive numbers, one for each process.")
@@ -194,3 +205,11 @@ class Regression(FilterProblem):
 
     def _turning(self, U: Array) -> Array:
         return np.zeros((U.size, U.size))
+
+
+def _in_order(weights: Any, processes: Labels) -> Any:
+    """A dict goes by process name, and so does a Series whose index holds those names."""
+    names = tuple(weights.keys()) if hasattr(weights, "keys") else ()
+    if not isinstance(weights, Mapping) and set(names) != set(processes):
+        return weights
+    return [weights[names[k]] for k in alignment(names, processes, "weights", "process")]

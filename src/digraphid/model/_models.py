@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +61,18 @@ def filter_terms(filter_model: FilterModel, H: Any) -> Terms:
     terms = _convex(terms, "The filter model", "H", {})
     require_use(terms, H, "The filter model")
     return terms
+
+
+def multiplied(filter_model: FilterModel, factor: float) -> FilterModel:
+    """The same function, with its name and keywords, at ``factor`` times the cost."""
+
+    @wraps(filter_model)
+    def weighed(H: Any, **keywords: Any) -> tuple[Any, list[Any]]:
+        cost, rules, held = filter_terms(partial(filter_model, **keywords), H)
+        return factor * cost, [*rules, *held]
+
+    weighed.__name__ = function_name(filter_model)
+    return weighed
 
 
 def lifted(model: Model, H: Any, S: Any) -> tuple[Terms, list[Any]] | None:

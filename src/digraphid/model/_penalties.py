@@ -24,6 +24,7 @@ class Penalty(ABC):
 
     rounds: int = 1
     _homogeneous = True  # it is zero at zero, and doubles when the shift does
+    _restricts = False  # it rules out some shifts, as a constraint does
     _free_to_stop = False  # its answer is any local minimum, and not that of set rounds
 
     def value(self, shift: Any, labels: Iterable[Any] | None = None) -> float:

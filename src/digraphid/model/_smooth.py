@@ -79,6 +79,8 @@ class Smooth(Penalty):
             share = next((t for t in _SHARES if self._descends(model, t * (answer - centre))), 0)
             centre = centre + share * (answer - centre)
             damping = max(damping / 10, _LEAST_DAMPING) if share == 1 else 10 * damping
+            if damping > 1 / _ROUNDING:  # no step is left above rounding, as at a kink of f
+                break
         return False
 
     def _at(self, shift: Array) -> float:

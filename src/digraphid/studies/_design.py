@@ -14,7 +14,7 @@ from digraphid.methods import METHODS
 from digraphid.model import function_name
 
 SCORES = ("f_score", "error")
-COLUMNS = ("method", "graph", *SCORES, "seconds", "status")
+COLUMNS = ("method", "graph", *SCORES, "seconds", "status", "graphs", "failed", "unconverged")
 
 Method = str | Callable[..., Any]
 
@@ -103,6 +103,8 @@ def _label(value: Any) -> Any:
 def _require_taken(data: Any, names: list[str]) -> None:
     if data is not None and not callable(data):
         raise InputError("data must be a function of a seed and the settings.")
+    if data is None and {"shift", "n_nodes"} <= set(names):
+        raise InputError("A given shift sets the number of nodes, so leave out n_nodes.")
     settings = dict.fromkeys(names)
     try:
         if data is None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_SMALL = 0.01  # three decimals would show one digit, so the column takes powers of ten
 _SIGNS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -37,14 +38,16 @@ def tabular(summary: pd.DataFrame, varied: tuple[str, ...], titles: dict[str, st
     failures = ["failed"] * bool(summary["failed"].any())
     heads = [titles.get(name, name) for name in (*varied, "Method", "error", "f_score", *failures)]
     lines = [_line([_text(head, lost) for head in heads])]
+    small = summary["error"].between(0, _SMALL, "neither").any()
     groups = summary.groupby(list(varied), sort=False) if varied else [((), summary)]
     for setting, rows in groups:
         lines.append(r"\hline")
+        whole = rows[rows["failed"] == 0]  # the others' means are of other graphs
         for k, row in enumerate(rows.to_dict("records")):
             cells = [_text(_plain(value), lost) if k == 0 else "" for value in setting]
             cells.append(_text(row["method"], lost))
-            cells.append(_score(row, "error", rows["error"].min()))
-            cells.append(_score(row, "f_score", rows["f_score"].max()))
+            cells.append(_score(row, "error", whole["error"].min(), small))
+            cells.append(_score(row, "f_score", whole["f_score"].max(), False))
             lines.append(_line([*cells, *(str(row[name]) for name in failures)]))
     if lost:
         warnings.warn(
@@ -66,16 +69,15 @@ def _plain(value: Any) -> str:
     return str(int(value) if whole else value)
 
 
-def _score(row: dict[str, Any], name: str, best: float) -> str:
-    """In powers of ten where it is small."""
+def _score(row: dict[str, Any], name: str, best: float, in_powers: bool) -> str:
     mean = row[name]
     if np.isnan(mean):
         return "--"
     reach = np.max([row[f"{name}_high"] - mean, mean - row[f"{name}_low"]])
-    power = int(np.floor(np.log10(mean))) if 0 < mean < 0.01 else 0
-    digits = 2 if power else 3
+    power = int(np.floor(np.log10(mean))) if in_powers and mean > 0 else 0
+    digits = 2 if in_powers else 3
     text = f"{mean / 10.0**power:.{digits}f}"
-    text = rf"\mathbf{{{text}}}" if mean == best else text
+    text = rf"\mathbf{{{text}}}" if mean == best and not row["failed"] else text
     if not np.isnan(reach):
         text += rf" \pm {reach / 10.0**power:.{digits}f}"
     return rf"$({text}) \times 10^{{{power}}}$" if power else f"${text}$"

@@ -70,7 +70,8 @@ def study(
     plan, parallel = design(methods, vary, graphs, seed, data, fixed), workers(n_jobs)
     cells, journal = list(_cells(plan)), Journal(out)
     rows = {key: journal.rows[key] for c in cells for key in c.keys.values() if key in journal.rows}
-    counts = {"total": len({key for c in cells for key in c.keys.values()}), "initial": len(rows)}
+    reused = len(rows)
+    counts = {"total": len({key for c in cells for key in c.keys.values()}), "initial": reused}
     shown = {"disable": progress is False, "delay": 0 if progress else _PATIENCE}
     with tqdm(unit="fit", leave=False, **counts, **shown) as bar:
         for cell, name, row in _fitted(plan, cells, set(rows), parallel):
@@ -84,7 +85,7 @@ def study(
     )[["method", *plan.varied, "graph", "f_score", "error", "seconds", "status"]]
     _report_failures(table)
     journal.finish(table)
-    return Study(table, plan.varied)
+    return Study(table, plan.varied, reused)
 
 
 def _cells(plan: Design) -> Iterator[_Cell]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import InputError, one_of
+from digraphid.model import Status
 from digraphid.studies._design import SCORES
 from digraphid.studies._fits import FAILED
 from digraphid.studies._latex import tabular
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_COUNTS = ("failed", "unconverged")
 _LEVEL = 0.95  # of every interval
 _TITLES = {
     **{"f_score": "F-score", "error": "Error", "seconds": "Seconds"},
@@ -34,9 +36,11 @@ class Study:
 
     results: pd.DataFrame
     _varied: tuple[str, ...]
+    _reused: int = 0
 
     def summary(self) -> pd.DataFrame:
-        """A row for each method and setting, with the counts of ``graphs`` and of ``failed`` fits.
+        """A row for each method and setting, with counts of ``graphs``, and of the fits that
+        ``failed`` or ended ``unconverged``.
 
         ``f_score``, ``error`` and ``seconds`` are means over the fits that did not fail. A score
         has its 95% Student interval, as in ``f_score_low`` and ``f_score_high``. Its mean excess
@@ -44,13 +48,14 @@ class Study:
         """
         keys, table = ["method", *self._varied], self.results
         table = table.assign(failed=table["status"].str.startswith(FAILED))
+        table["unconverged"] = ~table["failed"] & (table["status"] != str(Status.CONVERGED))
         first = table[table["method"] == table["method"].iloc[0]]
         paired = table.merge(first, "left", [*self._varied, "graph"], suffixes=("", "_first"))
         for score in SCORES:
             paired[f"{score}_difference"] = paired[score] - paired[f"{score}_first"]
         paired["seconds"] = paired["seconds"].mask(paired["failed"])
         groups = paired.groupby(keys, sort=False, dropna=False)
-        columns = {"graphs": groups.size(), "failed": groups["failed"].sum()}
+        columns = {"graphs": groups.size()} | {name: groups[name].sum() for name in _COUNTS}
         for name in (*SCORES, *(f"{score}_difference" for score in SCORES)):
             mean, reach = groups[name].mean(), _half_width(groups[name])
             limits = (0 if name in SCORES else -1), 1  # no score can pass these
@@ -84,18 +89,24 @@ class Study:
     def to_latex(self) -> str:
         """A ``tabular`` of each score's mean and half its interval, with the best mean in bold.
 
-        It needs no package. Names stay text, whatever they hold.
+        A method with failed fits is never the best. It needs no package. Names stay text,
+        whatever they hold.
         """
         return tabular(self.summary(), self._varied, _TITLES)
 
     def __repr__(self) -> str:
-        return self._digest().to_string(index=False, float_format="{:.3g}".format)
+        table = self._digest().to_string(index=False, float_format="{:.3g}".format)
+        return f"{table}\n{self._origin()}".rstrip()
 
     def _repr_html_(self) -> str:
-        return self._digest().to_html(index=False, float_format="{:.3g}".format)
+        return self._digest().to_html(index=False, float_format="{:.3g}".format) + self._origin()
+
+    def _origin(self) -> str:
+        saved = f"{self._reused} of the {len(self.results)} fits were read from an earlier run."
+        return saved if self._reused else ""
 
     def _digest(self) -> pd.DataFrame:
-        return self.summary()[["method", *self._varied, "graphs", "failed", *SCORES, "seconds"]]
+        return self.summary()[["method", *self._varied, "graphs", *_COUNTS, *SCORES, "seconds"]]
 
 
 def _half_width(scores: Any) -> pd.Series:
