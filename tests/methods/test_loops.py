@@ -154,5 +154,6 @@ def test_affine_priors_hold_and_a_cap_only_sets_the_scale(method):
 @pytest.mark.slow
 def test_the_closed_loop_converges_where_mu_leaves_the_gap_to_rounding():
     setting = {"n_processes": 4, "filter": "H3", "n_samples": 10**6}
-    found = synthetic.trial(3884535365, "ER", 40, "closed-loop", time_limit=120, **setting)
-    assert found["converged"] and found["f_score"] == 1
+    observations, shift = synthetic.data(3884535365, "ER", 40, **setting)
+    graph = dg.infer(observations, "closed-loop", time_limit=120, diagnose=False)
+    assert graph.status is dg.Status.CONVERGED and (graph.support == shift).all()

@@ -117,9 +117,11 @@ def _null_space(equations: sparse.csr_array, flat: float) -> Array:
     rest = equations[np.flatnonzero(terms @ free)][:, np.flatnonzero(free)].toarray()
     axes = np.eye(free.sum())
     if rest.size:
-        # The default driver, gesdd, may not converge where many singular values are equal.
         triangle = linalg.qr(rest, mode="r")[0][: free.sum()]
-        _, gains, axes = linalg.svd(triangle, lapack_driver="gesvd")
+        try:
+            _, gains, axes = linalg.svd(triangle)
+        except linalg.LinAlgError:  # the quick driver may fail where many singular values are equal
+            _, gains, axes = linalg.svd(triangle, lapack_driver="gesvd")
         axes = axes[(gains > flat).sum() :]
     directions = np.zeros((len(free), len(axes)))
     directions[free] = axes.T

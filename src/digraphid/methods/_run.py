@@ -85,7 +85,7 @@ def run_method(
     task = replace(task, assumed=constraints is None, given=rules)
     with quietly(ConvergenceWarning):  # the fit's status tells
         try:
-            fit = function(task, **overrides)
+            fit = function(task, **overrides).with_ties()
         except InfeasibleError as error:
             modelled = any(overrides.get(name) for name in ("model", "filter_model"))
             if free_scale and error.smallest_epsilon is None and not modelled:  # our scale failed

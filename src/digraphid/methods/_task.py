@@ -11,6 +11,7 @@ from digraphid.model import (
     ConvexProblem,
     JointProblem,
     Regression,
+    Solution,
     Status,
     TopologyProblem,
     is_local,
@@ -64,6 +65,7 @@ class Fit:
     analysis: Evidence | None = None  # the likelihood's, if the method has it, for the verdict
     analyser: Callable[[tuple[Constraint, ...]], Evidence] | None = None  # under other constraints
     problem: Any = None  # the one that was solved last, if a user could have posed it
+    solution: Solution | None = None  # of that problem, until it has been asked for ties
     keeps_scale: bool = False  # a user's function has spoken of the weights at this scale
     keeps_sign: bool = False  # or of the filter with this sign
 
@@ -76,11 +78,17 @@ class Fit:
             shift=found.shift,
             filter=found.filter,
             status=found.status,
-            notes=(_LOCAL,) * is_local(problem) + (_TIES,) * (found.unique is False),
+            notes=(_LOCAL,) * is_local(problem),
+            solution=found,
             problem=None if paired else problem,
             keeps_scale=modelled or not problem.penalty._homogeneous,
             keeps_sign=modelled,
         )
+
+    def with_ties(self) -> "Fit":
+        """Looking for ties costs as much as a solve, so it is left to the fit that is kept."""
+        tied = self.solution is not None and self.solution.unique is False
+        return replace(self, notes=self.notes + (_TIES,) * tied, solution=None)
 
     def rescaled(self, factor: float, sign: float) -> "Fit":
         """The same answer with the shift times ``factor`` and the filter times ``sign``."""
