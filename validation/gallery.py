@@ -1,6 +1,6 @@
 """What each idea in the manual's gallery gains over the closed loop, and how long it takes.
 
-The ideas were developed on seed 0, so the default here is another. Each runs as it is printed, but
+The ideas were developed on seeds 0 to 2, so the default here is another. Each runs as it is printed, but
 for its study's seed.
 """
 
@@ -38,7 +38,7 @@ def measured(title: str, code: str, **changes: Any) -> dict[str, Any]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     flags = runner.parser(__doc__)
-    flags.set_defaults(seed=1)
+    flags.set_defaults(seed=3)
     options = flags.parse_args(arguments)
     ideas = IDEA.findall(PAGE.read_text(encoding="utf-8"))
     changes = {"seed": options.seed, "progress": False} | ({"graphs": 2} if options.quick else {})
