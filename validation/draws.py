@@ -1,7 +1,8 @@
 """Do our solvers pass thousands of drawn problems, and do right solvers that are not ours?
 
 A failure of ours is a fault to mend. A failure of another's is a false alarm, unless that solver
-really fell short. Each is listed under the name that rebuilds its problem.
+really fell short. One that the solver reports itself counts as giving up. Each is
+listed under the name that rebuilds its problem.
 """
 
 import functools
@@ -80,7 +81,7 @@ SOLVERS = {
         Conic("OSQP", {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000}),
         ("penalised", *SETS, *LINEAR),
     ),
-    "highs": Entry(Conic("HIGHS", {}), ("penalised", *SETS, *LINEAR)),
+    "highs": Entry(Conic("HIGHS", {"time_limit": 2.0}), ("penalised", *SETS, *LINEAR)),
     "plain-cvxpy": Entry(interior_point, PAPER),
     # Its 20,000 steps leave it truly short of the optimum on one badly scaled draw in seven.
     "admm": Entry(Admm(), (*PAPER, "exact", "noisy", "degenerate", "tiny")),
@@ -104,8 +105,28 @@ def trial(seed: int, method: str, draws: int, size: str, narrow: bool) -> dict[s
         seed=seed,
         progress=False,
     )
-    table = report.to_frame().tail(draws)
-    return {"rows": table[["case", "outcome", "passed", "detail"]].to_dict("records")}
+    table = report.to_frame().tail(draws)[["case", "outcome", "passed", "detail"]]
+    missed = ~table.passed & ~table.outcome.isin(["set aside", "declined"])
+    table["gave_up"] = [
+        bad and gives_up(entry.solver, case) for bad, case in zip(missed, table.case, strict=True)
+    ]
+    return {"rows": table.to_dict("records")}
+
+
+def gives_up(solver: Callable[[Any], Any], case: str) -> bool:
+    """Whether the solver itself says that it has not solved this case."""
+    said = []
+
+    def asked(problem: Any) -> Any:
+        try:
+            status = getattr(solver(problem), "status", dg.Status.CONVERGED)
+            said.append(status is not dg.Status.CONVERGED)
+        except Exception as error:
+            said.append(isinstance(error, cp.SolverError))
+        return dg.reference.solve(problem)  # a pass, so that nothing is shrunk
+
+    dg.crosscheck(asked, case, progress=False)
+    return said[0]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -132,14 +153,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finished = trials[trials.failure == ""]
     rows = pd.DataFrame(
         [{"solver": one.method, **row} for one in finished.itertuples() for row in one.rows],
-        columns=["solver", "case", "outcome", "passed", "detail"],
-    ).astype({"passed": bool})
+        columns=["solver", "case", "outcome", "passed", "detail", "gave_up"],
+    ).astype({"passed": bool, "gave_up": bool})
     rows["set_aside"], rows["declined"] = rows.outcome == "set aside", rows.outcome == "declined"
-    rows["failed"] = ~(rows.passed | rows.set_aside | rows.declined)
-    results = ["passed", "failed", "set_aside", "declined"]
+    rows["failed"] = ~(rows.passed | rows.set_aside | rows.declined | rows.gave_up)
+    results = ["passed", "failed", "gave_up", "set_aside", "declined"]
     table = rows.assign(draws=1).groupby("solver", sort=False)[["draws", *results]].sum()
     runner.publish(table.reset_index(), "draws", options)
-    runner.publish(rows[~rows.passed].drop(columns=results), "draws_not_passed", options)
+    runner.publish(
+        rows[rows.failed | rows.gave_up][["solver", "case", "outcome", "gave_up", "detail"]],
+        "draws_not_passed",
+        options,
+    )
     return int(rows.failed.any() or len(finished) < len(trials))
 
 

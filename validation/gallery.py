@@ -1,7 +1,7 @@
 """What each idea in the manual's gallery gains over the closed loop, and how long it takes.
 
-The ideas were developed on seeds 0 to 2, so the default here is another. Each runs as it is printed, but
-for its study's seed.
+The ideas were developed on seeds 0 to 2, so the default here is another. Each runs as it is
+printed, but for its study's seed.
 """
 
 import re

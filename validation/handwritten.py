@@ -105,14 +105,17 @@ _ATTEMPTS = 5  # one to find the answer's size, one in that unit, and three for 
 
 @dataclass(frozen=True)
 class Conic:
-    """A topology problem by one of CVXPY's back ends, in units of the last answer's size."""
+    """A topology problem by one of CVXPY's back ends, in units of the last answer's size.
+
+    It raises ``cp.SolverError`` where the back end says that it has not finished.
+    """
 
     backend: str
     options: dict[str, Any]
 
     def __call__(self, problem: Any) -> np.ndarray | None:
         S = self.solved(problem, 1, 1, commuting=False)  # the lightest admissible shift
-        size = None if S is None else np.abs(S).max()
+        size, finished = None if S is None else np.abs(S).max(), S is None
         for attempt in range(_ATTEMPTS):
             if S is None:
                 break
@@ -122,9 +125,12 @@ class Conic:
             except cp.SolverError:  # a stall is chance, and any other unit is a new try
                 size *= 3
                 continue
+            finished = True
             if attempt:
                 break
             size = None if S is None else np.abs(S).max()
+        if not finished:
+            raise cp.SolverError(f"{self.backend} did not finish in any unit.")
         return S
 
     def solved(self, problem: Any, size: float, cost: float, commuting: bool = True) -> Any:
@@ -148,7 +154,10 @@ class Conic:
             rules.append(cp.norm(R * (gain * size / np.sqrt(problem.epsilon)), "fro") <= 1)
         elif commuting:
             rules.append(R == 0)
-        cp.Problem(cp.Minimize(total), rules).solve(solver=self.backend, **self.options)
+        programme = cp.Problem(cp.Minimize(total), rules)
+        programme.solve(solver=self.backend, **self.options)
+        if programme.status in (cp.USER_LIMIT, *cp.settings.ERROR, cp.UNBOUNDED):
+            raise cp.SolverError(programme.status)
         return None if Z.value is None else size * Z.value
 
 

@@ -248,3 +248,15 @@ def test_draws_go_under_a_model():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(dg.InputError, match=message):
         dg.crosscheck(dg.fast.solve, **options)
+
+
+def test_every_sampled_name_is_accepted_again():
+    sample = draws.sampled(300, 1, lambda name: "/infeasible" in name, large=False, modelled=False)
+    assert [draws.parsed(draw.name) for draw in sample] == sample
+
+
+def test_another_minimum_beside_the_closed_form_does_not_count():
+    from validation.draws import from_nudged
+
+    report = dg.crosscheck(from_nudged, "joint/total-weight/badly-scaled/draw-592467769-61/n3")
+    assert report.to_frame().outcome.tolist() == ["set aside"]

@@ -13,6 +13,12 @@ def test_the_quick_study_of_draws_counts_each_solvers_results(folders, tmp_path)
     assert table[["solver", "passed"]].to_numpy().tolist() == [["highs", 2], ["gauss-newton", 2]]
 
 
+def test_a_solver_gives_up_only_if_it_says_so():
+    case = "topology/penalised/adjacency/noisy/draw-0-1/n5"
+    assert draws.gives_up(lambda p: dg.Solution(status=dg.Status.INACCURATE), case)
+    assert not draws.gives_up(lambda p: 0 * p.filter, case)
+
+
 def test_each_kind_of_change_gives_other_code():
     source = "def f(x: int | None):\n    y = -x.T + 1\n    return y < x"
     found = mutation.mutants({"f.py": source})

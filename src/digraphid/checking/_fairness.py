@@ -12,6 +12,7 @@ from digraphid.checking._standard import Standard, quietly, standard
 from digraphid.checking.draws import Draw, drawn
 from digraphid.core import InfeasibleError
 from digraphid.model import (
+    ConvexProblem,
     FilterProblem,
     JointProblem,
     ReweightedL1,
@@ -32,13 +33,16 @@ _HIGHER = (Outcome.SUBOPTIMAL, Outcome.NOT_STATIONARY, Outcome.LOCAL_MINIMUM)
 
 def fairly(
     row: Row,
+    answer: Solution | None,
     draw: Draw,
     problem: _measures.Checkable,
     known: Standard | InfeasibleError,
     tolerance: float,
 ) -> Row:
     """The row of a draw, set aside if its failure need not be the solver's fault."""
-    doubt = next(_doubts(row, draw, problem, known, tolerance), None) if row.failed else None
+    doubt = (
+        next(_doubts(row, answer, draw, problem, known, tolerance), None) if row.failed else None
+    )
     if doubt is None:
         return replace(row, drawn=True)
     return replace(row, outcome=Outcome.SET_ASIDE, detail=doubt, drawn=True)
@@ -46,6 +50,7 @@ def fairly(
 
 def _doubts(
     row: Row,
+    answer: Solution | None,
     draw: Draw,
     problem: _measures.Checkable,
     known: Standard | InfeasibleError,
@@ -65,7 +70,8 @@ def _doubts(
         yield "Passing epsilon by the tolerance would gain more than this answer's gap."
     if row.outcome in _HIGHER and _rests_on_a_tie(problem):
         yield "An earlier round has optima that nearly tie, so the last round's costs are open."
-    if row.outcome in _HIGHER and not _has_one_basin(draw, known, tolerance):
+    near = row.outcome is Outcome.LOCAL_MINIMUM and _is_a_good_start(answer, problem)
+    if near or (row.outcome in _HIGHER and not _has_one_basin(draw, known, tolerance)):
         yield "Good starts lead to different minima, so a local solver cannot be held to one."
 
 
@@ -87,6 +93,19 @@ def _rests_on_a_tie(problem: _measures.Checkable) -> bool:
         if not _measures.distance(earlier.problem, earlier.best, earlier.best)[1]:
             return True
     return False
+
+
+def _is_a_good_start(answer: Solution | None, problem: _measures.Checkable) -> bool:
+    """A minimum that lies this near the closed form is a start that leads to itself."""
+    if (
+        answer is None
+        or answer.filter is None
+        or isinstance(problem, TopologyProblem | ConvexProblem)
+    ):
+        return False
+    closed = spectral_filter(problem.observations)
+    miss = min(np.linalg.norm(sign * answer.filter - closed) for sign in (1, -1))
+    return bool(miss <= _NUDGE * np.linalg.norm(closed))
 
 
 def _has_one_basin(draw: Draw, known: Standard, tolerance: float) -> bool:

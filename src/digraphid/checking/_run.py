@@ -50,7 +50,9 @@ def run(
         trial = examine(case)
         if case.draw is None:
             return trial
-        row = fairly(trial.row, case.draw, case.problem, case.standard, settings.tolerance)
+        row = fairly(
+            trial.row, trial.answer, case.draw, case.problem, case.standard, settings.tolerance
+        )
         return replace(trial, row=row)
 
     out = None if settings.out is None else folder(settings.out)

@@ -82,7 +82,8 @@ def _combined(draw: Draw, allowed: Callable[[str], bool], rng: np.random.Generat
             for name in _SETS
             if name not in draw.sets
         ]
-        wider = [one for one in wider if _go_together(one.sets) and allowed(one.name)]
+        wider = [one for one in wider if _go_together(one.sets) and is_possible(one)]
+        wider = [one for one in wider if allowed(one.name)]
         draw = wider[rng.integers(len(wider))] if wider else draw
     return draw
 
