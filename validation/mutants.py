@@ -114,9 +114,10 @@ class Bench:
         self.probe_seconds = time.perf_counter() - began
         kinds = ("tiny",) if quick else EVERY
         options = {"kinds": kinds, "size": size, "draws": draws, "seed": seed, "progress": False}
+        began = time.perf_counter()
         table = dg.crosscheck(unmutated, **options).to_frame()
         self.cases = list(table.case[table.passed])  # the others would catch any mutant
-        self.case_seconds = table.seconds.sum()
+        self.case_seconds = time.perf_counter() - began
 
     def first_change(self, solve: Callable[..., Any]) -> str:
         for name, problem in self.probes.items():
