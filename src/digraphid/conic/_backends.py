@@ -121,6 +121,8 @@ def _clarabel(data: dict[str, Any], kinds: dict[str, list], budget: Budget, care
     settings.max_iter = min(left, _CLARABEL_ITERATIONS)
     settings.time_limit = budget.clock.remaining or np.inf
     settings.equilibrate_enable = False  # it would undo the balance of rows that never bind
+    if hasattr(settings, "max_threads"):
+        settings.max_threads = 1  # its pool ignores thread limits, and hangs in a forked process
     if hasattr(settings, "chordal_decomposition_enable"):
         settings.chordal_decomposition_enable = False  # its duals are completed only roughly
     if care >= Care.REFINED:
