@@ -260,3 +260,11 @@ def test_another_minimum_beside_the_closed_form_does_not_count():
 
     report = dg.crosscheck(from_nudged, "joint/total-weight/badly-scaled/draw-592467769-61/n3")
     assert report.to_frame().outcome.tolist() == ["set aside"]
+
+
+def test_a_total_that_is_a_rounded_zero_fixes_no_scale():
+    name = "topology/penalised/laplacian/balanced-flow/redundant/noisy/weighted-l1"
+    dusty = dg.crosscheck(
+        lambda p: dg.reference.solve(p).shift + 1e-11, f"{name}/draw-2246587717-64/n7"
+    )
+    dusty.assert_passed()

@@ -27,6 +27,7 @@ Checkable = Problem | ConvexProblem
 
 # Where exact data make an objective 0, gaps are relative to this share of its natural size.
 _FLOOR = 1e-4
+_ROUNDED = 1e-12  # of the largest weight: a total below this is a sum that should have been 0
 
 
 def violations(problem: Checkable, candidate: Any, exact: Any) -> dict[str, float]:
@@ -61,7 +62,8 @@ def violations(problem: Checkable, candidate: Any, exact: Any) -> dict[str, floa
 def _of_own_total(rule: Constraint, shift: Array, labels: Labels) -> float:
     """A sum that fixes the scale must hold on its own, however heavy the other weights are."""
     sums = polyhedron([rule], labels).sums if is_polyhedral(rule) else []
-    parts = [(shift.ravel()[cells], total) for cells, total in sums if total]
+    zero = _ROUNDED * np.abs(shift).max()
+    parts = [(shift.ravel()[cells], total) for cells, total in sums if abs(total) > zero]
     return max((abs(x.sum() - t) / (np.abs(x).sum() + abs(t)) for x, t in parts), default=0.0)
 
 
