@@ -81,6 +81,7 @@ def test_studies_use_only_the_public_interface():
         assert [name for name in names if name.startswith("digraphid") and "._" in name] == []
 
 
+@pytest.mark.slow
 def test_heavy_libraries_load_only_when_needed():
     program = (
         "import sys, digraphid as dg;"

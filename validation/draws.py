@@ -80,8 +80,9 @@ SOLVERS = {
     "osqp": Entry(
         Conic("OSQP", {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000}),
         ("penalised", *SETS, *LINEAR),
+        share=0.2,
     ),
-    "highs": Entry(Conic("HIGHS", {"time_limit": 2.0}), ("penalised", *SETS, *LINEAR)),
+    "highs": Entry(Conic("HIGHS", {"time_limit": 2.0}), ("penalised", *SETS, *LINEAR), share=0.2),
     "plain-cvxpy": Entry(interior_point, PAPER),
     # Its 20,000 steps leave it truly short of the optimum on one badly scaled draw in seven.
     "admm": Entry(Admm(), (*PAPER, "exact", "noisy", "degenerate", "tiny")),
@@ -137,7 +138,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     flags.add_argument("--only", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     flags.add_argument("--size", choices=("small", "large"), default="small")
     options = runner.parse(
-        flags, arguments, {"ours": 2000, "others": 1000}, {"ours": 2, "others": 2}
+        flags, arguments, {"ours": 1000, "others": 1000}, {"ours": 2, "others": 2}
     )
     counts = {
         name: math.ceil(entry.share * (options.ours if entry.ours else options.others))

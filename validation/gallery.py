@@ -42,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options = flags.parse_args(arguments)
     ideas = IDEA.findall(PAGE.read_text(encoding="utf-8"))
     changes = {"seed": options.seed, "progress": False} | ({"graphs": 2} if options.quick else {})
-    rows = [measured(*idea, **changes) for idea in ideas]
+    rows = [measured(*idea, **changes) for idea in (ideas[:1] if options.quick else ideas)]
     runner.publish(pd.DataFrame(rows), "gallery", options)
 
 

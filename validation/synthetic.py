@@ -67,7 +67,10 @@ def data(seed: int, model: str = "ER", n_nodes: int = 20, **setting: Any) -> Any
 
 
 def shrunk(arguments: dict[str, Any]) -> dict[str, Any]:
-    """One graph of six nodes, at the last value of each setting."""
+    """One graph of six nodes, at the last value of each setting, and few printed steps."""
+    if arguments["methods"] is STARTS:
+        brief = {k: partial(f, max_iterations=20) for k, f in STARTS.items() if "printed" in k}
+        arguments = arguments | {"methods": STARTS | brief}
     vary = {name: values[-1:] for name, values in arguments["vary"].items()} | {"n_nodes": [6]}
     return arguments | {"vary": vary, "graphs": 1}
 

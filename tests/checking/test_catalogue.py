@@ -24,6 +24,7 @@ def test_each_built_in_constraint_appears_in_each_form(form):
     assert used == CONSTRAINTS
 
 
+@pytest.mark.slow
 def test_every_constraint_binds_in_one_default_case_and_is_slack_in_another():
     """It binds if the optimum falls without it, and is slack if the optimum stays."""
     binding, slack = set(), set()

@@ -25,6 +25,7 @@ def test_no_dual_point_bounds_above_the_optimum_and_the_best_one_reaches_it(name
         assert bound_from(problem, exact.shift, dual, Clock()) < ceiling
 
 
+@pytest.mark.slow
 def test_only_an_admissible_optimum_is_proved():
     problem = catalogue("degenerate", size="large")[LARGE]
     found = standard(problem)

@@ -74,6 +74,7 @@ def test_rotations_that_are_not_orthogonal_are_infeasible():
     assert "orthogonality" in str(proof)
 
 
+@pytest.mark.slow
 def test_two_noisy_processes_get_a_bound_and_no_proof():
     problem = filter_problem(m=2, seed=0)
     first = dg.certify(problem, dg.fast.solve(problem))
@@ -92,6 +93,7 @@ def test_two_exact_processes_tie():
     assert min(np.abs(proof.rival.filter - s * answer.filter).max() for s in (1, -1)) > 0.1
 
 
+@pytest.mark.slow
 def test_barely_enough_samples_prove_nothing_false():
     problem = filter_problem(6, 3, 7)
     starts = [dg.fast.solve(problem, start="random", seed=seed) for seed in range(5)]

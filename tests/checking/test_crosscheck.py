@@ -37,6 +37,7 @@ def only(solver, problem, **options):
     return row
 
 
+@pytest.mark.slow
 def test_a_right_solver_written_from_scratch_passes():
     report = crosscheck(from_scratch, kinds=["topology", "adjacency"])
     report.assert_passed()
@@ -49,6 +50,7 @@ def test_the_fast_solvers_decline_no_affine_set():
     assert set(report.to_frame().outcome) == {"agrees"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "problem", "outcome", "detail"),
     [
@@ -120,6 +122,7 @@ def test_every_form_of_a_filter_answer_and_either_sign_passes():
         assert max(row.distance, row.stationarity) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_joint_answer_may_leave_out_the_rotations_or_the_filter():
     right = solve(JOINT)
     assert only(lambda p: replace(right, rotations=None), JOINT).passed
@@ -201,6 +204,7 @@ def test_a_solver_that_raises_fails_that_case_alone():
     assert "ZeroDivisionError" in table.detail[0]
 
 
+@pytest.mark.slow
 def test_only_optional_cases_of_the_catalogue_may_be_declined():
     def refuse(problem):
         raise dg.InputError("no")

@@ -95,6 +95,7 @@ def test_draws_keep_to_the_selection():
     assert largest[0] == 12 < 20 < largest[1]
 
 
+@pytest.mark.slow
 def test_every_choice_is_made_and_every_set_is_feasible_unless_it_is_not_meant_to_be():
     made = set()
     for draw in (
@@ -112,6 +113,7 @@ def test_every_choice_is_made_and_every_set_is_feasible_unless_it_is_not_meant_t
     assert made == set(CHOICES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", HABITS, ids=lambda entry: entry.name)
 def test_a_habit_fails_both_the_catalogue_and_a_draw(entry):
     for names in (dg.checking.catalogue(entry.kinds), [d.name for d in sample(50, entry.kinds)]):
@@ -119,6 +121,7 @@ def test_a_habit_fails_both_the_catalogue_and_a_draw(entry):
         assert any(attempt(entry.solver, case, 1e-6).row.failed for case in cases)
 
 
+@pytest.mark.slow
 def test_a_failure_is_shrunk_to_its_cause_and_its_line_runs_it_again():
     report = dg.crosscheck(capped, kinds=[*PAPER, "badly-scaled"], draws=12)
     name = rerun_name(report)

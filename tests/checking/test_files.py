@@ -60,6 +60,7 @@ def test_every_case_comes_back_as_it_was_written(tmp_path, format):
             assert new.violation(S) == pytest.approx(old.violation(S)), name
 
 
+@pytest.mark.slow
 def test_a_solver_that_reads_only_the_plain_arrays_passes(judge):
     assert main(["cases", ".", "--kinds", ",".join(["penalised", "noisy", *GROUPS[2]])]) == 0
     for file in Path().glob("*.npz"):
@@ -191,6 +192,7 @@ def test_other_files_are_ignored_and_writing_again_keeps_the_answers(judge):
     assert "FAILED: 3 of 4" in report
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(shutil.which("octave") is None, reason="Octave is not installed")
 def test_the_manuals_matlab_example_runs_in_octave(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

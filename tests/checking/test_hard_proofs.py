@@ -39,6 +39,7 @@ def test_a_cost_that_is_huge_at_zero_does_not_widen_it_either():
     assert dg.certify(problem, shift(s10=1, s01=100)).optimal is not True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [5e10, np.inf])
 def test_a_faint_slope_is_followed_as_far_as_it_goes(cap):
     def model(H, S):
@@ -51,6 +52,7 @@ def test_a_faint_slope_is_followed_as_far_as_it_goes(cap):
     assert max(near.lower_bound, far.lower_bound) <= 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [1e-7, 1e-9])
 def test_a_free_edge_may_be_far_heavier_than_the_rest(link):
     costs = np.ones((3, 3)) + shift(s21=-1, s20=4)

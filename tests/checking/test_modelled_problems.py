@@ -67,6 +67,7 @@ def solved(request):
     return problem, dg.reference.solve(problem)
 
 
+@pytest.mark.slow
 def test_the_right_answer_passes_and_a_worse_one_is_refuted(solved):
     problem, answer = solved
     proof, worse = dg.certify(problem, answer), spoiled(problem, answer)
@@ -105,6 +106,7 @@ def test_a_case_of_version_2_opens():
     assert dg.reference.solve(problem).objective == pytest.approx(2.14603509, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_slack_filter_model_is_proved_outright_and_a_broken_one_is_infeasible():
     slack = dg.FilterProblem(DATA, filter_model=lambda H: [H >= -9])
     free = dg.fast.solve(dg.FilterProblem(DATA))
@@ -124,6 +126,7 @@ def test_ties_of_several_graphs_name_the_graph():
     assert ranges[["graph", "source", "target"]].to_numpy().tolist() == [[1, 0, 1], [1, 0, 2]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["convex", "joint"])
 def test_a_models_variables_are_judged_by_both(name):
     problem = PROBLEMS[name]

@@ -28,6 +28,7 @@ def outcome(answer, problem):
     return dg.crosscheck(lambda p: answer, problem).to_frame().outcome.item()
 
 
+@pytest.mark.slow
 def test_the_catalogue_goes_under_a_model():
     report = dg.crosscheck(by_hand, model=hidden_nodes, kinds=["adjacency"])
     report.assert_passed()

@@ -189,6 +189,7 @@ def test_version_and_no_command(capsys):
     assert "crosscheck" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="closed pipes raise another error elsewhere")
 def test_a_closed_pipe_is_quiet():
     reader, writer = os.pipe()

@@ -111,6 +111,7 @@ def test_draws_are_run_and_the_line_under_a_failure_runs_one_again(capsys):
     assert main(shlex.split(line.replace(":wrong", ":right"))) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", ["npz", "mat"])
 def test_draws_go_through_files(capsys, tmp_path, format):
     kinds = ["--kinds", "topology,degenerate,infeasible", "--format", format]

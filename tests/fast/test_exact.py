@@ -37,6 +37,7 @@ def test_absent_edges_are_exactly_zero(solve):
     assert sim.f_score(found.shift, shift) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [None, dg.GroupL1(), dg.ReweightedL1()], ids=repr)
 @pytest.mark.parametrize("name", ["adjacency", "signed", "undirected", "bounded", "Laplacian"])
 def test_so_they_are_under_any_set_and_penalty(name, penalty):

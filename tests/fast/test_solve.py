@@ -109,6 +109,7 @@ def test_the_loop_keeps_the_last_finite_point():
     assert (found.objective, found.status) == (2.0, dg.Status.INACCURATE)
 
 
+@pytest.mark.slow
 def test_fast_shares_nothing_with_the_reference():
     script = (
         "import sys, digraphid as dg\n"

@@ -20,6 +20,7 @@ def frequencies(observations, **settings):
     return {(source, target): value for source, target, value in table.itertuples(index=False)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["covariances", "rows", "many rows", "pairs"])
 def test_strong_edges_are_always_chosen_and_others_seldom(form):
     noise = 0.3 * (form == "pairs")
@@ -46,6 +47,7 @@ def test_exact_covariances_are_refused():
         dg.bootstrap(sim.observe(FILTER, INPUTS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
 def test_other_back_ends_agree_and_leave_the_warning_filters_alone(backend):
     observations = sim.observe(FILTER, INPUTS, 2000)

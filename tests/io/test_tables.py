@@ -274,6 +274,7 @@ def test_refusals_name_the_cause(sample, read_tables, change, options, message):
         read_tables(change(sample.y), **options)
 
 
+@pytest.mark.slow
 def test_limits(sample, read_tables):
     wide = pd.DataFrame(np.random.default_rng(0).random((3, _limits.COLUMNS + 1))).add_prefix("v")
     rows = pd.concat([sample.y] * 20).assign(days=np.arange(1200))

@@ -10,6 +10,7 @@ TRUTH = sim.experiment(6, 4, filter="H3", seed=2)
 INPUTS = TRUTH.observations.input_covs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimated", [False, True])
 def test_the_free_filter_attains_the_bound(estimated):
     errors, rng = [], np.random.default_rng(0)

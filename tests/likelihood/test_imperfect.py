@@ -39,6 +39,7 @@ def in_usual_units(kind):
     return dg.infer(observed(kind=kind))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["paired", "unpaired"])
 @settings(max_examples=4)
 @given(st.lists(st.floats(-4, 4), min_size=N, max_size=N))
@@ -73,6 +74,7 @@ def test_clean_data_take_up_no_option():
     assert graph.nodes.shape == (N, 0)
 
 
+@pytest.mark.slow
 def test_signs_are_allowed_only_in_place_of_the_default_constraints():
     observations = observed(sim.graph_filter(SIGNED, TAPS))
     assert_found(dg.infer(observations), ["signed"], SIGNED, "Signs were allowed")
@@ -82,6 +84,7 @@ def test_signs_are_allowed_only_in_place_of_the_default_constraints():
         assert graph.shift.min() == 0 and graph.diagnostics.verdict != "supported"
 
 
+@pytest.mark.slow
 def test_self_weights(tmp_path):
     graph = dg.infer(observed(sim.graph_filter(SHIFT + np.diag(LEVELS / 3), TAPS)))
     assert_found(graph, ["self_weights"], words="self-weight")
@@ -93,6 +96,7 @@ def test_self_weights(tmp_path):
     assert dg.load(tmp_path / "graph.npz").nodes.equals(graph.nodes)
 
 
+@pytest.mark.slow
 def test_node_gains():
     graph = dg.infer(observed(LEVELS[:, None] * FILTER))
     assert_found(graph, ["node_gains"], words="output was given a gain")
@@ -110,6 +114,7 @@ def test_process_gains(kind, noise):
     assert "Each process was given a gain" in str(graph.diagnostics)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["paired", "unpaired", "outputs"])
 def test_sensor_noise(kind):
     graph = dg.infer(observed(kind=kind, noise=0.5 * LEVELS))
@@ -117,6 +122,7 @@ def test_sensor_noise(kind):
     assert graph.nodes.noise.to_numpy() == pytest.approx(0.5 * LEVELS, abs=0.1)
 
 
+@pytest.mark.slow
 def test_heat_on_a_directed_laplacian():
     degrees = SHIFT.sum(axis=1)
     graph = dg.infer(observed(expm(SHIFT - np.diag(degrees))))
@@ -158,6 +164,7 @@ def test_known_taps_fix_the_scale(kind, own):
     assert graph.nodes.get("self_weight", 0 * LEVELS).tolist() == pytest.approx(own * LEVELS, 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["paired", "unpaired"])
 def test_known_taps_give_the_process_gains_their_level(kind):
     graph = dg.infer(observed(kind=kind, gains=[1, 2, 3, 4]), taps=TAPS)
@@ -166,6 +173,7 @@ def test_known_taps_give_the_process_gains_their_level(kind):
     assert graph.shift == pytest.approx(SHIFT, abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", [[*dg.adjacency()[:2], dg.TotalWeight(7)], dg.adjacency()])
 def test_self_weights_beside_a_sum(rules):
     graph = dg.infer(observed(expm(SHIFT - np.diag(SHIFT.sum(axis=1)))), constraints=rules)
@@ -173,6 +181,7 @@ def test_self_weights_beside_a_sum(rules):
     assert max(rule.violation(graph.shift) for rule in rules) < 1e-8
 
 
+@pytest.mark.slow
 def test_an_option_that_was_switched_off_is_named():
     graph = dg.infer(observed(noise=0.5), sensor_noise=False, family="polynomial", order=2)
     assert "switched off: sensor_noise=False" in str(graph.diagnostics)

@@ -105,6 +105,7 @@ def test_powers_are_peeled_off_a_precise_filter(taps):
     assert len(seeds) == len(taps) - 1 and cosine(seeds[-1], shift) > 0.99
 
 
+@pytest.mark.slow
 def test_a_large_precise_graph_needs_no_annealed_chain(monkeypatch):
     chains, anneal = [], _starts.anneal
 

@@ -74,6 +74,7 @@ def test_constraints_hold(shift, rules):
     assert max(rule.violation(graph.shift, graph.labels) for rule in rules) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [10**5, None])
 @pytest.mark.parametrize(("tied", "names"), [([1, 4], "'b' and 'e'"), (range(7), "'a', 'b', 'c'")])
 def test_variances_in_proportion_are_named(tied, names, count):

@@ -55,6 +55,7 @@ def test_weights_lags_signs_and_persistence_are_as_simulated():
     assert infer(rows, constraints=[dg.Nonnegative(), dg.NoSelfLoops()]).shift.min() == 0
 
 
+@pytest.mark.slow
 def test_order_units_and_reported_parameters_change_nothing():
     sources = simulate("independent", 5, 1500, 0)[0] * np.exp(noise(150, 5).repeat(10, axis=0) / 2)
     rows = sources @ np.linalg.inv(np.eye(5) - 0.5 * np.eye(5, k=1))
@@ -128,6 +129,7 @@ def test_a_known_driver_explains_what_would_be_edges():
     assert graph.diagnostics.verdict == "supported"
 
 
+@pytest.mark.slow
 def test_what_the_data_cannot_settle_is_not_supported():
     steady = noise(3000, 3) @ np.array([[1, 0.8, 0.64], [0, 1, 0.8], [0, 0, 1]])
     graph = infer(steady)  # a chain within the row, with no bursts to orient it
@@ -137,6 +139,7 @@ def test_what_the_data_cannot_settle_is_not_supported():
     assert infer(simulate("hidden cause", 8, 4000, 0)[0]).diagnostics.verdict == "ambiguous"
 
 
+@pytest.mark.slow
 def test_false_constraints_hold_and_are_named():
     (target, source), (i, j) = np.argwhere(TRUE)[0], np.argwhere(~TRUE & ~np.eye(6, dtype=bool))[0]
     harmless = dg.Custom(lambda S: [cp.norm(S, "fro") <= 9])

@@ -6,6 +6,7 @@ import digraphid as dg
 sim = dg.simulation
 
 
+@pytest.mark.slow
 def test_stability_is_about_the_chance_of_finding_the_edge_again():
     shift = np.roll(np.eye(5), 1, axis=0)
     shift[2, 0] = 0.055  # at the edge of what these samples can show

@@ -64,6 +64,7 @@ def test_one_paired_process_is_enough(method):
     assert simulation.f_score(graph, shift) >= 0.95
 
 
+@pytest.mark.slow
 @both
 def test_data_outside_the_model_give_an_admissible_graph_and_a_note(method):
     made = simulation.experiment(10, 3, 15)

@@ -118,6 +118,7 @@ def test_estimated_input_covariances(kind):
     assert graph.diagnostics.verdict == "supported"
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_true_weights():
     covered = []
     for seed in range(12):

@@ -32,6 +32,7 @@ def surplus(shift):
     return np.abs((shift - shift.T).sum(axis=0)).max() / shift.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "imbalance"),
     [
@@ -76,6 +77,7 @@ def test_a_prior_serves_outputs_alone():
     assert surplus(graph.shift) < 1e-9 and sim.f_score(graph, SHIFT) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "measure", "value"),
     [
@@ -132,6 +134,7 @@ def test_the_verdict_names_a_false_sign():
     assert "contradict the constraint Nonnegative():" in graph.diagnostics.reasons[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "imbalance"),
     [(USUAL, 0.1), ([*USUAL, dg.BalancedFlow()], 1e-9), ([dg.Custom(nearly_balanced)], 1e-3)],

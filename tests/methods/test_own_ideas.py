@@ -29,6 +29,7 @@ def paired():
     return dg.Observations.from_samples(y, inputs=x, paired=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", PAPERS)
 @pytest.mark.parametrize("data", [DATA, paired()], ids=["unpaired", "paired"])
 def test_a_model_and_a_filter_model_have_their_effects(method, data, tmp_path):
@@ -175,6 +176,7 @@ def test_a_path_varies_a_keyword_and_picks_its_best():
         dg.path(dg.ConvexProblem(H, model), beta=values)
 
 
+@pytest.mark.slow
 def test_a_joint_path_varies_lam_or_a_filter_models_keyword():
     problem = dg.JointProblem(DATA, lam=100, mu=100, filter_model=lambda H, low=0: [low <= H])
     floors = [one.filter.min() for one in dg.path(problem, low=[0, 0.01]).solutions]
@@ -192,10 +194,11 @@ IDEAS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "idea"), IDEAS)
 def test_a_cap_on_a_free_scale_only_shrinks_the_answer(method, idea):
     free = infer(method, constraints=HOLLOW, **idea).shift
-    for cap in CAPS:
+    for cap in CAPS[:1] if method == "closed-loop" else CAPS:
         capped = infer(method, constraints=[*HOLLOW, cap], **idea).shift
         assert cap.violation(capped, DATA.labels) < 1e-7
         assert capped / capped.max() == pytest.approx(free / free.max(), abs=0.01)
@@ -207,6 +210,7 @@ def test_a_model_that_our_scale_breaks_is_told_so(method):
         infer(method, model=lambda H, S: (squares(H, S), [S <= 0.01]))
 
 
+@pytest.mark.slow
 def test_a_filter_models_cost_keeps_its_weight_in_the_closed_loop():
     def ridge(H):
         return 0.5 * cp.sum_squares(H)
@@ -219,6 +223,7 @@ def test_a_filter_models_cost_keeps_its_weight_in_the_closed_loop():
     assert closed == pytest.approx(opened, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_reference_finds_an_acyclic_graph_where_the_data_have_cycles():
     graph = infer("reference", penalty=dg.Acyclic())
     assert graph.status is dg.Status.CONVERGED

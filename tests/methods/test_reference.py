@@ -13,6 +13,7 @@ def infer(observations=TRUTH.observations, *arguments, **options):
     return dg.infer(observations, "reference", *arguments, diagnose=False, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["H1", "H3"])
 def test_the_papers_set_up_is_recovered_with_no_tuning(kind):
     truths = [simulation.experiment(20, 4, 10**6, filter=kind, seed=seed) for seed in (1, 2)]
@@ -59,6 +60,7 @@ def test_units_and_the_order_of_nodes_and_processes_change_nothing():
     assert graph.parameters["anchor"] == plain.parameters["anchor"]
 
 
+@pytest.mark.slow
 def test_epsilon_is_a_tenth_above_the_least_and_can_be_overridden():
     plain = infer()
     epsilon, anchor = plain.parameters["epsilon"], plain.parameters["anchor"]
@@ -69,6 +71,7 @@ def test_epsilon_is_a_tenth_above_the_least_and_can_be_overridden():
     assert epsilon == pytest.approx(1.1 * caught.value.smallest_epsilon, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rules",
     [

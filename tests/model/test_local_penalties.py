@@ -138,6 +138,7 @@ def test_a_cycle_is_a_violation_and_a_forced_one_is_told():
             solve(dg.TopologyProblem(H, mu=1, constraints=rules, penalty=dg.Acyclic()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["reference", "open-loop", "closed-loop"])
 def test_the_methods_take_both_and_call_the_graph_local(method):
     options = {"mu": 100} if method == "reference" else {}

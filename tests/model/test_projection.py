@@ -47,6 +47,7 @@ def test_each_constraint_projects_as_cvxpy_does(rule):
     np.testing.assert_allclose(rule.project(matrix), by_cvxpy([rule], matrix), atol=1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     rules=st.lists(st.sampled_from(RULES), min_size=2, max_size=5, unique=True),

@@ -178,6 +178,7 @@ def test_an_interrupted_solve_says_so_and_stays_in_the_set(solver, limit, status
     assert problem.violation(found) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spoil", [lambda x: x * 0.999, lambda x: x + 1e-3 * (x < 1e-6)], ids=["cheap", "dear"]
 )

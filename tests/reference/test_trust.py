@@ -107,6 +107,7 @@ def test_the_study_notices_a_wrong_reference(monkeypatch):
 EXPONENTS = st.floats(-9, 9)
 
 
+@pytest.mark.slow
 @given(st.sampled_from(sorted(reference_sets.CUSTOM)), EXPONENTS, st.floats(2, 15))
 def test_rescaling_a_constraint_or_adding_an_idle_one_changes_nothing(kind, exponent, far):
     plain = solve(problem(reference_sets.constraint(kind)))
@@ -120,6 +121,7 @@ def test_rescaling_a_constraint_or_adding_an_idle_one_changes_nothing(kind, expo
 HUGE = [dg.KnownEdges({(2, 3): 1e12}), dg.RequiredEdges([(2, 3)], 1e12)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("huge", HUGE)
 @pytest.mark.parametrize(
     "clash", [dg.ColumnSum(0, 2), dg.Custom(lambda S: cp.norm(S[:, 0]) <= 0.1)], ids=repr
@@ -164,6 +166,7 @@ def test_integers_are_refused(rule):
         problem(rule)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 def test_ctrl_c_stops_scs():
     program = """

@@ -73,6 +73,7 @@ def test_a_bound_that_the_first_filter_cannot_meet_is_reached():
     assert np.linalg.norm(H @ S - S @ H) == pytest.approx(0.003, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_models_variables_come_back_and_conditions_on_one_block_hold():
     def capped(H, S):
         cost, rules = hidden_nodes(H, S)

@@ -59,6 +59,7 @@ values = st.recursive(plain, lambda v: st.lists(v) | st.dictionaries(keys, v), m
 atoms = st.text() | st.integers() | st.floats(allow_nan=False) | st.binary() | st.dates()
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow])
 @given(
     labels=st.lists(atoms | st.tuples(atoms, atoms), min_size=3, max_size=3, unique=True),

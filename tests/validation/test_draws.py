@@ -10,7 +10,7 @@ from validation import blind_solvers, draws, mutants, mutation
 def test_the_quick_study_of_draws_counts_each_solvers_results(folders, tmp_path):
     assert draws.main(["--quick", "--only", "highs", "gauss-newton", *folders()]) == 0
     table = pd.read_csv(tmp_path / "run" / "draws.csv")
-    assert table[["solver", "passed"]].to_numpy().tolist() == [["highs", 2], ["gauss-newton", 2]]
+    assert table[["solver", "passed"]].to_numpy().tolist() == [["highs", 1], ["gauss-newton", 2]]
 
 
 def test_a_solver_gives_up_only_if_it_says_so():

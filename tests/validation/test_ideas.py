@@ -4,7 +4,7 @@ import pytest
 from validation import anchors, gallery
 
 
-@pytest.mark.parametrize(("study", "rows"), [(anchors, 12), (gallery, 5)])
+@pytest.mark.parametrize(("study", "rows"), [(anchors, 12), (gallery, 1)])
 def test_quick_mode(study, rows, folders, tmp_path):
     study.main(["--quick", *folders()])
     (file,) = (tmp_path / "run").glob("*.csv")

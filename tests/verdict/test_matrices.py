@@ -13,6 +13,7 @@ OUTPUTS = FILTER @ INPUTS @ FILTER.T
 significant = np.vectorize(lambda value: float(f"{value:.3g}"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rounded", "count", "words"),
     [
@@ -27,12 +28,14 @@ def test_rounding_is_named_and_allowed_for(rounded, count, words):
     assert f"rounded to {words}" in str(graph.diagnostics)
 
 
+@pytest.mark.slow
 def test_rounding_excuses_no_larger_misfit():
     sampled = sim.observe(FILTER, INPUTS, 1000).output_covs
     graph = dg.infer(dg.Observations.from_covariances(INPUTS.round(3), sampled.round(3)))
     assert graph.diagnostics.verdict == "misfit" and "seem rounded" not in str(graph.diagnostics)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [None, 5000])
 def test_correlation_matrices_are_named(count):
     def scaled(matrices):

@@ -54,6 +54,7 @@ def test_other_units_give_the_same_graph(plain, method, x_scale, y_scale, offset
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.permutations(NAMES), st.permutations(range(4)), st.floats(-8, 8), st.floats(-8, 8))
 def test_no_order_or_scale_changes_the_graph(plain, names, processes, x_power, y_power):
@@ -91,6 +92,7 @@ def test_fewer_samples_than_nodes():
         weights([y[:5] for y in OUTPUTS])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::digraphid.ConvergenceWarning")
 @pytest.mark.parametrize("method", ["auto", "reference", "open-loop", "closed-loop", "gfi", "titd"])
 def test_a_forbidden_edge_never_comes_back(method):
@@ -100,6 +102,7 @@ def test_a_forbidden_edge_never_comes_back(method):
     assert found and ("007", "NA") not in found
 
 
+@pytest.mark.slow
 def test_edge_confidence_on_more_cores():
     observations = dg.Observations.from_samples(OUTPUTS, COVS)
     assert (dg.infer(observations).edges.stderr > 0).all()

@@ -57,6 +57,7 @@ def test_a_filter_for_each_process(method, paired):
     assert_verdict(observations, "misfit", "No one filter", method=method)
 
 
+@pytest.mark.slow
 def test_estimates_that_were_called_exact():
     outputs = sim.observe(FILTER, INPUTS, 10**4).output_covs
     assert_verdict(dg.Observations.from_covariances(INPUTS, outputs), "misfit", "give n_samples")
@@ -98,6 +99,7 @@ def test_heavy_tails_are_no_misfit():
     assert graph.diagnostics.verdict == "supported" and sim.f_score(graph, SHIFT) > 0.94
 
 
+@pytest.mark.slow
 def test_shrinkage_is_never_supported():
     ys = sim.samples(FILTER, INPUTS, 6)[1]
     observations = dg.Observations.from_samples(ys, INPUTS, shrinkage="auto")
