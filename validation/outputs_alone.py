@@ -23,10 +23,21 @@ def sparse_shift(n_nodes: int, rng: np.random.Generator) -> np.ndarray:
     return shift * min(1.5 / np.linalg.norm(shift, 2), 0.8 / radius)
 
 
-def experiment(n_nodes: int, m: int, p: int, filter: str, seed: int) -> dg.simulation.Experiment:
+def acyclic_shift(n_nodes: int, rng: np.random.Generator) -> np.ndarray:
+    """One or two edges a node, along a random order, with weights from 0.3 to 0.9."""
+    pairs = np.argwhere(np.tri(n_nodes, k=-1))
+    targets, sources = rng.permutation(pairs)[: n_nodes * rng.integers(1, 3)].T
+    shift, order = np.zeros((n_nodes, n_nodes)), rng.permutation(n_nodes)
+    shift[order[targets], order[sources]] = rng.uniform(0.3, 0.9, len(targets))
+    return shift
+
+
+def experiment(
+    n_nodes: int, m: int, p: int, filter: str, seed: int, acyclic: bool = False
+) -> dg.simulation.Experiment:
     """M conditions of P samples, in which each node's input has a log-uniform variance."""
     rng = np.random.default_rng(seed)
-    shift = sparse_shift(n_nodes, rng)
+    shift = (acyclic_shift if acyclic else sparse_shift)(n_nodes, rng)
     h = dg.simulation.graph_filter(shift, [1, -1] if filter == "inverse" else [1, 1, 0.5])
     h = np.linalg.inv(h) if filter == "inverse" else h
     inputs = VARIANCE_RANGE ** rng.random((m, 1, n_nodes)) * np.eye(n_nodes)

@@ -6,8 +6,8 @@ import pytest
 import digraphid as dg
 from digraphid.core._arrays import polar
 from digraphid.fast._algorithm3 import algorithm3
-from digraphid.model._constraints import polyhedron
-from digraphid.model._projection import Projector
+from digraphid.geometry import Projector
+from digraphid.model._constraints import built_in_region
 from digraphid.spectral._start import starting_point
 
 SHIFT = np.array([[0, 0.2, 0.9], [0.7, 0, 0], [0.3, 0.8, 0]])
@@ -52,7 +52,7 @@ def test_a_step_of_algorithm_2_is_the_printed_formula():
 
 @pytest.fixture(scope="module", params=["spectral", "random"])
 def iterates(request):
-    prox = Projector(polyhedron(JOINT.constraints, JOINT.labels))
+    prox = Projector(built_in_region(JOINT.constraints, JOINT.labels))
     start = starting_point(JOINT.filter_problem, request.param, 0)
     steps = algorithm3(JOINT, prox, prox(np.ones((3, 3))), *start, epsilon=1e-9)
     return list(itertools.takewhile(lambda z: not z.done, itertools.islice(steps, 2000)))

@@ -9,8 +9,8 @@ from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import penalised
 from digraphid.fast._multipliers import multiplier_points
 from digraphid.fast._penalised import points
-from digraphid.model._constraints import polyhedron
-from digraphid.model._projection import Projector
+from digraphid.geometry import Projector
+from digraphid.model._constraints import built_in_region
 
 SETS = {
     "adjacency": dg.adjacency(),
@@ -57,7 +57,7 @@ def test_both_forms_agree_with_clarabel(name, factorised, monkeypatch):
 def test_the_multiplier_method_converges_alone_under_a_valid_bound(name):
     problem = dg.TopologyProblem(filter_of(), mu=1e5, constraints=SETS[name])
     optimum = dg.reference.solve(problem).objective
-    region = Projector(polyhedron(problem.constraints, problem.labels))
+    region = Projector(built_in_region(problem.constraints, problem.labels))
     scaled = penalised(Commutator(problem.filter), region, problem.mu)
     for point in multiplier_points(scaled, next(points(scaled, np.zeros((8, 8))))):
         assert point.objective * (1 - point.gap) <= optimum * (1 + 1e-7)

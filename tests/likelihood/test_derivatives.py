@@ -11,7 +11,7 @@ from digraphid.likelihood._losses import Inverted
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
 from digraphid.likelihood.measurements._gaussian import Gaussian
 from digraphid.likelihood.measurements._outputs import Uncorrelated
-from digraphid.model._constraints import polyhedron
+from digraphid.model._constraints import built_in_region
 
 N, P, Q = 5, np.array([50.0, 80, 200]), np.array([90.0, 60, 70])
 TAPS = np.array([1, 0.4, -0.2, 0.1])
@@ -35,7 +35,7 @@ def deviance(inverse, inputs, outputs, q):
 def test_gradient_and_information(family, q, symmetric):
     rng = np.random.default_rng(0)
     rules = [dg.Nonnegative(), dg.NoSelfLoops()] + [dg.Symmetric()] * symmetric
-    layout = Layout(polyhedron(rules, tuple(range(N))), free_scale=True)
+    layout = Layout(built_in_region(rules, tuple(range(N))), free_scale=True)
     point = Polynomial(layout, rng.random(len(layout)) / 2, TAPS)
     filter = point.matrix if family == "polynomial" else np.linalg.inv(point.matrix)
     inputs = dg.simulation.input_covariances(N, 3, seed=1) + np.eye(N)
@@ -68,7 +68,7 @@ def test_gradient_and_information(family, q, symmetric):
 @pytest.mark.parametrize("family", ["polynomial", "inverse"])
 def test_gradient_and_information_of_outputs_alone(family):
     rng, eye = np.random.default_rng(0), np.eye(N)
-    layout = Layout(polyhedron([dg.NoSelfLoops()], tuple(range(N))), free_scale=True)
+    layout = Layout(built_in_region([dg.NoSelfLoops()], tuple(range(N))), free_scale=True)
     point, k = Polynomial(layout, rng.random(len(layout)) / 2, TAPS), len(layout)
     filter = point.matrix if family == "polynomial" else np.linalg.inv(point.matrix)
     outputs = filter @ dg.simulation.input_covariances(N, 3, "diagonal") @ filter.T

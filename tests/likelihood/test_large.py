@@ -15,14 +15,14 @@ from digraphid.likelihood._sweeps import Sweeps, tables
 from digraphid.likelihood.measurements._gaussian import Gaussian
 from digraphid.likelihood.search import _starts
 from digraphid.likelihood.search._peeling import peeled
-from digraphid.model import polyhedron
+from digraphid.model import built_in_region
 
 sim = dg.simulation
 
 
 def random_model(n, rules=(), free_scale=True):
     rng = np.random.default_rng(0)
-    layout = Layout(polyhedron([dg.NoSelfLoops(), *rules], tuple(range(n))), free_scale)
+    layout = Layout(built_in_region([dg.NoSelfLoops(), *rules], tuple(range(n))), free_scale)
     weights = rng.random(len(layout)) * (np.arange(len(layout)) % 2)
     metric = Metric(*rng.normal(size=(2, 3, n, n)), np.zeros((n, n)))
     return Polynomial(layout, weights, np.array([1, 0.5, 0.2])), Quadratic(np.eye(n) + 0.3, metric)

@@ -1,7 +1,7 @@
 import pytest
 
 import digraphid as dg
-from digraphid.model import conflict_error, smallest_conflict
+from digraphid.geometry import conflict_error, smallest_conflict
 
 RULES = [dg.ColumnSum(k) for k in range(6)]
 

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import digraphid as dg
+from digraphid.geometry import Projector, project
 from digraphid.model import _affine
-from digraphid.model._constraints import polyhedron
-from digraphid.model._projection import Projector, project
+from digraphid.model._constraints import built_in_region
 
 RULES = [
     dg.Nonnegative(),
@@ -28,7 +28,7 @@ RULES = [
 
 
 def region(rules, n):
-    return polyhedron(rules, tuple(range(n)))
+    return built_in_region(rules, tuple(range(n)))
 
 
 def by_cvxpy(rules, matrix, shrink=0.0):

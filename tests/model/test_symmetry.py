@@ -198,6 +198,7 @@ def test_cvxpy_has_no_such_atom_that_is_not_listed():
             suspects.add(kind)
     # An affine atom is exact on any matrix, and only passes the flags on.
     names = {kind.__name__ for kind in suspects - descendants(cp.atoms.affine.affine_atom.AffAtom)}
-    harmless = {"Elementwise", "sigma_max", "normNuc", "SuppFuncAtom", "perspective", "SvecPSD"}
+    harmless = {"Elementwise", "sigma_max", "normNuc", "SuppFuncAtom", "SvecPSD"}
+    harmless |= {"perspective", "PerspectiveAtom"}
     assert names - harmless == HABITS.keys() & {kind.__name__ for kind in suspects}
     assert {"lambda_max", "log_det", "tr_inv", "MatrixFrac", "PSD"} <= names

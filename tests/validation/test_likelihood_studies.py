@@ -9,8 +9,8 @@ from validation import (
     outputs_alone,
     priors,
     scale,
-    search_cases,
     solvers_dense,
+    yardstick,
 )
 
 
@@ -50,7 +50,7 @@ def test_a_start_at_the_truth_stays_there_only_if_the_data_are_of_that_graph(fil
 
 
 @pytest.mark.parametrize(
-    ("study", "name"), [(outputs_alone, "accuracy_outputs"), (search_cases, "search_cases")]
+    ("study", "name"), [(outputs_alone, "accuracy_outputs"), (yardstick, "yardstick")]
 )
 def test_the_other_studies_in_quick_mode(tmp_path, study, name):
     study.main(["--quick", "--out", str(tmp_path), "--cache", str(tmp_path)])

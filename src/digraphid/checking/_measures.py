@@ -13,11 +13,11 @@ from digraphid.model import (
     JointProblem,
     Problem,
     TopologyProblem,
+    built_in_region,
     centred_filter,
     is_local,
     is_polyhedral,
     lightest,
-    polyhedron,
     proximal,
     varied,
 )
@@ -61,7 +61,7 @@ def violations(problem: Checkable, candidate: Any, exact: Any) -> dict[str, floa
 
 def _of_own_total(rule: Constraint, shift: Array, labels: Labels) -> float:
     """A sum that fixes the scale must hold on its own, however heavy the other weights are."""
-    sums = polyhedron([rule], labels).sums if is_polyhedral(rule) else []
+    sums = built_in_region([rule], labels).sums if is_polyhedral(rule) else []
     zero = _ROUNDED * np.abs(shift).max()
     parts = [(shift.ravel()[cells], total) for cells, total in sums if abs(total) > zero]
     return max((abs(x.sum() - t) / (np.abs(x).sum() + abs(t)) for x, t in parts), default=0.0)
@@ -163,7 +163,7 @@ def _sharpness(problem: TopologyProblem, exact: Any) -> float:
     support. An equation that is left out can only make a unique optimum look tied.
     """
     n, shift = problem.n_nodes, exact.shift
-    region = polyhedron(filter(is_polyhedral, problem.constraints), problem.labels)
+    region = built_in_region(filter(is_polyhedral, problem.constraints), problem.labels)
     free = (np.abs(shift) > 1e-8 * np.abs(shift).max()) & (region.lower < region.upper)
     if not free.any():
         return np.inf

@@ -12,7 +12,8 @@ from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import penalised
 from digraphid.fast._loop import Iterate
-from digraphid.model import Projector, TopologyProblem
+from digraphid.geometry import Projector
+from digraphid.model import TopologyProblem
 
 
 def algorithm2(

@@ -17,7 +17,8 @@ from digraphid.fast._algorithm1 import (
 )
 from digraphid.fast._algorithm2 import step_size
 from digraphid.fast._loop import Iterate
-from digraphid.model import JointProblem, Projector
+from digraphid.geometry import Projector
+from digraphid.model import JointProblem
 
 
 def algorithm3(

@@ -9,7 +9,7 @@ from digraphid.core import Array
 from digraphid.fast._dense import Conditions
 from digraphid.fast._inverses import Factorised, Inverse, diagonalised
 from digraphid.fast._trust import norm
-from digraphid.model import Projector
+from digraphid.geometry import Projector
 
 LARGEST_CURVATURE = 4.0  # of A'A, for any filter at unit scale
 FEW_NODES = 20  # up to here, all of A'A takes about a megabyte, and is kept

@@ -8,7 +8,8 @@ from digraphid.fast._commutator import Commutator
 from digraphid.fast._exact import Exact
 from digraphid.fast._loop import Iterate
 from digraphid.fast._search import Search
-from digraphid.model import Projector, TopologyProblem
+from digraphid.geometry import Projector
+from digraphid.model import TopologyProblem
 
 
 def tuned_constrained(

@@ -11,7 +11,7 @@ from scipy import sparse
 from digraphid.core import Array
 from digraphid.fast._inverses import Inverse
 from digraphid.fast._trust import Operator
-from digraphid.model import Rows, cholesky
+from digraphid.geometry import Rows, cholesky
 
 MOST_CONDITIONS = 1500  # that C K C' is kept for, which bounds the memory
 CHUNK = 2**15  # numbers in one stack of matrices, so that it stays in the cache

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from digraphid.core import Array
-from digraphid.model import Projector, centred_filter, without_rounding
+from digraphid.geometry import Projector
+from digraphid.model import centred_filter, without_rounding
 
 AGREEMENT = 1e-9  # of the terms in one equation: what a filter given to ten digits may leave
 ROUNDING = 1e-14  # of the filter's largest entry: the error of computing it in double precision

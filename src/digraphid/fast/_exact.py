@@ -14,7 +14,8 @@ from digraphid.core import Array, Clock, InfeasibleError
 from digraphid.fast._equations import AGREEMENT, Equations, commutes
 from digraphid.fast._search import Progress, Search
 from digraphid.fast._vertex import vertex
-from digraphid.model import UNEVEN, Entrywise, Projector, balancing_units, weight_units
+from digraphid.geometry import Entrywise, Projector
+from digraphid.model import UNEVEN, balancing_units, weight_units
 
 SIMPLEX_NODES = 32  # the programme has N^2 rows of up to 2N entries, and takes seconds here
 _TANGENTS = 3  # linear programmes for a curved norm, each on its tangent at the last answer

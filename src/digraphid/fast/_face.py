@@ -10,7 +10,7 @@ from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._dense import MOST_CONDITIONS
 from digraphid.fast._trust import Operator, Step, newton_step, norm
-from digraphid.model import Projector, Rows, Slopes, cholesky
+from digraphid.geometry import Projector, Rows, Slopes, cholesky
 
 ENTRIES_PER_NODE = 20  # larger faces are not factorised, which keeps memory at O(N^2)
 MOST_ENTRIES = 1500

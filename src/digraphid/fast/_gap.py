@@ -8,7 +8,7 @@ import numpy as np
 from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._trust import EPS, dot, norm
-from digraphid.model import Projector
+from digraphid.geometry import Projector
 
 FAR = 10  # times the largest weight: the certificate does without bounds beyond this
 

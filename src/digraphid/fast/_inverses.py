@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from digraphid.core import Array
-from digraphid.model import cholesky
+from digraphid.geometry import cholesky
 
 RIDGE = 1e-10  # below the curvature of nearly any face, yet it leaves K about six digits
 

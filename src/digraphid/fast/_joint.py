@@ -20,7 +20,7 @@ from digraphid.fast._penalised import settle
 from digraphid.fast._rotations import Pinned, Rotations, skew
 from digraphid.fast._stiffness import MOST_NODES, Diagonal, Eliminated, Factor, Stiffness, is_near
 from digraphid.fast._trust import EPS, Operator, Step, dot, judge, newton_step, norm, ways_down
-from digraphid.model import Projector
+from digraphid.geometry import Projector
 
 RIDGE = 1e-12  # keeps the preconditioner's block for S invertible
 

@@ -14,7 +14,7 @@ from digraphid.fast._commutator import Commutator
 from digraphid.fast._face import Face
 from digraphid.fast._gap import Penalised, Point
 from digraphid.fast._trust import EPS, dot, newton_step, norm
-from digraphid.model import Projector
+from digraphid.geometry import Projector
 
 SOFTEST, STIFFEST = 1e3, 1e11  # the condition numbers of the first and the last Newton systems
 

@@ -18,7 +18,7 @@ from digraphid.fast._loop import Iterate
 from digraphid.fast._multipliers import multiplier_points
 from digraphid.fast._sketch import sketches
 from digraphid.fast._trust import dot, norm
-from digraphid.model import Entrywise
+from digraphid.geometry import Entrywise
 
 BATCH = 50  # gradient steps between two looks at the gap
 ROUGHNESS = 0.05  # of the shortest gradient step so far: how far the next may miss the rows

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 
 from digraphid.core import Array
 from digraphid.fast._loop import Iterate
-from digraphid.model import Penalty, Projector, Rounds
+from digraphid.geometry import Projector
+from digraphid.model import Penalty, Rounds
 
 Round = Callable[[Projector, Iterate | None], Iterator[Iterate]]
 

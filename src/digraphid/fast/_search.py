@@ -14,7 +14,7 @@ from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import Penalised, Point
 from digraphid.fast._penalised import points
 from digraphid.fast._trust import EPS, dot, norm
-from digraphid.model import Entrywise, Projector
+from digraphid.geometry import Entrywise, Projector
 
 NEGLIGIBLE = 1e-9  # an excess of |AS|_F over its bound, relative to |S|_F, that counts as none
 DOMINANT = 1e6  # when mu |AS|^2 is this many times |S|_1, the residual is as small as it gets

@@ -29,12 +29,12 @@ from digraphid.fast._loop import Iterate, run
 from digraphid.fast._penalised import tuned_penalised
 from digraphid.fast._rotations import Rotations
 from digraphid.fast._rounds import in_rounds
+from digraphid.geometry import Projector
 from digraphid.model import (
     L1,
     FilterProblem,
     JointProblem,
     Problem,
-    Projector,
     Solution,
     Status,
     TopologyProblem,

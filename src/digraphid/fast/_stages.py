@@ -14,7 +14,8 @@ from digraphid.fast._loop import Iterate, run
 from digraphid.fast._penalised import gradient_points, settle, tuned_penalised
 from digraphid.fast._rotations import Pinned, Rotations
 from digraphid.fast._rounds import in_rounds
-from digraphid.model import FilterProblem, Penalty, Projector, Solution
+from digraphid.geometry import Projector
+from digraphid.model import FilterProblem, Penalty, Solution
 
 
 class Stages:

@@ -13,7 +13,7 @@ import numpy as np
 from digraphid.core import Array
 from digraphid.fast._rotations import Rotations, skew
 from digraphid.fast._trust import Operator, Step, dot, norm
-from digraphid.model import cholesky
+from digraphid.geometry import cholesky
 
 MOST_NODES = 50  # at which the factor takes 50 MB
 DRAG = 3.0  # a turn of a radian, or a change in H of its own size, counts as this many objectives

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from digraphid.core import Array, Clock, InputError
+from digraphid.geometry import Region
 from digraphid.likelihood._confidence import (
     agreement,
     cosine,
@@ -29,7 +30,7 @@ from digraphid.likelihood.priors._admissible import Admissible
 from digraphid.likelihood.priors._refit import under_prices, under_prior
 from digraphid.likelihood.search._fitting import RIVAL, Candidate, Fitter
 from digraphid.likelihood.search._plan import Search
-from digraphid.model import Penalty, Polyhedron, Prior
+from digraphid.model import Penalty, Prior
 from digraphid.observations import Screening
 
 ERROR_RATE = 0.01  # about one false edge in a graph of a hundred
@@ -132,7 +133,7 @@ class Analysis(Evidence):
 
 def analyse(
     screening: Screening,
-    region: Polyhedron,
+    region: Region,
     free_scale: bool,
     seed: int,
     clock: Clock,

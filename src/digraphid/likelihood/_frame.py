@@ -9,15 +9,15 @@ import copy
 import numpy as np
 
 from digraphid.core import Array
+from digraphid.geometry import Region
 from digraphid.likelihood.measurements._kinds import measurements_of
-from digraphid.model import Polyhedron
 from digraphid.observations import Observations, rearranged
 
 
 class Frame:
     """``measurements`` and ``region`` are the caller's, as the search sees them."""
 
-    def __init__(self, observations: Observations, region: Polyhedron, free_scale: bool) -> None:
+    def __init__(self, observations: Observations, region: Region, free_scale: bool) -> None:
         # New units turn S into inv(D) S D. Signs and zeros survive that, but no other constraint.
         unitless = free_scale and not region.sums and not region.symmetric
         units = measurements_of(observations).units if unitless else np.ones(observations.n_nodes)
@@ -67,7 +67,7 @@ class Frame:
         return values[self._process_places]
 
 
-def _reordered(region: Polyhedron, nodes: Array) -> Polyhedron:
+def _reordered(region: Region, nodes: Array) -> Region:
     moved, square = copy.copy(region), np.ix_(nodes, nodes)
     moved.lower, moved.upper = region.lower[square], region.upper[square]
     places = np.argsort(region.entries[square], axis=None)

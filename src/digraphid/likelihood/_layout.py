@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from digraphid.core import Array, InfeasibleError
+from digraphid.geometry import Region, project
 from digraphid.likelihood._metric import Gram
-from digraphid.model import Polyhedron, project
 
 _SMALL = 900  # unknowns, or 30 nodes: a Cholesky factor of them all takes some 10 ms
 _SUM_ROUNDING = 1e-9  # relative to the terms of a sum
@@ -38,7 +38,7 @@ class Layout:
         optional: the unknowns that may be zero, and so are edges to be judged.
     """
 
-    def __init__(self, region: Polyhedron, free_scale: bool, self_weights: bool = False) -> None:
+    def __init__(self, region: Region, free_scale: bool, self_weights: bool = False) -> None:
         self.region, self.free_scale, self.n_nodes = region, free_scale, len(region.labels)
         lower, upper = region.lower, region.upper
         if region.symmetric:

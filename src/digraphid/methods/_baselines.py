@@ -10,12 +10,13 @@ from digraphid.core import (
     positive_number,
     whole_number,
 )
+from digraphid.geometry import project
 from digraphid.likelihood import regression_filter
 from digraphid.methods._scale import attainable, is_laplacian, with_total
 from digraphid.methods._task import Fit, Task
 from digraphid.methods.baselines._gfi import symmetric_filter, symmetric_regression
 from digraphid.methods.baselines._titd import fitting_scale, mixing_matrix, structural_weights
-from digraphid.model import NoSelfLoops, Status, is_polyhedral, polyhedron, project
+from digraphid.model import NoSelfLoops, Status, built_in_region, is_polyhedral
 from digraphid.observations import Observations, require_inputs
 
 _SLACK = 1.1
@@ -88,7 +89,7 @@ def titd(
                 f'Method "titd" cannot honour the constraint {type(rule).__name__}. '
                 'Use method="reference", which honours any constraint.'
             )
-    region = polyhedron((*task.constraints, NoSelfLoops()), observations.labels)
+    region = built_in_region((*task.constraints, NoSelfLoops()), observations.labels)
     task.clock.report("TITD: fitting the covariances")
     if observations.paired:
         filter, status = regression_filter(observations), Status.CONVERGED

@@ -10,6 +10,7 @@ import numpy as np
 
 from digraphid import fast
 from digraphid.core import Array, InfeasibleError, positive_number
+from digraphid.geometry import Projector
 from digraphid.methods._anchor import anchored
 from digraphid.methods._exact import exact_fit
 from digraphid.methods._scale import Rules, as_given, is_laplacian, out_of_the_way
@@ -17,7 +18,6 @@ from digraphid.methods._task import Fit, Task
 from digraphid.model import (
     ColumnSum,
     Penalty,
-    Projector,
     TopologyProblem,
     TotalWeight,
     affine_region,

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError, aligned_matrix, square_matrix
+from digraphid.geometry import short_name
 from digraphid.likelihood import regression_filter
 from digraphid.methods._scale import broken
 from digraphid.methods._task import Fit, Task
-from digraphid.model import Solution, Status, function_name, short_name
+from digraphid.model import Solution, Status, function_name
 from digraphid.observations import Observations
 from digraphid.spectral import spectral_filter
 

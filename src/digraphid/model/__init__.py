@@ -1,10 +1,9 @@
 """Constraints, penalties, problems and their solutions. Internal."""
 
 from digraphid.model._acyclic import Acyclic
-from digraphid.model._affine import affine_region
+from digraphid.model._affine import affine_region, projector
 from digraphid.model._candidates import centred_filter, varied
 from digraphid.model._chart import Chart, product_rounding
-from digraphid.model._conflict import conflict_error, short_name, smallest_conflict
 from digraphid.model._constraints import (
     ColumnStochastic,
     ColumnSum,
@@ -20,8 +19,8 @@ from digraphid.model._constraints import (
     WeightBounds,
     adjacency,
     as_constraints,
+    built_in_region,
     is_polyhedral,
-    polyhedron,
 )
 from digraphid.model._contract import Constraint
 from digraphid.model._convex import Block, ConvexProblem
@@ -44,7 +43,6 @@ from digraphid.model._models import (
     multiplied,
     require_model,
 )
-from digraphid.model._norms import Entrywise
 from digraphid.model._penalties import (
     L1,
     ConvexPenalty,
@@ -56,7 +54,6 @@ from digraphid.model._penalties import (
     as_penalty,
 )
 from digraphid.model._places import Edge, cells, node_indices
-from digraphid.model._polyhedron import Polyhedron
 from digraphid.model._priors import BalancedFlow, DegreeBounds, NodeOrder, RequiredEdges
 from digraphid.model._problems import (
     FilterProblem,
@@ -66,8 +63,6 @@ from digraphid.model._problems import (
     is_local,
 )
 from digraphid.model._procrustes import best_rotation
-from digraphid.model._projection import Projector, project, projector
-from digraphid.model._rows import Rows, Slopes, cholesky
 from digraphid.model._smooth import Smooth
 from digraphid.model._solution import LOCAL, Solution, Status, warn_if_empty, warn_unless_converged
 from digraphid.model._split import Prior, solved
@@ -94,7 +89,6 @@ __all__ = [
     "Custom",
     "DegreeBounds",
     "Edge",
-    "Entrywise",
     "FilterProblem",
     "ForbiddenEdges",
     "GroupL1",
@@ -105,17 +99,13 @@ __all__ = [
     "NodeOrder",
     "Nonnegative",
     "Penalty",
-    "Polyhedron",
     "Prior",
     "Problem",
-    "Projector",
     "Regression",
     "RequiredEdges",
     "ReweightedL1",
     "Rounds",
     "RowStochastic",
-    "Rows",
-    "Slopes",
     "Smooth",
     "Solution",
     "Statement",
@@ -134,11 +124,10 @@ __all__ = [
     "balancing_units",
     "best_rotation",
     "bounded_residual",
+    "built_in_region",
     "cells",
     "centred_filter",
-    "cholesky",
     "commutator_rounding",
-    "conflict_error",
     "filter_terms",
     "function_name",
     "is_local",
@@ -151,15 +140,11 @@ __all__ = [
     "newton_search",
     "node_indices",
     "own_variables",
-    "polyhedron",
     "product_rounding",
-    "project",
     "projector",
     "proximal",
     "require_feasible",
     "require_model",
-    "short_name",
-    "smallest_conflict",
     "solved",
     "varied",
     "warn_if_empty",

@@ -6,26 +6,32 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from digraphid.core import Array, InputError, Labels
-from digraphid.model._contract import Constraint
-from digraphid.model._polyhedron import Polyhedron
-from digraphid.model._rows import ROUNDING
+from digraphid.core import Array, InfeasibleError, InputError, Labels
+from digraphid.geometry import (
+    CONTRADICTION,
+    ROUNDING,
+    Projector,
+    Region,
+    Rule,
+    conflict_error,
+    smallest_conflict,
+)
 
 AGREEMENT = 1e-9  # between the arrays and CVXPY's own values, relative to the terms that are summed
 HUGE = 2.0**200  # a weight beside which any constant term rounds away, and which divides exactly
 
 
 def affine_region(
-    constraints: Iterable[Constraint], labels: Labels, within: Polyhedron | None = None
-) -> Polyhedron:
-    """The intersection of affine constraints. Unlike that of ``polyhedron``, it may have ``rows``.
+    constraints: Iterable[Rule], labels: Labels, within: Region | None = None
+) -> Region:
+    """The intersection of affine constraints.
 
     It narrows ``within``, if that is given.
 
     Raises:
         InputError: for a constraint that is not affine in S, or has variables of its own.
     """
-    region = within or Polyhedron(labels)
+    region = within or Region(labels)
     for constraint in constraints:
         # The class that last restated the set decides: a user may extend a built-in one.
         stated = next(
@@ -37,7 +43,30 @@ def affine_region(
     return region
 
 
-def _read(constraint: Constraint, region: Polyhedron) -> None:
+def projector(constraints: Iterable[Rule], labels: Labels) -> Projector:
+    """The ``Projector`` of any affine constraints.
+
+    Raises:
+        InputError: for a constraint that is not affine.
+        InfeasibleError: with a smallest set of the constraints that conflict.
+    """
+    rules = tuple(constraints)
+
+    def why_empty(chosen: Iterable[Rule]) -> str:
+        try:
+            Projector(affine_region(chosen, labels))
+        except InfeasibleError as error:
+            return str(error).removeprefix(CONTRADICTION).strip()
+        return ""
+
+    try:
+        return Projector(affine_region(rules, labels))
+    except InfeasibleError:
+        conflict = smallest_conflict(rules, lambda chosen: bool(why_empty(chosen)))
+        raise conflict_error(conflict, why_empty(conflict)) from None
+
+
+def _read(constraint: Rule, region: Region) -> None:
     import cvxpy as cp
 
     shift = cp.Variable(region.lower.shape)
@@ -55,13 +84,13 @@ def _read(constraint: Constraint, region: Polyhedron) -> None:
         worst = max(worst, (np.abs(values) if equal else values).max(initial=0))
         size = max(size, (abs(rows) @ np.abs(probe.ravel())).max(initial=0))
     # A subclass that measures its own violation may do so in any units.
-    if not constraint._in_numpy and type(constraint).violation is Constraint.violation:
+    if constraint._measured_by_cvxpy:
         measured = constraint.violation(probe, region.labels)
         if not np.isclose(measured, worst, rtol=AGREEMENT, atol=AGREEMENT * size):
             raise _refusal(constraint, "states a different set each time that it is asked")
 
 
-def _conditions(constraint: Constraint, shift: Any, labels: Labels) -> Iterator[tuple[Any, bool]]:
+def _conditions(constraint: Rule, shift: Any, labels: Labels) -> Iterator[tuple[Any, bool]]:
     """Each expression that must be at most zero, and whether it must equal zero."""
     from cvxpy import constraints as kinds
 
@@ -116,7 +145,7 @@ def _value(expression: Any, shift: Any, matrix: Array) -> Array:
     return np.asarray(value.toarray() if sparse.issparse(value) else value, float).ravel("F")
 
 
-def _refusal(constraint: Constraint, reason: str) -> InputError:
+def _refusal(constraint: Rule, reason: str) -> InputError:
     return InputError(
         f"The constraint {constraint!r} {reason}, so it has no projection. Use "
         'dg.reference.solve, or infer(method="reference"), which honour any convex constraint.'

@@ -1,7 +1,7 @@
 """The sets that a shift may be asked to lie in.
 
 Each class states its set up to three times, independently: for CVXPY, as a violation in NumPy,
-and as part of a ``Polyhedron``, from which its projection follows.
+and as part of a ``Region``, from which its projection follows.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError, Labels, finite_number, node_index, positive_number
+from digraphid.geometry import Region
 from digraphid.model._contract import Constraint
 from digraphid.model._cvxpy import checked_rules
 from digraphid.model._places import Edge, EdgeValues, as_edges, cells, entries
-from digraphid.model._polyhedron import Polyhedron
 from digraphid.model._statement import Statement
 
 
@@ -28,7 +28,7 @@ class Nonnegative(Constraint):
     def _violation(self, shift: Array, labels: Labels) -> float:
         return -shift.min()
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         region.bound(..., low=0)
 
 
@@ -42,7 +42,7 @@ class NoSelfLoops(Constraint):
     def _violation(self, shift: Array, labels: Labels) -> float:
         return np.abs(np.diag(shift)).max()
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         region.bound(region.diagonal, 0, 0)
 
 
@@ -68,7 +68,7 @@ class ColumnSum(Constraint):
     def _violation(self, shift: Array, labels: Labels) -> float:
         return abs(shift[:, self._column(labels)].sum() - self.total)
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         region.fix_sum(region.entries[:, self._column(region.labels)], self.total)
 
 
@@ -87,7 +87,7 @@ class TotalWeight(Constraint):
     def _violation(self, shift: Array, labels: Labels) -> float:
         return abs(shift.sum() - self.total)
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         region.fix_sum(region.entries, self.total)
 
 
@@ -100,7 +100,7 @@ class _Stochastic(Constraint):
     def _violation(self, shift: Array, labels: Labels) -> float:
         return max(-shift.min(), np.abs(shift.sum(axis=self._axis) - 1).max())
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         region.bound(..., low=0)
         for line in region.entries if self._axis == 1 else region.entries.T:
             region.fix_sum(line, 1)
@@ -131,7 +131,7 @@ class Symmetric(Constraint):
     def _violation(self, shift: Array, labels: Labels) -> float:
         return np.abs(shift - shift.T).max()
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         region.symmetric = True
 
 
@@ -159,7 +159,7 @@ class Laplacian(Constraint):
         scale = 0 if self.trace is None else abs(np.trace(shift) - self.trace)
         return max((shift - np.diag(np.diag(shift))).max(), np.abs(shift.sum(1)).max(), scale)
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         region.bound(~region.diagonal, high=0)
         region.bound(region.diagonal, low=0)
         for row in region.entries:
@@ -215,7 +215,7 @@ class WeightBounds(Constraint):
         low, high = self._limits(labels)
         return max((low - shift).max(), (shift - high).max())
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         region.bound(..., *self._limits(region.labels))
 
 
@@ -248,7 +248,7 @@ class KnownEdges(Constraint):
     def _violation(self, shift: Array, labels: Labels) -> float:
         return np.abs(shift[cells(self.edges, labels)] - self.weights).max(initial=0)
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         for edge, weight in zip(self.edges, self.weights, strict=True):
             region.bound(cells([edge], region.labels), weight, weight)
 
@@ -269,7 +269,7 @@ class ForbiddenEdges(Constraint):
     def _violation(self, shift: Array, labels: Labels) -> float:
         return np.abs(shift[cells(self.edges, labels)]).max(initial=0)
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         region.bound(cells(self.edges, region.labels), 0, 0)
 
 
@@ -332,9 +332,9 @@ def listed_constraints(constraints: Any, labels: Labels) -> tuple[Constraint, ..
     return rules
 
 
-def polyhedron(constraints: Iterable[Constraint], labels: Labels) -> Polyhedron:
+def built_in_region(constraints: Iterable[Constraint], labels: Labels) -> Region:
     """The intersection of built-in constraints; an ``InputError`` if there is any other."""
-    region = Polyhedron(labels)
+    region = Region(labels)
     for rule in constraints:
         rule._narrow(region)
     return region

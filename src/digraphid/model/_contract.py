@@ -15,8 +15,9 @@ from digraphid.core import (
     column_labels,
     square_matrix,
 )
+from digraphid.geometry import Region
 from digraphid.model import _cvxpy
-from digraphid.model._polyhedron import Polyhedron
+from digraphid.model._affine import projector
 
 
 class Constraint(ABC):
@@ -40,8 +41,6 @@ class Constraint(ABC):
         Raises:
             InputError: if the constraint is not affine, or has variables of its own.
         """
-        from digraphid.model._projection import projector
-
         matrix, nodes = labelled(shift, labels)
         return projector([self], nodes)(matrix)
 
@@ -56,6 +55,10 @@ class Constraint(ABC):
     def _in_numpy(self) -> bool:
         """Whether it has a violation of its own, in the units of the shift."""
         return type(self)._violation is not Constraint._violation
+
+    @property
+    def _measured_by_cvxpy(self) -> bool:
+        return not self._in_numpy and type(self).violation is Constraint.violation
 
     @property
     def _is_users(self) -> bool:
@@ -89,7 +92,7 @@ class Constraint(ABC):
         variable = cp.Variable((len(labels), len(labels)), name="S")
         return self._rules(variable, labels), variable
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         raise InputError(
             f"The constraint {type(self).__name__} has only a CVXPY form and no projection. Use "
             'dg.reference.solve, or infer(method="reference"), which honour any constraint.'

@@ -114,10 +114,10 @@ def _is_plain(rule: Any) -> bool:
 
 
 def _largest(rules: list[Any]) -> float:
-    """NaN where CVXPY cannot evaluate a rule."""
+    """NaN where CVXPY cannot evaluate a rule. Its residuals have signs from release 1.10 on."""
     try:
         with np.errstate(all="ignore"):
-            amounts = [np.max(rule.residual, initial=0) for rule in rules]
+            amounts = [np.max(np.abs(rule.residual), initial=0) for rule in rules]
             return float(np.max(amounts, initial=0))
     except (ValueError, TypeError, NotImplementedError, np.linalg.LinAlgError):
         return np.nan

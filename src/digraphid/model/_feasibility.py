@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.model._conflict import conflict_error, smallest_conflict
+from digraphid.geometry import conflict_error, smallest_conflict
 from digraphid.model._contract import Constraint
 from digraphid.model._statement import Statement
 

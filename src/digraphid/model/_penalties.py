@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError, Labels, one_of, whole_number
+from digraphid.geometry import Entrywise, Grouped, Norm
 from digraphid.model._contract import labelled
-from digraphid.model._norms import Entrywise, Grouped, Norm
 from digraphid.model._places import EdgeValues
 
 # Yields each round's penalty, is sent its answer, and returns whether the rounds have settled.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError, Labels, one_of, positive_number
+from digraphid.geometry import Region
 from digraphid.model._contract import Constraint
 from digraphid.model._places import Edge, NodeValues, as_edges, as_nodes, cells, node_indices
-from digraphid.model._polyhedron import Polyhedron
 
 
 @dataclass(frozen=True, init=False)
@@ -62,7 +62,7 @@ class DegreeBounds(Constraint):
         (low, high), degrees = self._limits(labels), self._degrees(shift)
         return max((low - degrees).max(), (degrees - high).max())
 
-    def _add_rows(self, region: Polyhedron) -> None:
+    def _add_rows(self, region: Region) -> None:
         region.limit(region.line_sums(int(self.by == "target")), *self._limits(region.labels))
 
 
@@ -89,7 +89,7 @@ class BalancedFlow(Constraint):
     def _violation(self, shift: Array, labels: Labels) -> float:
         return np.abs(self._surplus(shift, labels)).max(initial=0)
 
-    def _add_rows(self, region: Polyhedron) -> None:
+    def _add_rows(self, region: Region) -> None:
         surplus = region.line_sums(1) - region.line_sums(0)
         region.limit(surplus[node_indices(self.nodes, region.labels)], 0, 0)
 
@@ -132,7 +132,7 @@ class NodeOrder(Constraint):
     def _violation(self, shift: Array, labels: Labels) -> float:
         return np.abs(shift[self._backward(labels)]).max(initial=0)
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         region.bound(self._backward(region.labels), 0, 0)
 
 
@@ -164,5 +164,5 @@ class RequiredEdges(Constraint):
     def _violation(self, shift: Array, labels: Labels) -> float:
         return (self.at_least - shift[cells(self.edges, labels)]).max(initial=0)
 
-    def _narrow(self, region: Polyhedron) -> None:
+    def _narrow(self, region: Region) -> None:
         region.bound(cells(self.edges, region.labels), low=self.at_least)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from digraphid.core import Array, InputError, Labels, quietly
+from digraphid.geometry import Norm
 from digraphid.model._models import function_name
-from digraphid.model._norms import Norm
 from digraphid.model._penalties import L1, ConvexPenalty, Penalty, Plan
 
 _STATIONARY = 1e-7  # of the slopes: what a round's model may miss of them at its own answer

@@ -10,11 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from digraphid.core import Array, InfeasibleError, InputError, Labels
-from digraphid.model._affine import affine_region
-from digraphid.model._conflict import conflict_error, smallest_conflict
+from digraphid.geometry import Projector, Region, conflict_error, smallest_conflict
+from digraphid.model._affine import affine_region, projector
 from digraphid.model._contract import Constraint
-from digraphid.model._polyhedron import Polyhedron
-from digraphid.model._projection import Projector, projector
 from digraphid.model._statement import Statement
 
 _ROUNDING = 1e-10  # relative to the terms of a row
@@ -44,7 +42,7 @@ class Prior:
 
     def __init__(self, constraints: Iterable[Constraint], labels: Labels) -> None:
         self.constraints, self.labels = tuple(constraints), labels
-        self.region, self.curved = Polyhedron(labels), list[Constraint]()
+        self.region, self.curved = Region(labels), list[Constraint]()
         for rule in self.constraints:
             if not self._absorbs(rule):
                 self.curved.append(rule)
@@ -71,9 +69,9 @@ class Prior:
         limited = (np.isfinite(limits) & (limits != 0)).any()
         return bool(known.any() or any(total for _, total in region.sums) or not limited)
 
-    def cone(self) -> Polyhedron:
+    def cone(self) -> Region:
         """A plain region that holds every multiple of every shift in the set."""
-        cone = Polyhedron(self.labels)
+        cone = Region(self.labels)
         cone.lower[self.region.lower >= 0], cone.upper[self.region.upper <= 0] = 0, 0
         cone.sums = [(entries, total) for entries, total in self.region.sums if not total]
         cone.symmetric = self.region.symmetric

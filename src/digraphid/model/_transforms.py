@@ -71,7 +71,6 @@ def _contents(transform: Any, who: str) -> tuple[Any, list[Any]]:
 
 
 def _inner_functions(node: Any) -> list[Any]:
-    """A perspective keeps its function apart from its arguments."""
-    import cvxpy as cp
-
-    return [node.f] if isinstance(node, cp.perspective) else []
+    """A perspective may keep its function apart from its arguments. Its class varies by release."""
+    is_perspective = type(node).__name__ in ("perspective", "PerspectiveAtom")
+    return [node.f] if is_perspective else []

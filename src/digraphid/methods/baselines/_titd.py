@@ -9,7 +9,8 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
 from digraphid.core import Array, Clock, InputError
-from digraphid.model import Polyhedron, Status, project
+from digraphid.geometry import Region, project
+from digraphid.model import Status
 from digraphid.spectral import closed_form, whiten
 
 
@@ -44,7 +45,7 @@ def structural_weights(mixing: Array) -> Array:
     return weights
 
 
-def fitting_scale(weights: Array, region: Polyhedron) -> float:
+def fitting_scale(weights: Array, region: Region) -> float:
     """The factor c that brings c A nearest to the region, measured in the units of A.
 
     It is 1 or -1 unless the region excludes the zero matrix, and so dictates a scale.

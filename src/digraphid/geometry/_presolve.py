@@ -1,4 +1,4 @@
-"""A ``Polyhedron`` reduced to bounds and distinct rows of unit length, or proved to be empty.
+"""A ``Region`` reduced to bounds and distinct rows of unit length, or proved to be empty.
 
 Every comparison is on the scale of the numbers in it, so that neither a huge weight elsewhere nor
 the units of a row can hide a contradiction or invent one.
@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from digraphid.core import Array, InfeasibleError
-from digraphid.model._polyhedron import Polyhedron
-from digraphid.model._rows import ROUNDING, SLACK, Rows
+from digraphid.geometry._region import Region
+from digraphid.geometry._rows import ROUNDING, SLACK, Rows
 
 CONTRADICTION = "The constraints contradict each other."
 NO_SHIFT = "No shift has all the sums that they fix or bound."
@@ -19,7 +19,7 @@ FAR = 1e9  # times the miss that a linear program is to mend: beyond it, a limit
 REFINEMENTS = 5  # each gains about seven digits, so these span weights from 1e-15 to 1e15
 
 
-def presolved(region: Polyhedron, mirrored: bool) -> tuple[Array, Array, Rows]:
+def presolved(region: Region, mirrored: bool) -> tuple[Array, Array, Rows]:
     """The N x N lower and upper bounds, and the other conditions.
 
     If ``mirrored``, all are made symmetric, for a caller who keeps S so. Otherwise any symmetry is
@@ -86,7 +86,7 @@ def _proves_empty(lower: Array, upper: Array, rows: Rows, y: Array) -> bool:
     return bool(terms.sum() > SLACK * np.abs(terms).sum())
 
 
-def _bounds(region: Polyhedron) -> tuple[Array, Array]:
+def _bounds(region: Region) -> tuple[Array, Array]:
     lower, upper = region.lower, region.upper
     if region.symmetric:
         lower, upper = np.maximum(lower, lower.T), np.minimum(upper, upper.T)
@@ -98,7 +98,7 @@ def _bounds(region: Polyhedron) -> tuple[Array, Array]:
     return np.minimum(lower, upper), upper
 
 
-def _stacked(region: Polyhedron, mirrored: bool) -> tuple[Any, Array, Array]:
+def _stacked(region: Region, mirrored: bool) -> tuple[Any, Array, Array]:
     size, mirror = region.entries.size, region.entries.T.ravel()
     columns = np.concatenate([np.zeros(0, int), *(entries for entries, _ in region.sums)])
     starts = np.cumsum([0, *(len(entries) for entries, _ in region.sums)])

@@ -1,4 +1,4 @@
-"""The exact Euclidean projection onto a ``Polyhedron``, and the proximal map of a norm over it.
+"""The exact Euclidean projection onto a ``Region``, and the proximal map of a norm over it.
 
 Write the conditions as low <= E s <= high. For multipliers y, only the bounds remain:
 
@@ -9,51 +9,24 @@ closed form. Otherwise ``DualAscent`` finds it.
 """
 
 import copy
-from collections.abc import Iterable
 
 import numpy as np
 
-from digraphid.core import Array, InfeasibleError, Labels
-from digraphid.model._affine import affine_region
-from digraphid.model._ascent import DualAscent
-from digraphid.model._conflict import conflict_error, smallest_conflict
-from digraphid.model._contract import Constraint
-from digraphid.model._norms import Entrywise, Norm
-from digraphid.model._polyhedron import Polyhedron
-from digraphid.model._presolve import CONTRADICTION, presolved, require_feasible
-from digraphid.model._simplices import Simplices
+from digraphid.core import Array
+from digraphid.geometry._ascent import DualAscent
+from digraphid.geometry._norms import Entrywise, Norm
+from digraphid.geometry._presolve import presolved, require_feasible
+from digraphid.geometry._region import Region
+from digraphid.geometry._simplices import Simplices
 
 
-def project(region: Polyhedron, matrix: Array) -> Array:
+def project(region: Region, matrix: Array) -> Array:
     """The N x N matrix in ``region`` that is nearest to ``matrix`` in the Frobenius norm.
 
     Raises:
         InfeasibleError: if the region is empty.
     """
     return Projector(region)(matrix)
-
-
-def projector(constraints: Iterable[Constraint], labels: Labels) -> "Projector":
-    """The ``Projector`` of any affine constraints.
-
-    Raises:
-        InputError: for a constraint that is not affine.
-        InfeasibleError: with a smallest set of the constraints that conflict.
-    """
-    rules = tuple(constraints)
-
-    def why_empty(chosen: Iterable[Constraint]) -> str:
-        try:
-            Projector(affine_region(chosen, labels))
-        except InfeasibleError as error:
-            return str(error).removeprefix(CONTRADICTION).strip()
-        return ""
-
-    try:
-        return Projector(affine_region(rules, labels))
-    except InfeasibleError:
-        conflict = smallest_conflict(rules, lambda chosen: bool(why_empty(chosen)))
-        raise conflict_error(conflict, why_empty(conflict)) from None
 
 
 class Projector:
@@ -72,7 +45,7 @@ class Projector:
         InfeasibleError: if the region is proved empty.
     """
 
-    def __init__(self, region: Polyhedron) -> None:
+    def __init__(self, region: Region) -> None:
         self._region, self.labels = region, region.labels
         self.norm: Norm = Entrywise()
         self._prepare(region.symmetric)

@@ -2,19 +2,19 @@
 
 import itertools
 from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 from digraphid.core import InfeasibleError
-from digraphid.model._contract import Constraint
 
-Conflict = tuple[Constraint, ...]
+R = TypeVar("R")
 
 BUDGET = 100  # subsets to try beyond the deletion filter: every pair among 13 constraints
 LONGEST_NAME = 120  # characters; a constraint on many edges lists them all in its repr
 
 
 def smallest_conflict(
-    constraints: Iterable[Constraint], is_infeasible: Callable[[Conflict], bool]
-) -> Conflict:
+    constraints: Iterable[R], is_infeasible: Callable[[tuple[R, ...]], bool]
+) -> tuple[R, ...]:
     """Some of the ``constraints``, in their order, that conflict, and none of which can be spared.
 
     No conflict has fewer members, unless it takes more than ``BUDGET`` tries to find.
@@ -49,12 +49,12 @@ def smallest_conflict(
     return tuple(rules[k] for k in found)
 
 
-def short_name(rule: Constraint) -> str:
+def short_name(rule: object) -> str:
     name = repr(rule)
     return name if len(name) <= LONGEST_NAME else f"{name[:LONGEST_NAME]}...)"
 
 
-def conflict_error(conflict: Iterable[Constraint], reason: str = "") -> InfeasibleError:
+def conflict_error(conflict: Iterable[Any], reason: str = "") -> InfeasibleError:
     """The error that names these constraints. ``reason`` is a sentence on why they conflict."""
     rules = tuple(conflict)
     names = [short_name(rule) for rule in rules]

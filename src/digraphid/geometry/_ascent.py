@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.model._norms import Norm
-from digraphid.model._rows import ROUNDING, Rows, Slopes
+from digraphid.geometry._norms import Norm
+from digraphid.geometry._rows import ROUNDING, Rows, Slopes
 
 NEWTON_STEPS = 300  # a cold start takes tens; only an empty set uses them all
 CHEAP_STEPS = 8  # together they cost about one Newton step

@@ -3,7 +3,7 @@
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.model._rows import Rows
+from digraphid.geometry._rows import Rows
 
 
 class Simplices:

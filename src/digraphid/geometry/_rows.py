@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from digraphid.core import Array
-from digraphid.model._norms import Curvature
+from digraphid.geometry._norms import Curvature
 
 ROUNDING = 8 * np.finfo(float).eps
 SLACK = 1e-12  # of the terms in a condition: a miss that the rounding of its data may explain

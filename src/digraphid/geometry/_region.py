@@ -1,6 +1,6 @@
 """A constraint set as bounds, sums and symmetry: the form that NumPy solvers work with."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +8,18 @@ from scipy import sparse
 from digraphid.core import Array, Labels
 
 
-class Polyhedron:
+class Rule(Protocol):
+    """What is needed here of a constraint."""
+
+    @property
+    def _measured_by_cvxpy(self) -> bool: ...
+
+    def _rules(self, shift: Any, labels: Labels) -> list[Any]: ...
+
+    def violation(self, shift: Any, labels: Labels) -> float: ...
+
+
+class Region:
     """The N x N matrices S with
 
     - ``lower <= S <= upper``, entry by entry;

@@ -1,0 +1,26 @@
+"""The admissible set: its one form, its projection, presolve and proof of conflict. Internal."""
+
+from digraphid.geometry._conflict import conflict_error, short_name, smallest_conflict
+from digraphid.geometry._norms import Entrywise, Grouped, Norm
+from digraphid.geometry._presolve import CONTRADICTION
+from digraphid.geometry._projection import Projector, project
+from digraphid.geometry._region import Region, Rule
+from digraphid.geometry._rows import ROUNDING, Rows, Slopes, cholesky
+
+__all__ = [
+    "CONTRADICTION",
+    "ROUNDING",
+    "Entrywise",
+    "Grouped",
+    "Norm",
+    "Projector",
+    "Region",
+    "Rows",
+    "Rule",
+    "Slopes",
+    "cholesky",
+    "conflict_error",
+    "project",
+    "short_name",
+    "smallest_conflict",
+]
