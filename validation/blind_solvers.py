@@ -10,13 +10,14 @@ from typing import Any
 
 import digraphid as dg
 from validation import runner
-from validation.blind import first, fourth, second, third
+from validation.blind import fifth, first, fourth, second, third
 
 SETS = {
     "first": first.SOLVERS,
     "second": second.SOLVERS,
     "third": third.SOLVERS,
     "fourth": fourth.SOLVERS,
+    "fifth": fifth.SOLVERS,
 }
 DRAWS = (0, 40, 200)  # each is tried only if fewer passed, since a failure is slow to explain
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import digraphid as dg
-from digraphid.likelihood._layout import Layout
+from digraphid.geometry import Layout
 from digraphid.likelihood._losses import Inverted
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
 from digraphid.likelihood.measurements._gaussian import Gaussian

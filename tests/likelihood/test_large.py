@@ -6,8 +6,8 @@ import pytest
 import digraphid as dg
 from digraphid.core import Clock
 from digraphid.likelihood import _conjugate, _information, measurements_of
-from digraphid.likelihood._confidence import cosine
-from digraphid.likelihood._layout import Layout
+from digraphid.engine import cosine
+from digraphid.geometry import Layout
 from digraphid.likelihood._losses import Quadratic
 from digraphid.likelihood._metric import Metric
 from digraphid.likelihood._polynomial import Linearisation, Polynomial

@@ -1,6 +1,7 @@
 """The admissible set: its one form, its projection, presolve and proof of conflict. Internal."""
 
 from digraphid.geometry._conflict import conflict_error, short_name, smallest_conflict
+from digraphid.geometry._layout import Layout, unit_rows
 from digraphid.geometry._norms import Entrywise, Grouped, Norm
 from digraphid.geometry._presolve import CONTRADICTION
 from digraphid.geometry._projection import Projector, project
@@ -12,6 +13,7 @@ __all__ = [
     "ROUNDING",
     "Entrywise",
     "Grouped",
+    "Layout",
     "Norm",
     "Projector",
     "Region",
@@ -23,4 +25,5 @@ __all__ = [
     "project",
     "short_name",
     "smallest_conflict",
+    "unit_rows",
 ]

@@ -100,16 +100,12 @@ def _bounds(region: Region) -> tuple[Array, Array]:
 
 def _stacked(region: Region, mirrored: bool) -> tuple[Any, Array, Array]:
     size, mirror = region.entries.size, region.entries.T.ravel()
-    columns = np.concatenate([np.zeros(0, int), *(entries for entries, _ in region.sums)])
-    starts = np.cumsum([0, *(len(entries) for entries, _ in region.sums)])
-    sums = sparse.csr_array((np.ones(len(columns)), columns, starts), (len(region.sums), size))
-    totals = np.array([total for _, total in region.sums], dtype=float)
-    parts = [(sums, totals, totals), *region.rows]
+    parts = [region.conditions()]
     if region.symmetric and not mirrored:
         eye, above = sparse.eye_array(size, format="csr"), np.flatnonzero(np.arange(size) < mirror)
         parts.append((eye[above] - eye[mirror[above]], np.zeros(len(above)), np.zeros(len(above))))
     matrices, lows, highs = zip(*parts, strict=True)
-    matrix = sparse.vstack(matrices, format="csr") if len(matrices) > 1 else sums
+    matrix = sparse.vstack(matrices, format="csr") if len(matrices) > 1 else matrices[0]
     if mirrored:
         mean = (matrix + matrix[:, mirror]) / 2
         uncancelled = abs(mean) > ROUNDING * abs(matrix)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Clock, InfeasibleError, InputError
-from digraphid.likelihood import CONTRADICTED, Evidence, criterion, p_value_beside
+from digraphid.engine import CONTRADICTED, Evidence, criterion, p_value_beside
 from digraphid.methods import Fit, run_method
 from digraphid.model import Constraint, warn_unless_converged
 from digraphid.observations import Observations

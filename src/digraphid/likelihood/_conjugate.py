@@ -1,44 +1,19 @@
 """Solving with a metric by conjugate gradients, in O(M N^2) memory."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import qr
 
 from digraphid.core import Array
+from digraphid.engine import conjugate_gradients
 from digraphid.likelihood._metric import Metric
 
-Operator = Callable[[Array], Array]
-
 _DRAW_ACCURACY, _DRAW_STEPS = 0.02, 100  # only the size of a draw is ever used
-_NO_CURVATURE = 1e-12  # of the preconditioner's: such a direction has no information
 # Past so many nodes the products are all the cost, and single precision halves it. Its rounding
 # allows no finer tolerance than this.
 _SINGLE_NODES, _SINGLE_TOLERANCE = 64, 0.01
 _RULES = 0.6  # the share of a direction's information with which one process rules it
-
-
-def conjugate_gradients(
-    operator: Operator, precondition: Operator, target: Array, tolerance: float, steps: int
-) -> Array:
-    """X with operator(X) = target, within the range of ``precondition``."""
-    answer, residual = np.zeros_like(target), target.copy()
-    direction = precondition(residual).copy()
-    size = first = float(np.vdot(residual, direction))
-    for _ in range(steps):
-        if size <= tolerance**2 * first:
-            break
-        image = operator(direction)
-        curvature = float(np.vdot(direction, image))
-        if curvature <= _NO_CURVATURE * size:
-            break
-        answer += size / curvature * direction
-        residual -= size / curvature * image
-        scaled, before = precondition(residual), size
-        size = float(np.vdot(residual, scaled))
-        direction = scaled + size / before * direction
-    return answer
 
 
 def error_draw(metric: Metric, rng: np.random.Generator) -> Array:

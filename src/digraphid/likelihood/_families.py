@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.linalg import expm
 
-from digraphid.core import Array, trace_sign
+from digraphid.core import Array, InputError, trace_sign
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Exponentiated
 
@@ -132,3 +132,15 @@ class ExponentialFamily(Family):
 FAMILIES: dict[str, Family] = {
     family.name: family for family in (PolynomialFamily(), InverseFamily(), ExponentialFamily())
 }
+
+
+def views_of(free: FreeFilter, name: str | None) -> dict[Family, View]:
+    """The likelihood in the family of that name, or in each that the free filter could be of."""
+    families = FAMILIES.values() if name is None else [FAMILIES[name]]
+    views = {family: view for family in families if (view := family.view(free)) is not None}
+    if not views:
+        raise InputError(
+            f"The filter is singular or has no real logarithm, so it is not of the {name} family. "
+            "Leave out family."
+        )
+    return views

@@ -4,8 +4,6 @@ The search is random, so the data alone must decide these. Its answer then does 
 the caller happened to list or measure them.
 """
 
-import copy
-
 import numpy as np
 
 from digraphid.core import Array
@@ -15,11 +13,12 @@ from digraphid.observations import Observations, rearranged
 
 
 class Frame:
-    """``measurements`` and ``region`` are the caller's, as the search sees them."""
+    """``measurements``, ``region`` and its ``cone`` are the caller's, as the search sees them."""
 
-    def __init__(self, observations: Observations, region: Region, free_scale: bool) -> None:
-        # New units turn S into inv(D) S D. Signs and zeros survive that, but no other constraint.
-        unitless = free_scale and not region.sums and not region.symmetric
+    def __init__(self, observations: Observations, region: Region) -> None:
+        # New units turn S into inv(D) S D. The search's signs and zeros survive that.
+        cone = region.relaxed()
+        unitless = not cone.sums and not cone.symmetric
         units = measurements_of(observations).units if unitless else np.ones(observations.n_nodes)
         sides = [observations.input_covs, observations.output_covs]
         stack = np.concatenate([side for side in sides if side is not None]) / np.outer(
@@ -31,7 +30,8 @@ class Frame:
         shapes = (outputs**2).sum(axis=(1, 2)) / np.trace(outputs, axis1=1, axis2=2) ** 2
         nodes, processes = np.argsort(shares, kind="stable"), np.argsort(shapes, kind="stable")
         self.measurements = measurements_of(rearranged(observations, processes, nodes, units))
-        self.region = _reordered(region, nodes)
+        ratios = units[nodes, None] / units[nodes]
+        self.region, self.cone = region.rearranged(nodes, ratios), cone.rearranged(nodes, ratios)
         self._places, self._units = np.argsort(nodes), units
         self.labels, self.processes = observations.labels, observations.processes
         self._process_places = np.argsort(processes)
@@ -65,11 +65,3 @@ class Frame:
     def by_process(self, values: Array) -> Array:
         """A figure for each process, in the caller's order."""
         return values[self._process_places]
-
-
-def _reordered(region: Region, nodes: Array) -> Region:
-    moved, square = copy.copy(region), np.ix_(nodes, nodes)
-    moved.lower, moved.upper = region.lower[square], region.upper[square]
-    places = np.argsort(region.entries[square], axis=None)
-    moved.sums = [(places[entries], total) for entries, total in region.sums]
-    return moved

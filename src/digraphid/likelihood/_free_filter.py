@@ -3,7 +3,6 @@
 Each kind of measurements makes a ``FreeFilter``. The search and the selection read nothing else.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +55,11 @@ class Target:
     def n_signs(self) -> int:
         return int(self.groups.max()) + 1
 
+    @property
+    def is_known(self) -> bool:
+        """Whether it is one matrix, but for its sign."""
+        return self.n_signs == 1 and self.scaled_axis is None
+
 
 @dataclass(frozen=True)
 class View:
@@ -86,9 +90,12 @@ class View:
     @property
     def relative_noise(self) -> float:
         """The matrix's squared error, over its squared distance from a multiple of I."""
-        matrix = self.target.centre
-        size = np.vdot(matrix, matrix) - np.trace(matrix) ** 2 / len(matrix)
-        return float((self.error**2).sum() / max(size, 1e-300))
+        return share_missed(self.error, self.target.centre)
+
+
+def share_missed(miss: Array, matrix: Array) -> float:
+    size = np.vdot(matrix, matrix) - np.trace(matrix) ** 2 / len(matrix)
+    return float((miss**2).sum() / max(size, 1e-300))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +115,6 @@ class FreeFilter:
         open_scales: whether any scale of each column of H fits alike.
         noise: the variance of each output's sensor noise, if any was fitted.
         process_gains: each process's gain, if any were fitted.
-        gains: if each node has a gain, the function that gives them for the views' matrix H.
     """
 
     filter: Array
@@ -124,7 +130,6 @@ class FreeFilter:
     open_scales: bool = False
     noise: Array | None = None
     process_gains: Array | None = None
-    gains: Callable[[Array], Array] | None = None
 
     @property
     def any_scale(self) -> bool:

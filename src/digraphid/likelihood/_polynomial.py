@@ -1,26 +1,22 @@
-"""A polynomial in the shift, and its derivatives."""
+"""The engine's model of one filter: a loss of a polynomial in the shift."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.likelihood._layout import Layout
+from digraphid.engine import Expansion, Point
+from digraphid.geometry import Layout
 from digraphid.likelihood._losses import Loss
 from digraphid.likelihood._metric import Gram
 
-_GROWTH = 3  # a step may add one edge for every three, which about doubles its cost
-_LEAST_ROOM = 200  # but always this many, which cost next to nothing
-
 
 @dataclass(frozen=True)
-class Polynomial:
-    """The matrix sum_k taps[k] S^k, where S has the given unknowns."""
+class Polynomial(Point):
+    """The matrix sum_k taps[k] S^k. The taps are the extras, and ``known`` holds them if given."""
 
-    layout: Layout
-    weights: Array
-    taps: Array
+    known: Array | None = field(default=None)
 
     @classmethod
     def fitted(cls, layout: Layout, weights: Array, order: int, target: Array) -> "Polynomial":
@@ -32,12 +28,20 @@ class Polynomial:
         return cls(layout, weights, np.linalg.lstsq(powers.T / sizes, target.ravel())[0] / sizes)
 
     @property
+    def taps(self) -> Array:
+        return self.extras
+
+    @property
     def order(self) -> int:
         return len(self.taps) - 1
 
-    @cached_property
-    def shift(self) -> Array:
-        return self.layout.shift(self.weights)
+    @property
+    def held(self) -> Array:
+        return super().held if self.known is None else self.known
+
+    @property
+    def any_scale(self) -> bool:
+        return self.known is None
 
     @cached_property
     def powers(self) -> Array:
@@ -50,23 +54,23 @@ class Polynomial:
     def matrix(self) -> Array:
         return np.tensordot(self.taps, self.powers, 1)
 
-    def equations(self, sums: Array) -> Array:
-        """These rows on some unknowns, and those that hold the taps, on the unknowns and taps."""
-        held = self.layout.held_taps
-        rows = np.pad(sums, ((0, 0), (0, len(self.taps))))
-        return np.vstack([rows, np.pad(held, ((0, 0), (sums.shape[1], 0)))]) if len(held) else rows
-
-    def normalised(self) -> "Polynomial":
-        """The same matrix with a largest weight of 1, if the scale is free."""
-        largest = np.abs(self.weights).max(initial=0)
-        if not self.layout.free_scale or largest == 0:
-            return self
-        return self.scaled(1 / largest)
-
     def scaled(self, factor: float) -> "Polynomial":
         """The same matrix, as a polynomial in ``factor`` S."""
         taps = self.taps / float(factor) ** np.arange(len(self.taps))
-        return Polynomial(self.layout, self.weights * factor, taps)
+        return replace(self, weights=self.weights * factor, extras=taps)
+
+    def moved(self, weights: Array, extras: Array) -> "Polynomial":
+        """In a cone the largest weight stays 1. Elsewhere a step may rescale the weights, which
+        its taps undo only to first order. That is made exact.
+        """
+        if self.any_scale and self.layout.is_cone:
+            return super().moved(weights, extras).scaled(1 / (np.abs(weights).max(initial=0) or 1))
+        scale = weights @ self.weights / (self.weights @ self.weights or 1)
+        if self.any_scale and scale > 0:
+            powers = np.arange(len(extras))
+            change = extras - self.taps * (1 - powers * (scale - 1))
+            extras = (self.taps + change / scale) / scale**powers
+        return super().moved(weights, extras)
 
 
 def recentred(taps: Array, origin: float) -> Array:
@@ -75,12 +79,40 @@ def recentred(taps: Array, origin: float) -> Array:
     return np.pad(moved, (0, len(taps) - len(moved)))
 
 
-class Linearisation:
-    """A loss near a polynomial, as a quadratic in the unknowns and the taps.
+def effective_count(weights: Array) -> float:
+    """The number of equal weights that would have this ratio of the l1 to the l2 norm."""
+    return float(np.abs(weights).sum() ** 2 / (np.vdot(weights, weights) or 1))
 
-    A change Z of the shift changes the matrix by sum_a S^a Z B_a, where B_a is the polynomial of
-    the taps after the a-th.
+
+@dataclass(frozen=True)
+class Filtered:
+    """The loss of a ``Polynomial``, plus ``sparsity`` times its weights' ``effective_count``. That
+    leads along a valley of equal fits to its sparse end.
     """
+
+    loss: Loss
+    sparsity: float = 0.0
+
+    def deviance(self, point: Polynomial) -> float:
+        thinning = self.sparsity and self.sparsity * effective_count(point.weights)
+        return self.loss.value(point.matrix) + thinning
+
+    def expand(self, point: Polynomial) -> "Linearisation":
+        local, layout, weights = Linearisation(point, self.loss), point.layout, point.weights
+        if self.sparsity:
+            ratio = np.abs(weights).sum() / (weights @ weights or 1)
+            inward = np.sign(layout.upper) + np.sign(layout.lower)
+            signs = np.where(weights == 0, inward, np.sign(weights))
+            local.gradient[: len(layout)] += self.sparsity * ratio * (signs - ratio * weights)
+        return local
+
+
+class Linearisation(Expansion):
+    """A change Z of the shift changes the matrix by sum_a S^a Z B_a, where B_a is the polynomial
+    of the taps after the a-th.
+    """
+
+    point: Polynomial
 
     def __init__(self, point: Polynomial, loss: Loss) -> None:
         self.point, powers, order = point, point.powers, point.order
@@ -88,78 +120,43 @@ class Linearisation:
         self._after = np.array(
             [np.tensordot(point.taps[a + 1 :], powers[: order - a], 1) for a in range(order)]
         )
-        self.slope, self.metric = loss.expand(point.matrix)
-        self.gradient = self.pull(self.slope)
+        slope, self._metric = loss.expand(point.matrix)
+        super().__init__(point, *self._pull(slope))
 
-    @cached_property
-    def _gram(self) -> Gram:
-        return self.metric.through(self._before, self._after)
-
-    @cached_property
-    def _of_taps(self) -> Array:
-        """The information of each tap with all the unknowns and the taps."""
-        return np.array([self.pull(self.metric(power)) for power in self.point.powers])
-
-    def push(self, chosen: Array, change: Array) -> Array:
-        """The change of the matrix, for this change of the chosen unknowns and the taps."""
-        weights = np.zeros(len(self.point.layout))
-        weights[chosen] = change[: len(chosen)]
-        by_shift = (self._before @ self.point.layout.shift(weights) @ self._after).sum(axis=0)
-        return by_shift + np.tensordot(change[len(chosen) :], self.point.powers, 1)
-
-    def pull(self, matrix: Array) -> Array:
-        """A gradient by the matrix, as one by all the unknowns and then the taps."""
+    def _pull(self, matrix: Array) -> tuple[Array, Array]:
+        """A gradient by the matrix, as ones by the shift and by the taps."""
         by_shift = self.point.taps[-1] * matrix
         for after in self._after[-2::-1]:  # by Horner's rule
             by_shift = self.point.shift.T @ by_shift + matrix @ after.T
-        by_taps = np.tensordot(self.point.powers, matrix)
-        return np.append(self.point.layout.collect(by_shift), by_taps)
+        return by_shift, np.tensordot(self.point.powers, matrix)
 
-    def curvatures(self) -> Array:
-        """The information about each unknown if all else were known."""
-        return np.maximum(self.point.layout.collect(self._gram.diagonal()), 1e-300)
+    def _response(self, change: Array) -> Array:
+        """How the gradient by the unknowns follows a change of the matrix."""
+        by_shift, by_taps = self._pull(self._metric(change))
+        return np.append(self.layout.collect(by_shift), by_taps)
 
-    def information(self, chosen: Array) -> tuple[Array, Array]:
-        """The information about the chosen unknowns and then the taps, in the units that give it
-        a unit diagonal, and those units.
-        """
-        k, columns = len(chosen), self.with_taps(chosen)
-        matrix = np.empty((len(columns), len(columns)))
-        self.point.layout.block(self._gram, chosen, matrix[:k, :k])
-        matrix[k:] = self._of_taps[:, columns]
+    @cached_property
+    def _gram(self) -> Gram:
+        return self._metric.through(self._before, self._after)
+
+    @cached_property
+    def _of_taps(self) -> list[tuple[Array, Array]]:
+        return [self._pull(self._metric(power)) for power in self.point.powers]
+
+    def between(self, rows: Array, columns: Array) -> Array:
+        k = len(rows)
+        matrix = np.empty((k + len(self.point.taps),) * 2)
+        self._gram.block(rows, columns, matrix[:k, :k])
+        matrix[k:] = [np.append(shift[rows, columns], taps) for shift, taps in self._of_taps]
         matrix[:k, k:] = matrix[k:, :k].T
-        if not np.isfinite(matrix).all():
-            raise np.linalg.LinAlgError("The information overflowed.")
-        units = np.where(np.diag(matrix) > 1e-200, np.diag(matrix), 1) ** -0.5
-        matrix *= units
-        matrix *= units[:, None]
-        return matrix, units
+        return matrix
 
-    def with_taps(self, chosen: Array) -> Array:
-        return np.append(chosen, len(self.point.layout) + np.arange(len(self.point.taps)))
+    def alone(self) -> Array:
+        return self._gram.diagonal()
 
-    def moved(self, chosen: Array, values: Array) -> Polynomial:
-        """The polynomial with these values for the chosen unknowns and the taps."""
-        layout, weights = self.point.layout, self.point.weights.copy()
-        weights[chosen] = values[: len(chosen)]
-        return Polynomial(
-            layout, np.clip(weights, layout.lower, layout.upper), values[len(chosen) :]
-        )
+    def times(self, weights: Array, extras: Array) -> Array:
+        by_shift = (self._before @ self.layout.shift(weights) @ self._after).sum(axis=0)
+        return self._response(by_shift + np.tensordot(extras, self.point.powers, 1))
 
-    def working_set(self, least: float = 0) -> Array:
-        """The unknowns worth solving for: all of them in a small graph, and in a large one those
-        that are present and the absent ones that promise most, and more than ``least``.
-        """
-        layout, weights = self.point.layout, self.point.weights
-        movable = layout.lower < layout.upper
-        if layout.small:
-            return np.flatnonzero(movable)
-        gradient, present = self.gradient[: len(layout)], movable & (weights != 0) | layout.own
-        allowed = np.where(gradient < 0, layout.upper > 0, layout.lower < 0) | (
-            len(layout.sums) > 0
-        )
-        scores = gradient**2 / self.curvatures() * (allowed & movable & (weights == 0))
-        room = max(present.sum() // _GROWTH, _LEAST_ROOM)
-        best = np.argpartition(-scores, min(room, len(scores) - 1))[:room]
-        present[best[scores[best] > least]] = True
-        return np.flatnonzero(present)
+    def gradient_at(self, trial: Polynomial) -> Array:
+        return self.gradient + self._response(trial.matrix - self.point.matrix)

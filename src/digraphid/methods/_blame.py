@@ -1,10 +1,9 @@
 """Which of the user's constraints spoil the fit: those without which the data fit far better."""
 
-from collections.abc import Callable
-
-from digraphid.core import InfeasibleError, Labels
-from digraphid.likelihood import CONTRADICTED, Evidence, p_value_beside
+from digraphid.core import InfeasibleError
+from digraphid.engine import CONTRADICTED, Evidence, p_value_beside
 from digraphid.methods._scale import Rules, admits, is_laplacian
+from digraphid.methods._task import Settings, Task
 from digraphid.model import Nonnegative, NoSelfLoops
 
 _USUAL = (Nonnegative(), NoSelfLoops())
@@ -12,17 +11,16 @@ _SOLVER_ERROR = 1e-6  # the relative violation that a conic solver leaves
 _MOST_SUSPECTS = 6  # each costs a search; more are named together
 
 
-def spoilers(
-    rules: Rules, labels: Labels, analysis: Evidence, analysed: Callable[[Rules], Evidence]
-) -> Rules:
+def spoilers(task: Task, settings: Settings, analysis: Evidence) -> Rules:
     """The constraints that the data contradict. A graph that fits well costs no search."""
     if (score := analysis.score) is None or not score.in_doubt:
         return ()
+    rules, labels = task.constraints, task.observations.labels
     shift, suspects = score.shift, tuple(rule for rule in rules if rule not in _USUAL)
 
     def mended_by(kept: Rules) -> bool:
         try:
-            loose = analysed(kept)
+            loose = settings.analysed(task, kept)
         except InfeasibleError:
             return False
         convincing = loose.score is not None and loose.score.convincing

@@ -1,37 +1,26 @@
 """The default method: maximum likelihood, with a polynomial filter of the order that fits."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from digraphid.core import Array, InputError, finite_number, one_of, real_array, whole_number
-from digraphid.likelihood import (
-    ERROR_RATE,
-    FAMILIES,
-    OPTIONS,
-    REJECTED,
-    Analysis,
-    Evidence,
-    TimeSeries,
-    analyse,
-    kind_of,
-    measurements_of,
-)
+from digraphid.engine import ERROR_RATE, REJECTED, Evidence
+from digraphid.likelihood import FAMILIES, OPTIONS, Analysis, analyse, measurements_of
 from digraphid.methods._blame import spoilers
 from digraphid.methods._commuting import commuting_shift
 from digraphid.methods._reference import conic_shift
-from digraphid.methods._scale import Rules, admits, cone
-from digraphid.methods._task import Fit, Task
+from digraphid.methods._scale import Rules
+from digraphid.methods._task import Fit, Settings, Task
 from digraphid.model import (
     Penalty,
-    Prior,
     Status,
     as_penalty,
+    region_of,
 )
 from digraphid.observations import ROW_OPTIONS, Observations, screened
+from digraphid.series import TimeSeries
 from digraphid.spectral import two_means_threshold
 
 # Memory grows as N^2 and time as N^3: this is four and eight times what 1,000 nodes take.
@@ -75,7 +64,7 @@ def likelihood(
     if taps is not None:
         taps = _checked_taps(taps, family, order)
         family, order = family or "polynomial", len(taps) - 1
-    settings = _checked(task, family, order, error_rate) | {"taps": taps}
+    _check_form(task, family, order)
     given = {
         "signed": signed,
         "self_weights": self_weights,
@@ -83,31 +72,28 @@ def likelihood(
         "process_gains": process_gains,
         "sensor_noise": sensor_noise,
     }
-    settings["switches"] = _switches(task, **given)
-    settings["rows"] = dict(
-        zip(ROW_OPTIONS, (wild_rows, missing_cells, correlated_rows, heavy_tails), strict=True)
+    rows = wild_rows, missing_cells, correlated_rows, heavy_tails
+    settings = _FilterSettings(
+        family=family if family in FAMILIES else None,
+        order=None if order is None else int(order),
+        taps=taps,
+        error_rate=checked_rate(error_rate),
+        penalty=checked_penalty(task, penalty),
+        switches=_switches(task, **given),
+        rows=dict(zip(ROW_OPTIONS, rows, strict=True)),
     )
-    labels = task.observations.labels
-    if penalty is not None:
-        settings["penalty"] = as_penalty(penalty, labels)
-        if penalty._free_to_stop:
-            raise InputError(
-                f"The default method prices edges one by one, and cannot take {penalty}. Use "
-                'method="closed-loop", "open-loop" or "reference".'
-            )
-    analyser: Callable[[Rules], Analysis] = partial(analysed, task, **settings)
-    analysis = analyser(task.constraints)
+    analysis, labels = settings.analysed(task, task.constraints), task.observations.labels
     named = analysis.screening.used | ({} if penalty is None else {"penalty": repr(penalty)})
     hint = _switched_off(given, analysis)
     # A filter whose columns have open scales commutes with nothing in particular.
     keep = order or family in FAMILIES or not analysis.finished or analysis.free.open_scales
     if analysis.graph and family != "commuting" and (keep or analysis.explained):
         fit = _polynomial_fit(analysis, error_rate)
-        return replace(fit, parameters=fit.parameters | named, analyser=analyser, notes=hint)
+        return replace(fit, parameters=fit.parameters | named, settings=settings, notes=hint)
     note = (
         "No filter of low order fits, so the graph is the sparsest that commutes with the filter."
     )
-    commuting = conic_shift if Prior(task.constraints, labels).curved else commuting_shift
+    commuting = conic_shift if region_of(task.constraints, labels).curved else commuting_shift
     if task.assumed and penalty is None and family is None:
         fit = _commuting_in_any_unit(task, analysis.filter)
     else:
@@ -115,7 +101,7 @@ def likelihood(
     return replace(
         fit,
         parameters={"family": "commuting", **named},
-        analyser=analyser,
+        settings=settings,
         notes=(note,) * (family != "commuting") + fit.notes + hint,
         method="likelihood",
         analysis=analysis,
@@ -131,38 +117,46 @@ def _commuting_in_any_unit(task: Task, filter: Array) -> Fit:
     return replace(fit, shift=fit.shift * ratios, filter=filter, support=support)
 
 
-def analysed(task: Task, rules: Rules, **settings: Any) -> Analysis:
-    """The likelihood analysis of a task's observations, under these constraints."""
-    labels = task.observations.labels
-    if len(labels) > MOST_NODES:
-        raise InputError(
-            f"The likelihood method and the verdict take up to {MOST_NODES:,} nodes, and these "
-            f"data have {len(labels):,}. Merge nodes, or fit parts that no edge joins one by one."
-        )
-    if is_lone(task.observations):
-        raise InputError(
-            f"There is a single process, {task.observations.processes[0]!r}. From outputs alone, "
-            "one condition cannot tell which way any edge runs. Give a table for each of at least "
-            "two (better four) conditions that drive the nodes with different strengths, give the "
-            'inputs, or ask for an undirected graph with method="stationary".'
-        )
-    zero = np.zeros((len(labels), len(labels)))
-    known_taps = settings.get("taps") is not None
-    # Known taps leave no scale to meet a bound with, so the search must keep it.
-    free_scale = admits(rules, zero, labels) and not (known_taps and cone(rules, labels) != rules)
-    prior = Prior(cone(rules, labels) if free_scale else rules, labels)
-    prior.require_feasible()
-    region = prior.region
-    if not prior.is_plain:
-        if known_taps:
+@dataclass(frozen=True, kw_only=True)
+class _FilterSettings(Settings):
+    """The defaults are those under which another method's graph is tested."""
+
+    family: str | None = None
+    order: int | None = None
+    taps: Array | None = None
+    error_rate: float = ERROR_RATE
+    penalty: Penalty | None = None
+    switches: dict[str, bool | None] = field(default_factory=dict)
+    rows: dict[str, bool | None] = field(default_factory=dict)
+
+    def analysed(self, task: Task, rules: Rules) -> Analysis:
+        labels = task.observations.labels
+        if len(labels) > MOST_NODES:
             raise InputError(
-                "taps can be combined with signs, zeros, known edges, symmetry and fixed sums, but "
-                "not with other bounds, other priors or a Custom constraint. Leave out the taps or "
-                "those."
+                f"The likelihood method and the verdict take up to {MOST_NODES:,} nodes, and these "
+                f"data have {len(labels):,}. Merge nodes, or fit parts that no edge joins one by "
+                "one."
             )
-        region, free_scale, settings = prior.cone(), True, {**settings, "prior": prior}
-    screening = screened(task.observations, settings.pop("rows", {}))
-    return analyse(screening, region, free_scale, task.seed, task.clock, **settings)
+        if is_lone(task.observations):
+            raise InputError(
+                f"There is a single process, {task.observations.processes[0]!r}. From outputs "
+                "alone, one condition cannot tell which way any edge runs. Give a table for each "
+                "of at least two (better four) conditions that drive the nodes with different "
+                'strengths, give the inputs, or ask for an undirected graph with method="stationary".'
+            )
+        region = region_of(rules, labels)
+        return analyse(
+            screened(task.observations, self.rows),
+            region,
+            task.seed,
+            task.clock,
+            family=self.family,
+            order=self.order,
+            error_rate=self.error_rate,
+            penalty=self.penalty,
+            switches=self.switches,
+            taps=self.taps,
+        )
 
 
 def is_lone(observations: Observations) -> bool:
@@ -171,7 +165,7 @@ def is_lone(observations: Observations) -> bool:
 
 def why_untestable(task: Task, fit: Fit) -> str | None:
     """Why the likelihood has no test of another method's graph on these data, if it has none."""
-    if fit.analysis is None and isinstance(kind_of(task.observations), TimeSeries):
+    if fit.analysis is None and TimeSeries.describes(task.observations):
         return "The graph was not tested: on a series, only the default method's is."
     if fit.analysis is None and is_lone(task.observations):
         return "The graph was not tested: one covariance alone fits many graphs."
@@ -180,15 +174,14 @@ def why_untestable(task: Task, fit: Fit) -> str | None:
 
 def analysis_for(task: Task, fit: Fit) -> Evidence:
     """The analysis to hold a fit against, with the constraints that spoil it, if any do."""
-    analyser = fit.analyser or partial(analysed, task)
-    analysis = fit.analysis or analyser(task.constraints)
+    settings = fit.settings or _FilterSettings()
+    analysis = fit.analysis or settings.analysed(task, task.constraints)
     if task.assumed:
         return analysis
-    blamed = spoilers(task.constraints, task.observations.labels, analysis, analyser)
-    return replace(analysis, spoilers=blamed)
+    return replace(analysis, spoilers=spoilers(task, settings, analysis))
 
 
-def _checked(task: Task, family: Any, order: Any, error_rate: Any) -> dict[str, Any]:
+def _check_form(task: Task, family: Any, order: Any) -> None:
     if family is not None:
         one_of(family, "family", (*FAMILIES, "commuting"))
     if family == "commuting" and task.observations.input_covs is None:
@@ -200,13 +193,21 @@ def _checked(task: Task, family: Any, order: Any, error_rate: Any) -> dict[str, 
         order, n = whole_number(order, "order"), task.observations.n_nodes
         if order >= n or family == "commuting":
             raise InputError(f"order must be below the {n} nodes, and of a polynomial family.")
-    if not 0 < finite_number(error_rate, "error_rate") < 0.5:
+
+
+def checked_rate(error_rate: Any) -> float:
+    if not 0 < (rate := finite_number(error_rate, "error_rate")) < 0.5:
         raise InputError(f"error_rate must be between 0 and 0.5, not {error_rate!r}.")
-    return {
-        "family": family if family in FAMILIES else None,
-        "order": order,
-        "error_rate": error_rate,
-    }
+    return rate
+
+
+def checked_penalty(task: Task, penalty: Any) -> Penalty | None:
+    if penalty is not None and as_penalty(penalty, task.observations.labels)._free_to_stop:
+        raise InputError(
+            f"The default method prices edges one by one, and cannot take {penalty}. Use "
+            'method="closed-loop", "open-loop" or "reference".'
+        )
+    return penalty
 
 
 def _checked_taps(taps: Any, family: Any, order: Any) -> Array:
@@ -256,8 +257,8 @@ def _polynomial_fit(analysis: Analysis, error_rate: float) -> Fit:
             **graph.reading.parameters,
         },
         support=graph.shift != 0,
-        stderr=graph.stderr,
-        stability=graph.stability,
+        stderr=graph.confidence.stderr,
+        stability=graph.confidence.stability,
         nodes=graph.reading.nodes,
         method="likelihood",
         analysis=analysis,

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,12 @@ from digraphid.core import (
     quietly,
     whole_number,
 )
-from digraphid.likelihood import Kind, Measurements, TimeSeries, kind_of
+from digraphid.engine import GraphModel, Kind
+from digraphid.likelihood import measurements_of
 from digraphid.methods._baselines import gfi, titd
 from digraphid.methods._likelihood import likelihood
 from digraphid.methods._loops import closed_loop, open_loop
+from digraphid.methods._modelled import modelled
 from digraphid.methods._own import own_method
 from digraphid.methods._reference import reference
 from digraphid.methods._scale import Rules, admits, cone, final_factor, is_laplacian, kept_factor
@@ -40,6 +43,7 @@ from digraphid.model import (
     cells,
 )
 from digraphid.observations import Observations, require_inputs, require_observations
+from digraphid.series import TimeSeries
 from digraphid.spectral import two_means_threshold
 
 METHODS: dict[str, Callable[..., Fit]] = {
@@ -51,12 +55,6 @@ METHODS: dict[str, Callable[..., Fit]] = {
     "stationary": stationary,
     "gfi": gfi,
     "titd": titd,
-}
-
-# The default method has a form for each shape of likelihood, with that likelihood's parameters.
-_FORMS: dict[type, Callable[..., Fit]] = {
-    Measurements: likelihood,
-    TimeSeries: series_likelihood,
 }
 
 
@@ -74,7 +72,7 @@ def run_method(
     threshold = overrides.pop("threshold", None)
     if threshold is not None:
         threshold = positive_number(threshold, "threshold", or_zero=True)
-    kind = kind_of(observations)
+    kind = _kind(observations, method)
     function = _method(method, kind, overrides)
     rules, notes = _rules(constraints, labels)
     known_taps = overrides.get("taps") is not None  # which fix the scale and the sign
@@ -87,8 +85,8 @@ def run_method(
         try:
             fit = function(task, **overrides).with_ties()
         except InfeasibleError as error:
-            modelled = any(overrides.get(name) for name in ("model", "filter_model"))
-            if free_scale and error.smallest_epsilon is None and not modelled:  # our scale failed
+            has_model = any(overrides.get(name) for name in ("model", "filter_model"))
+            if free_scale and error.smallest_epsilon is None and not has_model:  # our scale failed
                 raise InfeasibleError("The constraints admit only a graph with no edges.") from None
             raise
     factor = 1.0
@@ -106,12 +104,28 @@ def run_method(
     return task, replace(fit, support=support, parameters=parameters, notes=notes + fit.notes)
 
 
+def _kind(observations: Observations, method: Any) -> Kind:
+    if isinstance(method, type) and issubclass(method, GraphModel):
+        if not method.describes(observations):
+            raise InputError(
+                f"These observations are not of the kind that {method.__name__} models."
+            )
+        return method(observations)
+    return (
+        TimeSeries(observations)
+        if TimeSeries.describes(observations)
+        else measurements_of(observations)
+    )
+
+
 def _method(name: Any, kind: Kind, overrides: dict[str, Any]) -> Callable[..., Fit]:
-    if callable(name):
+    function: Callable[..., Fit]
+    if isinstance(kind, GraphModel):
+        function = partial(modelled, kind)
+    elif callable(name):
         return lambda task, **given: own_method(task, name, given)
-    function = METHODS[one_of(name, "method", METHODS)]
-    if function is likelihood:
-        function = next(form for shape, form in _FORMS.items() if isinstance(kind, shape))
+    elif (function := METHODS[one_of(name, "method", METHODS)]) is likelihood:
+        function = series_likelihood if isinstance(kind, TimeSeries) else likelihood
     elif function is not stationary:
         require_inputs(kind.observations, f"Method {name!r}")
     known = [*list(inspect.signature(function).parameters)[1:], "threshold"]

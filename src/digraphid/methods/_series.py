@@ -1,22 +1,22 @@
 """The likelihood method, on a time series."""
 
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from digraphid.core import InputError
-from digraphid.likelihood import (
-    ERROR_RATE,
+from digraphid.engine import ERROR_RATE
+from digraphid.methods._likelihood import checked_rate
+from digraphid.methods._scale import Rules, is_laplacian
+from digraphid.methods._task import Fit, Settings, Task
+from digraphid.model import Status, region_of
+from digraphid.series import (
     SeriesAnalysis,
     SeriesSettings,
-    TimeSeries,
     analyse_series,
     checked_settings,
 )
-from digraphid.methods._scale import Rules, is_laplacian
-from digraphid.methods._task import Fit, Task
-from digraphid.model import Prior, Status
 
 
 def series_likelihood(
@@ -50,8 +50,9 @@ def series_likelihood(
         error_rate: about the chance of any false edge, where the model is right.
     """
     given = {name: value for name, value in locals().items() if name != "task"}
-    analyser = partial(_analysed, task, checked_settings(task.observations.labels, **given))
-    analysis = analyser(task.constraints)
+    given["error_rate"] = checked_rate(error_rate)
+    settings = _Settings(checked_settings(task.observations.labels, **given))
+    analysis = settings.analysed(task, task.constraints)
     shift = analysis.weights * ~np.diag(~analysis.self_loops)
     return Fit(
         shift=shift,
@@ -66,17 +67,19 @@ def series_likelihood(
         notes=analysis.notes,
         method="likelihood",
         analysis=analysis,
-        analyser=analyser,
+        settings=settings,
     )
 
 
-def _analysed(task: Task, settings: SeriesSettings, rules: Rules) -> SeriesAnalysis:
-    if is_laplacian(rules):
-        raise InputError(
-            "The weights of a series are effects of one node on another, so they form no "
-            "Laplacian. Leave that constraint out: graph.nodes has each node's own weight."
-        )
-    prior = Prior(rules, task.observations.labels)
-    prior.require_feasible()
-    series = TimeSeries(task.observations).series
-    return analyse_series(series, prior, task.assumed, settings, task.seed, task.clock)
+@dataclass(frozen=True)
+class _Settings(Settings):
+    given: SeriesSettings
+
+    def analysed(self, task: Task, rules: Rules) -> SeriesAnalysis:
+        if is_laplacian(rules):
+            raise InputError(
+                "The weights of a series are effects of one node on another, so they form no "
+                "Laplacian. Leave that constraint out: graph.nodes has each node's own weight."
+            )
+        data, region = task.observations, region_of(rules, task.observations.labels)
+        return analyse_series(data, region, task.assumed, self.given, task.seed, task.clock)

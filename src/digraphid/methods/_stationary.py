@@ -9,7 +9,7 @@ from digraphid.core import symmetric_power
 from digraphid.methods._commuting import commuting_shift
 from digraphid.methods._reference import conic_shift
 from digraphid.methods._task import Fit, Task
-from digraphid.model import Penalty, Prior, Symmetric
+from digraphid.model import Penalty, Symmetric, region_of
 
 _ASSUMED = (
     "This method assumes an undirected graph and white inputs, so every edge is given in both "
@@ -39,7 +39,7 @@ def stationary(
     undirected = replace(
         task, constraints=(Symmetric(), *task.constraints), given=(Symmetric(), *task.given)
     )
-    curved = Prior(task.constraints, observations.labels).curved
+    curved = region_of(task.constraints, observations.labels).curved
     solve = conic_shift if curved else commuting_shift
     fit = solve(undirected, C, mu=mu, anchor=anchor, penalty=penalty)
     return replace(fit, filter=symmetric_power(C, 0.5), notes=(_ASSUMED, *fit.notes))

@@ -1,11 +1,11 @@
 """What ``infer`` hands to a method, and what the method hands back."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from digraphid.core import Array, Clock
-from digraphid.likelihood import Evidence
+from digraphid.engine import Evidence
 from digraphid.model import (
     Constraint,
     ConvexProblem,
@@ -47,6 +47,14 @@ class Task:
     given: tuple[Constraint, ...] = ()  # with all their bounds, for an answer that keeps its scale
 
 
+class Settings(ABC):
+    """The checked parameters of one form of the default method."""
+
+    @abstractmethod
+    def analysed(self, task: Task, rules: tuple[Constraint, ...]) -> Evidence:
+        """The analysis of the task's observations, under these constraints in place of its own."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Fit:
     """A method's answer. Without a ``support``, ``infer`` cuts the weights by two-means."""
@@ -63,7 +71,7 @@ class Fit:
     notes: tuple[str, ...] = ()  # sentences to add to the verdict's reasons
     method: str | None = None  # the method that gave the answer, if it goes by another name
     analysis: Evidence | None = None  # the likelihood's, if the method has it, for the verdict
-    analyser: Callable[[tuple[Constraint, ...]], Evidence] | None = None  # under other constraints
+    settings: Settings | None = None  # those with which it was made
     problem: Any = None  # the one that was solved last, if a user could have posed it
     solution: Solution | None = None  # of that problem, until it has been asked for ties
     keeps_scale: bool = False  # a user's function has spoken of the weights at this scale

@@ -65,7 +65,7 @@ from digraphid.model._problems import (
 from digraphid.model._procrustes import best_rotation
 from digraphid.model._smooth import Smooth
 from digraphid.model._solution import LOCAL, Solution, Status, warn_if_empty, warn_unless_converged
-from digraphid.model._split import Prior, solved
+from digraphid.model._split import region_of
 from digraphid.model._statement import Condition, Statement, own_variables, without_rounding
 from digraphid.model._units import UNEVEN, balancing_units, weight_units
 
@@ -99,7 +99,6 @@ __all__ = [
     "NodeOrder",
     "Nonnegative",
     "Penalty",
-    "Prior",
     "Problem",
     "Regression",
     "RequiredEdges",
@@ -143,9 +142,9 @@ __all__ = [
     "product_rounding",
     "projector",
     "proximal",
+    "region_of",
     "require_feasible",
     "require_model",
-    "solved",
     "varied",
     "warn_if_empty",
     "warn_unless_converged",

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError, as_labels, frozen
+from digraphid.engine import Verdict
 from digraphid.io import locate, parsing
-from digraphid.likelihood import Verdict
 from digraphid.model import Status
 from digraphid.results._record import GraphRecord
 from digraphid.verdict import Diagnostics

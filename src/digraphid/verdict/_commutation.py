@@ -3,7 +3,8 @@
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.likelihood import Analysis, Finding, Findings
+from digraphid.engine import Finding, Findings
+from digraphid.likelihood import Analysis
 from digraphid.methods import Fit
 
 # Multiples of the noise, which is known from one draw and so only roughly.

@@ -2,7 +2,7 @@
 
 from functools import singledispatch
 
-from digraphid.likelihood import Evidence, Finding
+from digraphid.engine import Evidence, Finding
 from digraphid.methods import Fit
 
 Results = list[Finding | dict[str, float]]

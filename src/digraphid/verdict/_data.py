@@ -1,6 +1,7 @@
 """Tests of the data, before any graph: does one filter explain them, and are there enough?"""
 
-from digraphid.likelihood import EXACT, REJECTED, ROUNDING, TOLERATED, Analysis, Finding, Findings
+from digraphid.engine import REJECTED, TOLERATED, Finding, Findings
+from digraphid.likelihood import EXACT, ROUNDING, Analysis
 from digraphid.verdict._matrices import rounding
 
 _FEWEST = 150  # samples in all, below which the tests' large-sample laws do not hold

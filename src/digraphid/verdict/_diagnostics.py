@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from digraphid.likelihood import Verdict
+from digraphid.engine import Verdict
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from digraphid.core import Array, Labels
-from digraphid.likelihood import SAME_EDGES, BestGraph, agreement
+from digraphid.engine import SAME_EDGES, agreement
+from digraphid.likelihood import BestGraph
 from digraphid.methods import Fit
 
 SAME_WEIGHTS = 0.02  # a squared relative error, so weights within about 15%
@@ -37,7 +38,7 @@ class Difference:
         best = (factor or 1) * graph.shift
         # A polynomial in S is one in S + cI too.
         best = best + np.trace(returned - best) / len(labels) * loops
-        return cls(returned, best, abs(factor or 1) * graph.stderr, labels)
+        return cls(returned, best, abs(factor or 1) * graph.confidence.stderr, labels)
 
     @property
     def agreement(self) -> float:

@@ -4,19 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from digraphid.likelihood import (
-    REJECTED,
-    SAME_EDGES,
-    Analysis,
-    BestGraph,
-    Finding,
-    Findings,
-    two_steps,
-)
+from digraphid.engine import REJECTED, SAME_EDGES, Finding, Findings, two_steps
+from digraphid.likelihood import Analysis, BestGraph
 from digraphid.methods import Fit
-from digraphid.verdict._difference import HEAVY, SAME_WEIGHTS, Difference
+from digraphid.verdict._difference import SAME_WEIGHTS, Difference
+from digraphid.verdict._precision import imprecision
 
-_EXPECTED_F = 0.95  # which leaves a margin over the 0.9 that "supported" should mean
 _TRANSITIVE = 0.9  # the share of two-edge paths with a shortcut that only a closure reaches
 _SLIGHT = 0.17  # of the square term: under 3% of its energy
 _FEW_PATHS = 2  # so many can all have shortcuts by chance
@@ -28,10 +21,10 @@ def best_graph(fit: Fit, analysis: Analysis) -> Findings:
     yield {
         "graph_misfit": graph.candidate.excess / graph.candidate.freedom,
         "graph_p_value": graph.candidate.p_value,
-        "expected_f_score": graph.expected_f,
+        "expected_f_score": graph.confidence.expected_f,
         "rival_f_score": graph.rival_f,
         "rival_error": graph.rival_error,
-        "unseen_weight": graph.unseen,
+        "unseen_weight": graph.confidence.unseen,
     }
     difference = Difference.of(fit, graph, analysis.screening.observations.labels)
     doubts = [*_noise(graph), *_rivals(graph), *_density(graph, analysis)]
@@ -53,15 +46,7 @@ def _noise(graph: BestGraph) -> Iterator[str]:
             f"The best graph misses the filter by {candidate.excess / candidate.freedom:.2g} times "
             "the sampling noise. There may be edges too light to see, or a filter of higher order."
         )
-    if graph.expected_f < _EXPECTED_F:
-        yield (
-            "Many weights are too near their standard errors to tell an edge from none: expect an "
-            f"F-score of {np.floor(100 * graph.expected_f) / 100} at best."
-        )
-    if graph.forced:
-        yield f"Edges that the constraints require, and the data do not show: {graph.forced}."
-    if graph.unseen > HEAVY or graph.worst_error > 1:
-        yield "Some pairs of nodes are measured so poorly that a heavy edge could go unseen."
+    yield from imprecision(graph.confidence)
 
 
 def _rivals(graph: BestGraph) -> Iterator[str]:
@@ -130,9 +115,9 @@ def _summary(graph: BestGraph, difference: Difference, exact: bool) -> str:
         which = f"a graph with these edges but for {difference.n_edges} near the noise"
     text = f"{family.subject} is a polynomial of order {order} in {which}"
     pinned = f"the data pin {'the others' if difference.n_edges else 'its edges'} down.{caveat}"
-    if exact or not graph.unseen:
+    if exact or not graph.confidence.unseen:
         return f"{text}, and {pinned}"
     return (
         f"{text}, to within sampling noise, and {pinned} Edges lighter than about "
-        f"{graph.unseen:.1g} of the heaviest, with the nodes on a common scale, could go unseen."
+        f"{graph.confidence.unseen:.1g} of the heaviest, with the nodes on a common scale, could go unseen."
     )

@@ -1,6 +1,7 @@
 """Whether to believe a graph. Every method's answer is held against the likelihood analysis."""
 
-from digraphid.likelihood import NO_EDGE, Analysis, Evidence, Finding, Findings
+from digraphid.engine import NO_EDGE, Evidence, Finding, Findings
+from digraphid.likelihood import Analysis
 from digraphid.methods import Fit
 from digraphid.model import Status
 from digraphid.verdict._commutation import commutation
@@ -10,6 +11,7 @@ from digraphid.verdict._diagnostics import Diagnostics
 from digraphid.verdict._graph import best_graph
 from digraphid.verdict._matrices import correlations
 from digraphid.verdict._options import options_fitted
+from digraphid.verdict._precision import model_tests
 from digraphid.verdict._priors import contradicted
 from digraphid.verdict._series import series_tests
 
@@ -46,6 +48,7 @@ def _filter_tests(analysis: Analysis, fit: Fit, shared: Results) -> tuple[Result
 
 
 tests.register(series_tests)
+tests.register(model_tests)
 
 
 def _worst(fit: Fit, results: Results, advice: str | None) -> Diagnostics:

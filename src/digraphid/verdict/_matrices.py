@@ -3,7 +3,8 @@
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.likelihood import EXACT, Finding, Findings
+from digraphid.engine import Finding, Findings
+from digraphid.likelihood import EXACT
 from digraphid.observations import Observations
 
 _DIGITS = range(2, 9)  # fewer are a made-up matrix, and more cost no fit

@@ -1,6 +1,7 @@
 """What the fit allowed for, and which other explanations are as good."""
 
-from digraphid.likelihood import Analysis, Finding, Findings
+from digraphid.engine import Finding, Findings
+from digraphid.likelihood import Analysis
 from digraphid.methods import Fit
 
 

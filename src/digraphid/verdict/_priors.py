@@ -1,7 +1,7 @@
 """Whether the data contradict what the user said of the graph."""
 
+from digraphid.engine import Evidence, Finding, Findings
 from digraphid.geometry import short_name
-from digraphid.likelihood import Evidence, Finding, Findings
 
 
 def contradicted(analysis: Evidence) -> Findings:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from digraphid.likelihood import NO_EDGE, SAME_EDGES, Finding, Findings, SeriesAnalysis, agreement
+from digraphid.engine import NO_EDGE, SAME_EDGES, Finding, Findings, agreement
 from digraphid.methods import Fit
+from digraphid.series import SeriesAnalysis
 from digraphid.verdict._contract import Results
 
 _STABLE = 0.9  # the share of resamples in which a stable edge is chosen

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import chdtrc
 
-from digraphid.core import Array, Labels
-from digraphid.likelihood._findings import Finding, Findings, Verdict
+from digraphid.core import Array, Clock, Labels
+from digraphid.engine import Effort, Finding, Findings, Verdict, score
 from digraphid.likelihood._free_filter import FreeFilter
 from digraphid.likelihood.measurements._wishart import output_freedom, root
 from digraphid.observations import Observations
@@ -19,7 +19,8 @@ _LEFT_OVER = 0.2  # of the excess misfit: one cause must explain all the rest
 _TOUCHED = 0.25  # of the largest loading
 _NAMED = 12  # nodes in one sentence
 _MOST_NODES = 30  # each step of the fit to covariances costs N^6
-_STEPS, _TOLERANCE, _DAMPINGS = 60, 1e-3, 10.0 ** np.arange(-7, 3)
+_EFFORT = Effort(60, 1e-3)  # the statistic is then right to well under its noise
+_RIDGE = 1e-6  # of the information: the scales of the cause and of unseen inputs are open
 
 
 def in_residuals(residual: Array, count: int, filter: Array, labels: Labels) -> Findings:
@@ -30,7 +31,7 @@ def in_residuals(residual: Array, count: int, filter: Array, labels: Labels) -> 
     if chdtrc(pairs, statistic) > _EVIDENT:
         return
     loadings = np.abs(correlations).max(axis=1)
-    for _ in range(_STEPS):  # principal axis factoring
+    for _ in range(_EFFORT.steps):  # principal axis factoring
         values, vectors = np.linalg.eigh(correlations + np.diag(np.minimum(loadings**2, 1)))
         loadings = np.sqrt(values[-1]) * vectors[:, -1]
     left = count * ((correlations - np.outer(loadings, loadings) * others) ** 2).sum() / 2
@@ -78,7 +79,7 @@ class _WithCause:
         self.whiteners = (counts[:, None, None] / 2) ** 0.25 * np.linalg.inv(root(self.outputs))
 
     def fitted(self, filter: Array) -> tuple[Array, Array, float]:
-        """H, f and the chi-square statistic, by Levenberg and Marquardt's steps from ``filter``."""
+        """H, f and the chi-square statistic, by Gauss and Newton's steps from ``filter``."""
         (m, n, _), inverse = self.outputs.shape, np.linalg.inv(filter)
         seen = inverse @ self.outputs @ inverse.T
         variances = np.einsum("mii->mi", seen)
@@ -88,25 +89,23 @@ class _WithCause:
         point = np.concatenate(
             [filter.ravel(), loadings, np.zeros(n), np.ones(m), variances.ravel()]
         )
-        missed = self._missed(point)
-        for _ in range(_STEPS):
-            slopes, before = self._slopes(point), missed @ missed
-            information, push = slopes @ slopes.T, slopes @ missed
-            for damping in _DAMPINGS:
-                ridge = np.diag(damping * information.diagonal() + 1e-12)
-                trial = point + np.linalg.solve(information + ridge, push)
-                if (left := self._missed(trial)) @ left < before:
-                    point, missed = trial, left
-                    break
-            if missed @ missed > (1 - _TOLERANCE) * before:
-                break
+        point = score(self._statistic, point, self._scoring_step, _EFFORT, Clock())
         filter, loadings, *_ = self._parts(point)
         if self.inputs is None:  # the cause is one more input: that which is no node's own
             columns = np.column_stack([filter, loadings])
             shares = np.abs(columns) / np.linalg.norm(columns, axis=0)
             own = linear_sum_assignment(-np.log(np.nan_to_num(shares) + 1e-300))[1]
             filter, loadings = columns[:, own], np.delete(columns, own, axis=1)[:, 0]
-        return filter, loadings, float(missed @ missed)
+        return filter, loadings, self._statistic(point)
+
+    def _statistic(self, point: Array) -> float:
+        return float((self._missed(point) ** 2).sum())
+
+    def _scoring_step(self, point: Array) -> tuple[Array, float]:
+        slopes = self._slopes(point)
+        information, push = slopes @ slopes.T, slopes @ self._missed(point)
+        step = np.linalg.solve(information + np.diag(_RIDGE * information.diagonal() + 1e-12), push)
+        return -step, float(step @ push)
 
     def _parts(self, point: Array) -> tuple[Array, Array, Array, Array, Array]:
         m, n, _ = self.outputs.shape

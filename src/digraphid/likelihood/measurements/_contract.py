@@ -1,32 +1,13 @@
 """The contract of a kind of measurements: what is known of the inputs."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
-from digraphid.core import Array, Clock, trace_sign
-from digraphid.likelihood._findings import Findings
+from digraphid.core import Array, Clock
+from digraphid.engine import Findings, Kind
 from digraphid.likelihood._free_filter import FreeFilter
-from digraphid.observations import Observations
-
-
-@dataclass(frozen=True)
-class Kind(ABC):
-    """Observations, read as one kind of data."""
-
-    observations: Observations
-
-    fixes_scale = False  # whether the data give the weights their size
-
-    @staticmethod
-    @abstractmethod
-    def describes(observations: Observations) -> bool:
-        """Whether the observations are of this kind."""
-
-    def filter_sign(self, filter: Array) -> float:
-        """The factor, 1 or -1, by which to report a filter. Covariances do not tell."""
-        return trace_sign(filter)
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.optimize import nnls
 
 from digraphid.core import Array, Clock
+from digraphid.engine import Effort, score
 from digraphid.likelihood._conjugate import error_draw, solve
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted
 from digraphid.likelihood._metric import Metric, absorbing
-from digraphid.likelihood.measurements._scoring import descend
 from digraphid.likelihood.measurements._wishart import (
     SIGMAS,
     dispersion,
@@ -27,7 +27,7 @@ _LEVEL_STEPS, _LEVEL_TOLERANCE = 3, 1e-3  # the model is linear in the levels, s
 _FLOOR = 1e-9  # of the sample covariance: keeps the model's definite when levels reach zero
 _RIDGE = 1e-10  # on the levels' information, at a unit diagonal
 _STEP_ACCURACY, _CG_STEPS = 0.05, 100  # of a scoring step of the filter
-_STEPS, _TOLERANCE = 30, 1e-3
+_EFFORT = Effort(30, 1e-3)  # the steps are dear, and the graph is fitted afresh
 
 
 class Levels(NamedTuple):
@@ -148,7 +148,7 @@ def best_filter(loss: Noisy, starts: Iterable[Array], freedom: int, clock: Clock
     """The best minimum from these starts, which are tried until one fits."""
     found = []
     for start in starts:
-        found.append(descend(loss, start, Noisy.scoring_step, clock, _STEPS, _TOLERANCE))
+        found.append(score(loss.value, start, loss.scoring_step, _EFFORT, clock))
         if loss.value(found[-1]) < freedom + SIGMAS * np.sqrt(2 * freedom):
             break
     return min(found, key=loss.value)

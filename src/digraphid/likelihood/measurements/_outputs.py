@@ -15,14 +15,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtr, chdtri, pdtrc
 
 from digraphid.core import Array, Clock
-from digraphid.likelihood._findings import Finding, Findings
+from digraphid.engine import Effort, Finding, Findings, score
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted
 from digraphid.likelihood._metric import Metric, Scales
 from digraphid.likelihood.measurements._common_cause import in_covariances
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.measurements._noisy import Noisy, best_filter, noisy_filter
-from digraphid.likelihood.measurements._scoring import descend
 from digraphid.likelihood.measurements._wishart import (
     LEAST_DIVERSITY,
     SIGMAS,
@@ -35,7 +34,7 @@ from digraphid.likelihood.measurements._wishart import (
 )
 from digraphid.observations import Observations, output_rows
 
-_STEPS, _TOLERANCE = 500, 1e-7  # steps are cheap, and slow for nodes that are nearly in proportion
+_EFFORT = Effort(500, 1e-7)  # steps are cheap, and slow for nodes that are nearly in proportion
 _LEAST_CONTRAST = 1e-9  # keeps a step finite for nodes that are exactly so
 _WIDEST_ANGLE = 0.5  # radians: the spread of a rotation about which the data say nothing
 _TIED = 1e-3  # two nodes count as in proportion unless the data reject that at this level
@@ -127,9 +126,7 @@ class OutputsAlone(Measurements):
         observations = self.observations
         m, n, covariances = observations.n_processes, observations.n_nodes, observations.output_covs
         loss = Uncorrelated(covariances, counts := output_freedom(observations))
-        found = descend(
-            loss, _closed_form(loss), Uncorrelated.scoring_step, clock, _STEPS, _TOLERANCE
-        )
+        found = score(loss.value, _closed_form(loss), loss.scoring_step, _EFFORT, clock)
 
         pairs = n * (n - 1) // 2
         inflation = (mean_deviance(counts, n) - n * mean_deviance(counts, 1)) / (m * pairs)

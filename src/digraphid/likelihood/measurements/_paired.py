@@ -3,8 +3,8 @@
 import numpy as np
 
 from digraphid.core import Array, Clock
+from digraphid.engine import REAL_SHARE, Finding, Findings
 from digraphid.likelihood._conjugate import error_draw
-from digraphid.likelihood._findings import REAL_SHARE, Finding, Findings
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss, Quadratic
 from digraphid.likelihood._metric import Metric

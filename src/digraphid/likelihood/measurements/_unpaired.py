@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from digraphid.core import Array, Clock, polar
+from digraphid.engine import Effort, Finding, Findings, score
 from digraphid.likelihood._conjugate import error_draw, solve
-from digraphid.likelihood._findings import Finding, Findings
 from digraphid.likelihood._free_filter import EXACT, FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss
 from digraphid.likelihood.measurements._common_cause import in_covariances
@@ -15,7 +15,6 @@ from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.measurements._gaussian import Gaussian
 from digraphid.likelihood.measurements._noisy import Noisy, best_filter, noisy_filter
 from digraphid.likelihood.measurements._paired import held_out_r2
-from digraphid.likelihood.measurements._scoring import descend
 from digraphid.likelihood.measurements._wishart import (
     LEAST_DIVERSITY,
     SIGMAS,
@@ -35,7 +34,7 @@ _ROUGH_START, _ROUGH_NODES = (
     1e-3,
     40,
 )  # past these nodes, a closer start is dear and no better
-_BLENDED_STEPS, _BLENDED_TOLERANCE = 8, 0.03  # a blend has only to lead to the next
+_CLOSELY, _BLENDED = Effort(60, 1e-5), Effort(8, 0.03)  # a blend has only to lead to the next
 _STEP_ACCURACY = 0.03  # a closer solve of the scoring step costs more than the steps that it saves
 _REGULARISING_BLEND = 0.02  # it caps the inputs' condition number, in effect, at about 50 N
 _NOISY_BLENDS = (1, 0.1, 5)  # each gives a start for noisy outputs
@@ -103,7 +102,9 @@ class Unpaired(Measurements):
             """Noise swamps the inputs' weak directions, on which a blend does not lean."""
             for blended in map(plain.blended, _NOISY_BLENDS):
                 start = np.linalg.inv(closed_form(blended.input_covs, blended.output_covs))
-                yield np.linalg.inv(descend(blended, start, _scoring_step, clock, _BLENDED_STEPS))
+                yield np.linalg.inv(
+                    _descended(blended, start, _CLOSELY._replace(steps=_BLENDED.steps), clock)
+                )
             yield free.filter
 
         filter = best_filter(loss, starts(), max(free.freedom - n, 0), clock)
@@ -189,13 +190,11 @@ def _best_inverse(loss: Gaussian, expected: float, rng: np.random.Generator, clo
     """From the closed form, and from random rotations of it while the fit is worse than chance."""
 
     def directly(inverse: Array) -> Array:
-        return descend(loss, inverse, _scoring_step, clock)
+        return _descended(loss, inverse, _CLOSELY, clock)
 
     def through_blends(inverse: Array, blends: tuple[float, ...] = _BLENDS) -> Array:
         for blended in map(loss.blended, blends):
-            inverse = descend(
-                blended, inverse, _scoring_step, clock, _BLENDED_STEPS, _BLENDED_TOLERANCE
-            )
+            inverse = _descended(blended, inverse, _BLENDED, clock)
         return directly(inverse)
 
     def fits(inverse: Array) -> bool:
@@ -219,7 +218,10 @@ def _best_inverse(loss: Gaussian, expected: float, rng: np.random.Generator, clo
     return best
 
 
-def _scoring_step(loss: Gaussian, inverse: Array) -> tuple[Array, float]:
-    gradient, metric = loss.expand(inverse)
-    step = solve(metric, gradient, _STEP_ACCURACY)
-    return step, float(np.vdot(step, gradient))
+def _descended(loss: Gaussian, inverse: Array, effort: Effort, clock: Clock) -> Array:
+    def scoring_step(inverse: Array) -> tuple[Array, float]:
+        gradient, metric = loss.expand(inverse)
+        step = solve(metric, gradient, _STEP_ACCURACY)
+        return step, float(np.vdot(step, gradient))
+
+    return score(loss.value, inverse, scoring_step, effort, clock)

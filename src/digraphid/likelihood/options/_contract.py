@@ -8,17 +8,17 @@ import numpy as np
 from scipy.special import chdtri
 
 from digraphid.core import Array, Clock
+from digraphid.geometry import Layout, Region
 from digraphid.likelihood._families import Family
 from digraphid.likelihood._frame import Frame
 from digraphid.likelihood._free_filter import FreeFilter
-from digraphid.likelihood._layout import Layout
 from digraphid.likelihood.measurements._contract import Measurements
 
 _NEEDLESS = 1e-4  # the chance that clean data take up an option
 
 
 @dataclass(frozen=True)
-class Model:
+class Variant:
     """The data's likelihood and the admissible shifts, as the ``options`` have widened them."""
 
     measurements: Measurements
@@ -30,7 +30,7 @@ class Model:
     def cost(self) -> float:
         return sum(option.cost(self) for option in self.options)
 
-    def widened(self, option: "Option", rng: np.random.Generator, clock: Clock) -> "Model":
+    def widened(self, option: "Option", rng: np.random.Generator, clock: Clock) -> "Variant":
         clock.report(f"allowing for {option.words}")
         return replace(option.widen(self, rng, clock), options=(*self.options, option))
 
@@ -75,28 +75,32 @@ class Option(ABC):
     loosens = False
     most_nodes = np.inf
 
-    @abstractmethod
-    def widen(self, model: Model, rng: np.random.Generator, clock: Clock) -> Model:
-        """The model with this option's parameters in it."""
+    def widen(self, variant: Variant, rng: np.random.Generator, clock: Clock) -> Variant:
+        """The variant with this option's parameters in it."""
+        return replace(variant, layout=Layout(self.shifts(variant.layout.region)))
+
+    def shifts(self, region: Region) -> Region:
+        """The admissible set, with any more shifts that this option admits."""
+        return region
 
     @abstractmethod
-    def read(self, reading: Reading, model: Model, frame: Frame) -> Reading:
+    def read(self, reading: Reading, variant: Variant, frame: Frame) -> Reading:
         """The reading with this option's estimates in it, and a sentence on them."""
 
-    def obstacle(self, model: Model) -> str | None:
+    def obstacle(self, variant: Variant) -> str | None:
         """Why these data or constraints cannot have the option, if they cannot."""
         return None
 
-    def is_evident(self, model: Model) -> bool:
+    def is_evident(self, variant: Variant) -> bool:
         """Whether the model has found it already, with no test."""
         return False
 
-    def n_parameters(self, model: Model) -> int:
-        return model.layout.n_nodes - 1
+    def n_parameters(self, variant: Variant) -> int:
+        return variant.layout.n_nodes - 1
 
-    def cost(self, model: Model) -> float:
+    def cost(self, variant: Variant) -> float:
         """The deviance that it must save."""
-        return float(chdtri(self.n_parameters(model), _NEEDLESS))
+        return float(chdtri(self.n_parameters(variant), _NEEDLESS))
 
 
 def extremes(values: Array, names: Any) -> str:

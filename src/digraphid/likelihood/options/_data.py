@@ -6,7 +6,7 @@ import numpy as np
 
 from digraphid.core import Clock
 from digraphid.likelihood._frame import Frame
-from digraphid.likelihood.options._contract import Model, Option, Reading, extremes
+from digraphid.likelihood.options._contract import Option, Reading, Variant, extremes
 from digraphid.observations import amplified
 
 
@@ -15,18 +15,20 @@ class SensorNoise(Option):
 
     name, words, of_data, most_nodes = "sensor_noise", "sensor noise", True, 100
 
-    def is_evident(self, model: Model) -> bool:
-        return model.free.noise is not None
+    def is_evident(self, variant: Variant) -> bool:
+        return variant.free.noise is not None
 
-    def n_parameters(self, model: Model) -> int:
-        return model.layout.n_nodes
+    def n_parameters(self, variant: Variant) -> int:
+        return variant.layout.n_nodes
 
-    def widen(self, model: Model, rng: np.random.Generator, clock: Clock) -> Model:
-        return replace(model, free=model.measurements.with_noise(model.free, rng, clock))
+    def widen(self, variant: Variant, rng: np.random.Generator, clock: Clock) -> Variant:
+        return replace(variant, free=variant.measurements.with_noise(variant.free, rng, clock))
 
-    def read(self, reading: Reading, model: Model, frame: Frame) -> Reading:
-        variances = np.zeros(len(frame.labels)) if model.free.noise is None else model.free.noise
-        totals = model.measurements.observations.output_covs.mean(axis=0).diagonal()
+    def read(self, reading: Reading, variant: Variant, frame: Frame) -> Reading:
+        variances = (
+            np.zeros(len(frame.labels)) if variant.free.noise is None else variant.free.noise
+        )
+        totals = variant.measurements.observations.output_covs.mean(axis=0).diagonal()
         shares = frame.by_node(variances / totals)
         return reading.noting(
             "Sensor noise was fitted at each node. Its share of the variance runs "
@@ -40,27 +42,29 @@ class ProcessGains(Option):
 
     name, words, of_data = "process_gains", "a gain for each process", True
 
-    def obstacle(self, model: Model) -> str | None:
-        if model.free.open_scales:
+    def obstacle(self, variant: Variant) -> str | None:
+        if variant.free.open_scales:
             return "outputs alone cannot tell a process's gain from the strength of its inputs"
-        if model.measurements.observations.n_processes == 1:
+        if variant.measurements.observations.n_processes == 1:
             return "there is only one process"
         return None
 
-    def n_parameters(self, model: Model) -> int:
-        return model.measurements.observations.n_processes - 1
+    def n_parameters(self, variant: Variant) -> int:
+        return variant.measurements.observations.n_processes - 1
 
-    def widen(self, model: Model, rng: np.random.Generator, clock: Clock) -> Model:
-        gains = model.measurements.process_gains()
-        observations = amplified(model.measurements.observations, gains)
-        measurements = replace(model.measurements, observations=observations, thorough=False)
+    def widen(self, variant: Variant, rng: np.random.Generator, clock: Clock) -> Variant:
+        gains = variant.measurements.process_gains()
+        observations = amplified(variant.measurements.observations, gains)
+        measurements = replace(variant.measurements, observations=observations, thorough=False)
         free = replace(measurements.free_filter(rng, clock), process_gains=gains)
-        return replace(model, measurements=measurements, free=free)
+        return replace(variant, measurements=measurements, free=free)
 
-    def read(self, reading: Reading, model: Model, frame: Frame) -> Reading:
-        assert model.free.process_gains is not None
-        gains = frame.by_process(model.free.process_gains)
-        if reading.known_taps is not None and not model.free.any_scale:  # the gains take the level
+    def read(self, reading: Reading, variant: Variant, frame: Frame) -> Reading:
+        assert variant.free.process_gains is not None
+        gains = frame.by_process(variant.free.process_gains)
+        if (
+            reading.known_taps is not None and not variant.free.any_scale
+        ):  # the gains take the level
             powers = (np.linalg.matrix_power(reading.shift, k) for k in range(len(reading.taps)))
             filter = reading.family.filter(np.tensordot(reading.known_taps, list(powers), 1))
             gains = gains * abs(np.vdot(reading.filter, filter)) / np.vdot(filter, filter)

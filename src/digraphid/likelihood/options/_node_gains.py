@@ -10,7 +10,7 @@ from digraphid.likelihood._frame import Frame
 from digraphid.likelihood._free_filter import Target, View
 from digraphid.likelihood._losses import Inverted, Loss
 from digraphid.likelihood._metric import Metric, absorbing
-from digraphid.likelihood.options._contract import Model, Option, Reading, extremes
+from digraphid.likelihood.options._contract import Option, Reading, Variant, extremes
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,13 @@ class NodeGains(Option):
 
     name, words, most_nodes = "node_gains", "a gain at each node", 100
 
-    def obstacle(self, model: Model) -> str | None:
-        if model.free.open_scales:
+    def obstacle(self, variant: Variant) -> str | None:
+        if variant.free.open_scales:
             return "outputs alone cannot tell a node's gain from its unit, and it changes no edge"
         return None
 
-    def widen(self, model: Model, rng: np.random.Generator, clock: Clock) -> Model:
-        free, direct = model.free, model.free.direct
+    def widen(self, variant: Variant, rng: np.random.Generator, clock: Clock) -> Variant:
+        free, direct = variant.free, variant.free.direct
         filter = direct.target.likeliest
         exact = filter if direct.target.n_signs > 1 else free.filter
         loss = Gained(direct.loss, _Nearest(exact, direct.loss.expand(exact)[1]))
@@ -79,12 +79,12 @@ class NodeGains(Option):
             Inverted(loss), Inverted(rough), np.linalg.pinv(filter), free.inverse.error, -1
         )
         direct = view(loss, rough, filter, direct.error, -2)
-        return replace(model, free=replace(free, direct=direct, inverse=inverse, gains=loss.gains))
+        return replace(variant, free=replace(free, direct=direct, inverse=inverse))
 
-    def read(self, reading: Reading, model: Model, frame: Frame) -> Reading:
-        assert model.free.gains is not None
-        gains = frame.by_node(model.free.gains(frame.entered(reading.filter)))
-        gains = gains * model.measurements.filter_sign(gains[:, None] * reading.filter)
+    def read(self, reading: Reading, variant: Variant, frame: Frame) -> Reading:
+        assert isinstance(loss := variant.free.direct.loss, Gained)
+        gains = frame.by_node(loss.gains(frame.entered(reading.filter)))
+        gains = gains * variant.measurements.filter_sign(gains[:, None] * reading.filter)
         return replace(reading, filter=gains[:, None] * reading.filter).noting(
             f"Each node's output was given a gain, {extremes(gains, frame.labels)}.", gain=gains
         )

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from digraphid.core import Array, Clock
+from digraphid.geometry import Layout
 from digraphid.likelihood._free_filter import View
-from digraphid.likelihood._layout import Layout
 from digraphid.likelihood.search._aims import Aims, Weighting, rms, rounded
 from digraphid.likelihood.search._shifts import Shifts
 from digraphid.likelihood.search._taps import first_taps

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from digraphid.core import Array
-from digraphid.likelihood._layout import Layout
+from digraphid.geometry import Layout
 from digraphid.likelihood.search._aims import Weighting, rounded
-from digraphid.likelihood.search._shifts import Shifts
+from digraphid.likelihood.search._shifts import Shifts, directions
 
 _MOST_UNKNOWNS = 1600  # or 40 nodes, where the least squares take a second
 
@@ -17,10 +17,10 @@ def commuting_seeds(target: Array, layout: Layout) -> list[Array]:
     """The admissible shift of a given size that commutes best with ``target``. It is near the
     graph if the target is precise and two-way edges are common.
     """
-    if len(layout) > _MOST_UNKNOWNS or layout.self_weights:
+    if len(layout) > _MOST_UNKNOWNS or layout.region.self_weights:
         return []
     shifts, matrix, weighting = Shifts(layout), rounded(target), Weighting(target, active=True)
-    negative, positive = layout.directions()
+    negative, positive = directions(layout)
     units = np.array([layout.shift(unit) for unit in np.eye(len(layout), dtype="f4")])
     units = shifts.of(units[layout.weights(negative | positive)], centred=False)
     columns = weighting(matrix @ units - units @ matrix).reshape(len(units), -1).T.astype(float)

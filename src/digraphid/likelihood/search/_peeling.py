@@ -8,7 +8,7 @@ So the powers are peeled off one by one, with no taps to guess, for a few hundre
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.likelihood._conjugate import conjugate_gradients
+from digraphid.engine import conjugate_gradients
 from digraphid.likelihood._free_filter import View
 from digraphid.likelihood.search._aims import rounded
 
@@ -30,7 +30,7 @@ def peeled(view: View) -> list[Array]:
     sum. There are none if the target has few zeros, or open signs or scales.
     """
     target = view.target
-    if target.n_signs > 1 or target.scaled_axis is not None:
+    if not target.is_known:
         return []
     centre, squares, n = target.centre, view.error**2, len(view.error)
     errors = np.sqrt(np.outer(squares.mean(axis=1), squares.mean(axis=0)) / squares.mean())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.likelihood._layout import Layout
+from digraphid.geometry import Layout
 from digraphid.likelihood.search._aims import traceless
 
 _DEGREES = 2.5, 12  # random graphs have mean degrees in this range, which spans sparse graphs
@@ -12,12 +12,23 @@ _SPREAD = 0.6  # their weights stray from 1 by up to this much
 _DEGREE_SHARE = 0.25  # a Laplacian's diagonal sums a whole row, so its pull is eased to this
 
 
+def directions(layout: Layout) -> tuple[Array, Array]:
+    """Where a chain's weight may be negative, and where positive. Its self-weights are measured
+    from the least.
+    """
+    negative, positive = layout.shift(layout.lower < 0), layout.shift(layout.upper > 0)
+    if layout.laplacian:
+        return np.zeros_like(negative), negative & ~layout.region.diagonal
+    own = layout.region.diagonal & layout.region.self_weights
+    return negative & ~own, positive | own
+
+
 class Shifts:
     """A Laplacian's edges count as positive here, and its diagonal follows from them."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.n = layout, layout.n_nodes
-        self._negative, positive = layout.directions()
+        self._negative, positive = directions(layout)
         self._low = np.where(self._negative, -np.inf, 0).astype("f4")
         self._high = np.where(positive, np.inf, 0).astype("f4")
 
@@ -62,6 +73,6 @@ class Shifts:
             weights[self._negative & (rng.random(shape, "f4") < negatives / 2)] *= -1
         if self.layout.region.symmetric:
             weights = np.triu(weights) + np.triu(weights, 1).mT
-        if self.layout.self_weights:
+        if self.layout.region.self_weights:
             np.einsum("bii->bi", weights)[:] = rng.random(shape[:2]) * rng.random((count, 1))
         return self.admissible(weights, self.bounds()), degrees

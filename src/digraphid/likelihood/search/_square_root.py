@@ -8,6 +8,7 @@ from digraphid.core import Array, Clock, quietly
 # The target is in units of its largest entry.
 _CONSTANT_DIAGONAL = 0.01  # a diagonal that spreads more shows a two-way edge
 _LIGHT = 1e-3  # a lighter entry, or a smaller second tap, is as good as none
+_DUST = 0.03  # of the heaviest weight: what noise leaves on a root's absent edges
 _MIXED_SIGNS = 3  # a root with as much negative weight as positive counts as four times denser
 _RATIOS = 40  # guesses at the second tap, each of which costs a square root
 _SWEEP = np.outer([1, -1], np.geomspace(0.02, 3, 25))  # more guesses: noise biases those
@@ -53,4 +54,6 @@ def sparsest_root(target: Array, clock: Clock, self_weights: bool = False) -> li
             best * np.exp(width * np.linspace(-1, 1, _GRID_POINTS)), key=lambda t: root(t)[0]
         )
     shift = root(best)[1]
-    return [shift, -shift]
+    edges = shift * (1 - eye)
+    dust = (np.abs(edges) < _DUST * np.abs(edges).max()) & (edges != 0)
+    return [np.where(dust, 0, shift) * np.copysign(1, edges.sum())]

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from digraphid.core import Array, Clock
-from digraphid.likelihood._confidence import cosine
+from digraphid.engine import cosine
+from digraphid.geometry import Layout
 from digraphid.likelihood._families import Family
 from digraphid.likelihood._free_filter import View
-from digraphid.likelihood._layout import Layout
-from digraphid.likelihood._newton import effective_count
-from digraphid.likelihood._polynomial import Polynomial
+from digraphid.likelihood._polynomial import Polynomial, effective_count
 from digraphid.likelihood.search._annealing import ChainEnd, Schedule, anneal
 
 _CHAIN_ERROR = 1e-3  # the relative squared residual that chains leave even on an exact target
@@ -22,6 +21,7 @@ _NEGLIGIBLE = 0.02  # of the heaviest weight: about what a chain leaves on an ab
 _SAME_START, _SAME_CHAIN = 0.995, 0.98  # cosines above which two shifts lead to one fit
 _EVEN, _HEAVY = 0.45, 0.75  # shares of all pairs, by each count, that noise alone seldom reaches
 _AFFORDABLE, _MOST_DEGREE = 8000, 40  # a start keeps so many edges in all, or else for each node
+_PLAUSIBLE, _HOPELESS = 2, 20  # times the noise: what a right start misses by, and a wrong one
 TINY = 4  # with no more nodes than this, even a ring or a chain is dense
 _STARTS, _RUNNERS_UP = 3, 5  # the chains kept of each form, and the sparse ones looked at
 
@@ -62,6 +62,19 @@ class Start:
         even, heavy = (count(edges) / len(edges) for count in (effective_count, heavy_count))
         return n > TINY and even > _EVEN and heavy > _HEAVY
 
+    @property
+    def is_plausible(self) -> bool:
+        return self.misfit <= _PLAUSIBLE
+
+    @property
+    def explains_little(self) -> bool:
+        """In a noisy filter, even a near-empty start has a modest misfit."""
+        return self.residual > 1 / 2
+
+    @property
+    def is_hopeless(self) -> bool:
+        return self.misfit > (_PLAUSIBLE if self.explains_little else _HOPELESS)
+
     def resembles(self, other: "Start") -> bool:
         return (
             self.form == other.form
@@ -84,7 +97,8 @@ def find_starts(
     if form.order == 1:  # the target is the graph, so only open signs need a search
         schedule = schedule._replace(chains=schedule.chains // 2 * (target.n_signs > 1))
         seeds = [target.centre, -target.centre]
-    starts, seeds = [], [layout.lifted(seed) for seed in seeds]
+    own = layout.region.diagonal & layout.region.self_weights
+    starts, seeds = [], [seed - seed.diagonal().min() * own for seed in seeds]
     for end in _distinct(anneal(view, layout, form.order, schedule, seeds, rng, clock)):
         centre, shift = target.at(end.signs, end.scales), end.shift
         if not layout.small:  # a fit cannot afford the many weights that are only noise
@@ -93,10 +107,17 @@ def find_starts(
             least = max(2 * _NEGLIGIBLE * sizes[-1], sizes[-most:][0])
             shift = shift * (np.abs(shift) >= least)
         # Taps fitted in the likelihood's own metric would shrink to nothing: it is too stiff.
-        point = Polynomial.fitted(layout, layout.placed(shift), form.order, centre)
+        point = Polynomial.fitted(layout, placed(layout, shift), form.order, centre)
         misfit = end.residual / (end.noise + _CHAIN_ERROR)
         starts.append(Start(form.family, point, centre, end.signs, misfit, end.residual))
     return starts
+
+
+def placed(layout: Layout, shift: Array) -> Array:
+    """The weights in a cone that are nearest to a shift, at a largest of about 1."""
+    shift = shift - layout.region.self_weights * shift[0, 0] * layout.region.diagonal
+    weights = layout.weights((shift + shift.T) / 2 if layout.region.symmetric else shift)
+    return layout.nearest(weights / np.abs(weights).max(initial=1e-300))
 
 
 def heavy_count(weights: Array) -> float:

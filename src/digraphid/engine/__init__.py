@@ -1,0 +1,82 @@
+"""One fit, one selection and one resampling, for any model of the data. Internal."""
+
+from digraphid.engine._confidence import (
+    Confidence,
+    agreement,
+    confidence,
+    cosine,
+    holds_paths,
+    two_steps,
+)
+from digraphid.engine._conjugate import conjugate_gradients
+from digraphid.engine._contract import Dense, Expansion, Model, Point
+from digraphid.engine._descent import Effort, score
+from digraphid.engine._estimate import EXACTLY, SETTLED, ModelAnalysis, analyse_model, estimate
+from digraphid.engine._evidence import (
+    CONTRADICTED,
+    Evidence,
+    Score,
+    criterion,
+    p_value_beside,
+    parameter_price,
+)
+from digraphid.engine._findings import (
+    NO_EDGE,
+    REAL_SHARE,
+    REJECTED,
+    SAME_EDGES,
+    TOLERATED,
+    Finding,
+    Findings,
+    Verdict,
+)
+from digraphid.engine._fit import admitted, fit
+from digraphid.engine._kind import GraphModel, Kind
+from digraphid.engine._resample import resample
+from digraphid.engine._selection import ERROR_RATE, ROUNDS, Prices, select
+from digraphid.engine._sweeps import precision
+
+__all__ = [
+    "CONTRADICTED",
+    "ERROR_RATE",
+    "EXACTLY",
+    "NO_EDGE",
+    "REAL_SHARE",
+    "REJECTED",
+    "ROUNDS",
+    "SAME_EDGES",
+    "SETTLED",
+    "TOLERATED",
+    "Confidence",
+    "Dense",
+    "Effort",
+    "Evidence",
+    "Expansion",
+    "Finding",
+    "Findings",
+    "GraphModel",
+    "Kind",
+    "Model",
+    "ModelAnalysis",
+    "Point",
+    "Prices",
+    "Score",
+    "Verdict",
+    "admitted",
+    "agreement",
+    "analyse_model",
+    "confidence",
+    "conjugate_gradients",
+    "cosine",
+    "criterion",
+    "estimate",
+    "fit",
+    "holds_paths",
+    "p_value_beside",
+    "parameter_price",
+    "precision",
+    "resample",
+    "score",
+    "select",
+    "two_steps",
+]

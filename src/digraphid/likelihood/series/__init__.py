@@ -1,1 +1,0 @@
-"""The likelihood of a time series, and the search for its graph."""

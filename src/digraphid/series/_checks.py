@@ -1,0 +1,120 @@
+"""What a fitted graph leaves unexplained, and what it predicts."""
+
+import numpy as np
+from scipy import stats
+
+from digraphid.core import Array
+from digraphid.engine import REJECTED, TOLERATED
+from digraphid.series._bursts import least_deviance
+from digraphid.series._design import BLOCKS, RIDGE, Design, given
+from digraphid.series._graph import Graph
+from digraphid.series._result import Leftover
+
+_ALIKE = 0.15  # a correlation of two nodes' levels of noise that is more than slow bursts by chance
+
+
+def disturbances(graph: Graph) -> Array:
+    return graph.setting.noise.design.combined(np.eye(*graph.effects.shape) - graph.effects)
+
+
+def _precisions(graph: Graph) -> Array:
+    coefficients = np.eye(*graph.effects.shape) - graph.effects
+    return graph.setting.noise.weigh(coefficients, np.arange(len(coefficients))).precisions
+
+
+def leftover(graph: Graph) -> Leftover:
+    """A portmanteau test of the disturbances of different nodes, with robust variances."""
+    design, n = graph.setting.noise.design, len(graph.edges)
+    pulls, scores = (
+        disturbances(graph) * _precisions(graph),
+        np.zeros((n, design.values.shape[1]), "f4"),
+    )
+    scores[:, design.rows] = pulls / pulls.std(axis=1, keepdims=True)
+    squares, found = scores**2, []
+    for delay in (0, *range(design.delays[1], design.delays[1] + design.lags + 1)):
+        early = slice(scores.shape[1] - delay)
+        ratios = (scores[:, delay:] @ scores[:, early].T) ** 2
+        ratios /= squares[:, delay:] @ squares[:, early].T + 1e-30
+        found.append(ratios[~np.eye(n, dtype=bool)] if delay else ratios[np.triu_indices(n, 1)])
+    ratios = np.concatenate(found).astype(float)
+    overall = stats.chi2.sf(ratios.sum(), len(ratios))
+    worst = len(ratios) * stats.chi2.sf(ratios.max(), 1)
+    excess = float(ratios.sum() - len(ratios)) / len(design) / n
+    fits = worst > REJECTED and (overall > REJECTED or ratios.mean() < TOLERATED)
+    return Leftover(float(ratios.mean()), float(min(overall, worst)), bool(fits), excess)
+
+
+def gain(graph: Graph) -> float:
+    """The deviance that the edges save, beside steady nodes with none.
+
+    The fit weighs rows as for strong bursts. Here they are only as strong as is likeliest, so
+    that the figure can be held against that of any other model.
+    """
+    design, bursts, n = graph.setting.noise.design, graph.setting.noise.bursts, len(graph.edges)
+    squares = disturbances(graph) ** 2 + (design.rounding[:n, None] + RIDGE) * bool(bursts)
+    volume = 2 * np.linalg.slogdet(np.eye(n) - graph.effects[:, :n])[1]
+    deviance = sum(least_deviance(node, bursts) for node in squares)
+    alone = [given(design.moments, [i], design.own(i)[1:]).item() for i in range(n)]
+    return float(len(design) * (np.log(alone).sum() + n + volume) - deviance)
+
+
+def bursting_together(graph: Graph) -> int:
+    """The edges within a row whose ends' disturbances, though uncorrelated, grow and fade as one.
+
+    A hidden cause of both ends leaves that trace, and so does an edge that points the wrong way.
+    """
+    if (bursts := graph.setting.noise.bursts) is None:
+        return 0
+    alike = np.corrcoef(np.log(_precisions(graph)[:, bursts.starts]))
+    return int((alike[graph.within] > max(_ALIKE, 5 / np.sqrt(len(bursts.starts)))).sum())
+
+
+def without_proxies(graph: Graph, least: float) -> Graph:
+    """The graph less the edges that gain under ``least`` once all the other nodes are known.
+
+    Such an edge stands for a cause that many nodes share, such as the weather, or for a neighbour
+    that is measured with noise. Knowing a common child can hide a true edge, so an edge that gains
+    enough without those stays too.
+    """
+    design, effects = graph.setting.noise.design, graph.effects.copy()
+    count, precision = design.width * (design.lags + 1), np.linalg.inv(design.calm_moments)
+
+    def gain(node: int, source: int, unknown: list[int]) -> float:
+        kept = [node, *design.of(source, True)]
+        hidden = [column for child in unknown for column in range(child, count, design.width)]
+        block = given(precision, kept, hidden) if hidden else precision[np.ix_(kept, kept)]
+        return float(np.log(block[0, 0] * np.linalg.inv(block)[0, 0]))
+
+    for node, source in np.argwhere(graph.edges & ~graph.setting.required):
+        shared = np.flatnonzero(graph.edges[:, node] & graph.edges[:, source]).tolist()
+        if max(gain(node, source, []), gain(node, source, shared)) <= least:
+            effects[node, design.of(source, True)] = 0
+    return Graph.fitted(graph.setting, effects)
+
+
+def held_out(design: Design, edges: Array, within: Array, robust: bool) -> tuple[float, float]:
+    """The mean share of a node's variance beyond its own past that its parents predict.
+
+    The weights are fitted to alternate blocks of rows and tried on the others, both ways round.
+    The first share uses the present row of the parents ``within`` it, and the second only the past.
+    """
+    blocks = np.array_split(design.rows, BLOCKS)
+    halves = [design.on(np.concatenate(blocks[start::2])) for start in (0, 1)]
+    moments = [half.calm_moments if robust else half.moments for half in halves]
+
+    def error(node: int, parents: list[int]) -> float:
+        own = [node, node + design.width, *np.flatnonzero(design.nuisances[node])]
+        places, total = np.ix_(own + parents, own + parents), 0.0
+        for fitted, tried in (moments, moments[::-1]):
+            weights = np.linalg.inv(fitted[places])[0]
+            total += weights @ tried[places] @ weights / weights[0] ** 2
+        return total
+
+    def share(now: Array) -> float:
+        columns = (
+            [c for j in np.flatnonzero(e) for c in design.of(j, bool(w[j]))]
+            for e, w in zip(edges, now, strict=True)
+        )
+        return float(np.mean([1 - error(i, some) / error(i, []) for i, some in enumerate(columns)]))
+
+    return share(within), share(np.zeros_like(within))

@@ -1,0 +1,184 @@
+"""A graph of one step in each row, as the engine fits it.
+
+An edge acts in several slots. Its weight, of which the constraints speak, is its strongest effect.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+from scipy.sparse.csgraph import connected_components
+
+from digraphid.core import Array, Clock
+from digraphid.engine import Effort, Point, Prices, admitted, fit
+from digraphid.geometry import Layout
+from digraphid.series._noise import Noise
+from digraphid.series._rows import RowModel
+
+NEARLY = Effort(12, amount=0.5)  # a fall in deviance that no decision depends on
+_PRESENT = 1 / 3  # of the largest effect: a present one that is less does not set the sign
+_REFITS = 3  # after which the slot that leads has settled
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a graph is fitted to and within, and what its edges must gain in each row.
+
+    Attributes:
+        units: N x N, the effect between standardised series of a weight of 1.
+    """
+
+    noise: Noise
+    layout: Layout
+    units: Array
+    least_gain: float
+    error_rate: float
+    clock: Clock
+
+    @cached_property
+    def signs(self) -> tuple[Array, Array]:
+        """Where an edge may be positive, and where negative."""
+        layout = self.layout
+        return layout.edges(layout.shift(layout.upper > 0)), layout.edges(
+            layout.shift(layout.lower < 0)
+        )
+
+    @cached_property
+    def required(self) -> Array:
+        return self.layout.edges(self.layout.shift(~self.layout.optional))
+
+    @cached_property
+    def prices(self) -> Array:
+        """Of an edge that acts only later, and of one that acts within the row too: the least
+        gain, or what chance could gain.
+        """
+        design = self.noise.design
+        level = self.error_rate / (design.n_nodes * design.width)
+        # Forecasts over several rows overlap.
+        later, both, one = (
+            stats.chi2.isf(level, [design.lags, design.lags + 1, 1]) * design.delays[1]
+        )
+        # More again for the present, or a chance effect there would often ride on a true edge.
+        chance = np.array([later, max(both, later + one / 2)])
+        return chance + max(self.least_gain * len(design) - later, 0)
+
+    def leading_slot(self, effects: Array, edge: tuple[int, int]) -> int:
+        """Where a source acts most, given its effect in each slot; -1 if with a barred sign.
+
+        A source that acts within the row is also subtracted from the next, as the target's own
+        past already holds it. So the sign is that of the present effect, unless that is slight.
+        """
+        positive, negative = (sign[edge] for sign in self.signs)
+        leading = effects[np.abs(effects).argmax()]
+        if abs(effects[0]) > _PRESENT * abs(leading):
+            leading = effects[0]
+        if not leading or not (positive if leading > 0 else negative):
+            return -1
+        slot, total = int((effects * np.sign(leading)).argmax()), effects.sum()
+        if positive and negative and total * leading < 0 and abs(total) > abs(effects[slot]):
+            return int(np.abs(effects).argmax())
+        return slot
+
+
+@dataclass(frozen=True)
+class Graph:
+    """The ``point`` is fitted with every effect of its edges free."""
+
+    setting: Setting
+    model: RowModel
+    point: Point
+    deviance: float
+
+    @classmethod
+    def fitted(cls, setting: Setting, effects: Array) -> "Graph":
+        """From N x columns effects, whose edges it keeps unless their signs are barred."""
+        for _ in range(_REFITS):
+            model, start = _with_all_effects(setting, effects)
+            if not setting.layout.holds(start.weights):
+                start = admitted(start, model.expand(start))
+            graph = cls(setting, model, *fit(model, start, NEARLY, setting.clock))
+            effects, again = graph.effects, _with_all_effects(setting, graph.effects)[0]
+            if np.array_equal(again.others, model.others):
+                break
+        return graph
+
+    @classmethod
+    def empty(cls, setting: Setting) -> "Graph":
+        design = setting.noise.design
+        effects = np.zeros((design.n_nodes, design.constant + 1))
+        effects[:, design.width :][np.diag_indices(design.n_nodes)] = 1 / 2
+        return cls.fitted(setting, effects)
+
+    def under(self, setting: Setting) -> "Graph":
+        """The same graph at other prices."""
+        return replace(self, setting=setting)
+
+    @cached_property
+    def effects(self) -> Array:
+        return self.model.effects(self.point)
+
+    @cached_property
+    def edges(self) -> Array:
+        return self.setting.layout.edges(self.point.shift != 0)
+
+    @cached_property
+    def within(self) -> Array:
+        """The edges that act within the row."""
+        return self.edges & (self.effects[:, : len(self.edges)] != 0)
+
+    @cached_property
+    def slots(self) -> Array:
+        """N x N, where each weight acts."""
+        return self.model.profiles.argmax(axis=2)
+
+    @cached_property
+    def criterion(self) -> float:
+        """A loop pays as for one more edge: its freedom absorbs much that the model gets wrong."""
+        setting, groups = self.setting, connected_components(self.within, connection="strong")[1]
+        loops = setting.least_gain * len(setting.noise.design) * (np.bincount(groups) > 1).sum()
+        return self.deviance + setting.prices[1 * self.within[self.edges]].sum() + loops
+
+    def for_selection(self, offers: Array, surcharges: Array) -> tuple[RowModel, Point, Prices]:
+        """The model in which each edge has one unknown, which scales all its effects.
+
+        ``offers`` is N x N x slots, the effects with which absent edges would enter.
+        """
+        setting, design, layout = self.setting, self.setting.noise.design, self.setting.layout
+        effects = np.where(self.edges[..., None], design.gathered(self.effects), offers)
+        profiles, offered = self.model.profiles.copy(), ~self.edges & offers.any(axis=2)
+        for edge in map(tuple, np.argwhere(self.edges | offered)):
+            slot = (
+                self.slots[edge] if self.edges[edge] else setting.leading_slot(effects[edge], edge)
+            )
+            profiles[edge] = effects[edge] / effects[edge][slot] * setting.units[edge]
+        model = RowModel(setting.noise, profiles, design.nuisances, offered)
+        gains = (setting.prices[1 * (profiles[..., 0] != 0)] + surcharges) / len(design)
+        # A step tests an edge by its score or by Wald's statistic. These match them to the gain.
+        prices = len(design) * np.where(self.edges, np.expm1(gains), -np.expm1(-gains))
+        point = Point(layout, self.point.weights, self.effects[design.nuisances])
+        return model, point, Prices.each(layout, layout.collect(prices))
+
+
+def _with_all_effects(setting: Setting, effects: Array) -> tuple[RowModel, Point]:
+    """The model in which each effect of an edge is an unknown. A barred sign gives way to a delay,
+    or else altogether.
+    """
+    design, layout, n = setting.noise.design, setting.layout, len(effects)
+    by_slot, slots = design.gathered(effects), np.ones((n, n), int)
+    for edge in map(tuple, np.argwhere(layout.edges(by_slot.any(axis=2)))):
+        if setting.leading_slot(by_slot[edge], edge) < 0:
+            by_slot[edge][0] = 0
+        if (slot := setting.leading_slot(by_slot[edge], edge)) < 0:
+            by_slot[edge] = 0
+        slots[edge] = abs(slot)
+    leads = slots[..., None] == np.arange(design.lags + 1)
+    acting = layout.edges(by_slot.any(axis=2))[..., None] & ~leads
+    acting[..., 0] &= by_slot[..., 0] != 0
+    others = design.nuisances | (design.spread(acting) != 0)
+    shift = (by_slot * leads).sum(axis=2) / setting.units
+    weights = layout.collect(shift) / (1 + layout.mirrored)
+    model = RowModel(
+        setting.noise, leads * setting.units[..., None], others, np.zeros((n, n), bool)
+    )
+    return model, Point(layout, weights, effects[others])

@@ -1,0 +1,52 @@
+"""What every model of a series starts from."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from digraphid.core import Array, Clock
+from digraphid.engine import REJECTED
+from digraphid.geometry import Layout
+from digraphid.series._choices import Choices
+from digraphid.series._design import Design, given
+from digraphid.series._prepared import Prepared
+from digraphid.series._settings import SeriesSettings
+
+DENSE = 0.6  # a graph with this share of all edges can imitate almost any dynamics
+
+
+class Problem(NamedTuple):
+    """``layouts`` are the admissible sets, the narrowest first. Their weights are in the caller's
+    units, and ``units`` turns them into effects between standardised series.
+    """
+
+    data: Prepared
+    chosen: Choices
+    layouts: list[Layout]
+    units: Array
+    settings: SeriesSettings
+    rng: np.random.Generator
+    clock: Clock
+
+
+def surprises(design: Design) -> tuple[Array, bool]:
+    """What all the past leaves of each node, and whether that is correlated between nodes."""
+    n, moments = design.n_nodes, design.moments
+    past = [*range(n, design.constant + 1)]
+    if len(design) < 3 * len(past):
+        coefficients = np.zeros((n, len(moments)))
+        for node, row in enumerate(coefficients):
+            inverse = np.linalg.inv(moments[np.ix_(own := design.own(node), own)])
+            row[own] = inverse[0] / inverse[0, 0]
+        return design.combined(coefficients), True
+    effects = np.linalg.solve(moments[np.ix_(past, past)], moments[past, :n]).T
+    missed = np.hstack([block[:n] - effects @ block[n:] for block in design.blocks()])
+    left = given(moments, range(n), past)
+    squares = (left**2 / np.outer(np.diag(left), np.diag(left)))[np.triu_indices(n, 1)]
+    squares *= len(design) - len(past)
+    p_values = (
+        stats.chi2.sf(squares.sum(), len(squares)),
+        len(squares) * stats.chi2.sf(squares.max(), 1),
+    )
+    return missed, bool(min(p_values) < REJECTED)

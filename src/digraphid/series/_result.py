@@ -1,0 +1,129 @@
+"""What the analysis of a series gives, whichever model of its dynamics was chosen."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from digraphid.core import Array
+from digraphid.engine import (
+    CONTRADICTED,
+    SETTLED,
+    Evidence,
+    Model,
+    Point,
+    Score,
+    fit,
+    parameter_price,
+    precision,
+)
+from digraphid.geometry import Layout
+from digraphid.series._problem import Problem
+
+_MODEL_ERROR = 0.25  # of all that a graph explains: what a rough model may put in false edges
+
+
+@dataclass(frozen=True)
+class Leftover:
+    """Dependence that remains between nodes: its size over the noise, and whether chance may do."""
+
+    misfit: float
+    p_value: float
+    fits: bool
+    excess: float = 0.0  # beyond the noise, as the gain that is still to be had at a node
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesAnalysis(Evidence):
+    """A series' graph.
+
+    Attributes:
+        weights, lag: N x N, of each edge at the delay where it is strongest. The diagonal holds
+            each node's weight on its own last row.
+        support: N x N, the edges.
+        stderr: N x N, of the weights.
+        filter: N x N, the response to a disturbance: within its row and the next, summed.
+        stability: N x N, or ``None`` if time ran out.
+        noise: the spread of each node's disturbances.
+        leftover: the test of what the graph leaves unexplained.
+        gain: the deviance that the edges save, beside each node's own past alone.
+        strain, equations: the deviance that the constraints cost by moving the weights from their
+            best values, and how many of them bind.
+        explained, forecast: the shares of held-out variance that ``held_out`` describes.
+        doubts: sentences on what else might have made some of the edges.
+        signed: whether negative weights were let in.
+        self_loops: the nodes whose own weight the constraints let into the shift.
+    """
+
+    weights: Array
+    lag: Array
+    support: Array
+    stderr: Array
+    filter: Array
+    stability: Array | None
+    noise: Array
+    leftover: Leftover
+    gain: float
+    explained: float
+    forecast: float
+    rows: int
+    parameters: dict[str, Any]
+    strain: float = 0.0
+    equations: int = 0
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    signed: bool = False
+    self_loops: Array = field(default_factory=lambda: np.zeros(0, bool))
+
+    @property
+    def strained(self) -> bool:
+        return bool(chdtrc(max(self.equations, 1), self.strain) < CONTRADICTED)
+
+    @property
+    def score(self) -> Score:
+        edges, rough = int(self.support.sum()), not self.leftover.fits
+        least = self.parameters["least_gain"] * self.rows / self.parameters["horizon"]
+        return Score(
+            shift=self.weights * self.support,
+            deviance=-self.gain,
+            unknowns=edges,
+            parameters=edges - self.equations,
+            price=max(parameter_price(len(self.support)), least * rough),
+            slack=_MODEL_ERROR * max(self.gain, 0) * rough,
+            in_doubt=self.finished and (rough or self.strained or bool(self.doubts)),
+            convincing=self.finished,
+        )
+
+    def in_order(self, order: Array) -> "SeriesAnalysis":
+        """The same with node ``order[k]`` in place k."""
+        places = np.ix_(order, order)
+        return replace(
+            self,
+            weights=self.weights[places],
+            lag=self.lag[places],
+            support=self.support[places],
+            stderr=self.stderr[places],
+            filter=self.filter[places],
+            stability=None if self.stability is None else self.stability[places],
+            noise=self.noise[order],
+        )
+
+
+def measured(model: Model, point: Point, problem: Problem) -> dict[str, Any]:
+    """What the engine says of the weights, as fields of a ``SeriesAnalysis``."""
+    layout, strain = point.layout, 0.0
+    if not layout.is_cone or len(layout.low) or layout.region.symmetric:
+        signs = layout.region.relaxed()
+        signs.symmetric = False
+        loose = Point(free := Layout(signs), free.weights(point.shift), point.extras)
+        strain = model.deviance(point) - fit(model, loose, SETTLED, problem.clock)[1]
+    support = layout.edges(point.shift != 0)
+    return {
+        "weights": point.shift,
+        "support": support,
+        "stderr": layout.shift(precision(model, point).stderr),
+        "strain": strain,
+        "equations": int(support.sum()) + len(support) + len(point.extras) - point.n_parameters,
+        "signed": layout is not problem.layouts[0],
+    }

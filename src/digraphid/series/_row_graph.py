@@ -1,0 +1,169 @@
+"""The graph of dynamics that take one step in each row.
+
+If some sparse graph leaves nothing but noise, every edge that beats chance counts. Real recordings
+are seldom like that, and then many rows make any small fault of the model look like an edge. There
+an edge must also gain a fair part of what a typical edge gains.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from digraphid.core import Array
+from digraphid.engine import resample
+from digraphid.series import _checks
+from digraphid.series._bursts import are_evident, likeliest_bursts
+from digraphid.series._choices import LEAST_GAIN
+from digraphid.series._design import RIDGE
+from digraphid.series._equations import Equations
+from digraphid.series._graph import Graph, Setting
+from digraphid.series._noise import Bursty, Steady
+from digraphid.series._problem import DENSE, Problem, surprises
+from digraphid.series._result import SeriesAnalysis, measured
+from digraphid.series._starts import Move, closing, improved, looped, rechosen, reoriented
+from digraphid.series._unmixing import unmixed
+
+ACYCLIC: list[Move] = [rechosen, reoriented]
+
+_AMPLE = 10_000  # rows: bursts that so many do not show are too mild to orient an edge
+_WEAK_DEGREE = 4  # edges a node that a sparse graph may have, though none of them is strong
+_OWN_PART = 1 / 16  # of the least gain: what an edge must keep when all other nodes are known
+_SIGNS_MATTER = 0.25  # how much more a rough graph must gain with signed weights to be given them
+_FEW = 0.1  # of the edges: so many may be in doubt in a graph that is supported
+
+
+def row_by_row(problem: Problem) -> SeriesAnalysis:
+    chosen, settings, clock = problem.chosen, problem.settings, problem.clock
+    design = problem.data.design(chosen.lags, chosen.memory, chosen.horizon)
+    squares, linked = surprises(design)
+    squares **= 2
+    squares += design.rounding[: design.n_nodes, None] + RIDGE
+    evident = are_evident(squares, design.rows)
+    wanted = evident or (linked and len(design) < _AMPLE)
+    bursts = likeliest_bursts(squares, design.rows, settings.window, wanted)
+    del squares
+    noise = Steady(design) if bursts is None else Bursty(design, bursts)
+    equations = Equations(noise, clock)
+    options = [
+        Setting(noise, each, problem.units, 0, settings.error_rate, clock)
+        for each in problem.layouts
+    ]
+    separable = bursts and linked and evident and len(design) >= 3 * design.constant
+    start = unmixed(design, bursts, clock) if bursts and separable else None
+    best = _best(problem, options, equations, start)
+    clock.report("measuring the edges' stability")
+    return _described(best, evident, problem)
+
+
+def _best(problem: Problem, options: list[Setting], equations: Equations, start: Any) -> Graph:
+    given = problem.settings.least_gain
+    least_gain = given or problem.chosen.least_gain  # the way to 0 leads through strong edges
+    for setting in options if start and not given else ():
+        if graph := _outright(setting, equations, start):
+            return graph
+    strong = list[Graph]()
+    for setting in options:
+        rough = replace(setting, least_gain=least_gain)
+        graph = Graph.fitted(rough, strong[0].effects) if strong else Graph.empty(rough)
+        graph = improved(improved(graph, equations, ACYCLIC), equations, [looped, *ACYCLIC])
+        strong.append(graph)
+        if strong[1:] and graph.criterion > strong[0].criterion - rough.prices[0] / 2:
+            break  # no strong edge is negative
+        if given == 0:
+            graph = strong[-1] = improved(graph.under(setting), equations, [*ACYCLIC, looped])
+        elif given is None:
+            graph = _down_to_chance(graph, setting, equations)
+        if _checks.leftover(graph).fits:
+            return graph
+    alone = Graph.empty(strong[0].setting).criterion
+    signs_matter = alone - strong[-1].criterion > (1 + _SIGNS_MATTER) * (
+        alone - strong[0].criterion
+    )
+    best = strong[-1] if signs_matter else strong[0]
+    least = max(min(least_gain, LEAST_GAIN) / 2, _OWN_PART * least_gain)
+    return _checks.without_proxies(best, least) if best.setting.least_gain else best
+
+
+def _outright(setting: Setting, equations: Equations, start: Any) -> Graph | None:
+    """The graph that the bursts show, if it is sparse and leaves nothing but noise."""
+    effects = start.effects(setting.noise.design, setting.prices[0])
+    n = len(effects)
+    most = min(max(DENSE * n * (n - 1), n + 1), 10 * n)
+    if setting.noise.design.gathered(effects).any(axis=2).sum() - n > most:
+        return None
+    graph = improved(Graph.fitted(setting, effects), equations, [looped, *ACYCLIC], most)
+    if not np.isfinite(graph.deviance) or graph.edges.sum() > most:
+        return None
+    apart = _checks.bursting_together(graph) <= _FEW * graph.edges.sum()
+    return graph if apart and _checks.leftover(graph).fits else None
+
+
+def _down_to_chance(rough: Graph, setting: Setting, equations: Equations) -> Graph:
+    """The graph with every edge that beats chance, if that is sparse and leaves only noise."""
+    n = len(rough.edges)
+    most = max(2 * rough.edges.sum() + 2 * n, _WEAK_DEGREE * n)
+    most = min(most, max(DENSE * n * (n - 1), n + 1))
+    graph = improved(rough.under(setting), equations, ACYCLIC, most)
+    if graph.edges.sum() > most or _checks.leftover(graph).excess > LEAST_GAIN / 3:
+        return rough
+    graph = improved(graph, equations, [looped, *ACYCLIC], most)
+    # Sensor noise makes a child a witness to its parent's past, which looks like weak feedback.
+    weak = graph.edges & ~rough.edges
+    if graph.edges.sum() > most or 2 * (weak & graph.within.T).sum() > weak.sum():
+        return rough
+    return graph if _checks.leftover(graph).fits else rough
+
+
+def _described(graph: Graph, evident: bool, problem: Problem) -> SeriesAnalysis:
+    """``evident`` says whether the disturbances plainly come in bursts."""
+    setting, n = graph.setting, len(graph.edges)
+    design, bursts, left = setting.noise.design, setting.noise.bursts, _checks.leftover(graph)
+    stability = _stability(graph, problem.rng)
+    if bursts and not evident and stability is not None:
+        # Bursts that may be none at all favour some direction by chance, so it must hold without.
+        steady = Graph.fitted(replace(setting, noise=Steady(design)), graph.effects)
+        without = _stability(steady, problem.rng)
+        stability = None if without is None else np.minimum(stability, without)
+    together = _checks.bursting_together(graph) if left.fits else 0
+    doubt = (
+        f"The two ends of {together} of the edges within a row have their bursts at the same "
+        "times, as a cause that was not recorded would make them."
+    )
+    note = (
+        f"The past was taken from {design.delays[1]} rows back (horizon), as suits changes "
+        "from row to row that are mostly sensor noise. Shorter delays count as lag 0."
+    )
+    explained, forecast = _checks.held_out(design, graph.edges, graph.within, bursts is not None)
+    effects = design.gathered(graph.effects)
+    within = np.linalg.inv(np.eye(n) - effects[..., 0])
+    return SeriesAnalysis(
+        **measured(graph.model, graph.point, problem),
+        gain=_checks.gain(graph),
+        lag=np.array(design.delays)[graph.slots] * graph.edges,
+        filter=(within + within @ effects[..., 1] @ within) / problem.units,
+        stability=stability,
+        noise=_checks.disturbances(graph).std(axis=1) * problem.data.spreads[:n],
+        leftover=left,
+        explained=explained,
+        forecast=forecast,
+        rows=len(design),
+        parameters={
+            "lags": design.lags,
+            "memory": len(design.delays) - 1,
+            "horizon": design.delays[1],
+            "window": 0 if bursts is None else bursts.window,
+            "steps": 1,
+            "least_gain": float(setting.least_gain),
+        },
+        notes=(note,) * (design.delays[1] > 1),
+        doubts=(doubt,) * bool(together > _FEW * graph.edges.sum()),
+    )
+
+
+def _stability(graph: Graph, rng: np.random.Generator) -> Array | None:
+    """Each edge is held against its price, and against its opposite."""
+    opposites = closing(graph) * graph.within.T[..., None]
+    model, point, prices = graph.for_selection(opposites, np.zeros(graph.edges.shape))
+    shares = resample(model, point, prices, rng, graph.setting.clock)[1]
+    return None if shares is None else point.layout.shift(shares) * graph.edges
