@@ -58,7 +58,7 @@ def test_a_back_door_is_noticed(source):
     ("module", "line"),
     [
         ("core/_errors.py", ""),
-        ("likelihood/_layout.py", "def f():\n    from digraphid.methods import Fit"),
+        ("engine/_fit.py", "def f():\n    from digraphid.methods import Fit"),
         ("fast/_solve.py", "from digraphid.reference import solve"),
         ("fast/_solve.py", "import cvxpy"),
         ("results/_archive.py", "def f():\n    from digraphid.results._estimate import load"),

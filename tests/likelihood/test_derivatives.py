@@ -35,7 +35,7 @@ def deviance(inverse, inputs, outputs, q):
 def test_gradient_and_information(family, q, symmetric):
     rng = np.random.default_rng(0)
     rules = [dg.Nonnegative(), dg.NoSelfLoops()] + [dg.Symmetric()] * symmetric
-    layout = Layout(built_in_region(rules, tuple(range(N))), free_scale=True)
+    layout = Layout(built_in_region(rules, tuple(range(N))))
     point = Polynomial(layout, rng.random(len(layout)) / 2, TAPS)
     filter = point.matrix if family == "polynomial" else np.linalg.inv(point.matrix)
     inputs = dg.simulation.input_covariances(N, 3, seed=1) + np.eye(N)
@@ -61,14 +61,14 @@ def test_gradient_and_information(family, q, symmetric):
     local = Linearisation(point, loss)
     for chosen in (np.arange(len(layout)), np.array([1, 4, 7])):  # both ways to form a block
         matrix, scales = local.information(chosen)
-        wanted = hessian[np.ix_(local.with_taps(chosen), local.with_taps(chosen))]
+        wanted = hessian[np.ix_(local.with_extras(chosen), local.with_extras(chosen))]
         assert matrix / scales / scales[:, None] == pytest.approx(wanted, rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("family", ["polynomial", "inverse"])
 def test_gradient_and_information_of_outputs_alone(family):
     rng, eye = np.random.default_rng(0), np.eye(N)
-    layout = Layout(built_in_region([dg.NoSelfLoops()], tuple(range(N))), free_scale=True)
+    layout = Layout(built_in_region([dg.NoSelfLoops()], tuple(range(N))))
     point, k = Polynomial(layout, rng.random(len(layout)) / 2, TAPS), len(layout)
     filter = point.matrix if family == "polynomial" else np.linalg.inv(point.matrix)
     outputs = filter @ dg.simulation.input_covariances(N, 3, "diagonal") @ filter.T

@@ -5,13 +5,13 @@ import pytest
 
 import digraphid as dg
 from digraphid.core import Clock
-from digraphid.likelihood import _conjugate, _information, measurements_of
-from digraphid.engine import cosine
+from digraphid.engine import _information, cosine
+from digraphid.engine._sweeps import Sweeps, tables
 from digraphid.geometry import Layout
+from digraphid.likelihood import _conjugate, measurements_of
 from digraphid.likelihood._losses import Quadratic
 from digraphid.likelihood._metric import Metric
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
-from digraphid.likelihood._sweeps import Sweeps, tables
 from digraphid.likelihood.measurements._gaussian import Gaussian
 from digraphid.likelihood.search import _starts
 from digraphid.likelihood.search._peeling import peeled
@@ -20,9 +20,9 @@ from digraphid.model import built_in_region
 sim = dg.simulation
 
 
-def random_model(n, rules=(), free_scale=True):
+def random_model(n, rules=()):
     rng = np.random.default_rng(0)
-    layout = Layout(built_in_region([dg.NoSelfLoops(), *rules], tuple(range(n))), free_scale)
+    layout = Layout(built_in_region([dg.NoSelfLoops(), *rules], tuple(range(n))))
     weights = rng.random(len(layout)) * (np.arange(len(layout)) % 2)
     metric = Metric(*rng.normal(size=(2, 3, n, n)), np.zeros((n, n)))
     return Polynomial(layout, weights, np.array([1, 0.5, 0.2])), Quadratic(np.eye(n) + 0.3, metric)
@@ -30,10 +30,10 @@ def random_model(n, rules=(), free_scale=True):
 
 def test_sweeps_give_the_least_squares_of_the_unknowns_that_are_in():
     point, loss = random_model(5)
-    (table,) = tables(point, loss)
+    (table,) = tables(Linearisation(point, loss))
     matrix, units = table.local.information(table.chosen)
     now = np.append(point.weights[table.chosen], point.taps) / units
-    push = matrix @ now - table.local.gradient[table.local.with_taps(table.chosen)] * units
+    push = matrix @ now - table.local.gradient[table.local.with_extras(table.chosen)] * units
     gauge, sweeps = np.pad(point.weights[table.chosen], (0, 3)) * units, Sweeps(table)
     for pivot in (1, 0, 14, 1, 13, 0, 1):
         sweeps.sweep(pivot)

@@ -5,6 +5,8 @@ chosen again in the deviance's quadratic model about the best graph: they may be
 dropped or added. The search is not repeated, so a quite different graph is never reached.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
@@ -17,18 +19,26 @@ RESAMPLES = 100  # so a share is right to 0.05 or better
 
 
 def resample(
-    model: Model, point: Point, prices: Prices, rng: np.random.Generator, clock: Clock
+    model: Model,
+    point: Point,
+    prices: Prices,
+    rng: np.random.Generator,
+    clock: Clock,
+    leads: Array | None = None,
 ) -> tuple[Precision, Array | None]:
-    """Each weight's precision, and the share of resamples that have it unless time ran out."""
+    """Each weight's precision, and the share of resamples that have it unless time ran out.
+
+    A model that has fitted its edges the other way round can give their ``leads``: for each weight
+    and each block of rows, the deviance by which it is ahead.
+    """
     found, shares = None, (point.weights != 0).astype(float)
     for table in tables(model.expand(point)):
         found = Sweeps(table).precision(found)
         (edges, opposites), chosen = _turnable(table), np.zeros(table.size)
-        scores = table.local.block_scores(table.chosen)
-        for values in _drawn(table, rng) if scores is None else _reweighed(table, scores, rng):
+        for values, ahead in _resamples(table, leads, rng):
             sweeps, frozen = Sweeps(table, values), np.zeros(table.size, bool)
-            # Chance decides a tie, which no resample would break if it is exact.
-            turned = _leads(table, values, edges, opposites) < rng.normal(size=len(edges))
+            lead = np.minimum(_leads(table, values, edges, opposites), ahead[edges])
+            turned = lead < rng.normal(size=len(edges))  # no resample would break an exact tie
             for edge, opposite in zip(edges[turned], opposites[turned], strict=True):
                 sweeps.sweep(edge)
                 sweeps.sweep(opposite)
@@ -39,10 +49,20 @@ def resample(
     return found, None if clock.expired else shares
 
 
-def _reweighed(table: SweepTable, scores: Array, rng: np.random.Generator) -> Array:
-    """The bootstrap of whole blocks of rows, to first order. It holds if the model does not."""
+def _resamples(
+    table: SweepTable, leads: Array | None, rng: np.random.Generator
+) -> Iterable[tuple[Array, Array]]:
+    """The table's values and the known leads in each. Where there are blocks of rows it is their
+    bootstrap, to first order, which holds even if the model does not.
+    """
+    ahead = np.full((RESAMPLES, table.size), np.inf)
+    if (scores := table.local.block_scores(table.chosen)) is None:
+        return zip(_drawn(table, rng), ahead, strict=True)
     counts = rng.multinomial(len(scores), np.full(len(scores), 1 / len(scores)), RESAMPLES)
-    return table.values + (counts - 1) @ table.response(scores)
+    if leads is not None:
+        known = np.isfinite(leads[table.chosen]).all(axis=1)
+        ahead[:, known] = counts @ leads[table.chosen[known]].T
+    return zip(table.values + (counts - 1) @ table.response(scores), ahead, strict=True)
 
 
 def _drawn(table: SweepTable, rng: np.random.Generator) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from digraphid.core import Array, Clock
 from digraphid.engine import score
+from digraphid.series._design import given
 from digraphid.series._graph import NEARLY
 from digraphid.series._noise import Noise, Weighed
 
@@ -33,6 +34,11 @@ class Equations:
         if (key := (node, parents.tobytes())) not in self._fitted:
             self._fitted[key] = self._fit(node, self.columns(node, parents))
         return self._fitted[key]
+
+    def roughly(self, node: int, parents: Array) -> float:
+        """The deviance by least squares on the moments, but for a constant."""
+        variance = given(self.noise.moments, [node], self.columns(node, parents)).item()
+        return float(len(self.noise.design) * np.log(variance))
 
     def _fit(self, node: int, columns: Array) -> Equation:
         """By iteratively reweighted least squares."""

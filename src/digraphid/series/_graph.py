@@ -104,6 +104,12 @@ class Graph:
         return graph
 
     @classmethod
+    def stated(cls, setting: Setting, effects: Array) -> "Graph":
+        """The same before any fit."""
+        model, point = _with_all_effects(setting, effects)
+        return cls(setting, model, point, model.deviance(point))
+
+    @classmethod
     def empty(cls, setting: Setting) -> "Graph":
         design = setting.noise.design
         effects = np.zeros((design.n_nodes, design.constant + 1))
@@ -139,7 +145,7 @@ class Graph:
         loops = setting.least_gain * len(setting.noise.design) * (np.bincount(groups) > 1).sum()
         return self.deviance + setting.prices[1 * self.within[self.edges]].sum() + loops
 
-    def for_selection(self, offers: Array, surcharges: Array) -> tuple[RowModel, Point, Prices]:
+    def for_selection(self, offers: Array) -> tuple[RowModel, Point, Prices]:
         """The model in which each edge has one unknown, which scales all its effects.
 
         ``offers`` is N x N x slots, the effects with which absent edges would enter.
@@ -153,7 +159,7 @@ class Graph:
             )
             profiles[edge] = effects[edge] / effects[edge][slot] * setting.units[edge]
         model = RowModel(setting.noise, profiles, design.nuisances, offered)
-        gains = (setting.prices[1 * (profiles[..., 0] != 0)] + surcharges) / len(design)
+        gains = setting.prices[1 * (profiles[..., 0] != 0)] / len(design)
         # A step tests an edge by its score or by Wald's statistic. These match them to the gain.
         prices = len(design) * np.where(self.edges, np.expm1(gains), -np.expm1(-gains))
         point = Point(layout, self.point.weights, self.effects[design.nuisances])

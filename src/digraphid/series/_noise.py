@@ -43,6 +43,10 @@ class Noise(ABC):
     def gram(self, directions: Array, precisions: Array) -> Array:
         """One node's weighted sums of the products of these combinations of columns."""
 
+    @abstractmethod
+    def row_costs(self, coefficients: Array, nodes: Array) -> Array:
+        """Each row's part in each deviance, but for a constant."""
+
 
 class Steady(Noise):
     """Gaussian, with one variance for each node. The moments say all."""
@@ -60,6 +64,9 @@ class Steady(Noise):
 
     def gram(self, directions: Array, precisions: Array) -> Array:
         return self.slopes(directions, precisions) @ directions.T
+
+    def row_costs(self, coefficients: Array, nodes: Array) -> Array:
+        return self.design.combined(coefficients) ** 2 * self.weigh(coefficients, nodes).precisions
 
 
 class Bursty(Noise):
@@ -80,6 +87,15 @@ class Bursty(Noise):
         return self.design.products(self.design.combined(coefficients) * precisions)
 
     def gram(self, directions: Array, precisions: Array) -> Array:
-        table = self.design.combined(directions)
-        table *= np.sqrt(precisions)
-        return table @ table.T + RIDGE * precisions.sum() * directions @ directions.T
+        used, roots = np.flatnonzero(directions.any(axis=0)), np.sqrt(precisions)
+        if len(used) > 2 * len(directions):  # it is then quicker to combine them first
+            table = self.design.combined(directions) * roots
+            return table @ table.T + RIDGE * precisions.sum() * directions @ directions.T
+        table = self.design.columns(used.tolist())
+        table *= roots
+        products = table @ table.T + RIDGE * precisions.sum() * np.eye(len(used))
+        return directions[:, used] @ products @ directions[:, used].T
+
+    def row_costs(self, coefficients: Array, nodes: Array) -> Array:
+        shares = np.repeat(1 + self.bursts.freedom / self.bursts.sizes, self.bursts.sizes)
+        return -shares * np.log(self.weigh(coefficients, nodes).precisions)

@@ -6,7 +6,6 @@ an edge must also gain a fair part of what a typical edge gains.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Bursty, Steady
 from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._result import SeriesAnalysis, measured
-from digraphid.series._starts import Move, closing, improved, looped, rechosen, reoriented
+from digraphid.series._starts import Move, closing, improved, leads, looped, rechosen, reoriented
 from digraphid.series._unmixing import unmixed
 
 ACYCLIC: list[Move] = [rechosen, reoriented]
@@ -50,26 +49,32 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
         for each in problem.layouts
     ]
     separable = bursts and linked and evident and len(design) >= 3 * design.constant
-    start = unmixed(design, bursts, clock) if bursts and separable else None
-    best = _best(problem, options, equations, start)
+    shown = unmixed(design, bursts, options[0].prices[0], clock) if bursts and separable else None
+    best = _best(problem, options, equations, shown)
     clock.report("measuring the edges' stability")
-    return _described(best, evident, problem)
+    return _described(best, equations, evident, problem)
 
 
-def _best(problem: Problem, options: list[Setting], equations: Equations, start: Any) -> Graph:
+def _best(
+    problem: Problem, options: list[Setting], equations: Equations, shown: Array | None
+) -> Graph:
+    """``shown`` are the effects that the bursts show outright, if any."""
     given = problem.settings.least_gain
     least_gain = given or problem.chosen.least_gain  # the way to 0 leads through strong edges
-    for setting in options if start and not given else ():
-        if graph := _outright(setting, equations, start):
-            return graph
+    separated = _separated(options[0], shown, equations)
+    if not given and separated and _is_firm(separated, equations, problem.rng):
+        return separated
     strong = list[Graph]()
     for setting in options:
         rough = replace(setting, least_gain=least_gain)
-        graph = Graph.fitted(rough, strong[0].effects) if strong else Graph.empty(rough)
-        graph = improved(improved(graph, equations, ACYCLIC), equations, [looped, *ACYCLIC])
-        strong.append(graph)
-        if strong[1:] and graph.criterion > strong[0].criterion - rough.prices[0] / 2:
+        graph = Graph.stated(rough, strong[0].effects) if strong else Graph.empty(rough)
+        graph = improved(graph, equations, ACYCLIC)
+        if strong and graph.criterion > strong[0].criterion - rough.prices[0] / 2:
             break  # no strong edge is negative
+        other = _separated(setting, shown, equations) if strong else separated
+        starts = [graph, other.under(rough)] if other else [graph]
+        found = (improved(start, equations, [looped, *ACYCLIC]) for start in starts)
+        strong.append(graph := min(found, key=lambda one: round(one.criterion, 3)))
         if given == 0:
             graph = strong[-1] = improved(graph.under(setting), equations, [*ACYCLIC, looped])
         elif given is None:
@@ -85,18 +90,25 @@ def _best(problem: Problem, options: list[Setting], equations: Equations, start:
     return _checks.without_proxies(best, least) if best.setting.least_gain else best
 
 
-def _outright(setting: Setting, equations: Equations, start: Any) -> Graph | None:
-    """The graph that the bursts show, if it is sparse and leaves nothing but noise."""
-    effects = start.effects(setting.noise.design, setting.prices[0])
-    n = len(effects)
-    most = min(max(DENSE * n * (n - 1), n + 1), 10 * n)
-    if setting.noise.design.gathered(effects).any(axis=2).sum() - n > most:
+def _separated(setting: Setting, shown: Array | None, equations: Equations) -> Graph | None:
+    """The graph that follows from the bursts, if they come apart and it grows little."""
+    if shown is None or not _bursts_apart(start := Graph.stated(setting, shown)):
         return None
-    graph = improved(Graph.fitted(setting, effects), equations, [looped, *ACYCLIC], most)
-    if not np.isfinite(graph.deviance) or graph.edges.sum() > most:
-        return None
-    apart = _checks.bursting_together(graph) <= _FEW * graph.edges.sum()
-    return graph if apart and _checks.leftover(graph).fits else None
+    most = (1 + 2 * _FEW) * start.edges.sum()
+    graph = improved(Graph.fitted(setting, shown), equations, [looped, *ACYCLIC], most)
+    return graph if np.isfinite(graph.deviance) and 0 < graph.edges.sum() <= most else None
+
+
+def _is_firm(graph: Graph, equations: Equations, rng: np.random.Generator) -> bool:
+    """Whether it leaves only noise and its edges are stable, so that no other start could add."""
+    if not _checks.leftover(graph).fits or not _bursts_apart(graph):
+        return False
+    stability = _stability(graph, equations, rng)
+    return stability is not None and bool(np.mean(stability[graph.edges] < 1 - _FEW) <= _FEW)
+
+
+def _bursts_apart(graph: Graph) -> bool:
+    return _checks.bursting_together(graph) <= _FEW * graph.edges.sum()
 
 
 def _down_to_chance(rough: Graph, setting: Setting, equations: Equations) -> Graph:
@@ -104,10 +116,13 @@ def _down_to_chance(rough: Graph, setting: Setting, equations: Equations) -> Gra
     n = len(rough.edges)
     most = max(2 * rough.edges.sum() + 2 * n, _WEAK_DEGREE * n)
     most = min(most, max(DENSE * n * (n - 1), n + 1))
-    graph = improved(rough.under(setting), equations, ACYCLIC, most)
-    if graph.edges.sum() > most or _checks.leftover(graph).excess > LEAST_GAIN / 3:
-        return rough
-    graph = improved(graph, equations, [looped, *ACYCLIC], most)
+    graph, excess, slight = rough.under(setting), _checks.leftover(rough).excess, LEAST_GAIN / 3
+    while excess > slight:
+        graph = improved(graph, equations, ACYCLIC, most, passes=1)
+        before, excess = excess, _checks.leftover(graph).excess
+        if graph.edges.sum() > most or excess > max(before / 2, slight):
+            return rough  # what is left is no matter of a few weak edges
+    graph = improved(graph, equations, [*ACYCLIC, looped], most)
     # Sensor noise makes a child a witness to its parent's past, which looks like weak feedback.
     weak = graph.edges & ~rough.edges
     if graph.edges.sum() > most or 2 * (weak & graph.within.T).sum() > weak.sum():
@@ -115,15 +130,17 @@ def _down_to_chance(rough: Graph, setting: Setting, equations: Equations) -> Gra
     return graph if _checks.leftover(graph).fits else rough
 
 
-def _described(graph: Graph, evident: bool, problem: Problem) -> SeriesAnalysis:
+def _described(
+    graph: Graph, equations: Equations, evident: bool, problem: Problem
+) -> SeriesAnalysis:
     """``evident`` says whether the disturbances plainly come in bursts."""
     setting, n = graph.setting, len(graph.edges)
     design, bursts, left = setting.noise.design, setting.noise.bursts, _checks.leftover(graph)
-    stability = _stability(graph, problem.rng)
+    stability = _stability(graph, equations, problem.rng)
     if bursts and not evident and stability is not None:
         # Bursts that may be none at all favour some direction by chance, so it must hold without.
         steady = Graph.fitted(replace(setting, noise=Steady(design)), graph.effects)
-        without = _stability(steady, problem.rng)
+        without = _stability(steady, Equations(steady.setting.noise, problem.clock), problem.rng)
         stability = None if without is None else np.minimum(stability, without)
     together = _checks.bursting_together(graph) if left.fits else 0
     doubt = (
@@ -161,9 +178,10 @@ def _described(graph: Graph, evident: bool, problem: Problem) -> SeriesAnalysis:
     )
 
 
-def _stability(graph: Graph, rng: np.random.Generator) -> Array | None:
+def _stability(graph: Graph, equations: Equations, rng: np.random.Generator) -> Array | None:
     """Each edge is held against its price, and against its opposite."""
     opposites = closing(graph) * graph.within.T[..., None]
-    model, point, prices = graph.for_selection(opposites, np.zeros(graph.edges.shape))
-    shares = resample(model, point, prices, rng, graph.setting.clock)[1]
+    model, point, prices = graph.for_selection(opposites)
+    known = point.layout.weights(leads(graph, equations))
+    shares = resample(model, point, prices, rng, graph.setting.clock, known)[1]
     return None if shares is None else point.layout.shift(shares) * graph.edges

@@ -13,7 +13,7 @@ import numpy as np
 
 from digraphid.core import Array
 from digraphid.engine import Expansion, Point
-from digraphid.series._design import BLOCKS
+from digraphid.series._design import BLOCKS, RIDGE
 from digraphid.series._noise import Noise
 
 
@@ -77,10 +77,13 @@ class _RowExpansion(Expansion):
         matrix = len(design) * echoes * echoes.T
         for node, (_, precisions, firmness) in enumerate(zip(*self._weighed, strict=True)):
             own = np.flatnonzero(nodes == node)
-            # What echoes back to the node only rescales its disturbance, whose scale is free.
-            rescaling = (1 + firmness) * len(design) * np.outer(*[echoes[own, own]] * 2)
-            gram = model.noise.gram(directions[own], precisions)
-            matrix[np.ix_(own, own)] += firmness * gram - rescaling
+            gram = model.noise.gram(
+                np.vstack([self._coefficients[node], directions[own]]), precisions
+            )
+            # What echoes back only rescales the node's disturbance, whose scale is free.
+            back = gram[0, 1:] * (np.abs(echoes[own, own]) > RIDGE)
+            apart = gram[1:, 1:] - np.outer(back, back) / gram[0, 0]
+            matrix[np.ix_(own, own)] = firmness * apart
         return matrix
 
     def alone(self) -> Array:
@@ -98,7 +101,7 @@ class _RowExpansion(Expansion):
     def block_scores(self, chosen: Array) -> Array:
         design, scores = self._design, []
         pulls = design.combined(self._coefficients) * self._weighed.precisions
-        for block in np.array_split(np.arange(len(design)), min(BLOCKS, len(design))):
+        for block in np.array_split(np.arange(len(design)), BLOCKS):
             slopes = design.on(design.rows[block]).products(pulls[:, block])
             by_shift, by_extras = self._pull(slopes, len(block))
             scores.append(np.append(self.layout.collect(by_shift)[chosen], by_extras))

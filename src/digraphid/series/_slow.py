@@ -150,7 +150,7 @@ class _SlowExpansion(Expansion):
 
     def block_scores(self, chosen: Array) -> Array:
         design = self._model.pairs.design
-        blocks = np.array_split(design.rows, min(BLOCKS, len(design)))
+        blocks = np.array_split(design.rows, BLOCKS)
         scores = (self._gradient(Pairs(design.on(rows))) for rows in blocks)
         return np.array([np.append(self.layout.collect(by)[chosen], rest) for by, rest in scores])
 

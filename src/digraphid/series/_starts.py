@@ -6,14 +6,16 @@ a link within a row runs, since no expansion about one direction can see the oth
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from digraphid.core import Array
 from digraphid.engine import select
+from digraphid.series._design import BLOCKS
 from digraphid.series._equations import Equations
-from digraphid.series._graph import NEARLY, Graph
+from digraphid.series._graph import NEARLY, Graph, Setting
 
 Move = Callable[[Graph, Equations], Array]
 
@@ -23,17 +25,23 @@ _PASSES = 12  # over the moves. Each may give a node several parents
 _SELECTIONS = 3  # rounds with one set of offers, which go stale as the graph changes
 
 
-def improved(graph: Graph, equations: Equations, moves: list[Move], most: float = np.inf) -> Graph:
+def improved(
+    graph: Graph,
+    equations: Equations,
+    moves: list[Move],
+    most: float = np.inf,
+    passes: int = _PASSES,
+) -> Graph:
     """Make the moves in turn while any lowers the criterion, or until there are too many edges."""
     idle = 0
-    for move in moves * _PASSES:
+    for move in moves * passes:
         if idle == len(moves) or graph.edges.sum() > most or graph.setting.clock.expired:
             break
         idle += 1
         with suppress(np.linalg.LinAlgError):
             effects = move(graph, equations)
             if not np.array_equal(effects != 0, graph.effects != 0):
-                trial = Graph.fitted(graph.setting, effects)
+                trial = Graph.fitted(graph.setting, _refreshed(effects, equations))
                 if trial.criterion < graph.criterion - NEARLY.amount:
                     graph, idle = trial, 0
     return graph
@@ -46,15 +54,18 @@ def rechosen(graph: Graph, equations: Equations) -> Array:
         if not offers[i, j].any() and not (effects[0] and reach[j, i]):
             offers[i, j] = effects
             reach |= np.outer(reach[:, i], reach[j]) & bool(effects[0])
-    return _selected(graph, offers, np.zeros(reach.shape))
+    return _selected(graph, offers)
 
 
 def looped(graph: Graph, equations: Equations) -> Array:
-    """With the edges on offer that close a loop."""
+    """With the edges on offer that close a loop. A loop's valley is curved, so its expansion
+    promises too little: they enter at chance's price, and must then earn the full one.
+    """
     setting = graph.setting
-    return _selected(
-        graph, closing(graph), ~graph.edges * setting.least_gain * len(setting.noise.design)
-    )
+    effects = _selected(graph.under(replace(setting, least_gain=0)), closing(graph))
+    if not setting.least_gain or np.array_equal(effects != 0, graph.effects != 0):
+        return effects
+    return _selected(Graph.fitted(setting, effects), np.zeros_like(graph.model.profiles))
 
 
 def closing(graph: Graph) -> Array:
@@ -72,37 +83,101 @@ def closing(graph: Graph) -> Array:
 def reoriented(graph: Graph, equations: Equations) -> Array:
     """With each edge outside a loop turned round or retimed, wherever that fits better."""
     setting, effects, parents = graph.setting, graph.effects.copy(), _parents(graph)
-    design, reach = setting.noise.design, _reach(graph.within)
-
-    def value(nodes: tuple[int, int], table: Array) -> float:
-        fits = [equations(node, table[node]) for node in nodes]
-        (i, j), prices = nodes, np.append(0, setting.prices)
-        for edge, equation in zip([(i, j), (j, i)], fits, strict=True):
-            acting = equation.effects[design.of(edge[1], True)]
-            if table[edge] and setting.leading_slot(acting, edge) < 0:
-                return np.inf
-        return sum(fit.deviance for fit in fits) + prices[table[i, j]] + prices[table[j, i]]
-
-    def options(i: int, j: int) -> Iterator[Array]:
-        turnable = parents[i, j] == 2 and not setting.required[i, j]
-        for forth, back in [(3 - parents[i, j], parents[j, i])] + [(0, 2), (1, 2)] * int(turnable):
-            table = parents.copy()
-            table[i, j], table[j, i] = forth, back
-            if 2 not in (forth, back) or _n_looped(table == 2) <= _n_looped(parents == 2):
-                yield table
-
-    in_loop = (reach & reach.T).sum(axis=1) > 1
-    for i, j in np.argwhere(graph.edges & ~np.outer(in_loop, in_loop)).tolist():
+    for i, j in np.argwhere(_outside_loops(graph)).tolist():
         if parents[i, j] and not setting.clock.expired:
-            best = min([parents, *options(i, j)], key=lambda table: round(value((i, j), table), 3))
+            retimed = parents.copy()
+            retimed[i, j] = 3 - parents[i, j]
+            options = [parents, retimed, *_turned(setting, equations, parents, i, j)]
+            acyclic = (t for t in options if _in_loop(t == 2).sum() <= _in_loop(parents == 2).sum())
+            best = min(acyclic, key=lambda table: _value(setting, equations, table, [i, j]))
             if best is not parents:
                 parents = best
                 effects[[i, j]] = [equations(node, parents[node]).effects for node in (i, j)]
     return effects
 
 
-def _selected(graph: Graph, offers: Array, surcharges: Array) -> Array:
-    model, point, prices = graph.for_selection(offers, surcharges)
+def leads(graph: Graph, equations: Equations) -> Array:
+    """N x N x blocks: by how much each edge beats the best graph that has it turned, in each block
+    of rows. It is infinite where there is no such graph.
+    """
+    setting, noise, parents = graph.setting, equations.noise, _parents(graph)
+    starts = np.arange(BLOCKS) * len(noise.design) // BLOCKS
+    found = np.full((*parents.shape, BLOCKS), np.inf)
+
+    def by_block(table: Array, nodes: list[int]) -> Array:
+        effects = [equations(node, table[node]).effects for node in nodes]
+        coefficients = np.eye(*graph.effects.shape)[nodes] - effects
+        costs = noise.row_costs(coefficients, np.array(nodes)).sum(axis=0)
+        return (
+            np.add.reduceat(costs - costs.mean(), starts)
+            + _value(setting, equations, table, nodes) / BLOCKS
+        )
+
+    for i, j in np.argwhere(_outside_loops(graph)).tolist():
+        turned = _turned(setting, equations, parents, i, j)
+        if turned and not setting.clock.expired:
+            rival = min(turned, key=lambda table: _value(setting, equations, table, [i, j]))
+            found[i, j] = by_block(rival, [i, j]) - by_block(parents, [i, j])
+    return np.nan_to_num(found, nan=np.inf, posinf=np.inf)
+
+
+def _turned(setting: Setting, equations: Equations, parents: Array, i: int, j: int) -> list[Array]:
+    """The tables of parents in which the edge j -> i within a row is turned. Either end may then
+    need a parent of the other, or do without one of its own.
+    """
+    if (
+        parents[i, j] < 2
+        or setting.required[i, j]
+        or not (setting.signs[0] | setting.signs[1])[j, i]
+    ):
+        return []
+    turned, prices = parents.copy(), np.append(0, setting.prices)
+    turned[i, j], turned[j, i] = 0, 2
+    delayed, mended = turned.copy(), turned.copy()
+    delayed[i, j] = 1
+    for node, other in (i, j), (j, i):
+        rows = [turned[node]]
+        for k in np.flatnonzero((turned[node] | turned[other]) * ~setting.required[node]):
+            if k not in (i, j):
+                rows.append(row := turned[node].copy())
+                row[k] = 0 if row[k] else turned[other, k]
+        mended[node] = min(rows, key=lambda row: equations.roughly(node, row) + prices[row].sum())
+    return [turned, delayed, mended]
+
+
+def _value(setting: Setting, equations: Equations, parents: Array, nodes: list[int]) -> float:
+    """These nodes' part in the criterion; infinite if an edge that may be absent has a barred sign."""
+    total, design = 0.0, setting.noise.design
+    for node in nodes:
+        deviance, effects = equations(node, parents[node])
+        for source in np.flatnonzero(parents[node] * ~setting.required[node]):
+            if setting.leading_slot(effects[design.of(source, True)], (node, source)) < 0:
+                return np.inf
+        total += deviance + np.append(0, setting.prices)[parents[node]].sum()
+    return round(total, 3)  # so that rounding breaks no tie
+
+
+def _in_loop(edges: Array) -> Array:
+    groups = connected_components(edges, connection="strong")[1]
+    return np.bincount(groups)[groups] > 1
+
+
+def _outside_loops(graph: Graph) -> Array:
+    return graph.edges & ~np.outer(*[_in_loop(graph.within)] * 2)
+
+
+def _refreshed(effects: Array, equations: Equations) -> Array:
+    """With the equations outside every loop at their own best, which are often known already."""
+    by_slot = equations.noise.design.gathered(effects)
+    within, others = by_slot[..., 0] != 0, ~np.eye(len(effects), dtype=bool)
+    parents, effects = (1 * by_slot.any(axis=2) + within) * others, effects.copy()
+    for node in np.flatnonzero(~_in_loop(within)).tolist():
+        effects[node] = equations(node, parents[node]).effects
+    return effects
+
+
+def _selected(graph: Graph, offers: Array) -> Array:
+    model, point, prices = graph.for_selection(offers)
     return model.effects(select(model, point, prices, NEARLY, graph.setting.clock, _SELECTIONS)[0])
 
 
@@ -154,7 +229,3 @@ def _parents(graph: Graph) -> Array:
 def _reach(edges: Array) -> Array:
     """[i, j] is whether a path leads from j to i, or they are one node."""
     return np.isfinite(shortest_path(edges, unweighted=True))
-
-
-def _n_looped(edges: Array) -> int:
-    return len(edges) - int(connected_components(edges, connection="strong")[0])

@@ -4,8 +4,6 @@ What the past fails to predict is inv(I - S) x, and the disturbances x burst ind
 I - S is the matrix that unmixes them, up to the order and the scale of its rows.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -13,29 +11,16 @@ from digraphid.core import Array, Clock
 from digraphid.engine import Effort, score
 from digraphid.series._bursts import Bursts
 from digraphid.series._design import Design
+from digraphid.series._problem import DENSE
 
 _STEPS = 80  # most unmixings settle in twenty
 _SETTLED = 0.01  # a fall in deviance for each unknown, which is far below its sampling noise
+_MOST_EDGES = 10  # a node: beyond this a fit is dear, and the model is seldom right
 _FLATTEST = 0.02  # the least curvature that a pair is given, where neither of its nodes bursts
 
 
-@dataclass(frozen=True)
-class Unmixed:
-    """``coefficients @ columns`` are the disturbances. ``worth`` is each one's Wald statistic."""
-
-    coefficients: Array
-    worth: Array
-
-    def effects(self, design: Design, price: float) -> Array:
-        """Those of each node's own columns, and the others that are worth this price."""
-        effects = np.eye(*self.worth.shape) - (self.coefficients.T / np.diag(self.coefficients)).T
-        own = design.nuisances | np.eye(*effects.shape, design.width, dtype=bool)
-        by_slot = design.gathered(effects * (self.worth > price / 2))
-        edges = (design.gathered(self.worth) > price).any(axis=2) & ~np.eye(len(own), dtype=bool)
-        return effects * own + design.spread(by_slot * edges[..., None])
-
-
-def unmixed(design: Design, bursts: Bursts, clock: Clock) -> Unmixed:
+def unmixed(design: Design, bursts: Bursts, price: float, clock: Clock) -> Array | None:
+    """N x columns, each node's own effects and those worth this price; ``None`` if they are many."""
     n, moments = design.n_nodes, design.moments
     past = np.linalg.inv(moments[n:, n:])
     forecast = np.hstack([np.eye(n), -moments[:n, n:] @ past])
@@ -50,7 +35,14 @@ def unmixed(design: Design, bursts: Bursts, clock: Clock) -> Unmixed:
     worth = len(design) * coefficients**2 / variances.clip(1e-300)
     # Every loop of a graph that settles has a gain under 1, so its own order has most weight.
     order = np.argsort(linear_sum_assignment(-np.log(np.abs(coefficients[:, :n]) + 1e-300))[1])
-    return Unmixed((coefficients[order].T * np.sign(np.diag(coefficients[order]))).T, worth[order])
+    coefficients, worth = coefficients[order], design.gathered(worth[order])
+    effects = np.eye(*coefficients.shape) - coefficients / np.diag(coefficients)[:, None]
+    edges = (worth > price).any(axis=2) & ~np.eye(n, dtype=bool)
+    if edges.sum() > min(max(DENSE * n * (n - 1), n + 1), _MOST_EDGES * n):
+        return None
+    acting = edges[..., None] & ((worth > price / 2) | (np.arange(design.lags + 1) > 0))
+    own = design.nuisances | np.eye(*effects.shape, design.width, dtype=bool)
+    return effects * (own | (design.spread(acting) != 0))
 
 
 def _separated(white: Array, bursts: Bursts, clock: Clock) -> tuple[Array, Array, Array]:

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import digraphid as dg
-from digraphid.likelihood.series._steps import SlowFit, repeated, slopes
 from validation.series import evolved, simulate
 
 ROWS, SHIFT = simulate("delayed", 6, 4000, 1)
@@ -203,19 +202,17 @@ def test_the_bootstrap_resamples_blocks_and_time_can_run_out():
         assert infer(ROWS, time_limit=1e-6).diagnostics.verdict == "ambiguous"
 
 
-@pytest.mark.parametrize("times", [2, 5, 17, 256])
-def test_the_derivatives_of_repeated_steps(times):
-    rates, left, right, change = noise(12, 3).reshape(4, 3, 3)
-    fit = SlowFit(times, rates - np.eye(3), np.array([0.0, 1, -1]), np.ones((3, 3), bool))
-    (a, d), (transition, total) = fit.step, repeated(fit.step, times)
-    powers = [np.linalg.matrix_power(a, m) for m in range(times + 1)]
-    np.testing.assert_allclose(transition, powers.pop())
-    np.testing.assert_allclose(total, sum(p @ d @ p.T for p in powers))
-    moved = SlowFit(times, fit.rates + 1e-7 * change, fit.noises + 1e-7 * change[0], fit.free)
-    first, second = (np.array(repeated(moved.step, times)) - [transition, total]) / 1e-7
-    found = np.r_[change.ravel(), change[0]] @ np.hstack(slopes(fit, left, right))
-    wanted = np.ravel([left @ first @ right, left @ second @ left.T])
-    np.testing.assert_allclose(found, wanted, atol=1e-4 * np.abs(wanted).max())
+@pytest.mark.parametrize("name", ["log", "trend", "cycles"])
+@pytest.mark.parametrize("switch", [True, False])
+def test_numpys_booleans_are_booleans(name, switch):
+    def outcome(value):
+        try:
+            return infer(np.exp(ROWS[:600]), **{name: value}).parameters
+        except dg.InputError:
+            return None
+
+    assert outcome(np.bool_(switch)) == outcome(switch)
+    assert outcome(switch) or (name, switch) == ("cycles", True)
 
 
 @pytest.mark.slow
