@@ -1,4 +1,4 @@
-"""The manual's model of one table gets all that the engine offers, with no change to the package."""
+"""The manual's model of one table gets all that the engine offers."""
 
 import re
 from pathlib import Path
@@ -44,18 +44,19 @@ def test_its_intervals_cover():
 
 
 @pytest.mark.parametrize(
-    "rule",
+    "prior",
     [
-        dg.KnownEdges({(0, 1): 0.7}),
-        dg.DegreeBounds(high=1.2),
-        dg.Custom(lambda S: [S[2, 1] == S[3, 2]]),
-        dg.Custom(lambda S: [cp.norm(S, "fro") <= np.linalg.norm(SHIFT) - 0.01]),
+        lambda free: dg.KnownEdges({(0, 1): 0.7}),
+        lambda free: dg.DegreeBounds(high=free[3].sum() - 0.01),
+        lambda free: dg.Custom(lambda S: [S[2, 1] == S[3, 2]]),
+        lambda free: dg.Custom(lambda S: [cp.norm(S, "fro") <= np.linalg.norm(free) - 0.01]),
     ],
 )
-def test_it_meets_a_true_prior(rule):
-    assert rule.violation(dg.infer(observed(3), EqualNoise).shift) > 1e-4
-    graph = dg.infer(observed(3), EqualNoise, [*USUAL, rule])
-    assert rule.violation(graph.shift) < 1e-7 and graph.diagnostics.verdict == "supported"
+def test_it_meets_a_prior_that_the_data_allow(prior):
+    rule = prior(free := dg.infer(observed(), EqualNoise).shift)
+    graph = dg.infer(observed(), EqualNoise, [*USUAL, rule])
+    assert rule.violation(graph.shift) < 1e-7 < 1e-4 < rule.violation(free)
+    assert graph.diagnostics.verdict == "supported"
 
 
 def test_it_takes_a_penalty():

@@ -109,9 +109,9 @@ def test_powers_are_peeled_off_a_precise_filter(taps):
 def test_a_large_precise_graph_needs_no_annealed_chain(monkeypatch):
     chains, anneal = [], _starts.anneal
 
-    def counted(view, layout, order, schedule, *rest):
-        chains.append(schedule.chains)
-        return anneal(view, layout, order, schedule, *rest)
+    def counted(view, layout, order, count, *rest):
+        chains.append(count)
+        return anneal(view, layout, order, count, *rest)
 
     monkeypatch.setattr(_starts, "anneal", counted)
     truth = sim.experiment(4, 4, 10**6, shift=sim.erdos_renyi(80, 0.04, seed=1), filter="H3")

@@ -8,8 +8,8 @@ from digraphid.core import Clock
 from digraphid.engine import EXACTLY, Point, fit
 from digraphid.geometry import Layout
 from digraphid.model import region_of
+from digraphid.observations import Design
 from digraphid.series._bursts import Bursts
-from digraphid.series._design import Design
 from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Bursty, Steady
 from digraphid.series._slow import Pairs, SlowModel, repeated
@@ -37,7 +37,8 @@ def assert_derivatives(model, point, tolerance):
     rise = np.subtract(*(model.deviance(at(values + 0.02 + s * change)) for s in (1e-6, -1e-6)))
     assert local.gradient @ change == pytest.approx(rise / 4e-6, rel=1e-3)
     chosen = np.arange(len(LAYOUT))
-    assert local.block_scores(chosen).sum(axis=0) == pytest.approx(local.gradient, rel=0.02, abs=9)
+    total = local.block_scores(chosen).sum(axis=0)  # each block may have a mean of its own
+    assert np.linalg.norm(total - local.gradient) < 0.05 * np.linalg.norm(local.gradient)
     matrix, units = model.expand(best).information(chosen)
     for change in rng.normal(size=(5, len(values))):
         ends = [model.deviance(at(values + s * change * units)) for s in (1, 0, -1)]

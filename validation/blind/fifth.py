@@ -147,7 +147,7 @@ def almost_reciprocal():
 def reachable_edges_only(problem):
     """Forbids an edge wherever the filter's pattern has no path, outside the anchor's column."""
     n, H = problem.n_nodes, np.abs(problem.filter)
-    reach = np.linalg.matrix_power(np.eye(n) + (H > 1e-12 * H.max()), n) > 0
+    reach = np.linalg.matrix_power(np.eye(n) + (1e-12 * H.max() < H), n) > 0
     reach[:, 0] = True
     if 0 in problem.labels:
         reach[:, list(problem.labels).index(0)] = True
@@ -336,7 +336,7 @@ def open_loop_support_kept(problem):
     """Refines only the edges that the open loop found, so that no new edge can enter."""
     H = dg.fast.solve(problem.filter_problem).filter
     S = np.abs(dg.fast.solve(shift_step(problem, H)).shift)
-    rules = [*problem.constraints, dg.ForbiddenEdges(S <= 1e-10 * S.max())]
+    rules = [*problem.constraints, dg.ForbiddenEdges(1e-10 * S.max() >= S)]
     return dg.fast.solve(altered_joint(problem, constraints=rules))
 
 

@@ -10,19 +10,13 @@ from digraphid.engine._confidence import (
 )
 from digraphid.engine._conjugate import conjugate_gradients
 from digraphid.engine._contract import Dense, Expansion, Model, Point
-from digraphid.engine._descent import Effort, score
-from digraphid.engine._estimate import EXACTLY, SETTLED, ModelAnalysis, analyse_model, estimate
-from digraphid.engine._evidence import (
-    CONTRADICTED,
-    Evidence,
-    Score,
-    criterion,
-    p_value_beside,
-    parameter_price,
-)
+from digraphid.engine._descent import EXACTLY, FINELY, ROUGHLY, SETTLED, Effort, score
+from digraphid.engine._estimate import ModelAnalysis, analyse_model
+from digraphid.engine._evidence import Evidence, Score, criterion, p_value_beside, parameter_price
 from digraphid.engine._findings import (
+    CONTRADICTED,
+    DOUBTED,
     NO_EDGE,
-    REAL_SHARE,
     REJECTED,
     SAME_EDGES,
     TOLERATED,
@@ -38,11 +32,13 @@ from digraphid.engine._sweeps import precision
 
 __all__ = [
     "CONTRADICTED",
+    "DOUBTED",
     "ERROR_RATE",
     "EXACTLY",
+    "FINELY",
     "NO_EDGE",
-    "REAL_SHARE",
     "REJECTED",
+    "ROUGHLY",
     "ROUNDS",
     "SAME_EDGES",
     "SETTLED",
@@ -69,7 +65,6 @@ __all__ = [
     "conjugate_gradients",
     "cosine",
     "criterion",
-    "estimate",
     "fit",
     "holds_paths",
     "p_value_beside",

@@ -8,7 +8,7 @@ from digraphid.core import Array
 
 Operator = Callable[[Array], Array]
 
-_NO_CURVATURE = 1e-12  # of the preconditioner's: such a direction has no information
+NO_INFORMATION = 1e-14  # on a unit diagonal, less than this is rounding
 
 
 def conjugate_gradients(
@@ -23,7 +23,7 @@ def conjugate_gradients(
             break
         image = operator(direction)
         curvature = float(np.vdot(direction, image))
-        if curvature <= _NO_CURVATURE * size:
+        if curvature <= NO_INFORMATION * size:
             break
         answer += size / curvature * direction
         residual -= size / curvature * image

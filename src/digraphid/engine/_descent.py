@@ -24,6 +24,12 @@ class Effort(NamedTuple):
     amount: float = 1e-6
 
 
+ROUGHLY = Effort(3, 0.02)  # for a start, which needs only to come near
+FINELY = Effort(12, 1e-3)  # a deviance of hundreds is then right to well under an edge's price
+SETTLED = Effort(FINELY.steps, amount=0.5)  # the same, for a deviance that is not near zero
+EXACTLY = Effort(30, 1e-9)  # to rounding
+
+
 class Trial(NamedTuple, Generic[P]):
     """Where a step ends, the deviance there, and the fall that its quadratic model promised."""
 

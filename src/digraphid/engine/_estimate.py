@@ -9,9 +9,9 @@ from scipy.special import chdtrc
 from digraphid.core import Array, Clock
 from digraphid.engine._confidence import Confidence, confidence
 from digraphid.engine._contract import Model, Point
-from digraphid.engine._descent import Effort
-from digraphid.engine._evidence import CONTRADICTED, Evidence, Score, parameter_price
-from digraphid.engine._findings import REJECTED
+from digraphid.engine._descent import EXACTLY, SETTLED
+from digraphid.engine._evidence import Evidence, Score, parameter_price
+from digraphid.engine._findings import CONTRADICTED, REJECTED
 from digraphid.engine._fit import admitted, fit
 from digraphid.engine._kind import GraphModel
 from digraphid.engine._selection import Prices, select
@@ -19,9 +19,6 @@ from digraphid.geometry import Layout
 from digraphid.model import Penalty
 
 P = TypeVar("P", bound=Point)
-
-SETTLED = Effort(30, amount=0.1)  # a hundredth of an edge's price
-EXACTLY = Effort(30, 1e-9)  # to rounding
 
 
 def estimate(model: Model, start: P, prices: Prices, clock: Clock) -> tuple[P, float]:

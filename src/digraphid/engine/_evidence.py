@@ -9,7 +9,6 @@ from scipy.special import chdtrc
 from digraphid.core import Array
 from digraphid.model import Constraint
 
-CONTRADICTED = 0.01  # the p-value below which a set is rejected
 _CHEAPEST_EDGE = 4  # of deviance: no selection admits an edge for less
 
 

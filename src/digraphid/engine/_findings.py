@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 Verdict = Literal["supported", "ambiguous", "misfit"]
-REJECTED = 1e-4  # a p-value so low that a right model is all but never refused
+# Every test is made at one of three levels. Below the first a rival is worth a look, below the
+# second a model is in doubt, and below the third a right one all but never falls.
+CONTRADICTED, DOUBTED, REJECTED = 1e-2, 1e-3, 1e-4
 TOLERATED = 1.25  # times the noise: many samples reject even a harmless departure from the model
 SAME_EDGES = 0.94  # the F-score of two graphs that differ by one edge in nine
-REAL_SHARE = 0.1  # of the outputs' variance: under this, any slight flaw outweighs the graph
 
 
 class Finding(NamedTuple):

@@ -11,9 +11,10 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from digraphid.core import Array, Clock
+from digraphid.engine._conjugate import NO_INFORMATION
 from digraphid.engine._contract import Model, Point
 from digraphid.engine._selection import Prices, stepwise
-from digraphid.engine._sweeps import NO_INFORMATION, Precision, Sweeps, SweepTable, tables
+from digraphid.engine._sweeps import Precision, Sweeps, SweepTable, tables
 
 RESAMPLES = 100  # so a share is right to 0.05 or better
 

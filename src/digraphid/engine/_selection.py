@@ -7,10 +7,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from digraphid.core import Array, Clock
+from digraphid.engine._conjugate import NO_INFORMATION
 from digraphid.engine._contract import Expansion, Model, Point
 from digraphid.engine._descent import Effort
 from digraphid.engine._fit import admitted, fit
-from digraphid.engine._sweeps import NO_INFORMATION, Sweeps, tables
+from digraphid.engine._sweeps import Sweeps, tables
 from digraphid.geometry import Layout
 
 P = TypeVar("P", bound=Point)

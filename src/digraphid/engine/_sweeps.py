@@ -9,12 +9,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from digraphid.core import Array
+from digraphid.engine._conjugate import NO_INFORMATION
 from digraphid.engine._contract import Expansion, Model, Point
 from digraphid.engine._information import Blocked, add_product, count_blocks, parts
 from digraphid.geometry import unit_rows
 
 _RIDGES = np.logspace(-12, 3, 6)  # the first that lets a flat direction be inverted
-NO_INFORMATION = 1e-14  # on the table's unit diagonal, less than this is rounding
 _STRIP = 512  # rows mirrored at once, so that no second table is needed
 
 

@@ -200,5 +200,6 @@ class Layout:
 
 def unit_rows(rows: Array) -> tuple[Array, Array]:
     """The rows at unit length, and their lengths."""
-    norms = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
+    norms = np.linalg.norm(rows, axis=1)
+    norms[norms == 0] = 1
     return rows / norms[:, None], norms

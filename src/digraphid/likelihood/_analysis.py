@@ -12,7 +12,6 @@ from digraphid.engine import (
     EXACTLY,
     Confidence,
     Evidence,
-    Findings,
     Score,
     agreement,
     confidence,
@@ -22,7 +21,7 @@ from digraphid.engine import (
 )
 from digraphid.geometry import Layout, Region
 from digraphid.likelihood._frame import Frame
-from digraphid.likelihood._free_filter import FreeFilter
+from digraphid.likelihood._free_filter import PRECISE, FreeFilter
 from digraphid.likelihood._polynomial import Polynomial
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.options._contract import Option, Reading, Variant
@@ -33,7 +32,6 @@ from digraphid.likelihood.search._table import Search
 from digraphid.model import Penalty
 from digraphid.observations import Screening
 
-_PRECISE = 0.01  # with no more relative noise in the filter, a right model leaves no doubt
 _SURE = 0.95  # an expected F-score
 _PLAIN_ORDER = 2  # past it, a denser function of the true graph can dodge a false constraint
 
@@ -96,7 +94,7 @@ class Analysis(Evidence):
         if (graph := self.graph) is None:
             return None
         best, free = graph.candidate, self.free
-        unsure = graph.confidence.expected_f < _SURE and free.direct.relative_noise < _PRECISE
+        unsure = graph.confidence.expected_f < _SURE and free.direct.relative_noise < PRECISE
         contrived = best.is_dense or best.point.order > _PLAIN_ORDER or not np.any(graph.shift)
         odd = unsure or best.p_value < CONTRADICTED or contrived
         return Score(
@@ -108,15 +106,6 @@ class Analysis(Evidence):
             in_doubt=self.finished and not free.undetermined and odd,
             convincing=self.finished and self.explained and not best.is_dense,
         )
-
-    def findings(self) -> Findings:
-        """The tests that only this kind of measurements has."""
-        filter, shift = self.free.filter, np.zeros_like(self.free.filter)
-        if self.graph is not None and self.explained:
-            best = self.graph.candidate
-            filter = best.family.filter(best.point.matrix)
-            shift = best.point.layout.edges(best.point.shift)
-        return self.measurements.findings(self.free, filter, shift)
 
 
 def analyse(

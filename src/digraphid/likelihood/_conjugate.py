@@ -6,13 +6,12 @@ import numpy as np
 from scipy.linalg import qr
 
 from digraphid.core import Array
-from digraphid.engine import conjugate_gradients
+from digraphid.engine import ROUGHLY, conjugate_gradients
 from digraphid.likelihood._metric import Metric
 
-_DRAW_ACCURACY, _DRAW_STEPS = 0.02, 100  # only the size of a draw is ever used
 # Past so many nodes the products are all the cost, and single precision halves it. Its rounding
-# allows no finer tolerance than this.
-_SINGLE_NODES, _SINGLE_TOLERANCE = 64, 0.01
+# allows no finer solve than a rough one.
+_SINGLE_NODES = 64
 _RULES = 0.6  # the share of a direction's information with which one process rules it
 
 
@@ -22,7 +21,7 @@ def error_draw(metric: Metric, rng: np.random.Generator) -> Array:
     if metric.swap.any():  # the noise is that of covariances
         noise = (noise + noise.mT) / np.sqrt(2)
     score = (metric.left.mT @ noise @ metric.right.mT).sum(axis=0)
-    return solve(metric, score, _DRAW_ACCURACY, _DRAW_STEPS)
+    return solve(metric, score, ROUGHLY.share)  # only the size of a draw is ever used
 
 
 def solve(metric: Metric, target: Array, tolerance: float, steps: int = 300) -> Array:
@@ -30,7 +29,7 @@ def solve(metric: Metric, target: Array, tolerance: float, steps: int = 300) -> 
     sizes = np.linalg.norm(metric.right, axis=(1, 2), keepdims=True)
     metric = replace(metric, left=metric.left * sizes, right=metric.right / sizes)
     left, right = _whitener(metric.left), _whitener(metric.right.mT)
-    single = len(target) > _SINGLE_NODES and tolerance >= _SINGLE_TOLERANCE
+    single = len(target) > _SINGLE_NODES and tolerance >= ROUGHLY.share
     whitened = _Whitened(metric.between(left, right.T), kind := "f4" if single else "f8")
     target = left.T @ target @ right
     size = float(np.linalg.norm(target)) or 1.0

@@ -12,6 +12,7 @@ from digraphid.core import Array
 from digraphid.likelihood._losses import Loss, Quadratic
 
 EXACT = 1e12  # the samples that exact covariances stand for: their rounding then looks like noise
+PRECISE, BLURRED = 0.02, 0.1  # relative noises of the filter: few graphs fit it, or very many
 _CONDITION = 5  # singular values this far below the median make a metric too stiff for a far start
 
 

@@ -10,7 +10,7 @@ from digraphid.core import Array
 _CHUNK = 256  # columns of a block at a time, whose factors then stay in the cache
 _WHOLE = 64  # nodes up to which all N^4 elements may be formed: 130 MB
 _HELD = 100  # times its own information: a direction with this much more stays put
-_RIDGE = 1e-12  # keeps the information definite in rounding
+RIDGE = 1e-10  # of its diagonal: keeps a matrix definite in rounding
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def absorbing(metric: Metric, crossed: Array, information: Array, scale: Array) 
         return metric
     if (held := information @ scale).any():
         information = information + _HELD * np.outer(held, held) / (scale @ held)
-    factor = np.linalg.cholesky(information + _RIDGE * np.diag(information.diagonal()))
+    factor = np.linalg.cholesky(information + RIDGE * np.diag(information.diagonal()))
     directions = np.tensordot(np.linalg.inv(factor), crossed, 1)
     if isinstance(metric.scales, Absorbed):
         directions = np.concatenate([metric.scales.directions, directions])

@@ -142,7 +142,8 @@ class _FilterSettings(Settings):
                 f"There is a single process, {task.observations.processes[0]!r}. From outputs "
                 "alone, one condition cannot tell which way any edge runs. Give a table for each "
                 "of at least two (better four) conditions that drive the nodes with different "
-                'strengths, give the inputs, or ask for an undirected graph with method="stationary".'
+                "strengths, give the inputs, or ask for an undirected graph with "
+                'method="stationary".'
             )
         region = region_of(rules, labels)
         return analyse(

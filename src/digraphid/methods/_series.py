@@ -9,14 +9,10 @@ from digraphid.core import InputError
 from digraphid.engine import ERROR_RATE
 from digraphid.methods._likelihood import checked_rate
 from digraphid.methods._scale import Rules, is_laplacian
+from digraphid.methods._series_settings import checked_settings
 from digraphid.methods._task import Fit, Settings, Task
 from digraphid.model import Status, region_of
-from digraphid.series import (
-    SeriesAnalysis,
-    SeriesSettings,
-    analyse_series,
-    checked_settings,
-)
+from digraphid.series import SeriesAnalysis, SeriesSettings, analyse_series
 
 
 def series_likelihood(

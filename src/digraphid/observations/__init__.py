@@ -46,14 +46,19 @@ from digraphid.observations.cleaning._long import cleaned
 from digraphid.observations.cleaning._parts import HEAD_ROWS, Block, Grid, NoTable, Part
 from digraphid.observations.cleaning._settings import Cleaning, listed, some
 from digraphid.observations.cleaning._table import Table
+from digraphid.observations.recording._design import BLOCKS, RIDGE, Design, given
+from digraphid.observations.recording._prepared import Preparation, Prepared, prepared
 
 __all__ = [
+    "BLOCKS",
     "HEAD_ROWS",
     "KEPT_ROWS",
+    "RIDGE",
     "ROW_OPTIONS",
     "Absent",
     "Block",
     "Cleaning",
+    "Design",
     "Grid",
     "Identifier",
     "Keys",
@@ -61,6 +66,8 @@ __all__ = [
     "NoTable",
     "Observations",
     "Part",
+    "Preparation",
+    "Prepared",
     "Process",
     "Recorder",
     "Screening",
@@ -81,6 +88,7 @@ __all__ = [
     "cross_covariances",
     "fewest_rows",
     "folded",
+    "given",
     "is_summary",
     "kind",
     "listed",
@@ -89,6 +97,7 @@ __all__ = [
     "number_format",
     "output_rows",
     "plainest",
+    "prepared",
     "rearranged",
     "refuse_unsaved",
     "require_inputs",

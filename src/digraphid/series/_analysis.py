@@ -7,13 +7,11 @@ import numpy as np
 from digraphid.core import Array, Clock
 from digraphid.engine import Kind
 from digraphid.geometry import Layout, Region
-from digraphid.observations import Observations, series_of
-from digraphid.series._choices import choices
-from digraphid.series._prepared import prepared
+from digraphid.observations import Observations, prepared, series_of
+from digraphid.series._choices import SeriesSettings, choices
 from digraphid.series._problem import Problem
 from digraphid.series._result import SeriesAnalysis
 from digraphid.series._row_graph import row_by_row
-from digraphid.series._settings import SeriesSettings
 from digraphid.series._slow_graph import slowly_sampled
 
 

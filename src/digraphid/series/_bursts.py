@@ -11,12 +11,13 @@ from scipy.special import gammaln
 
 from digraphid.core import Array
 
-_WINDOWS = (1, 2, 4, 8)  # longer ones average a burst away, even where they are likelier
+_WINDOWS = [
+    2**k for k in range(4)
+]  # longer ones average a burst away, even where they are likelier
 # The rows that the prior is worth. It is weak on purpose: directions come from contrasting quiet
 # and loud windows, and a prior that is fitted to mild bursts all but erases that.
 _FREEDOM = 2.0
 _MILD = 32.0  # a strong prior, under which even mild bursts are likelier than none
-_STRENGTHS = (_FREEDOM, 4.0, 8.0, 16.0, _MILD)
 _WORTHWHILE = 30.0  # the fall in deviance that bursts must bring
 _SCALE_STEPS = 4  # of Newton's method, which then has the scale to many digits
 _LEAST_FIRMNESS = 0.55  # a reweighted step that is under twice its length still descends
@@ -63,10 +64,15 @@ class Bursts:
         return float((sizes * np.log(half) + 2 * (gammaln(half) - gammaln(half + sizes / 2))).sum())
 
 
+def _strengths() -> Array:
+    """From the weak prior to the strong one, by doubling."""
+    return 2 ** np.arange(np.log2(_FREEDOM), np.log2(_MILD) + 1)
+
+
 def least_deviance(squares: Array, bursts: Bursts | None) -> float:
     """That of a node's squared residuals, at the likeliest strength of bursts in these windows."""
     steady = len(squares) * (np.log(squares.mean()) + 1)
-    others = [] if bursts is None else [replace(bursts, freedom=f) for f in _STRENGTHS]
+    others = [] if bursts is None else [replace(bursts, freedom=f) for f in _strengths()]
     return float(min([steady, *(b.weigh(squares)[0] + b.constant for b in others)]))
 
 

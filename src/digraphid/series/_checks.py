@@ -5,8 +5,8 @@ from scipy import stats
 
 from digraphid.core import Array
 from digraphid.engine import REJECTED, TOLERATED
+from digraphid.observations import BLOCKS, RIDGE, Design, given
 from digraphid.series._bursts import least_deviance
-from digraphid.series._design import BLOCKS, RIDGE, Design, given
 from digraphid.series._graph import Graph
 from digraphid.series._result import Leftover
 

@@ -6,9 +6,7 @@ import numpy as np
 from scipy import stats
 
 from digraphid.core import Array
-from digraphid.series._design import Design, given
-from digraphid.series._prepared import Prepared
-from digraphid.series._settings import SeriesSettings
+from digraphid.observations import Design, Preparation, Prepared, given
 
 LEAST_GAIN = 0.015  # where the model is wrong, less than this share of a variance is never an edge
 _AMPLITUDE = 1 / 3  # an edge's signal over noise must be this much of a typical edge's
@@ -21,6 +19,19 @@ _CLEARER = 1.5  # how many times closer the links must be over a longer horizon
 # A node's own past holds that of a parent within the row, so it takes as many lags to remove it.
 _SHARED_MEMORY = 4
 _LINKED = 0.05  # a gain above which nodes plainly move together
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesSettings(Preparation):
+    """What a caller may fix in the analysis of a series. ``None`` leaves it to the data."""
+
+    error_rate: float
+    lags: int | None = None
+    memory: int | None = None
+    horizon: int | None = None
+    window: int | None = None
+    steps: int | None = None
+    least_gain: float | None = None
 
 
 @dataclass(frozen=True)

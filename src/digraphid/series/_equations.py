@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from digraphid.core import Array, Clock
-from digraphid.engine import score
-from digraphid.series._design import given
-from digraphid.series._graph import NEARLY
+from digraphid.engine import SETTLED, score
+from digraphid.observations import given
 from digraphid.series._noise import Noise, Weighed
 
 
@@ -62,5 +61,7 @@ class Equations:
             noise.moments[np.ix_(columns, columns)], noise.moments[columns, node]
         )
         if noise.bursts:
-            best = score(lambda e: weighed(e).deviances[0], best, scoring_step, NEARLY, self._clock)
+            best = score(
+                lambda e: weighed(e).deviances[0], best, scoring_step, SETTLED, self._clock
+            )
         return Equation(float(weighed(best).deviances[0]), best @ directions[1:])

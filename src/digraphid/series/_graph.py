@@ -11,12 +11,17 @@ from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
 from digraphid.core import Array, Clock
-from digraphid.engine import Effort, Point, Prices, admitted, fit
+from digraphid.engine import (
+    SETTLED,
+    Point,
+    Prices,
+    admitted,
+    fit,
+)
 from digraphid.geometry import Layout
 from digraphid.series._noise import Noise
 from digraphid.series._rows import RowModel
 
-NEARLY = Effort(12, amount=0.5)  # a fall in deviance that no decision depends on
 _PRESENT = 1 / 3  # of the largest effect: a present one that is less does not set the sign
 _REFITS = 3  # after which the slot that leads has settled
 
@@ -97,7 +102,7 @@ class Graph:
             model, start = _with_all_effects(setting, effects)
             if not setting.layout.holds(start.weights):
                 start = admitted(start, model.expand(start))
-            graph = cls(setting, model, *fit(model, start, NEARLY, setting.clock))
+            graph = cls(setting, model, *fit(model, start, SETTLED, setting.clock))
             effects, again = graph.effects, _with_all_effects(setting, graph.effects)[0]
             if np.array_equal(again.others, model.others):
                 break

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from digraphid.core import Array
+from digraphid.observations import RIDGE, Design
 from digraphid.series._bursts import Bursts
-from digraphid.series._design import RIDGE, Design
 
 
 class Weighed(NamedTuple):

@@ -8,10 +8,8 @@ from scipy import stats
 from digraphid.core import Array, Clock
 from digraphid.engine import REJECTED
 from digraphid.geometry import Layout
-from digraphid.series._choices import Choices
-from digraphid.series._design import Design, given
-from digraphid.series._prepared import Prepared
-from digraphid.series._settings import SeriesSettings
+from digraphid.observations import Design, Prepared, given
+from digraphid.series._choices import Choices, SeriesSettings
 
 DENSE = 0.6  # a graph with this share of all edges can imitate almost any dynamics
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from digraphid.core import Array
 from digraphid.engine import resample
+from digraphid.observations import RIDGE
 from digraphid.series import _checks
 from digraphid.series._bursts import are_evident, likeliest_bursts
 from digraphid.series._choices import LEAST_GAIN
-from digraphid.series._design import RIDGE
 from digraphid.series._equations import Equations
 from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Bursty, Steady

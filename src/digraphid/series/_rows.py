@@ -13,7 +13,7 @@ import numpy as np
 
 from digraphid.core import Array
 from digraphid.engine import Expansion, Point
-from digraphid.series._design import BLOCKS, RIDGE
+from digraphid.observations import BLOCKS, RIDGE
 from digraphid.series._noise import Noise
 
 

@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 from digraphid.core import Array
 from digraphid.engine import Expansion, Point
-from digraphid.series._design import BLOCKS, Design, given
+from digraphid.observations import BLOCKS, Design, given
 
 CONTINUOUS = 256  # steps that a million rows cannot tell from infinitely many
 _TERMS = 8  # of a sum over the steps: its terms change so smoothly that these few give all of it

@@ -9,9 +9,11 @@ from scipy import stats
 
 from digraphid.core import Array, InputError
 from digraphid.engine import (
+    CONTRADICTED,
+    FINELY,
     REJECTED,
+    ROUGHLY,
     TOLERATED,
-    Effort,
     Point,
     Prices,
     admitted,
@@ -20,8 +22,8 @@ from digraphid.engine import (
     select,
 )
 from digraphid.geometry import Layout
+from digraphid.observations import Design, given
 from digraphid.series import _checks
-from digraphid.series._design import Design, given
 from digraphid.series._equations import Equations
 from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Steady
@@ -30,10 +32,10 @@ from digraphid.series._result import Leftover, SeriesAnalysis, measured
 from digraphid.series._slow import CONTINUOUS, Pairs, SlowModel
 from digraphid.series._starts import improved, rechosen, reoriented
 
-_LADDER = (2, 3, 4, 5, 8, 16, 32, CONTINUOUS)
+# The steps in a row that are tried. Past 32, no usual record tells them from continuous time.
+_LADDER = [*np.geomspace(2, 32, 10).round().astype(int).tolist(), CONTINUOUS]
 _FIRST_EDGES = 5  # a node, with which the fit of a large graph starts
 _RESTARTS = 12  # A's roots are many where nodes hardly persist, and the likeliest may be far off
-_GLANCE, _FINE = Effort(8, 0.1), Effort(40, 1e-3, 0.1)
 # Shares of all the dependence that a fit may miss beyond the noise: after a glance, to be worth
 # other starts, and to be the answer.
 _HOPELESS, _PROMISING, _NEARLY = 0.25, 0.1, 0.02
@@ -103,11 +105,15 @@ def _best(problem: Problem, pairs: Pairs, layout: Layout, price: float) -> _Fit 
         model = SlowModel(pairs, count, problem.units)
         with suppress(np.linalg.LinAlgError):
             point = _start(model, layout, rates, noises)
-            found = _Fit(model, *fit(model, point, _GLANCE, clock, widen=True), price)
+            found = _Fit(
+                model,
+                *fit(model, point, ROUGHLY._replace(steps=FINELY.steps // 2), clock, widen=True),
+                price,
+            )
             if steps or found.misses_under(_HOPELESS):
-                point, deviance = fit(model, found.point, _FINE, clock, widen=True)
+                point, deviance = fit(model, found.point, FINELY, clock, widen=True)
                 if deviance < to_beat:
-                    return [_Fit(model, *select(model, point, prices, _FINE, clock), price)]
+                    return [_Fit(model, *select(model, point, prices, FINELY, clock), price)]
         return []
 
     noises, firsts = np.log(np.diag(pairs.noise)), [steps] if steps else [2, CONTINUOUS]
@@ -118,7 +124,7 @@ def _best(problem: Problem, pairs: Pairs, layout: Layout, price: float) -> _Fit 
         return None
     best = min(fits, key=lambda one: one.criterion)
     for _ in range(_RESTARTS if layout.small and best.misses_under(_PROMISING) else 0):
-        if best.leftover.p_value < 0.01 and best.edges.any() and not clock.expired:
+        if best.leftover.p_value < CONTRADICTED and best.edges.any() and not clock.expired:
             rates = _shaken(best.model.rates(best.point), best.edges, rng)
             others = fitted(best.model.steps, rates, best.point.extras, best.deviance)
             best = min([best, *others], key=lambda one: one.criterion)
@@ -142,7 +148,7 @@ def _start(model: SlowModel, layout: Layout, rates: Array, noises: Array) -> Poi
 
 
 def _roots(pairs: Pairs, steps: int, layout: Layout) -> Iterator[Array]:
-    """The rates of the principal root, which is wrong if A rotates fast, and of one to first order."""
+    """The rates of the principal root, which is wrong if A rotates fast, and of a linear one."""
     transition, n = pairs.transition, len(pairs.noise)
     eye, (values, vectors) = np.eye(n, dtype=bool), np.linalg.eig(transition)
     root = vectors * values.astype(complex) ** (1 / steps) @ np.linalg.pinv(vectors)

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from digraphid.core import Array
-from digraphid.engine import select
-from digraphid.series._design import BLOCKS
+from digraphid.engine import SETTLED, select
+from digraphid.observations import BLOCKS
 from digraphid.series._equations import Equations
-from digraphid.series._graph import NEARLY, Graph, Setting
+from digraphid.series._graph import Graph, Setting
 
 Move = Callable[[Graph, Equations], Array]
 
@@ -42,7 +42,7 @@ def improved(
             effects = move(graph, equations)
             if not np.array_equal(effects != 0, graph.effects != 0):
                 trial = Graph.fitted(graph.setting, _refreshed(effects, equations))
-                if trial.criterion < graph.criterion - NEARLY.amount:
+                if trial.criterion < graph.criterion - SETTLED.amount:
                     graph, idle = trial, 0
     return graph
 
@@ -87,9 +87,11 @@ def reoriented(graph: Graph, equations: Equations) -> Array:
         if parents[i, j] and not setting.clock.expired:
             retimed = parents.copy()
             retimed[i, j] = 3 - parents[i, j]
-            options = [parents, retimed, *_turned(setting, equations, parents, i, j)]
-            acyclic = (t for t in options if _in_loop(t == 2).sum() <= _in_loop(parents == 2).sum())
-            best = min(acyclic, key=lambda table: _value(setting, equations, table, [i, j]))
+            options = [
+                *_no_new_loop([parents, retimed], parents),
+                *_turned(setting, equations, parents, i, j),
+            ]
+            best = min(options, key=lambda table: _value(setting, equations, table, [i, j]))
             if best is not parents:
                 parents = best
                 effects[[i, j]] = [equations(node, parents[node]).effects for node in (i, j)]
@@ -142,11 +144,16 @@ def _turned(setting: Setting, equations: Equations, parents: Array, i: int, j: i
                 rows.append(row := turned[node].copy())
                 row[k] = 0 if row[k] else turned[other, k]
         mended[node] = min(rows, key=lambda row: equations.roughly(node, row) + prices[row].sum())
-    return [turned, delayed, mended]
+    return _no_new_loop([turned, delayed, mended], parents)
+
+
+def _no_new_loop(tables: list[Array], parents: Array) -> list[Array]:
+    """Equations alone say nothing of a loop."""
+    return [table for table in tables if not (_in_loop(table == 2) & ~_in_loop(parents == 2)).any()]
 
 
 def _value(setting: Setting, equations: Equations, parents: Array, nodes: list[int]) -> float:
-    """These nodes' part in the criterion; infinite if an edge that may be absent has a barred sign."""
+    """These nodes' part in the criterion; infinite if an optional edge has a barred sign."""
     total, design = 0.0, setting.noise.design
     for node in nodes:
         deviance, effects = equations(node, parents[node])
@@ -178,7 +185,7 @@ def _refreshed(effects: Array, equations: Equations) -> Array:
 
 def _selected(graph: Graph, offers: Array) -> Array:
     model, point, prices = graph.for_selection(offers)
-    return model.effects(select(model, point, prices, NEARLY, graph.setting.clock, _SELECTIONS)[0])
+    return model.effects(select(model, point, prices, SETTLED, graph.setting.clock, _SELECTIONS)[0])
 
 
 def _candidates(

@@ -9,8 +9,8 @@ from scipy.optimize import linear_sum_assignment
 
 from digraphid.core import Array, Clock
 from digraphid.engine import Effort, score
+from digraphid.observations import Design
 from digraphid.series._bursts import Bursts
-from digraphid.series._design import Design
 from digraphid.series._problem import DENSE
 
 _STEPS = 80  # most unmixings settle in twenty
@@ -20,7 +20,7 @@ _FLATTEST = 0.02  # the least curvature that a pair is given, where neither of i
 
 
 def unmixed(design: Design, bursts: Bursts, price: float, clock: Clock) -> Array | None:
-    """N x columns, each node's own effects and those worth this price; ``None`` if they are many."""
+    """N x columns, the nodes' own effects and those worth this price; ``None`` if many are."""
     n, moments = design.n_nodes, design.moments
     past = np.linalg.inv(moments[n:, n:])
     forecast = np.hstack([np.eye(n), -moments[:n, n:] @ past])

@@ -2,7 +2,9 @@
 
 from functools import singledispatch
 
-from digraphid.engine import Evidence, Finding
+from digraphid.core import Array
+from digraphid.engine import Evidence, Finding, Findings
+from digraphid.likelihood import FreeFilter, Measurements
 from digraphid.methods import Fit
 
 Results = list[Finding | dict[str, float]]
@@ -12,3 +14,9 @@ Results = list[Finding | dict[str, float]]
 def tests(analysis: Evidence, fit: Fit, shared: Results) -> tuple[Results, str | None]:
     """The ``shared`` results with this analysis's own, and any advice for an ambiguous graph."""
     return [*shared, Finding("ambiguous", "The graph was not tested.")], None
+
+
+@singledispatch
+def own_tests(data: Measurements, free: FreeFilter, filter: Array, shift: Array) -> Findings:
+    """Those that only one kind of measurements has, given the best filter and its graph, if any."""
+    yield from ()

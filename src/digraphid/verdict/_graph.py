@@ -115,9 +115,9 @@ def _summary(graph: BestGraph, difference: Difference, exact: bool) -> str:
         which = f"a graph with these edges but for {difference.n_edges} near the noise"
     text = f"{family.subject} is a polynomial of order {order} in {which}"
     pinned = f"the data pin {'the others' if difference.n_edges else 'its edges'} down.{caveat}"
-    if exact or not graph.confidence.unseen:
+    if exact or not (unseen := graph.confidence.unseen):
         return f"{text}, and {pinned}"
     return (
         f"{text}, to within sampling noise, and {pinned} Edges lighter than about "
-        f"{graph.confidence.unseen:.1g} of the heaviest, with the nodes on a common scale, could go unseen."
+        f"{unseen:.1g} of the heaviest, with the nodes on a common scale, could go unseen."
     )

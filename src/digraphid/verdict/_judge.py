@@ -5,15 +5,17 @@ from digraphid.likelihood import Analysis
 from digraphid.methods import Fit
 from digraphid.model import Status
 from digraphid.verdict._commutation import commutation
-from digraphid.verdict._contract import Results, tests
+from digraphid.verdict._contract import Results, own_tests, tests
 from digraphid.verdict._data import enough_samples, one_filter
 from digraphid.verdict._diagnostics import Diagnostics
 from digraphid.verdict._graph import best_graph
+from digraphid.verdict._known_inputs import of_covariances, of_pairs
 from digraphid.verdict._matrices import correlations
 from digraphid.verdict._options import options_fitted
 from digraphid.verdict._precision import model_tests
 from digraphid.verdict._priors import contradicted
 from digraphid.verdict._series import series_tests
+from digraphid.verdict._unseen_inputs import of_outputs_alone
 
 _WORST_FIRST = ("misfit", "ambiguous", "supported")
 _OVERCONFIDENT = (
@@ -31,7 +33,7 @@ def judge(fit: Fit, analysis: Evidence) -> Diagnostics:
 
 @tests.register
 def _filter_tests(analysis: Analysis, fit: Fit, shared: Results) -> tuple[Results, str | None]:
-    results = [*shared, *one_filter(analysis), *analysis.findings(), *enough_samples(analysis)]
+    results = [*shared, *one_filter(analysis), *_of_its_kind(analysis), *enough_samples(analysis)]
     testable = analysis.finished and not analysis.free.undetermined
     if testable:
         doubted = any(isinstance(r, Finding) and r.verdict != "supported" for r in results)
@@ -49,6 +51,21 @@ def _filter_tests(analysis: Analysis, fit: Fit, shared: Results) -> tuple[Result
 
 tests.register(series_tests)
 tests.register(model_tests)
+own_tests.register(of_pairs)
+own_tests.register(of_covariances)
+own_tests.register(of_outputs_alone)
+
+
+def _of_its_kind(analysis: Analysis) -> Findings:
+    """These work in the search's frame."""
+    filter, shift = analysis.free.filter, 0 * analysis.free.filter
+    if analysis.graph is not None and analysis.explained:
+        best = analysis.graph.candidate
+        filter, shift = (
+            best.family.filter(best.point.matrix),
+            best.point.layout.edges(best.point.shift),
+        )
+    return own_tests(analysis.measurements, analysis.free, filter, shift)
 
 
 def _worst(fit: Fit, results: Results, advice: str | None) -> Diagnostics:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from digraphid.core import Array, Clock
-from digraphid.engine import Findings, Kind
+from digraphid.engine import Kind
 from digraphid.likelihood._free_filter import FreeFilter
 
 
@@ -25,10 +25,6 @@ class Measurements(Kind):
     @abstractmethod
     def free_filter(self, rng: np.random.Generator, clock: Clock) -> FreeFilter:
         """The likelihood of the filter, with all else that is unknown profiled out."""
-
-    @abstractmethod
-    def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
-        """The tests that only this kind has, given the best ``filter`` and its graph, if any."""
 
     @abstractmethod
     def with_noise(self, free: FreeFilter, rng: np.random.Generator, clock: Clock) -> FreeFilter:

@@ -9,11 +9,16 @@ import numpy as np
 from scipy.optimize import nnls
 
 from digraphid.core import Array, Clock
-from digraphid.engine import Effort, score
+from digraphid.engine import (
+    EXACTLY,
+    FINELY,
+    ROUGHLY,
+    score,
+)
 from digraphid.likelihood._conjugate import error_draw, solve
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted
-from digraphid.likelihood._metric import Metric, absorbing
+from digraphid.likelihood._metric import RIDGE, Metric, absorbing
 from digraphid.likelihood.measurements._wishart import (
     SIGMAS,
     dispersion,
@@ -22,12 +27,6 @@ from digraphid.likelihood.measurements._wishart import (
     root,
 )
 from digraphid.observations import Observations
-
-_LEVEL_STEPS, _LEVEL_TOLERANCE = 3, 1e-3  # the model is linear in the levels, so two steps often do
-_FLOOR = 1e-9  # of the sample covariance: keeps the model's definite when levels reach zero
-_RIDGE = 1e-10  # on the levels' information, at a unit diagonal
-_STEP_ACCURACY, _CG_STEPS = 0.05, 100  # of a scoring step of the filter
-_EFFORT = Effort(30, 1e-3)  # the steps are dear, and the graph is fitted afresh
 
 
 class Levels(NamedTuple):
@@ -82,7 +81,7 @@ class Noisy:
         """By nonnegative least squares, weighted by the sample and then by each fit in turn."""
         columns, (roots, whiteners) = self._columns(filter), self._roots
         best = Levels(np.empty(0), np.inf, whiteners)
-        for _ in range(_LEVEL_STEPS):
+        for _ in range(ROUGHLY.steps):
             white = whiteners @ columns
             squares = (white.mT @ white) ** 2
             seen = ((white.mT @ (whiteners @ roots)) ** 2).sum(axis=2)
@@ -90,14 +89,14 @@ class Noisy:
             target = np.tensordot(self.freedom[:, None] / 2 * unexplained, self._members)
             values = _nonnegative(self._information(squares), target)
             weighted = columns * (self._known + self._members @ values)[:, None]
-            fitted = weighted @ columns.mT + _FLOOR * self.output_covs
+            fitted = weighted @ columns.mT + RIDGE * self.output_covs
             whiteners = np.linalg.inv(np.linalg.cholesky(fitted))
             factor = whiteners @ roots
             deviance = float(self.freedom @ divergence(factor @ factor.mT))
             gain = best.deviance - deviance
             if gain > 0:
                 best = Levels(values, deviance, whiteners)
-            if not gain > _LEVEL_TOLERANCE * deviance:
+            if not gain > FINELY.share * deviance:
                 break
         if not np.isfinite(best.deviance):
             raise np.linalg.LinAlgError("The levels overflowed.")
@@ -127,7 +126,7 @@ class Noisy:
 
     def scoring_step(self, filter: Array) -> tuple[Array, float]:
         gradient, metric = self.expand(filter)
-        step = solve(metric, gradient, _STEP_ACCURACY, _CG_STEPS)
+        step = solve(metric, gradient, ROUGHLY.share)
         return step, float(np.vdot(step, gradient))
 
 
@@ -136,7 +135,7 @@ def _nonnegative(matrix: Array, target: Array) -> Array:
     if not (np.isfinite(matrix).all() and matrix.diagonal().all()):
         raise np.linalg.LinAlgError("The levels have no information.")
     units = matrix.diagonal() ** -0.5
-    scaled = matrix * units * units[:, None] + _RIDGE * np.eye(len(units))
+    scaled = matrix * units * units[:, None] + RIDGE * np.eye(len(units))
     answer = np.linalg.solve(scaled, target * units)
     if answer.min() < 0:
         factor = np.linalg.cholesky(scaled).T
@@ -148,7 +147,9 @@ def best_filter(loss: Noisy, starts: Iterable[Array], freedom: int, clock: Clock
     """The best minimum from these starts, which are tried until one fits."""
     found = []
     for start in starts:
-        found.append(score(loss.value, start, loss.scoring_step, _EFFORT, clock))
+        found.append(
+            score(loss.value, start, loss.scoring_step, FINELY._replace(steps=EXACTLY.steps), clock)
+        )
         if loss.value(found[-1]) < freedom + SIGMAS * np.sqrt(2 * freedom):
             break
     return min(found, key=loss.value)

@@ -11,15 +11,12 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse.csgraph import connected_components
-from scipy.special import chdtr, chdtri, pdtrc
 
 from digraphid.core import Array, Clock
-from digraphid.engine import Effort, Finding, Findings, score
+from digraphid.engine import Effort, score
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted
-from digraphid.likelihood._metric import Metric, Scales
-from digraphid.likelihood.measurements._common_cause import in_covariances
+from digraphid.likelihood._metric import RIDGE, Metric, Scales
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.measurements._noisy import Noisy, best_filter, noisy_filter
 from digraphid.likelihood.measurements._wishart import (
@@ -35,13 +32,7 @@ from digraphid.likelihood.measurements._wishart import (
 from digraphid.observations import Observations, output_rows
 
 _EFFORT = Effort(500, 1e-7)  # steps are cheap, and slow for nodes that are nearly in proportion
-_LEAST_CONTRAST = 1e-9  # keeps a step finite for nodes that are exactly so
 _WIDEST_ANGLE = 0.5  # radians: the spread of a rotation about which the data say nothing
-_TIED = 1e-3  # two nodes count as in proportion unless the data reject that at this level
-_MANY_TIES = 0.1  # with this share of pairs tied, sparsity alone is choosing the graph
-_COINCIDENCE = 0.2  # ties less likely than this to be chance are taken to hold at any sample size
-_LOOP_GAIN = 0.8  # near 1, two orders of the inputs are equally natural
-_NAMED = 12  # nodes in one sentence
 
 
 @dataclass(frozen=True)
@@ -84,7 +75,7 @@ class Uncorrelated:
         """For G -> (I - E) G, the information couples E_ij with E_ji alone."""
         slope, variances = self._relative(inverse)
         ratios = self._ratios(variances)
-        step = (ratios.T * slope - slope.T) / np.maximum(ratios * ratios.T - 1, _LEAST_CONTRAST)
+        step = (ratios.T * slope - slope.T) / np.maximum(ratios * ratios.T - 1, RIDGE)
         return step @ inverse, float(self.freedom.sum() * np.vdot(step, slope))
 
     def relative_error(self, inverse: Array, rng: np.random.Generator) -> Array:
@@ -163,67 +154,12 @@ class OutputsAlone(Measurements):
         tails = self._shared_bursts(inverse)
         return noisy_filter(free, observations, loss, filter, lambda _: targets, tails, rng)
 
-    def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
-        yield from in_covariances(self.observations, free)
-        yield from self._proportional_inputs(free, filter, shift)
-        gain = min(_loop_gains(filter).max(), _loop_gains(np.linalg.pinv(filter)).max())
-        yield {"loop_gain": float(gain)}
-        if gain > _LOOP_GAIN and not free.undetermined:
-            node = self.observations.labels[_loop_gains(filter).argmax()]
-            yield Finding(
-                "ambiguous",
-                f"Some nodes, among them {node!r}, follow each other's inputs about as strongly as "
-                "their own, so outputs alone cannot tell which input is whose.",
-            )
-
-    def _proportional_inputs(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
-        """Nodes whose inputs change in proportion can be mixed by any rotation.
-
-        Among many pairs, a few look so by chance. Sparsity and the standard errors deal with
-        those, unless an edge joins the pair: its direction would then be a guess.
-        """
-        freedom, others = self.observations.n_processes - 1, ~np.eye(len(filter), dtype=bool)
-        contrasts, limit = self._contrasts(free, np.linalg.pinv(filter)), chdtri(freedom, _TIED)
-        yield {"variance_contrast": float(contrasts[others].min() / freedom)}
-        tied = others & ((contrasts < limit) | free.undetermined)
-        if not tied.any():
-            return
-        typical = max(np.median(contrasts[others]), limit) / chdtri(freedom, 0.5)
-        by_chance = others.sum() / 2 * chdtr(freedom, limit / typical)
-        lasting = pdtrc(tied.sum() // 2 - 1, by_chance) < _COINCIDENCE
-        cause = f"The variances that drive {self._named(tied)} change in proportion"
-        if lasting or tied[others].mean() > _MANY_TIES or shift[tied].any():
-            yield Finding(
-                "ambiguous",
-                f"{cause} from one process to the next, as far as the data show, so outputs alone "
-                "cannot tell their effects apart. Add a process that drives them differently.",
-            )
-        else:
-            yield Finding(
-                "supported",
-                f"{cause}, as far as the data show, so their edges rest on the graph being sparse.",
-            )
-
-    def _contrasts(self, free: FreeFilter, inverse: Array) -> Array:
-        """For each pair of inputs, the chi-square statistic that their variances keep one ratio."""
-        observations, counts = self.observations, output_freedom(self.observations)
-        logs = np.log(Uncorrelated(observations.output_covs, counts).input_covs(inverse)[1])
-        logs -= np.average(logs, axis=0, weights=counts)
-        squares = sum(
-            p * np.subtract.outer(row, row) ** 2 for p, row in zip(counts, logs, strict=True)
-        )
-        rounding = free.dispersion if observations.n_samples is None else 1
-        noise = np.full(len(inverse), 2.0)  # the variance of a squared standard normal
-        if (powers := self._input_powers(inverse)) is not None:
-            noise = np.maximum(powers.var(axis=0), noise)
-        return squares / np.add.outer(noise, noise) / rounding
-
     def _shared_bursts(self, inverse: Array) -> float:
         """The mean of x_i^2 x_j^2 over pairs of standardised inputs, if it is clearly above 1.
 
         It is the factor by which the inputs' correlations are noisier than for independent ones.
         """
-        if (powers := self._input_powers(inverse)) is None:
+        if (powers := self.input_powers(inverse)) is None:
             return 1.0
         n = len(inverse)
         products = (powers.sum(axis=1) ** 2 - (powers**2).sum(axis=1)) / (n * (n - 1))
@@ -231,26 +167,11 @@ class OutputsAlone(Measurements):
         spread = (products - 2 * powers.mean(axis=1)).std() / np.sqrt(len(products))
         return float(products.mean()) if products.mean() > 1 + SIGMAS * spread else 1.0
 
-    def _input_powers(self, inverse: Array) -> Array | None:
+    def input_powers(self, inverse: Array) -> Array | None:
         """The squares of the inputs behind the kept rows, at a mean of 1 in each process."""
         kept = [rows for rows in output_rows(self.observations) if rows is not None]
         squares = [(rows @ inverse.T) ** 2 for rows in kept]
         return np.vstack([each / each.mean(axis=0) for each in squares]) if kept else None
-
-    def _named(self, tied: Array) -> str:
-        """The groups of tied nodes, as in nodes 'a' and 'b' (likewise 'c' and 'd')."""
-        labels, groups = self.observations.labels, connected_components(tied)[1]
-        members = [np.flatnonzero(groups == group) for group in np.unique(groups[tied.any(axis=1)])]
-        lists, room = [], _NAMED
-        for names in sorted(sorted(repr(labels[i]) for i in nodes) for nodes in members):
-            if room > 1:
-                shown = (
-                    names if len(names) <= room else [*names[:room], f"{len(names) - room} more"]
-                )
-                lists.append(f"{', '.join(shown[:-1])} and {shown[-1]}")
-            room -= len(names)
-        first, *rest = lists + ["others"] * (len(lists) < len(members))
-        return f"nodes {first}" + f" (likewise {'; '.join(rest)})" * bool(rest)
 
 
 def _closed_form(loss: Uncorrelated) -> Array:
@@ -267,17 +188,3 @@ def _own_rows(matrix: Array) -> Array:
     places = linear_sum_assignment(-np.log(np.maximum(np.abs(matrix), 1e-300)))[1]
     ordered = matrix[np.argsort(places)]
     return ordered / np.diag(ordered)[:, None]
-
-
-def _loop_gains(matrix: Array) -> Array:
-    """For each node, the largest product round a loop through it, over that of the diagonal.
-
-    This is Floyd and Warshall's recursion. It stops at a gain of 1, past which loops compound.
-    """
-    sizes = np.maximum(np.abs(np.diag(matrix)), 1e-300)
-    gains = np.abs(matrix) / sizes[:, None] * (1 - np.eye(len(matrix)))
-    for k in range(len(matrix)):
-        gains = np.maximum(gains, np.outer(gains[:, k], gains[k]))
-        if gains.diagonal().max() >= 1:
-            break
-    return np.minimum(gains.diagonal(), 1)

@@ -3,21 +3,18 @@
 import numpy as np
 
 from digraphid.core import Array, Clock
-from digraphid.engine import REAL_SHARE, Finding, Findings
+from digraphid.engine import EXACTLY
 from digraphid.likelihood._conjugate import error_draw
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss, Quadratic
 from digraphid.likelihood._metric import Metric
-from digraphid.likelihood.measurements._common_cause import in_residuals
 from digraphid.likelihood.measurements._contract import Measurements
-from digraphid.observations import Observations, cross_covariances, require_inputs, row_pairs
+from digraphid.observations import Observations, cross_covariances, require_inputs
 
 _SINGULAR = 1e8  # past this condition number, the inverse's information is lost to rounding
 _LEAST_NOISE = 1e-11  # of an output's variance: noise-free rows still have their rounding
 _LEAST_TEST_NOISE = 1e-9  # the same for Wilks' test, whose determinants magnify that rounding
-_NOTICED_NOISE = 1e-8  # of an output's variance: more than rounding leaves
-_GAIN_STEPS, _GAIN_TOLERANCE = 200, 1e-10  # a step is one small solve, and they converge linearly
-_FOLDS = 5  # so a fit sees 80% of the rows
+_GAIN_STEPS = 200  # a step is one small solve, and they converge linearly
 
 
 class Paired(Measurements):
@@ -49,6 +46,10 @@ class Paired(Measurements):
     def with_noise(self, free: FreeFilter, rng: np.random.Generator, clock: Clock) -> FreeFilter:
         return free  # regression allows for any
 
+    def residual(self) -> Array:
+        """The covariance of the regression's residuals."""
+        return _residual(_regression_loss(self.observations))
+
     def process_gains(self) -> Array:
         """By least squares for the filter and for the gains in turn."""
         xx, yx, yy = _scatters(self.observations)
@@ -58,34 +59,9 @@ class Paired(Measurements):
             before, weighted = gains, weights * filter
             gains = np.tensordot(yx, weighted) / np.tensordot(filter @ xx, weighted)
             gains /= np.exp(np.log(np.abs(gains)).mean())
-            if np.abs(gains - before).max() < _GAIN_TOLERANCE:
+            if np.abs(gains - before).max() < EXACTLY.share:
                 break
         return gains
-
-    def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
-        observations, residual = self.observations, _residual(_regression_loss(self.observations))
-        if free.noise is not None:
-            count = sum(observations.n_samples or ()) - observations.n_nodes
-            yield from in_residuals(residual, count, filter, observations.labels)
-        if (r2 := held_out_r2(self.observations)) is None:
-            return
-        yield {"held_out_r2": r2}
-        if r2 > REAL_SHARE:
-            yield Finding(
-                "supported", f"Regression explains {r2:.0%} of the variance of held-out outputs."
-            )
-        elif r2 > 0:
-            yield Finding(
-                "ambiguous",
-                f"The inputs explain {r2:.1%} of the variance of held-out outputs, which is too "
-                "little to trust a graph. Something else drives these signals.",
-            )
-        else:
-            yield Finding(
-                "ambiguous",
-                f"Regression predicts held-out rows no better than their mean (R^2 = {r2:.2f}). "
-                "Check that the rows are really paired, or collect more.",
-            )
 
 
 def _scatters(observations: Observations) -> tuple[Array, Array, Array]:
@@ -119,7 +95,6 @@ def _regression_loss(observations: Observations) -> Quadratic:
 
 
 def _residual(loss: Quadratic) -> Array:
-    """The covariance of the regression's residuals."""
     factor = np.linalg.inv(loss.metric.left[0])
     return factor @ factor.T
 
@@ -128,7 +103,7 @@ def _sensor_noise(observations: Observations, loss: Quadratic) -> Array | None:
     """The residuals' variances, unless they are only rounding."""
     variances = _residual(loss).diagonal()
     totals = observations.output_covs.mean(axis=0).diagonal()
-    return variances if (variances > _NOTICED_NOISE * totals).any() else None
+    return variances if (variances > _LEAST_TEST_NOISE * totals).any() else None
 
 
 def _denoised(loss: Quadratic) -> Array:
@@ -155,27 +130,3 @@ def _disagreement(observations: Observations) -> tuple[float, int]:
     apart = total - (yx @ np.linalg.solve(xx, yx.mT)).sum(axis=0)
     ratio = np.linalg.slogdet(shared)[1] - np.linalg.slogdet(apart)[1]
     return max(float((spare - (n - extra + 1) / 2) * ratio / (n * extra)), 0.0), n * extra
-
-
-def held_out_r2(observations: Observations) -> float | None:
-    """The share of the outputs' variance that regression explains on rows that it has not seen.
-
-    Each fold is a run of consecutive rows from every process. ``None`` unless inputs and outputs
-    have equally many rows, and enough of them.
-    """
-    pairs = row_pairs(observations)
-    if pairs is None or min(map(len, pairs)) < _FOLDS:
-        return None
-    n, missed, total = observations.n_nodes, 0.0, 0.0
-    for fold in range(_FOLDS):
-        seen, unseen = [], []
-        for rows in pairs:
-            held = np.arange(len(rows)) * _FOLDS // len(rows) == fold
-            centred = rows - rows[~held].mean(axis=0)
-            seen.append(centred[~held])
-            unseen.append(centred[held])
-        train, test = np.vstack(seen), np.vstack(unseen)
-        slopes = np.linalg.lstsq(train[:, :n], train[:, n:])[0]
-        missed += ((test[:, n:] - test[:, :n] @ slopes) ** 2).sum()
-        total += (test[:, n:] ** 2).sum()
-    return float(1 - missed / total)

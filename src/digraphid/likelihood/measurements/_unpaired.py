@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from digraphid.core import Array, Clock, polar
-from digraphid.engine import Effort, Finding, Findings, score
+from digraphid.engine import (
+    FINELY,
+    ROUGHLY,
+    Effort,
+    score,
+)
 from digraphid.likelihood._conjugate import error_draw, solve
 from digraphid.likelihood._free_filter import EXACT, FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss
-from digraphid.likelihood.measurements._common_cause import in_covariances
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.measurements._gaussian import Gaussian
 from digraphid.likelihood.measurements._noisy import Noisy, best_filter, noisy_filter
-from digraphid.likelihood.measurements._paired import held_out_r2
 from digraphid.likelihood.measurements._wishart import (
     LEAST_DIVERSITY,
     SIGMAS,
@@ -28,21 +31,18 @@ from digraphid.observations import Observations, require_inputs
 from digraphid.spectral import closed_form, sign_groups, whiten
 
 # Ill-conditioned Cx_m trap a descent in a bad minimum, so it follows ever less blended losses.
-_BLENDS = (1, 0.2, 0.04, 5e-3, 3e-4)
-_FEW_BLENDS, _AMPLE = (0.04, 3e-4), 10  # these nearly always do, with so many samples for each node
-_ROUGH_START, _ROUGH_NODES = (
-    1e-3,
-    40,
-)  # past these nodes, a closer start is dear and no better
-_CLOSELY, _BLENDED = Effort(60, 1e-5), Effort(8, 0.03)  # a blend has only to lead to the next
-_STEP_ACCURACY = 0.03  # a closer solve of the scoring step costs more than the steps that it saves
+_BLENDS = np.geomspace(1, 3e-4, 5)
+_FEW_BLENDS = _BLENDS[2::2]  # these nearly always do, with ample samples
+_AMPLE = 10  # samples for each node
+_DEAR_NODES = 40  # past these, a closer start is no better, and a restart is dear
 _REGULARISING_BLEND = 0.02  # it caps the inputs' condition number, in effect, at about 50 N
 _NOISY_BLENDS = (1, 0.1, 5)  # each gives a start for noisy outputs
 _SOLVED = 1e-6  # a deviance for each sample below this: the closed form is the answer
-_RESTARTS = {12: 40, 40: 6}  # up to so many nodes, so many random restarts are cheap
-_BLENDED_RESTARTS = 6  # blending leads most starts to one minimum, so later ones go without
+_RESTARTS, _CHEAP_NODES = 40, 12  # random restarts, up to so many nodes
+_BLENDED_RESTARTS = 6  # blending leads most starts to one minimum, so only so many use it
 _TRIED_FLIPS = 20  # each costs a deviance, and near-diagonal inputs show in any of them
-_LOOKS_PAIRED = 0.1  # a held-out R^2 that unrelated rows do not reach
+_CLOSELY = Effort(60, 1e-5)  # the free filter's deviance is the baseline of every test
+_BLENDED = ROUGHLY._replace(steps=8)  # a blend has only to lead to the next
 
 
 class Unpaired(Measurements):
@@ -88,7 +88,7 @@ class Unpaired(Measurements):
             dispersion=extra_noise,
             undetermined=signs.rotation,
             # Inputs that are alike leave the filter's rotations with nothing to fit.
-            idle_parameters=n * n / 2 * (self._diversity() < LEAST_DIVERSITY),
+            idle_parameters=n * n / 2 * (self.diversity() < LEAST_DIVERSITY),
         )
 
     def with_noise(self, free: FreeFilter, rng: np.random.Generator, clock: Clock) -> FreeFilter:
@@ -146,31 +146,6 @@ class Unpaired(Measurements):
         filter = np.linalg.inv(inverse)
         return Target(filter @ left, right, groups), Target(left, right @ inverse, groups)
 
-    def findings(self, free: FreeFilter, filter: Array, shift: Array) -> Findings:
-        yield from in_covariances(self.observations, free)
-        yield {"input_diversity": (spread := self._diversity())}
-        if free.undetermined:
-            yield Finding(
-                "ambiguous",
-                "The input covariances leave the filter open up to a rotation, so countless graphs "
-                "fit. Use inputs whose covariances differ in shape, or paired samples.",
-            )
-        elif spread < LEAST_DIVERSITY:
-            yield Finding(
-                "ambiguous",
-                f"The input covariances differ by only {spread:.2g} times their sampling noise, "
-                "which is too little to fix the filter.",
-            )
-        r2 = held_out_r2(self.observations)
-        if r2 is not None and r2 > _LOOKS_PAIRED:
-            yield {"held_out_r2": r2}
-            yield Finding(
-                "supported",
-                f"The rows look paired: regression explains {r2:.0%} of the variance of held-out "
-                "outputs. If they are, paired=True (--paired) gets the filter by regression, "
-                "which needs fewer samples and no diversity among the inputs.",
-            )
-
     def _loss(self) -> Gaussian:
         observations, counts = self.observations, self.observations.n_input_samples
         return Gaussian(
@@ -180,7 +155,8 @@ class Unpaired(Measurements):
             None if counts is None else np.array(counts) - 1.0,
         )
 
-    def _diversity(self) -> float:
+    def diversity(self) -> float:
+        """How far the inputs are from proportional, over their sampling noise."""
         loss = self._loss()
         counts = np.inf if loss.input_freedom is None else loss.input_freedom
         return diversity(loss.input_covs, np.minimum(loss.output_freedom, counts))
@@ -192,7 +168,7 @@ def _best_inverse(loss: Gaussian, expected: float, rng: np.random.Generator, clo
     def directly(inverse: Array) -> Array:
         return _descended(loss, inverse, _CLOSELY, clock)
 
-    def through_blends(inverse: Array, blends: tuple[float, ...] = _BLENDS) -> Array:
+    def through_blends(inverse: Array, blends: Array = _BLENDS) -> Array:
         for blended in map(loss.blended, blends):
             inverse = _descended(blended, inverse, _BLENDED, clock)
         return directly(inverse)
@@ -201,14 +177,14 @@ def _best_inverse(loss: Gaussian, expected: float, rng: np.random.Generator, clo
         return bool(loss.value(inverse) < expected + SIGMAS * np.sqrt(2 * expected))
 
     n, samples = loss.input_covs.shape[1], loss.output_freedom.min()
-    rough = [_ROUGH_START] if n > _ROUGH_NODES and samples < EXACT else []
+    rough = [FINELY.share] if n > _DEAR_NODES and samples < EXACT else []
     start = np.linalg.inv(closed_form(loss.input_covs, loss.output_covs, *rough))
     if loss.value(start) < _SOLVED * samples:
         return directly(start)
     if expected and samples > _AMPLE * n and fits(best := through_blends(start, _FEW_BLENDS)):
         return best
     best, whitener = through_blends(start), whiten(loss.input_covs, loss.input_covs)[0]
-    restarts = next((count for most, count in _RESTARTS.items() if n <= most), 0)
+    restarts = _RESTARTS if n <= _CHEAP_NODES else _BLENDED_RESTARTS * (n <= _DEAR_NODES)
     for attempt in range(restarts if expected else 0):
         if clock.expired or fits(best):
             break
@@ -221,7 +197,7 @@ def _best_inverse(loss: Gaussian, expected: float, rng: np.random.Generator, clo
 def _descended(loss: Gaussian, inverse: Array, effort: Effort, clock: Clock) -> Array:
     def scoring_step(inverse: Array) -> tuple[Array, float]:
         gradient, metric = loss.expand(inverse)
-        step = solve(metric, gradient, _STEP_ACCURACY)
+        step = solve(metric, gradient, ROUGHLY.share)
         return step, float(np.vdot(step, gradient))
 
     return score(loss.value, inverse, scoring_step, effort, clock)

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.special import chdtrc, digamma
 
 from digraphid.core import Array, symmetric_power
+from digraphid.engine import DOUBTED
 from digraphid.likelihood._free_filter import EXACT
 from digraphid.observations import Observations
 
 ROUNDING = 1e-4 * EXACT  # the deviance of exact covariances that were saved at a few digits
 LEAST_DIVERSITY = 2.0  # below this, most of what tells the processes apart is sampling noise
 SIGMAS = 3  # a statistic this many standard deviations over its mean is no accident
-_OVERDISPERSED = 1e-3  # the p-value below which the misfit is taken as extra noise
 
 
 def output_freedom(observations: Observations) -> Array:
@@ -27,7 +27,7 @@ def dispersion(
     """
     if observations.n_samples is None and misfit * expected < ROUNDING:
         return max(1, misfit * expected)  # rounding, which may all lie in one direction
-    rejected = freedom and chdtrc(freedom, misfit * freedom) < _OVERDISPERSED
+    rejected = freedom and chdtrc(freedom, misfit * freedom) < DOUBTED
     return tails * misfit if rejected else tails
 
 

@@ -8,13 +8,12 @@ import numpy as np
 from scipy.special import chdtri
 
 from digraphid.core import Array, Clock
+from digraphid.engine import REJECTED
 from digraphid.geometry import Layout, Region
 from digraphid.likelihood._families import Family
 from digraphid.likelihood._frame import Frame
 from digraphid.likelihood._free_filter import FreeFilter
 from digraphid.likelihood.measurements._contract import Measurements
-
-_NEEDLESS = 1e-4  # the chance that clean data take up an option
 
 
 @dataclass(frozen=True)
@@ -100,7 +99,7 @@ class Option(ABC):
 
     def cost(self, variant: Variant) -> float:
         """The deviance that it must save."""
-        return float(chdtri(self.n_parameters(variant), _NEEDLESS))
+        return float(chdtri(self.n_parameters(variant), REJECTED))
 
 
 def extremes(values: Array, names: Any) -> str:

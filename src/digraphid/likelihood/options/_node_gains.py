@@ -82,7 +82,8 @@ class NodeGains(Option):
         return replace(variant, free=replace(free, direct=direct, inverse=inverse))
 
     def read(self, reading: Reading, variant: Variant, frame: Frame) -> Reading:
-        assert isinstance(loss := variant.free.direct.loss, Gained)
+        loss = variant.free.direct.loss
+        assert isinstance(loss, Gained)
         gains = frame.by_node(loss.gains(frame.entered(reading.filter)))
         gains = gains * variant.measurements.filter_sign(gains[:, None] * reading.filter)
         return replace(reading, filter=gains[:, None] * reading.filter).noting(

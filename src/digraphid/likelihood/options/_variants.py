@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from digraphid.core import Clock, InputError
+from digraphid.engine import CONTRADICTED
 from digraphid.likelihood._free_filter import FreeFilter
 from digraphid.likelihood.measurements._wishart import ROUNDING
 from digraphid.likelihood.options._contract import Option, Variant
@@ -21,7 +22,6 @@ OPTIONS: dict[str, Option] = {
 }
 Switches = Mapping[str, bool | None]  # on, off, or left to the data; an absent one is off
 
-_SUSPECT = 0.01  # the p-value of the free filter under which the options of the data are tried
 _HOPELESS = 2  # times the noise: where no one filter comes nearer, the trouble lies elsewhere
 
 
@@ -66,7 +66,7 @@ class Variants:
 
 
 def is_hopeless(free: FreeFilter) -> bool:
-    return free.p_value < _SUSPECT and free.misfit > _HOPELESS
+    return free.p_value < CONTRADICTED and free.misfit > _HOPELESS
 
 
 def of_the_data(
@@ -78,7 +78,7 @@ def of_the_data(
     for extra in (*combinations(open_[::-1], 1), *combinations(open_, 2)):
         free, exact = best.free, best.measurements.observations.n_samples is None
         rounded = exact and free.misfit * free.freedom < ROUNDING
-        if free.p_value > _SUSPECT or rounded or clock.expired:
+        if free.p_value > CONTRADICTED or rounded or clock.expired:
             break
         with suppress(np.linalg.LinAlgError):
             wider = variants(*extra)

@@ -7,7 +7,6 @@ then fit alike. The noise, and a cap on the weights in most of the chains, get p
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,21 +27,10 @@ _FIXED_TAPS, _TAP_RATE = 0.6, 0.15  # below this heat the taps follow, by so muc
 _LINEAR_STEPS = 5  # at order 1 the miss is quadratic, and settles at once
 _TAP_PERIOD, _STEP_PERIOD = 3, 10  # steps between refits and new lengths; each costs about a step
 _FIRST_PROBES = 4  # power iterations for the first length of step
-_CAPS = np.array([1, 1, 1, 10], "f4")  # on the weights: for graphs of even weights, and the rest
+_LOOSE_CAP = 10  # on the weights of every fourth chain. The others have 1, which suits even weights
+_HOT, _COLD = 120, 50  # steps in which a chain cools, and then settles
+_GUIDED = 0.7  # the share of the chains whose first taps are guided by the target
 _SPARE_NOISE = 9973  # noise is drawn once, and read from a random offset of up to this
-_TAP_RIDGE = 1e-6  # single precision cannot tell powers apart more finely
-
-
-class Schedule(NamedTuple):
-    """So many chains, their steps to cool and to settle, and the share with guided taps."""
-
-    chains: int
-    hot: int
-    cold: int
-    guided: float
-
-
-_SCOUTS = Schedule(16, 60, 10, 0.0)  # they find most open signs, though seldom the graph
 
 
 @dataclass(frozen=True)
@@ -64,25 +52,35 @@ def anneal(
     view: View,
     layout: Layout,
     order: int,
-    schedule: Schedule,
+    count: int,
+    patience: int,
     seeds: Sequence[Array],
     rng: np.random.Generator,
     clock: Clock,
 ) -> list[ChainEnd]:
-    """The chains' end points, best first. The shifts in ``seeds`` join once the noise is gone."""
-    scouts = []
-    if view.target.n_signs > 1 and order > 1 and schedule is not _SCOUTS:
-        scouts = anneal(view, layout, order, _SCOUTS, [], rng, clock)
-    with np.errstate(all="ignore"):  # a chain that diverges is dropped
-        chains = _Chains(view, layout, order, schedule, scouts[0].signs if scouts else None, rng)
-        for step in range(schedule.hot if schedule.chains else 0):
+    """The end points of so many chains, best first, after ``patience`` times the usual steps. The
+    shifts in ``seeds`` join once the noise is gone.
+    """
+
+    def run(chains: _Chains, patience: float, seeds: Sequence[Array]) -> list[ChainEnd]:
+        hot = round(patience * _HOT) if len(chains.weights) else 0
+        for step in range(hot):
             if not clock.expired:
-                chains.advance(step, 1 - step / schedule.hot)
+                chains.advance(step, 1 - step / hot)
         chains.cool(seeds)
-        for step in range(schedule.cold if order > 1 else _LINEAR_STEPS):
+        for step in range(round(patience * _COLD) if order > 1 else _LINEAR_STEPS):
             if not clock.expired:
                 chains.advance(step, 0)
         return chains.ends()
+
+    with np.errstate(all="ignore"):  # a chain that diverges is dropped
+        scouts = []
+        if view.target.n_signs > 1 and order > 1 and count:
+            # A short run finds most open signs, though seldom the graph.
+            scouts = run(_Chains(view, layout, order, count // 2, 0, None, rng), 1 / 2, [])
+        # Real graphs may look like no random one, so some chains go unguided.
+        guided, signs = round(_GUIDED * count) * (order > 1), scouts[0].signs if scouts else None
+        return run(_Chains(view, layout, order, count, guided, signs, rng), patience, seeds)
 
 
 class _Chains:
@@ -91,11 +89,12 @@ class _Chains:
         view: View,
         layout: Layout,
         order: int,
-        schedule: Schedule,
+        count: int,
+        guided: int,
         signs: Array | None,
         rng: np.random.Generator,
     ) -> None:
-        n, count, target = layout.n_nodes, schedule.chains, view.target
+        n, target = layout.n_nodes, view.target
         self.view, self.order, self.rng, self.shifts = view, order, rng, Shifts(layout)
         self.signs = np.ones(target.n_signs) if signs is None else signs
         centre = target.at(self.signs, np.ones(n))
@@ -103,9 +102,10 @@ class _Chains:
         self.aims = Aims(target, self.weighting, signs, count, rng)
         self.taps, degrees = np.ones((0, order), "f4"), np.ones((0, 1, 1))
         if count:
-            guided = round(schedule.guided * count) * (order > 1)
             self.taps, degrees = first_taps(rounded(centre), self.shifts, order, guided, count, rng)
-        self.bounds = self.shifts.bounds(np.resize(_CAPS, count)[:, None, None])
+        self.bounds = self.shifts.bounds(
+            np.resize(np.array([1, 1, 1, _LOOSE_CAP], "f4"), count)[:, None, None]
+        )
         self._begin(rng.random((count, n, n)) * 2 * degrees / n)
         self.heat = _HEAT * min(1, (_HEATED_NODES / n) ** 0.5)
         self.noise = rng.standard_normal(self.weights.size + _SPARE_NOISE, "f4")
@@ -140,7 +140,9 @@ class _Chains:
         powers, flat = self.shifts.powers(self.weights, self.order), self.shifts.n**2
         shape, eye = (len(powers), self.order, flat), np.eye(self.order)
         images, powers = self.weighting(powers).reshape(shape), powers.reshape(shape)
-        gram = np.nan_to_num((images @ powers.mT).astype(float)) * (1 + _TAP_RIDGE * eye)
+        gram = np.nan_to_num((images @ powers.mT).astype(float)) * (
+            1 + 8 * np.finfo("f4").eps * eye
+        )
         wanted = images @ self.aims.matrices.reshape(len(powers), flat, 1)
         gram += 1e-20 * eye
         gram[~np.isfinite(np.linalg.slogdet(gram)[1])] = np.nan  # a chain that has diverged

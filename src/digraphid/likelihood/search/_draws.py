@@ -7,20 +7,13 @@ import numpy as np
 
 from digraphid.core import Array
 from digraphid.engine import holds_paths
-from digraphid.likelihood.search._annealing import Schedule
-from digraphid.likelihood.search._commuting import commuting_seeds
 from digraphid.likelihood.search._fitting import Fitter
 from digraphid.likelihood.search._peeling import peeled
 from digraphid.likelihood.search._starts import Form, Start, find_starts, heavy_count
 
 # Annealed chains for each form: fewer in a large graph, where each is dear and they agree more.
 _FEWEST_CHAINS, _MOST_CHAINS, _CHAINS_TIMES_NODES = 12, 32, 2000
-_FIRST = Schedule(chains=1, hot=120, cold=50, guided=0.75)  # its chains are a multiple of those
-_AGAIN = Schedule(chains=2, hot=200, cold=80, guided=0.5)  # real graphs may look like no random one
-_SEEDS_ALONE = Schedule(chains=0, hot=0, cold=60, guided=0)
-_IMPROVED = 0.95  # a start must rank this much better than all that were fitted of its form
 _SPARSER, _DENSER = 0.9, 1.3  # times the best graph's edges: a start that can beat it, or rival it
-_FITTED = 7  # of a draw's best starts, the most that are fitted
 
 
 @dataclass
@@ -47,52 +40,49 @@ class Explorer:
 
     def peeled_filters(self) -> None:
         """Without chains: order 1, and then the order that a precise filter shows by its zeros."""
-        linear = self._starts(self.forms(1), _SEEDS_ALONE)
+        linear = self._starts(self.forms(1), 0)
         self._fit_best([s for s in linear if s.is_plausible and not holds_paths(s.point.shift)])
         for family, view in self.fitter.views.items():
             if not self.fitter.solved and family.highest_order > 1 and (seeds := peeled(view)):
                 forms = [f for f in self.forms(*{2, max(len(seeds), 2)}) if f.family is family]
-                starts = self._starts(forms, _SEEDS_ALONE, seeds[-1:])
+                starts = self._starts(forms, 0, seeds[-1:])
                 self._fit_best([start for start in starts if start.is_plausible])
 
     def first_chains(self) -> None:
         """Order 1 of each family, and order 2 of the commonest."""
         forms = self.forms(self.order) if self.order else self.forms(1) + self.forms(2)[:1]
-        self._fit_best(self._starts(forms, _FIRST))
+        self._fit_best(self._starts(forms, 1))
 
     def linear_filters(self) -> None:
         """At order 1 the free filter is the graph, however noise disguises it."""
         for form in self.forms(1):
             if not any(start.form == form for start in self.tried):
-                for start in sorted(self._starts([form], _FIRST), key=lambda s: s.misfit)[:1]:
+                for start in sorted(self._starts([form], 1), key=lambda s: s.misfit)[:1]:
                     self._fit(start)
 
     def more_chains(self) -> None:
         """Orders 2 and 3, with twice the chains."""
-        target, layout = self.fitter.free.direct.target, self.fitter.layout
-        seeds = commuting_seeds(target.centre, layout) if target.is_known else []
         forms = self.forms(self.order) if self.order else self.forms(2) + self.forms(3)[:1]
-        self._fit_best(self._starts(forms, _AGAIN, seeds))
+        self._fit_best(self._starts(forms, 2))
 
     def other_signs(self) -> None:
         """Where signs are open, a precise filter can hide its graph from many draws of chains."""
         self.tried.clear()
-        self._fit_best(self._starts(self.forms(self.order or 2)[:1], _AGAIN))
+        self._fit_best(self._starts(self.forms(self.order or 2)[:1], 2))
 
-    def _starts(
-        self, forms: list[Form], schedule: Schedule, seeds: Sequence[Array] = ()
-    ) -> list[Start]:
+    def _starts(self, forms: list[Form], effort: int, seeds: Sequence[Array] = ()) -> list[Start]:
+        """From ``effort`` times the usual chains, which then run for longer too."""
         fitter, clock, starts = self.fitter, self.fitter.clock, list[Start]()
         chains = np.clip(_CHAINS_TIMES_NODES // fitter.layout.n_nodes, _FEWEST_CHAINS, _MOST_CHAINS)
-        schedule = schedule._replace(chains=schedule.chains * int(chains))
+        count, patience = effort * int(chains), max(effort, 1)
         for form in forms:
             if clock.expired and (fitter.candidates or starts):
                 break
             clock.report(f"searching the {form.family.name} filters of order {form.order}")
             view = fitter.views[form.family]
-            found = find_starts(view, fitter.layout, form, schedule, seeds, self.rng, clock)
+            found = find_starts(view, fitter.layout, form, count, patience, seeds, self.rng, clock)
             record = min((old.rank for old in self.tried if old.form == form), default=np.inf)
-            starts += [start for start in found if start.rank <= _IMPROVED * record]
+            starts += [start for start in found if start.rank < record]
         return starts
 
     def _fit_best(self, starts: list[Start]) -> None:
@@ -100,7 +90,7 @@ class Explorer:
         fitter, small = self.fitter, self.fitter.layout.small
         starts = sorted(starts, key=lambda start: (start.is_hopeless, start.rank))
         long_shots = 1 + (small and not fitter.wider)
-        for start in starts[:_FITTED]:
+        for start in starts:
             if fitter.clock.expired or any(map(start.resembles, self.tried)):
                 continue
             if fitter.solved:

@@ -13,7 +13,13 @@ from scipy.linalg import null_space
 from scipy.special import chdtrc
 
 from digraphid.core import Array
-from digraphid.engine import REJECTED, Effort, Prices, admitted, fit
+from digraphid.engine import (
+    REJECTED,
+    ROUGHLY,
+    Prices,
+    admitted,
+    fit,
+)
 from digraphid.geometry import Layout, Region
 from digraphid.likelihood._frame import Frame
 from digraphid.likelihood._polynomial import Polynomial, recentred
@@ -21,7 +27,6 @@ from digraphid.likelihood.search._fitting import EDGE, REACH, Candidate, Fitter
 from digraphid.model import Penalty
 
 _STARTS = 3  # that differ in their form or their edges
-_OPENING = Effort(3, 0.02)  # enough to show which edges the equations call for
 # The data fix no scale, so a floor on a weight could be escaped by scaling the rest up for ever.
 _MOST_GROWTH = 4
 
@@ -88,7 +93,7 @@ def _finish(fitter: Fitter, candidate: Candidate, guesses: list[Polynomial]) -> 
         start = Polynomial.fitted(_capped(start), start.weights, start.order, guess.matrix)
     fitter.finish(family, start)
     if start is not guess:  # edges that an equation ties cannot enter one at a time
-        fitter.finish(family, fit(model, start, _OPENING, fitter.clock, widen=True)[0])
+        fitter.finish(family, fit(model, start, ROUGHLY, fitter.clock, widen=True)[0])
 
 
 def _capped(point: Polynomial) -> Layout:

@@ -7,7 +7,16 @@ import numpy as np
 from scipy.special import chdtrc
 
 from digraphid.core import Array, Clock
-from digraphid.engine import ROUNDS, Effort, Prices, fit, holds_paths, select
+from digraphid.engine import (
+    DOUBTED,
+    FINELY,
+    ROUGHLY,
+    ROUNDS,
+    Prices,
+    fit,
+    holds_paths,
+    select,
+)
 from digraphid.likelihood._families import Family
 from digraphid.likelihood._free_filter import View
 from digraphid.likelihood._losses import Quadratic
@@ -17,18 +26,15 @@ from digraphid.likelihood.search._starts import TINY
 
 # The criterion is in units of deviance, in which an edge costs 7 to 15.
 EDGE = 10  # so a criterion this close to the best is a rival's, and a later tap costs as much
-_SECOND_TAP = EDGE / 2  # just less than any edge: of two equal fits, the sparser graph wins
-_SPARSITY = 4  # the weight of the smooth count of edges: about half an edge
+# The second tap costs just less than any edge: of two equal fits, the sparser graph wins. A smooth
+# count of the edges is charged as much.
+HALF_EDGE = EDGE / 2
 REACH = 3 * EDGE  # what finishing a rough fit can still gain on its estimate
 
-_FITS = 1e-3  # the p-value above which the search may stop
-_CLOSE_RATIO, _CLOSE_P = 3, 1e-6  # within either, the misfit is a few light edges and not the form
+_CLOSE_RATIO = 3  # times the noise: within it, the misfit is a few light edges and not the form
 _DENSE = 0.65  # with this share of all pairs as edges, a graph can imitate almost any filter
 
-# A start needs only to come near, and a fit to be right to well under an edge's price.
-_ROUGH, _FINE = Effort(3, 0.02), Effort(12, 1e-3)
-_APPROACH = Effort(8, 0.05)
-_THINNING_ROUNDS, _STILL_FALLING = 12, 0.6  # thinning goes on while a round cuts the loss by 40%
+_STILL_FALLING = 0.6  # thinning goes on while a round cuts the loss by 40%
 _ROUGH_ROUNDS = 2  # of selection, where the model is rough or misses
 
 
@@ -55,12 +61,12 @@ class Candidate:
 
     @property
     def fits(self) -> bool:
-        return self.p_value > _FITS
+        return self.p_value > DOUBTED
 
     @property
     def is_close(self) -> bool:
         """Whether the polynomial is at least a fair approximation of the filter."""
-        return self.excess < _CLOSE_RATIO * self.freedom or self.p_value > _CLOSE_P
+        return self.excess < _CLOSE_RATIO * self.freedom or self.p_value > DOUBTED**2
 
     @property
     def is_dense(self) -> bool:
@@ -114,7 +120,7 @@ class Fitter:
 
     def scored(self, family: Family, point: Polynomial) -> Candidate:
         free, deviance = self.free, self.model(family).deviance(point)
-        taps = _SECOND_TAP * min(point.order - 1, 1) + EDGE * max(point.order - 2, 0)
+        taps = HALF_EDGE * min(point.order - 1, 1) + EDGE * max(point.order - 2, 0)
         criterion = deviance + self.prices.total(point.weights) + taps + family.handicap
         excess = max(deviance - free.deviance, 0) / free.inflation
         freedom = max(free.n_parameters - point.n_parameters, 1)
@@ -132,40 +138,42 @@ class Fitter:
         clock.report(f"fitting the {family.name} filter of order {point.order}")
         with suppress(np.linalg.LinAlgError):  # a start that degenerates is dropped
             rough = Filtered(view.rough_loss(centre))
-            point = self._thinned(point, Filtered(rough.loss, _SPARSITY))
+            point = self._thinned(point, Filtered(rough.loss, HALF_EDGE))
             if not self._in_reach(point, rough.deviance(point)):
                 return
-            point, value = select(rough, point, self.prices, _FINE, clock, _ROUGH_ROUNDS)
+            point, value = select(rough, point, self.prices, FINELY, clock, _ROUGH_ROUNDS)
             if self._in_reach(point, value) and not self._wasted(family, point):
                 quadratic = Filtered(Quadratic(centre, view.loss.expand(centre)[1]))
-                self.finish(family, fit(quadratic, point, _APPROACH, clock)[0])
+                self.finish(
+                    family, fit(quadratic, point, ROUGHLY._replace(steps=FINELY.steps), clock)[0]
+                )
 
     def from_near(self, family: Family, point: Polynomial, to_beat: float, widen: bool) -> None:
         """Finish a graph of another form or variant, if a few steps bring it within reach."""
         model, clock = self.model(family), self.clock
         clock.report(f"fitting the {family.name} filter of order {point.order}")
         with suppress(np.linalg.LinAlgError):
-            point, deviance = fit(model, point, _FINE if widen else _ROUGH, clock, widen=widen)
+            point, deviance = fit(model, point, FINELY if widen else ROUGHLY, clock, widen=widen)
             if deviance < to_beat or self.layout.small:
-                point = select(model, point, self.prices, _FINE, clock, rounds=1)[0]
+                point = select(model, point, self.prices, FINELY, clock, rounds=1)[0]
                 if self.scored(family, point).criterion < to_beat + REACH or not self.layout.small:
                     self.finish(family, point)
 
     def finish(self, family: Family, point: Polynomial) -> None:
         """Choose the edges, though only roughly where that is dear and the graph misses."""
         model = self.model(family)
-        point = fit(model, point, _FINE, self.clock)[0]
+        point = fit(model, point, FINELY, self.clock)[0]
         if not self._wasted(family, point):
             found, cheap = self.scored(family, point), self.layout.small and not self.wider
             rounds = ROUNDS if found.is_close or (cheap and not found.is_dense) else _ROUGH_ROUNDS
-            self.record(family, select(model, point, self.prices, _FINE, self.clock, rounds)[0])
+            self.record(family, select(model, point, self.prices, FINELY, self.clock, rounds)[0])
 
     def _thinned(self, point: Polynomial, model: Filtered) -> Polynomial:
         """Descend with every edge free to enter."""
         value, edges = np.inf, self.prices.count(point.weights)
-        for _ in range(_THINNING_ROUNDS):
+        for _ in range(FINELY.steps):
             before = value
-            point, value = fit(model, point, _ROUGH, self.clock, widen=True)
+            point, value = fit(model, point, ROUGHLY, self.clock, widen=True)
             too_dear = self.prices.count(point.weights) > 2 * edges
             at_noise = value < _CLOSE_RATIO * point.shift.size / 2
             if value > _STILL_FALLING * before or (

@@ -10,13 +10,12 @@ from digraphid.likelihood._families import FAMILIES
 from digraphid.likelihood._free_filter import share_missed
 from digraphid.likelihood._polynomial import Polynomial, effective_count
 from digraphid.likelihood.search._draws import Explorer
-from digraphid.likelihood.search._fitting import EDGE, REACH, Candidate, Fitter
+from digraphid.likelihood.search._fitting import HALF_EDGE, REACH, Candidate, Fitter
 from digraphid.likelihood.search._square_root import sparsest_root
 from digraphid.likelihood.search._starts import Form, placed
 
 _FAR = 0.05  # a form that misses this share of a fitting filter on its edges will not fit on them
 _TIMES_NOISE = 30  # nor will one that misses it by so many times its noise
-_ASTRAY = 0.5  # of the filter; the right graph at a wrong order misses less
 _FEW_EDGES = 3  # so many can be chosen from pure noise
 
 
@@ -109,12 +108,12 @@ def _in_form(fitter: Fitter, best: Candidate, form: Form) -> None:
                 _FAR + noise, _TIMES_NOISE * noise
             ):
                 return
-            to_beat, widen = best.deviance + (-EDGE / 2 if order > point.order else REACH), False
+            to_beat, widen = best.deviance + (-HALF_EDGE if order > point.order else REACH), False
         fitter.from_near(family, start, to_beat, widen)
 
 
 def _is_astray(fitter: Fitter, best: Candidate) -> bool:
-    """Whether it misses so much of the filter that no other order will mend it."""
+    """Whether it misses most of the filter, which no other order will mend."""
     target = fitter.views[best.family].target
     misses = (sign * best.point.matrix - target.centre for sign in (1, -1))
-    return target.is_known and min(share_missed(miss, target.centre) for miss in misses) > _ASTRAY
+    return target.is_known and min(share_missed(miss, target.centre) for miss in misses) > 1 / 2

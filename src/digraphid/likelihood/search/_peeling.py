@@ -10,9 +10,9 @@ import numpy as np
 from digraphid.core import Array
 from digraphid.engine import conjugate_gradients
 from digraphid.likelihood._free_filter import View
+from digraphid.likelihood.measurements._wishart import SIGMAS
 from digraphid.likelihood.search._aims import rounded
 
-_SEEN = 3  # standard errors, at which an entry is taken as no zero; a false one does no harm
 _ROUNDING = 1e-3  # of the largest entry: single precision sees no lighter one commute
 _FULL = 0.7  # with fewer zeros than this leaves, too much else commutes
 _PEELED = 0.8  # a combination with this share of the entries or less has lost a power
@@ -20,8 +20,8 @@ _LIGHT = 0.1  # of a heavy entry: what noise leaves where a power was peeled off
 # Squared commutators, where one of unrelated matrices is 1: what noise may leave of a polynomial's,
 # and what a peeled matrix may have.
 _NULL, _COMMUTES = 1e-3, 0.02
-_TOLERANCE, _STEPS, _PASSES = 1e-3, 100, 2  # a pass damps all else some thirty times or more
-_GUESSES = np.linspace(0.05, 0.95, 19)  # quantiles of the entries' ratios, to try as the factor
+_STEPS, _PASSES = 100, 2  # of conjugate gradients. A pass damps all else some thirty times or more
+_GUESSES = 20  # quantiles of the entries' ratios, to try as the factor
 _MOST_POWERS = 2  # to peel, since a fourth power of a sparse graph has no zeros
 
 
@@ -35,7 +35,7 @@ def peeled(view: View) -> list[Array]:
     centre, squares, n = target.centre, view.error**2, len(view.error)
     errors = np.sqrt(np.outer(squares.mean(axis=1), squares.mean(axis=0)) / squares.mean())
     sizes = np.abs(centre) * ~(diagonal := np.eye(n, dtype=bool))
-    pattern = sizes > np.maximum(_SEEN * errors, _ROUNDING * sizes.max())
+    pattern = sizes > np.maximum(SIGMAS * errors, _ROUNDING * sizes.max())
     if not 0 < pattern.mean() < _FULL:
         return []
     seeds = [matrix := rounded(centre * (pattern | diagonal))]
@@ -80,7 +80,7 @@ def _commuting(matrix: Array, known: Array, pattern: Array) -> Array:
     entries = (known @ known)[pattern]
     for _ in range(_PASSES):
         entries = curvatures * entries / (np.abs(entries).max() or 1)
-        entries = conjugate_gradients(operator, within, entries, _TOLERANCE, _STEPS)
+        entries = conjugate_gradients(operator, within, entries, _ROUNDING, _STEPS)
     return spread(entries)
 
 
@@ -93,4 +93,4 @@ def _sparsest(known: Array, other: Array, pattern: Array) -> Array:
         return float(roots.sum() / (np.linalg.norm(roots) or 1))
 
     ratios = theirs[ours != 0] / ours[ours != 0]
-    return other - min(np.quantile(ratios, _GUESSES), key=spread) * known
+    return other - min(np.quantile(ratios, np.arange(1, _GUESSES) / _GUESSES), key=spread) * known

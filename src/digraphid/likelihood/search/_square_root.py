@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import sqrtm
+from scipy.optimize import minimize_scalar
 
 from digraphid.core import Array, Clock, quietly
 
@@ -10,9 +11,7 @@ _CONSTANT_DIAGONAL = 0.01  # a diagonal that spreads more shows a two-way edge
 _LIGHT = 1e-3  # a lighter entry, or a smaller second tap, is as good as none
 _DUST = 0.03  # of the heaviest weight: what noise leaves on a root's absent edges
 _MIXED_SIGNS = 3  # a root with as much negative weight as positive counts as four times denser
-_RATIOS = 40  # guesses at the second tap, each of which costs a square root
-_SWEEP = np.outer([1, -1], np.geomspace(0.02, 3, 25))  # more guesses: noise biases those
-_GRID_WIDTHS, _GRID_POINTS = 0.1 / 3 ** np.arange(4), 7  # each grid spans two steps of the last
+_GUESSES = 40  # at the second tap, of each of two sorts. Each costs a square root
 
 
 def sparsest_root(target: Array, clock: Clock, self_weights: bool = False) -> list[Array]:
@@ -46,13 +45,13 @@ def sparsest_root(target: Array, clock: Clock, self_weights: bool = False) -> li
     square = hollow @ hollow
     heavy = (np.abs(square) > _LIGHT**2) & (np.abs(hollow) > _LIGHT)
     longer = np.abs((square @ hollow * hollow)[heavy]) / square[heavy] ** 2
-    ratios = (hollow[heavy] / square[heavy])[np.argsort(longer, kind="stable")[:_RATIOS]]
-    ratios = np.append(ratios, _SWEEP)
-    best = min([_LIGHT, *ratios], key=lambda t: root(t)[0])
-    for width in _GRID_WIDTHS:
-        best = min(
-            best * np.exp(width * np.linspace(-1, 1, _GRID_POINTS)), key=lambda t: root(t)[0]
-        )
+    ratios = (hollow[heavy] / square[heavy])[np.argsort(longer, kind="stable")[:_GUESSES]]
+    sweep = np.geomspace(_DUST, _DUST**-0.5, _GUESSES // 2)  # since noise biases those
+    guess = min([_LIGHT, *ratios, *sweep, *-sweep], key=lambda t: root(t)[0])
+    step = sweep[1] / sweep[0]
+    bounds, accuracy = sorted([guess / step, guess * step]), {"xatol": _LIGHT * abs(guess)}
+    nearby = minimize_scalar(lambda t: root(t)[0], bounds=bounds, options=accuracy)
+    best = nearby.x if nearby.fun < root(guess)[0] else guess
     shift = root(best)[1]
     edges = shift * (1 - eye)
     dust = (np.abs(edges) < _DUST * np.abs(edges).max()) & (edges != 0)

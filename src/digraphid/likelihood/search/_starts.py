@@ -12,18 +12,17 @@ from digraphid.geometry import Layout
 from digraphid.likelihood._families import Family
 from digraphid.likelihood._free_filter import View
 from digraphid.likelihood._polynomial import Polynomial, effective_count
-from digraphid.likelihood.search._annealing import ChainEnd, Schedule, anneal
+from digraphid.likelihood.search._annealing import ChainEnd, anneal
 
 _CHAIN_ERROR = 1e-3  # the relative squared residual that chains leave even on an exact target
-_TIED_RESIDUAL = 1e-4  # chains whose residuals differ by less fit equally well
 _OVERFITTED = 0.3  # a residual under this share of the noise has only fitted the noise
 _NEGLIGIBLE = 0.02  # of the heaviest weight: about what a chain leaves on an absent edge
-_SAME_START, _SAME_CHAIN = 0.995, 0.98  # cosines above which two shifts lead to one fit
+_SAME = 0.99  # a cosine above which two shifts lead to one fit
 _EVEN, _HEAVY = 0.45, 0.75  # shares of all pairs, by each count, that noise alone seldom reaches
 _AFFORDABLE, _MOST_DEGREE = 8000, 40  # a start keeps so many edges in all, or else for each node
 _PLAUSIBLE, _HOPELESS = 2, 20  # times the noise: what a right start misses by, and a wrong one
 TINY = 4  # with no more nodes than this, even a ring or a chain is dense
-_STARTS, _RUNNERS_UP = 3, 5  # the chains kept of each form, and the sparse ones looked at
+_STARTS = 3  # chains that are kept of each form
 
 
 class Form(NamedTuple):
@@ -78,7 +77,7 @@ class Start:
     def resembles(self, other: "Start") -> bool:
         return (
             self.form == other.form
-            and cosine(self.point.weights, other.point.weights) > _SAME_START
+            and cosine(self.point.weights, other.point.weights) > _SAME
             and abs(self.signs @ other.signs) == len(self.signs)
         )
 
@@ -87,7 +86,8 @@ def find_starts(
     view: View,
     layout: Layout,
     form: Form,
-    schedule: Schedule,
+    chains: int,
+    patience: int,
     seeds: Sequence[Array],
     rng: np.random.Generator,
     clock: Clock,
@@ -95,11 +95,11 @@ def find_starts(
     """A few starts of one form, from the shifts in ``seeds`` and from annealed chains."""
     target = view.target
     if form.order == 1:  # the target is the graph, so only open signs need a search
-        schedule = schedule._replace(chains=schedule.chains // 2 * (target.n_signs > 1))
+        chains = chains // 2 * (target.n_signs > 1)
         seeds = [target.centre, -target.centre]
     own = layout.region.diagonal & layout.region.self_weights
     starts, seeds = [], [seed - seed.diagonal().min() * own for seed in seeds]
-    for end in _distinct(anneal(view, layout, form.order, schedule, seeds, rng, clock)):
+    for end in _distinct(anneal(view, layout, form.order, chains, patience, seeds, rng, clock)):
         centre, shift = target.at(end.signs, end.scales), end.shift
         if not layout.small:  # a fit cannot afford the many weights that are only noise
             sizes = np.sort(np.abs(shift), axis=None)
@@ -128,10 +128,10 @@ def heavy_count(weights: Array) -> float:
 
 def _distinct(ends: list[ChainEnd]) -> list[ChainEnd]:
     """A few that differ: those that fit best for their sparsity, and the closest fit."""
-    close = [end for end in ends if end.residual < 2 * ends[0].residual + _TIED_RESIDUAL]
-    sparse = sorted(ends, key=lambda e: (e.residual + _TIED_RESIDUAL) * heavy_count(e.shift) ** 3)
+    close = [end for end in ends if end.residual < 2 * ends[0].residual + _CHAIN_ERROR]
+    sparse = sorted(ends, key=lambda e: (e.residual + _CHAIN_ERROR) * heavy_count(e.shift) ** 3)
     chosen: list[ChainEnd] = []
-    for end in [*sparse[:1], *close[:1], *sparse[1 : 1 + _RUNNERS_UP], *close]:
-        if len(chosen) < _STARTS and all(cosine(end.shift, c.shift) < _SAME_CHAIN for c in chosen):
+    for end in [*sparse[:1], *close[:1], *sparse[1 : 2 * _STARTS], *close]:
+        if len(chosen) < _STARTS and all(cosine(end.shift, c.shift) < _SAME for c in chosen):
             chosen.append(end)
     return chosen

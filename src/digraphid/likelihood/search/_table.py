@@ -11,16 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from digraphid.core import Clock
-from digraphid.engine import Prices
+from digraphid.engine import SETTLED, Prices
 from digraphid.likelihood._families import views_of
+from digraphid.likelihood._free_filter import BLURRED, PRECISE
 from digraphid.likelihood.options._contract import Option, Variant
 from digraphid.likelihood.options._variants import Variants, is_hopeless
 from digraphid.likelihood.search import _moves
 from digraphid.likelihood.search._draws import Explorer
 from digraphid.likelihood.search._fitting import EDGE, Candidate, Fitter
-
-_PRECISE, _BLURRED = 0.02, 0.1  # relative noises of the filter: few graphs fit it, or very many
-_TIE = 0.5  # a later variant must be better by more than its fit's tolerance
 
 
 class Search:
@@ -39,6 +37,7 @@ class Search:
         self._error_rate, self._rng, self._clock = error_rate, rng, clock
         self._explorers = dict[tuple[Option, ...], Explorer]()
         self._improved = list[Candidate]()
+        self._shared: Candidate | None = None
         self._plain = self._explorer(()).fitter
 
     def run(self) -> None:
@@ -53,8 +52,11 @@ class Search:
 
     @property
     def best(self) -> Fitter:
+        """A later variant must be better by more than a fit's tolerance."""
         fitters = [explorer.fitter for explorer in self._explorers.values()]
-        return min(fitters, key=lambda fitter: fitter.score + _TIE * fitters.index(fitter))
+        return min(
+            fitters, key=lambda fitter: fitter.score + SETTLED.amount * fitters.index(fitter)
+        )
 
     def rivals(self) -> list[tuple[Variant, Candidate]]:
         """The best graphs that other options, and not just more or fewer, make fit as well."""
@@ -86,8 +88,6 @@ class Search:
                     if explorer.fitter is self.best:
                         self._improve(explorer)
 
-    _shared: Candidate | None = None
-
     def _explorer(self, extra: tuple[Option, ...]) -> Explorer:
         if extra not in self._explorers:
             variant = self._variants(*extra)
@@ -114,6 +114,10 @@ class Search:
 
     def each_pair(self) -> list[Explorer]:
         return self._wider(2)
+
+    def nearest_option(self) -> list[Explorer]:
+        fitted = [explorer for explorer in self.each_option() if explorer.fitter.candidates]
+        return sorted(fitted, key=lambda explorer: explorer.fitter.best.criterion)[:1]
 
     def the_best(self) -> list[Explorer]:
         return [explorer for explorer in self._explorers.values() if explorer.fitter is self.best]
@@ -150,15 +154,19 @@ class Search:
 
     def may_depart(self) -> bool:
         """A failure says nothing of the model if noise and open signs hide even a plain graph."""
-        return self.is_unsettled() and not (self._has_open_signs and self._noise > _BLURRED)
+        return self.is_unsettled() and not (self._has_open_signs and self._noise > BLURRED)
 
     def may_hide(self) -> bool:
         """No draw can mend a free filter that misses the data, or is one of countless."""
         free = self._plain.free
         return self.is_unsettled() and not free.undetermined and not is_hopeless(free)
 
+    def is_hard_to_find(self) -> bool:
+        """Another draw is then a better bet than the wider variants."""
+        return self.may_hide() and (self.is_large() or self._has_open_signs)
+
     def may_hide_if_precise(self) -> bool:
-        return self.may_hide() and self._noise < _PRECISE
+        return self.may_hide() and self._noise < PRECISE
 
     def may_depart_twice(self) -> bool:
         return self.is_unsolved() and self.may_depart() and self.may_hide()
@@ -191,14 +199,15 @@ TABLE = (
     Row(Explorer.peeled_filters, Search.plain, Search.is_large),
     Row(Explorer.first_chains, Search.plain, Search.is_unsolved),
     Row(Explorer.linear_filters, Search.plain, Search.is_small),
-    Row(Explorer.more_chains, Search.plain, Search.may_hide),
+    Row(Explorer.more_chains, Search.plain, Search.is_hard_to_find),
     Row(_moves.no_edges, Search.plain, Search.always),
     Row(Explorer.first_chains, Search.helpful_options, Search.is_solved_plainly),
     Row(Explorer.first_chains, Search.each_option, Search.may_depart),
-    Row(Explorer.more_chains, Search.plain, Search.may_hide_if_precise, 2),
+    Row(Explorer.more_chains, Search.plain, Search.may_hide),
+    Row(Explorer.more_chains, Search.plain, Search.may_hide_if_precise),
     Row(Explorer.other_signs, Search.plain, Search.may_hide_in_signs, 12),
     Row(Explorer.first_chains, Search.each_pair, Search.may_depart_twice),
-    Row(Explorer.more_chains, Search.each_option, Search.may_hide_in_option),
+    Row(Explorer.more_chains, Search.nearest_option, Search.may_hide_in_option),
     Row(Explorer.linear_filters, Search.the_best, Search.is_small),
 )
 

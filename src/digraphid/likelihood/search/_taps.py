@@ -12,9 +12,7 @@ from digraphid.likelihood.search._shifts import Shifts
 
 _DRAWS = 20  # random graphs for each chain, which cost it as much as ten steps
 _BATCH = 2**20  # entries drawn at once
-# How far each trait varies among graphs with the same taps and degree, in the order of ``_traits``.
-_SPREADS = np.array([0.07, 0.2, 0.1, 0.07, 0.15, 0.4, 0.05])
-_ODD = 4  # so many come first that change their sign with the matrix
+_ODD = 4  # so many traits come first that change their sign with the matrix
 
 
 def first_taps(
@@ -33,7 +31,9 @@ def first_taps(
     batches = [_drawn(shifts, order, min(size, total - k), rng) for k in range(0, total, size)]
     taps, degrees, traits = map(np.concatenate, zip(*batches, strict=True))
     mirrored = traits * np.where(np.arange(len(wanted)) < _ODD, -1, 1)
-    distances = (((np.array([traits, mirrored]) - wanted) / _SPREADS) ** 2).sum(axis=2)
+    distances = (
+        ((np.array([traits, mirrored]) - wanted) / traits.std(axis=0).clip(1e-9)) ** 2
+    ).sum(axis=2)
     nearest = np.argsort(distances.min(axis=0), kind="stable")[:guided]
     taps[nearest] *= 1 - 2 * distances.argmin(axis=0)[nearest, None]
     chosen = np.append(nearest, np.setdiff1d(np.arange(total), nearest)[: count - guided])

@@ -1,7 +1,6 @@
-"""What a caller may fix in the analysis of a series. ``None`` leaves it to the data."""
+"""Checking what a caller fixes in the analysis of a series."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,24 +13,9 @@ from digraphid.core import (
     positive_number,
     whole_number,
 )
+from digraphid.series import SeriesSettings
 
 _LEAST = {"lags": 1, "memory": 1, "horizon": 1, "window": 0, "steps": 1}
-
-
-@dataclass(frozen=True)
-class SeriesSettings:
-    error_rate: float
-    lags: int | None = None
-    memory: int | None = None
-    horizon: int | None = None
-    window: int | None = None
-    steps: int | None = None
-    least_gain: float | None = None
-    log: bool | Labels | None = None
-    trend: bool | None = None
-    cycles: tuple[float, ...] | None = None
-    wild_rows: bool | None = None
-    missing_cells: bool | None = None
 
 
 def checked_settings(labels: Labels, **given: Any) -> SeriesSettings:

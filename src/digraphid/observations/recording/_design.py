@@ -53,7 +53,7 @@ class Design:
 
     @cached_property
     def nuisances(self) -> Array:
-        """N x columns, the mask of what each node depends on besides its parents and its last row."""
+        """N x columns, the mask of what a node depends on besides its parents and its last row."""
         mask = np.zeros((self.n_nodes, self.constant + 1), bool)
         for node, row in enumerate(mask):
             row[self.own(node)[2:]] = True

@@ -3,15 +3,15 @@
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.series._bursts import Bursts
-from digraphid.series._design import Design
+from digraphid.observations.recording._design import Design
 
 _STUCK_ROWS = 6  # the shortest spell that is ever called stuck
 _STUCK_CHANCE = 1e-4
 _RESTS = 4  # a value that is held in so many long spells is a resting level, such as 0
 _SKEWED, _VERY_SKEWED = 0.3, 1.0
 _LOG_GAIN = 0.01  # in deviance a row: below this the two scales are as good as each other
-_SWEEPS = 8
+_WINDOW, _DRAWN = 8, 0.25  # rows that share a variance, and the weight of the typical variance
+_SWEEPS = 8  # over the missing cells, after which the draws have forgotten their start
 _REACH, _MOST_COLUMNS = 4, 400  # rows on either side that a draw heeds, as far as is affordable
 _BODY, _WILD = 0.99, 8  # a lone cell this many times further out than that quantile is no signal
 _COPIED, _FINE = 0.3, 0.5  # shares: of rows that follow from the last two, and of distinct values
@@ -72,13 +72,13 @@ def better_as_logarithms(values: Array, joined: Array) -> Array:
         rows = np.flatnonzero(joined & ~np.isnan(line + np.roll(line, 1)))
         if (offset := log_offset(line)) is None or len(rows) < 2 or not line[rows].std():
             continue
-        bursts, shifted, step = Bursts.over(rows, 8), line + offset, resolution(line)
+        shifted, step = line + offset, resolution(line)
         costs = []
         for scaled, slope in ((shifted, np.ones(len(rows))), (np.log(shifted), 1 / shifted[rows])):
             now, past = scaled[rows], scaled[rows - 1] - scaled[rows - 1].mean()
             missed = now - now.mean() - past * (past @ now) / max(past @ past, 1e-300)
             squares = missed**2 + (step * slope) ** 2 / 12 + 1e-12 * now.var()
-            costs.append(bursts.weigh(squares)[0] / len(rows) - 2 * np.log(slope).mean())
+            costs.append(_log_variance(squares) - 2 * np.log(slope).mean())
         gains[k] = costs[0] - costs[1]
         skews[k] = np.mean(((line[rows] - line[rows].mean()) / line[rows].std()) ** 3)
     positive = np.isfinite(gains)
@@ -89,6 +89,13 @@ def better_as_logarithms(values: Array, joined: Array) -> Array:
     ):
         return gains > -np.median(gains[positive])
     return (gains > 10 * _LOG_GAIN) & (skews > _VERY_SKEWED)
+
+
+def _log_variance(squares: Array) -> float:
+    """The mean over short windows, each drawn a little towards a typical one."""
+    energy = np.add.reduceat(squares, np.arange(0, len(squares), _WINDOW))
+    typical = np.exp(np.log(energy).mean())
+    return float((1 + _DRAWN) * np.log(energy / typical + _DRAWN).mean() + np.log(typical))
 
 
 def fill(values: Array, joined: Array, rng: np.random.Generator) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError, Labels
-from digraphid.observations import Series, fewest_rows, some
-from digraphid.series import _cells, _cycles
-from digraphid.series._design import BLOCKS, Design
-from digraphid.series._settings import SeriesSettings
+from digraphid.observations._series import Series, fewest_rows
+from digraphid.observations.cleaning._settings import some
+from digraphid.observations.recording import _cells, _cycles
+from digraphid.observations.recording._design import BLOCKS, Design
 
 _COMPLETE = 0.5  # where fewer of the rows are whole, with the row before, cells are filled in
 _PLENTY, _STRETCH = 100, 8  # unless each series has so many rows that end a whole stretch that long
@@ -17,6 +17,17 @@ _MANY_DRAWN = 0.02  # of a series' cells: more make its weights visibly too ligh
 _OWN_LEVEL = 30  # rows that a run needs before its own mean can be taken out with little bias
 _FEWEST_ROWS = 10  # beyond a node's own columns
 _LEFT_OVER = 1e-7  # of a series' spread: what rounding leaves of a pure trend or cycle
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preparation:
+    """What a caller may fix of it. ``None`` leaves it to the data."""
+
+    log: bool | Labels | None = None
+    trend: bool | None = None
+    cycles: tuple[float, ...] | None = None
+    wild_rows: bool | None = None
+    missing_cells: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -56,7 +67,7 @@ class Prepared:
         return Design(self.values, self.rounding, rows, self.n_nodes, delays, lags)
 
 
-def prepared(series: Series, labels: Labels, settings: SeriesSettings, seed: int) -> Prepared:
+def prepared(series: Series, labels: Labels, settings: Preparation, seed: int) -> Prepared:
     n, names, notes = len(labels), (*labels, *series.drivers), list(series.notes)
     keys = [_signature(line) for line in series.values]
     order = np.array(sorted(range(len(names)), key=lambda k: (k >= n, keys[k])))

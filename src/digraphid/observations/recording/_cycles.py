@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from digraphid.core import Array
-from digraphid.observations import Series
+from digraphid.observations._series import Series
 
 _CALENDAR = (86400.0, 7 * 86400.0, 365.25 * 86400.0)  # a day, a week and a year, in seconds
 _FALSE_LINES = 1e-3  # the chance of finding a cycle where there is none

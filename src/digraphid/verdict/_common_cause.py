@@ -9,9 +9,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import chdtrc
 
 from digraphid.core import Array, Clock, Labels
-from digraphid.engine import Effort, Finding, Findings, Verdict, score
-from digraphid.likelihood._free_filter import FreeFilter
-from digraphid.likelihood.measurements._wishart import output_freedom, root
+from digraphid.engine import Dense, Effort, Finding, Findings, Point, Verdict, fit
+from digraphid.geometry import Layout, Region
+from digraphid.likelihood import FreeFilter, output_freedom, root
 from digraphid.observations import Observations
 
 _EVIDENT = 1e-4  # the p-value below which a cause is looked for
@@ -20,7 +20,6 @@ _TOUCHED = 0.25  # of the largest loading
 _NAMED = 12  # nodes in one sentence
 _MOST_NODES = 30  # each step of the fit to covariances costs N^6
 _EFFORT = Effort(60, 1e-3)  # the statistic is then right to well under its noise
-_RIDGE = 1e-6  # of the information: the scales of the cause and of unseen inputs are open
 
 
 def in_residuals(residual: Array, count: int, filter: Array, labels: Labels) -> Findings:
@@ -79,46 +78,43 @@ class _WithCause:
         self.whiteners = (counts[:, None, None] / 2) ** 0.25 * np.linalg.inv(root(self.outputs))
 
     def fitted(self, filter: Array) -> tuple[Array, Array, float]:
-        """H, f and the chi-square statistic, by Gauss and Newton's steps from ``filter``."""
+        """H, f and the chi-square statistic, from ``filter``."""
         (m, n, _), inverse = self.outputs.shape, np.linalg.inv(filter)
         seen = inverse @ self.outputs @ inverse.T
         variances = np.einsum("mii->mi", seen)
         expected = variances[:, None] * np.eye(n) if self.inputs is None else self.inputs
         values, vectors = np.linalg.eigh((seen - expected).mean(axis=0))
         loadings = filter @ vectors[:, -1] * np.sqrt(abs(values[-1]))
-        point = np.concatenate(
-            [filter.ravel(), loadings, np.zeros(n), np.ones(m), variances.ravel()]
-        )
-        point = score(self._statistic, point, self._scoring_step, _EFFORT, Clock())
+        extras = np.concatenate([loadings, np.zeros(n), np.ones(m), variances.ravel()])
+        start = Point(Layout(Region(tuple(range(n)))), filter.ravel(), extras)
+        point, statistic = fit(self, start, _EFFORT, Clock(), widen=True)
         filter, loadings, *_ = self._parts(point)
         if self.inputs is None:  # the cause is one more input: that which is no node's own
             columns = np.column_stack([filter, loadings])
             shares = np.abs(columns) / np.linalg.norm(columns, axis=0)
             own = linear_sum_assignment(-np.log(np.nan_to_num(shares) + 1e-300))[1]
             filter, loadings = columns[:, own], np.delete(columns, own, axis=1)[:, 0]
-        return filter, loadings, self._statistic(point)
+        return filter, loadings, statistic
 
-    def _statistic(self, point: Array) -> float:
+    def deviance(self, point: Point) -> float:
         return float((self._missed(point) ** 2).sum())
 
-    def _scoring_step(self, point: Array) -> tuple[Array, float]:
+    def expand(self, point: Point) -> Dense:
         slopes = self._slopes(point)
-        information, push = slopes @ slopes.T, slopes @ self._missed(point)
-        step = np.linalg.solve(information + np.diag(_RIDGE * information.diagonal() + 1e-12), push)
-        return -step, float(step @ push)
+        return Dense(point, -slopes @ self._missed(point), slopes @ slopes.T)
 
-    def _parts(self, point: Array) -> tuple[Array, Array, Array, Array, Array]:
+    def _parts(self, point: Point) -> tuple[Array, Array, Array, Array, Array]:
         m, n, _ = self.outputs.shape
-        filter, loadings, noise, levels, variances = np.split(point, np.cumsum([n * n, n, n, m]))
+        loadings, noise, levels, variances = np.split(point.extras, np.cumsum([n, n, m]))
         inputs = variances.reshape(m, 1, n) * np.eye(n) if self.inputs is None else self.inputs
-        return filter.reshape(n, n), loadings, noise, levels[:, None, None], inputs
+        return point.shift, loadings, noise, levels[:, None, None], inputs
 
-    def _missed(self, point: Array) -> Array:
+    def _missed(self, point: Point) -> Array:
         filter, loadings, noise, levels, inputs = self._parts(point)
         fitted = filter @ inputs @ filter.T + levels * np.outer(loadings, loadings) + np.diag(noise)
         return (self.whiteners @ (self.outputs - fitted) @ self.whiteners.mT).ravel()
 
-    def _slopes(self, point: Array) -> Array:
+    def _slopes(self, point: Point) -> Array:
         """A row for each unknown: the derivative of the whitened model."""
         filter, loadings, _, levels, inputs = self._parts(point)
         white, each = self.whiteners, np.eye(len(inputs))
