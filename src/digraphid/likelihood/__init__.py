@@ -13,6 +13,7 @@ from digraphid.likelihood.measurements._unpaired import Unpaired
 from digraphid.likelihood.measurements._wishart import (
     LEAST_DIVERSITY,
     ROUNDING,
+    SIGMAS,
     output_freedom,
     root,
 )
@@ -24,6 +25,7 @@ __all__ = [
     "LEAST_DIVERSITY",
     "OPTIONS",
     "ROUNDING",
+    "SIGMAS",
     "Analysis",
     "BestGraph",
     "FreeFilter",

@@ -177,14 +177,14 @@ def _with_all_effects(setting: Setting, effects: Array) -> tuple[RowModel, Point
     """
     design, layout, n = setting.noise.design, setting.layout, len(effects)
     by_slot, slots = design.gathered(effects), np.ones((n, n), int)
-    for edge in map(tuple, np.argwhere(layout.edges(by_slot.any(axis=2)))):
+    for edge in map(tuple, np.argwhere(layout.edges(np.any(by_slot, axis=2)))):
         if setting.leading_slot(by_slot[edge], edge) < 0:
             by_slot[edge][0] = 0
         if (slot := setting.leading_slot(by_slot[edge], edge)) < 0:
             by_slot[edge] = 0
         slots[edge] = abs(slot)
     leads = slots[..., None] == np.arange(design.lags + 1)
-    acting = layout.edges(by_slot.any(axis=2))[..., None] & ~leads
+    acting = layout.edges(np.any(by_slot, axis=2))[..., None] & ~leads
     acting[..., 0] &= by_slot[..., 0] != 0
     others = design.nuisances | (design.spread(acting) != 0)
     shift = (by_slot * leads).sum(axis=2) / setting.units

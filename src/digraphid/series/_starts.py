@@ -157,7 +157,7 @@ def _value(setting: Setting, equations: Equations, parents: Array, nodes: list[i
     total, design = 0.0, setting.noise.design
     for node in nodes:
         deviance, effects = equations(node, parents[node])
-        for source in np.flatnonzero(parents[node] * ~setting.required[node]):
+        for source in np.flatnonzero(parents[node] * ~setting.required[node]).tolist():
             if setting.leading_slot(effects[design.of(source, True)], (node, source)) < 0:
                 return np.inf
         total += deviance + np.append(0, setting.prices)[parents[node]].sum()

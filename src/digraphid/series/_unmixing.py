@@ -41,7 +41,7 @@ def unmixed(design: Design, bursts: Bursts, price: float, clock: Clock) -> Array
     if edges.sum() > min(max(DENSE * n * (n - 1), n + 1), _MOST_EDGES * n):
         return None
     acting = edges[..., None] & ((worth > price / 2) | (np.arange(design.lags + 1) > 0))
-    own = design.nuisances | np.eye(*effects.shape, design.width, dtype=bool)
+    own = design.nuisances | np.eye(n, len(moments), design.width, dtype=bool)
     return effects * (own | (design.spread(acting) != 0))
 
 

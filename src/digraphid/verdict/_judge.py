@@ -14,6 +14,7 @@ from digraphid.verdict._matrices import correlations
 from digraphid.verdict._options import options_fitted
 from digraphid.verdict._precision import model_tests
 from digraphid.verdict._priors import contradicted
+from digraphid.verdict._recalibration import recalibration
 from digraphid.verdict._series import series_tests
 from digraphid.verdict._unseen_inputs import of_outputs_alone
 
@@ -34,6 +35,7 @@ def judge(fit: Fit, analysis: Evidence) -> Diagnostics:
 @tests.register
 def _filter_tests(analysis: Analysis, fit: Fit, shared: Results) -> tuple[Results, str | None]:
     results = [*shared, *one_filter(analysis), *_of_its_kind(analysis), *enough_samples(analysis)]
+    results += recalibration(analysis)
     testable = analysis.finished and not analysis.free.undetermined
     if testable:
         doubted = any(isinstance(r, Finding) and r.verdict != "supported" for r in results)

@@ -47,7 +47,7 @@ class Design:
         """The node's present, its past, and the constant."""
         return [*range(node, self.constant, self.width), self.constant]
 
-    def of(self, source: int, now: bool) -> list[int]:
+    def of(self, source: Any, now: Any) -> list[int]:
         """The columns through which a source acts: its past, and its present too if ``now``."""
         return [slot * self.width + source for slot in range(not now, self.lags + 1)]
 
