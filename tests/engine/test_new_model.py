@@ -56,7 +56,7 @@ def test_it_meets_a_prior_that_the_data_allow(prior):
     rule = prior(free := dg.infer(observed(), EqualNoise).shift)
     graph = dg.infer(observed(), EqualNoise, [*USUAL, rule])
     assert rule.violation(graph.shift) < 1e-7 < 1e-4 < rule.violation(free)
-    assert graph.diagnostics.verdict == "supported"
+    assert graph.compare(SHIFT).f_score == 1 and graph.diagnostics.verdict != "misfit"
 
 
 def test_it_takes_a_penalty():

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import digraphid as dg
+from validation import outputs_alone
 
 sim = dg.simulation
 LABELS = [*"abcdefg"]
@@ -140,3 +141,28 @@ def test_what_needs_inputs_says_so(call):
 def test_one_condition_is_refused():
     with pytest.raises(dg.InputError, match="one condition cannot"):
         dg.infer(dg.Observations.from_samples(tables()["run 0"]))
+
+
+@pytest.mark.parametrize(
+    "seed", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 8))]
+)
+def test_an_acyclic_graph_needs_no_family_to_be_given(seed):
+    truth = outputs_alone.experiment(6, 4, 1000, "inverse", seed, acyclic=True)
+    told, graph = (
+        dg.infer(truth.observations, family="inverse", order=1),
+        dg.infer(truth.observations),
+    )
+    assert sim.f_score(graph, truth.shift) >= sim.f_score(told, truth.shift) - 0.05 > 0.85
+    assert max(map(abs, graph.parameters["taps"])) < 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "gain"), [(0, 1.5), (12, 1.5), (12, 0.7), (14, 1)])
+def test_a_sensor_that_changes_between_two_conditions_is_named(seed, gain):
+    truth = outputs_alone.experiment(6, 2, 1000, "inverse", seed, acyclic=seed < 14)
+    node, gains = np.random.default_rng(seed).integers(6), np.ones((2, 6, 1))
+    gains[1, node] = gain
+    covariances = truth.observations.output_covs * gains * gains.mT
+    diagnostics = dg.infer(dg.Observations.from_covariances(None, covariances, 1000)).diagnostics
+    assert (diagnostics.verdict == "supported") == (gain == 1)
+    assert (f"If the sensor of {node} reads" in str(diagnostics)) == (gain != 1)

@@ -13,7 +13,6 @@ from digraphid.likelihood.measurements._unpaired import Unpaired
 from digraphid.likelihood.measurements._wishart import (
     LEAST_DIVERSITY,
     ROUNDING,
-    SIGMAS,
     output_freedom,
     root,
 )
@@ -25,7 +24,6 @@ __all__ = [
     "LEAST_DIVERSITY",
     "OPTIONS",
     "ROUNDING",
-    "SIGMAS",
     "Analysis",
     "BestGraph",
     "FreeFilter",

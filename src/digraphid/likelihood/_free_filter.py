@@ -88,6 +88,14 @@ class View:
         eased = (left * np.maximum(values, np.median(values) / _CONDITION)) @ right
         return Quadratic(centre, self.regularised.expand(eased)[1])
 
+    def seen(self, sigmas: float) -> Array:
+        """Which entries off the diagonal stand out by so many standard errors. Those are smoothed
+        from the one draw, by rows and by columns.
+        """
+        squares, centre = self.error**2, self.target.centre
+        errors = np.sqrt(np.outer(squares.mean(axis=1), squares.mean(axis=0)) / squares.mean())
+        return (np.abs(centre) > sigmas * errors) & ~np.eye(len(centre), dtype=bool)
+
     @property
     def relative_noise(self) -> float:
         """The matrix's squared error, over its squared distance from a multiple of I."""

@@ -20,6 +20,8 @@ _TOUCHED = 0.25  # of the largest loading
 _NAMED = 12  # nodes in one sentence
 _MOST_NODES = 30  # each step of the fit to covariances costs N^6
 _EFFORT = Effort(60, 1e-3)  # the statistic is then right to well under its noise
+# Of the information. A cause and an input can be mixed at little cost, and bold steps would wander.
+_RIDGE = 1e-4
 
 
 def in_residuals(residual: Array, count: int, filter: Array, labels: Labels) -> Findings:
@@ -101,7 +103,8 @@ class _WithCause:
 
     def expand(self, point: Point) -> Dense:
         slopes = self._slopes(point)
-        return Dense(point, -slopes @ self._missed(point), slopes @ slopes.T)
+        information = slopes @ slopes.T * (1 + _RIDGE * np.eye(len(slopes)))
+        return Dense(point, -slopes @ self._missed(point), information)
 
     def _parts(self, point: Point) -> tuple[Array, Array, Array, Array, Array]:
         m, n, _ = self.outputs.shape

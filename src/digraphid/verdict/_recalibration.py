@@ -5,17 +5,29 @@ take it up. At the right gain that filter or its inverse is sparse again, and a 
 a graph that explains the data with fewer unknowns.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import minimize_scalar
+from scipy.special import chdtri
 
 from digraphid.core import Array, Clock
-from digraphid.engine import SAME_EDGES, Finding, Findings, agreement, criterion, parameter_price
-from digraphid.likelihood import SIGMAS, Analysis, analyse, output_freedom
+from digraphid.engine import (
+    DOUBTED,
+    SAME_EDGES,
+    Finding,
+    Findings,
+    agreement,
+    criterion,
+    parameter_price,
+)
+from digraphid.likelihood import Analysis, analyse, output_freedom
 from digraphid.observations import Observations, screened
 
 _MOST_NODES = 50  # the scan takes N times some forty eigendecompositions
-_LOG_GAINS = np.linspace(-1.5, 1.5, 21)  # a sensor that is further out is plain to see
+_LOG_GAINS = np.linspace(-1.1, 1.1, 45)  # to a factor of three, in steps that few samples blur
+_SUSPECTS = 3  # gains that are searched. The right one is among so many nine times in ten
 
 
 def recalibration(analysis: Analysis) -> Findings:
@@ -23,49 +35,56 @@ def recalibration(analysis: Analysis) -> Findings:
     suited = analysis.free.open_scales and observations.n_processes == 2 and analysis.finished
     if not suited or graph is None or not analysis.explained or observations.n_nodes > _MOST_NODES:
         return
-    n, point, samples = (
-        observations.n_nodes,
+    point, to_beat = (
         graph.candidate.point,
-        output_freedom(observations).min(),
+        criterion(analysis) - parameter_price(observations.n_nodes),
     )
-    _, level, node = min((*_sparsest(observations.output_covs, k, samples), k) for k in range(n))
-    if abs(level) < SIGMAS / np.sqrt(samples):
-        return
-    covariances = _corrected(observations.output_covs, node, level)
-    corrected = Observations.from_covariances(None, covariances, observations.n_samples)
-    rival = analyse(screened(corrected, {}), point.layout.region.relaxed(), 0, Clock())
-    simpler = criterion(rival) + parameter_price(n) < criterion(analysis)
-    if (
-        simpler
-        and rival.graph
-        and (shared := agreement(point.shift, rival.graph.shift)) < SAME_EDGES
-    ):
-        first, second = map(repr, observations.processes)
-        yield Finding(
-            "ambiguous",
-            f"If the sensor of {observations.labels[node]!r} reads {np.exp(level):.2g} times as "
-            f"high in process {second} as in {first}, a simpler graph explains the data. It "
-            f"shares edges with this one at an F-score of only {shared:.2f}. Check that sensor, or "
-            "add a third process.",
-        )
+    for _, node, level in sorted(_suspects(observations))[:_SUSPECTS]:
+        covariances = _corrected(observations, node, level)
+        corrected = Observations.from_covariances(None, covariances, observations.n_samples)
+        rival = analyse(screened(corrected, {}), point.layout.region.relaxed(), 0, Clock())
+        shared = agreement(point.shift, rival.graph.shift) if rival.graph else 1
+        if shared < SAME_EDGES and criterion(rival) < to_beat:
+            first, second = map(repr, observations.processes)
+            yield Finding(
+                "ambiguous",
+                f"If the sensor of {observations.labels[node]!r} reads {np.exp(level):.2g} times "
+                f"as high in process {second} as in {first}, a simpler graph explains the data. It "
+                f"shares edges with this one at an F-score of only {shared:.2f}. Check that "
+                "sensor, or add a third process.",
+            )
+            return
 
 
-def _corrected(covariances: Array, node: int, level: float) -> Array:
-    factors = np.ones(covariances.shape[:2])
+def _suspects(observations: Observations) -> Iterator[tuple[float, int, float]]:
+    """Each density that is locally least and under the data's own, its node, and the log gain."""
+    as_given, step = _density(0, observations, 0), _LOG_GAINS[1] - _LOG_GAINS[0]
+    for node in range(observations.n_nodes):
+        densities = np.array([_density(level, observations, node) for level in _LOG_GAINS])
+        dips = (densities[1:-1] < densities[:-2]) & (densities[1:-1] <= densities[2:])
+        for guess in _LOG_GAINS[1:-1][dips]:
+            if round(guess / step) not in (-1, 0, 1):
+                bounds = guess - step, guess + step
+                found = minimize_scalar(_density, bounds=bounds, args=(observations, node))
+                if found.fun < as_given:
+                    yield found.fun, node, found.x
+
+
+def _density(level: float, observations: Observations, node: int) -> float:
+    """The deviance plus the prices, roughly, of the sparser of the filter and its inverse, if
+    each entry were kept or dropped by its own test.
+    """
+    ratios, vectors = eigh(*_corrected(observations, node, level))
+    counts, inverse, filter = output_freedom(observations), vectors.T, np.linalg.inv(vectors.T)
+    information = counts[0] * ratios / ratios[:, None] + counts[1]
+    contrasts = np.maximum(information * information.T - counts.sum() ** 2, counts.sum())
+    mixing = information.T / contrasts * (1 - np.eye(len(ratios)))  # the variance of each rotation
+    errors = (mixing @ inverse**2).clip(1e-300), (filter**2 @ mixing).clip(1e-300)
+    worths = inverse**2 / errors[0], filter**2 / errors[1]
+    return min(float(worth.clip(max=chdtri(1, DOUBTED)).sum()) for worth in worths)
+
+
+def _corrected(observations: Observations, node: int, level: float) -> Array:
+    factors = np.ones((2, observations.n_nodes))
     factors[1, node] = np.exp(-level)
-    return covariances * factors[:, None] * factors[..., None]
-
-
-def _sparsest(covariances: Array, node: int, samples: float) -> tuple[float, float]:
-    """The least density over this node's gains, and the logarithm of the gain that has it."""
-
-    def density(level: float) -> float:
-        """A smooth count of the entries above the noise: in the filter or its inverse, if fewer."""
-        inverse = eigh(*_corrected(covariances, node, level))[1].T
-        sides = inverse, np.linalg.inv(inverse).T
-        shares = (side**2 / (side**2).sum(axis=1, keepdims=True) for side in sides)
-        return min(float(np.log1p(samples * share / SIGMAS**2).sum()) for share in shares)
-
-    guess, step = min(_LOG_GAINS, key=density), _LOG_GAINS[1] - _LOG_GAINS[0]
-    found = minimize_scalar(density, bounds=(guess - step, guess + step))
-    return found.fun, found.x
+    return observations.output_covs * factors[:, None] * factors[..., None]

@@ -7,6 +7,7 @@ import numpy as np
 
 from digraphid.core import Array
 from digraphid.engine import holds_paths
+from digraphid.likelihood.measurements._wishart import SIGMAS
 from digraphid.likelihood.search._fitting import Fitter
 from digraphid.likelihood.search._peeling import peeled
 from digraphid.likelihood.search._starts import Form, Start, find_starts, heavy_count
@@ -55,9 +56,14 @@ class Explorer:
 
     def linear_filters(self) -> None:
         """At order 1 the free filter is the graph, however noise disguises it."""
+        fitter, layout = self.fitter, self.fitter.layout
         for form in self.forms(1):
-            if not any(start.form == form for start in self.tried):
-                for start in sorted(self._starts([form], 1), key=lambda s: s.misfit)[:1]:
+            view, most = fitter.views[form.family], layout.n_nodes**2 / 2
+            if fitter.solved:
+                most = _DENSER * np.count_nonzero(fitter.best.point.shift)
+            fresh = not any(start.form == form for start in self.tried)
+            if fresh and view.target.n_signs == 1 and view.seen(SIGMAS).sum() <= most:
+                for start in sorted(self._starts([form], 0), key=lambda s: s.misfit)[:1]:
                     self._fit(start)
 
     def more_chains(self) -> None:

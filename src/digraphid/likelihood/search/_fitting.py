@@ -26,8 +26,8 @@ from digraphid.likelihood.search._starts import TINY
 
 # The criterion is in units of deviance, in which an edge costs 7 to 15.
 EDGE = 10  # so a criterion this close to the best is a rival's, and a later tap costs as much
-# The second tap costs just less than any edge: of two equal fits, the sparser graph wins. A smooth
-# count of the edges is charged as much.
+# The second tap costs just less than any edge, so that of two equal fits the sparser graph wins.
+# Outputs alone are read as direct effects in such a tie. A smooth count of edges costs this too.
 HALF_EDGE = EDGE / 2
 REACH = 3 * EDGE  # what finishing a rough fit can still gain on its estimate
 
@@ -120,7 +120,7 @@ class Fitter:
 
     def scored(self, family: Family, point: Polynomial) -> Candidate:
         free, deviance = self.free, self.model(family).deviance(point)
-        taps = HALF_EDGE * min(point.order - 1, 1) + EDGE * max(point.order - 2, 0)
+        taps = EDGE * (point.order - 1) - HALF_EDGE * (point.order > 1 and not free.open_scales)
         criterion = deviance + self.prices.total(point.weights) + taps + family.handicap
         excess = max(deviance - free.deviance, 0) / free.inflation
         freedom = max(free.n_parameters - point.n_parameters, 1)
@@ -148,16 +148,13 @@ class Fitter:
                     family, fit(quadratic, point, ROUGHLY._replace(steps=FINELY.steps), clock)[0]
                 )
 
-    def from_near(self, family: Family, point: Polynomial, to_beat: float, widen: bool) -> None:
-        """Finish a graph of another form or variant, if a few steps bring it within reach."""
-        model, clock = self.model(family), self.clock
-        clock.report(f"fitting the {family.name} filter of order {point.order}")
+    def from_near(self, family: Family, point: Polynomial, most: float, widen: bool) -> None:
+        """Finish a graph of another form or variant, if its deviance comes under ``most``."""
+        self.clock.report(f"fitting the {family.name} filter of order {point.order}")
         with suppress(np.linalg.LinAlgError):
-            point, deviance = fit(model, point, FINELY if widen else ROUGHLY, clock, widen=widen)
-            if deviance < to_beat or self.layout.small:
-                point = select(model, point, self.prices, FINELY, clock, rounds=1)[0]
-                if self.scored(family, point).criterion < to_beat + REACH or not self.layout.small:
-                    self.finish(family, point)
+            point, deviance = fit(self.model(family), point, FINELY, self.clock, widen=widen)
+            if deviance < most:
+                self.finish(family, point)
 
     def finish(self, family: Family, point: Polynomial) -> None:
         """Choose the edges, though only roughly where that is dear and the graph misses."""

@@ -91,7 +91,8 @@ def adopt(fitter: Fitter, other: Fitter) -> None:
         with suppress(np.linalg.LinAlgError):
             weights = placed(layout, -shift if turned else shift)
             start = Polynomial.fitted(layout, weights, point.order, point.matrix)
-            fitter.from_near(family, start, other.score - fitter.variant.cost, widen=False)
+            spared = max(other.variant.cost - fitter.variant.cost, 0)
+            fitter.from_near(family, start, other.best.deviance + spared + REACH, widen=False)
 
 
 def _in_form(fitter: Fitter, best: Candidate, form: Form) -> None:
@@ -101,15 +102,16 @@ def _in_form(fitter: Fitter, best: Candidate, form: Form) -> None:
         if family is not best.family:
             target = family.link(best.family.filter(target))
         start = Polynomial.fitted(fitter.layout, point.weights, order, target)
-        to_beat, widen = best.criterion, order > point.order and not best.fits
+        higher = order > point.order
+        reach, widen = REACH, higher and not best.fits
         if best.is_close and not fitter.layout.small:  # a fit is dear, and seldom wins
             noise = fitter.views[family].relative_noise
             if share_missed(start.matrix - target, target) > min(
                 _FAR + noise, _TIMES_NOISE * noise
             ):
                 return
-            to_beat, widen = best.deviance + (-HALF_EDGE if order > point.order else REACH), False
-        fitter.from_near(family, start, to_beat, widen)
+            reach, widen = -HALF_EDGE if higher else REACH, False
+        fitter.from_near(family, start, best.deviance + reach, widen)
 
 
 def _is_astray(fitter: Fitter, best: Candidate) -> bool:

@@ -32,10 +32,9 @@ def peeled(view: View) -> list[Array]:
     target = view.target
     if not target.is_known:
         return []
-    centre, squares, n = target.centre, view.error**2, len(view.error)
-    errors = np.sqrt(np.outer(squares.mean(axis=1), squares.mean(axis=0)) / squares.mean())
+    centre, n = target.centre, len(view.error)
     sizes = np.abs(centre) * ~(diagonal := np.eye(n, dtype=bool))
-    pattern = sizes > np.maximum(SIGMAS * errors, _ROUNDING * sizes.max())
+    pattern = view.seen(SIGMAS) & (sizes > _ROUNDING * sizes.max())
     if not 0 < pattern.mean() < _FULL:
         return []
     seeds = [matrix := rounded(centre * (pattern | diagonal))]

@@ -163,7 +163,9 @@ class Search:
 
     def is_hard_to_find(self) -> bool:
         """Another draw is then a better bet than the wider variants."""
-        return self.may_hide() and (self.is_large() or self._has_open_signs)
+        return self.may_hide() and (
+            self.is_large() or self._has_open_signs or self._noise > PRECISE
+        )
 
     def may_hide_if_precise(self) -> bool:
         return self.may_hide() and self._noise < PRECISE
@@ -198,7 +200,7 @@ class Row(NamedTuple):
 TABLE = (
     Row(Explorer.peeled_filters, Search.plain, Search.is_large),
     Row(Explorer.first_chains, Search.plain, Search.is_unsolved),
-    Row(Explorer.linear_filters, Search.plain, Search.is_small),
+    Row(Explorer.linear_filters, Search.plain, Search.always),
     Row(Explorer.more_chains, Search.plain, Search.is_hard_to_find),
     Row(_moves.no_edges, Search.plain, Search.always),
     Row(Explorer.first_chains, Search.helpful_options, Search.is_solved_plainly),
@@ -208,7 +210,7 @@ TABLE = (
     Row(Explorer.other_signs, Search.plain, Search.may_hide_in_signs, 12),
     Row(Explorer.first_chains, Search.each_pair, Search.may_depart_twice),
     Row(Explorer.more_chains, Search.nearest_option, Search.may_hide_in_option),
-    Row(Explorer.linear_filters, Search.the_best, Search.is_small),
+    Row(Explorer.linear_filters, Search.the_best, Search.always),
 )
 
 # After each start, these are made from a new best graph. All but the first need it to be close.
