@@ -16,11 +16,15 @@ _LEAST_ROOM = 200  # but always this many, which cost next to nothing
 
 @dataclass(frozen=True)
 class Point:
-    """A shift, as the ``weights`` of its layout, and the model's other unknowns."""
+    """A shift, as the ``weights`` of its layout, and the model's other unknowns.
+
+    ``known`` has rows whose products with the extras no fit may change.
+    """
 
     layout: Layout
     weights: Array
     extras: Array
+    known: Array | None = None
 
     @cached_property
     def shift(self) -> Array:
@@ -28,8 +32,7 @@ class Point:
 
     @property
     def held(self) -> Array:
-        """Rows whose products with the extras are known, so that no fit may change them."""
-        return np.zeros((0, len(self.extras)))
+        return np.zeros((0, len(self.extras))) if self.known is None else self.known
 
     @property
     def any_scale(self) -> bool:

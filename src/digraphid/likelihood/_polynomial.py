@@ -1,6 +1,6 @@
 """The engine's model of one filter: a loss of a polynomial in the shift."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,9 +14,7 @@ from digraphid.likelihood._metric import Gram
 
 @dataclass(frozen=True)
 class Polynomial(Point):
-    """The matrix sum_k taps[k] S^k. The taps are the extras, and ``known`` holds them if given."""
-
-    known: Array | None = field(default=None)
+    """The matrix sum_k taps[k] S^k. The taps are the extras."""
 
     @classmethod
     def fitted(cls, layout: Layout, weights: Array, order: int, target: Array) -> "Polynomial":
@@ -34,10 +32,6 @@ class Polynomial(Point):
     @property
     def order(self) -> int:
         return len(self.taps) - 1
-
-    @property
-    def held(self) -> Array:
-        return super().held if self.known is None else self.known
 
     @property
     def any_scale(self) -> bool:

@@ -4,6 +4,8 @@ Such a cause adds f f' to the outputs' covariance. It may reach the sensors, whe
 enter with the inputs and diffuse, where inv(H) f is.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import chdtrc
@@ -20,8 +22,6 @@ _TOUCHED = 0.25  # of the largest loading
 _NAMED = 12  # nodes in one sentence
 _MOST_NODES = 30  # each step of the fit to covariances costs N^6
 _EFFORT = Effort(60, 1e-3)  # the statistic is then right to well under its noise
-# Of the information. A cause and an input can be mixed at little cost, and bold steps would wander.
-_RIDGE = 1e-4
 
 
 def in_residuals(residual: Array, count: int, filter: Array, labels: Labels) -> Findings:
@@ -88,8 +88,11 @@ class _WithCause:
         values, vectors = np.linalg.eigh((seen - expected).mean(axis=0))
         loadings = filter @ vectors[:, -1] * np.sqrt(abs(values[-1]))
         extras = np.concatenate([loadings, np.zeros(n), np.ones(m), variances.ravel()])
-        start = Point(Layout(Region(tuple(range(n)))), filter.ravel(), extras)
-        point, statistic = fit(self, start, _EFFORT, Clock(), widen=True)
+        # A cause whose strength may change is easily mixed with the inputs, so at first it may not.
+        steady = np.eye(len(extras))[2 * n : 2 * n + m]
+        point = Point(Layout(Region(tuple(range(n)))), filter.ravel(), extras, steady)
+        point = fit(self, point, _EFFORT, Clock(), widen=True)[0]
+        point, statistic = fit(self, replace(point, known=None), _EFFORT, Clock(), widen=True)
         filter, loadings, *_ = self._parts(point)
         if self.inputs is None:  # the cause is one more input: that which is no node's own
             columns = np.column_stack([filter, loadings])
@@ -103,8 +106,7 @@ class _WithCause:
 
     def expand(self, point: Point) -> Dense:
         slopes = self._slopes(point)
-        information = slopes @ slopes.T * (1 + _RIDGE * np.eye(len(slopes)))
-        return Dense(point, -slopes @ self._missed(point), information)
+        return Dense(point, -slopes @ self._missed(point), slopes @ slopes.T)
 
     def _parts(self, point: Point) -> tuple[Array, Array, Array, Array, Array]:
         m, n, _ = self.outputs.shape
