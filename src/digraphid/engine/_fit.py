@@ -82,10 +82,8 @@ class _Step(Step):
             best = best._replace(promise=self._promise(values))
             for _ in range(_AIMS):
                 trial = self._moved(values)
-                if (
-                    not self._admits(trial)
-                    or not (value := self.model.deviance(trial)) < best.value
-                ):
+                value = self.model.deviance(trial) if self._admits(trial) else np.inf
+                if not value < best.value:
                     break
                 best = Trial(trial, value, best.promise)
                 if (gradient := self.local.gradient_at(trial)) is None:
@@ -131,21 +129,15 @@ class _Step(Step):
             forces[:k] += rows[active].T @ multipliers
             forces[k:][active] = -multipliers
             reached = np.append(step, rows @ step)
-            under, over = (
-                ~held & (reached < low - self.slack),
-                ~held & (reached > high + self.slack),
-            )
+            under = ~held & (reached < low - self.slack)
+            over = ~held & (reached > high + self.slack)
             released = (at_low & (forces < 0)) | (at_high & (forces > 0))
             released &= ~equal & (sweep < _RELEASES)
             if not (under | over | released).any():
                 break
             at_low, at_high = (at_low & ~released) | under, (at_high & ~released) | over
-        inner = self.values + step * self.units
-        return (
-            np.where(at_low[:k], self.lower, np.where(at_high[:k], self.upper, inner)),
-            free,
-            solve,
-        )
+        values = np.where(at_high[:k], self.upper, self.values + step * self.units)
+        return np.where(at_low[:k], self.lower, values), free, solve
 
 
 class _ConicStep(_Step):
@@ -167,16 +159,13 @@ class _ConicStep(_Step):
         matrix = self.local.information(self.chosen)[0] + damping * np.eye(len(self.values))
         held = self.rows[len(self.rows) - len(point.held) :]
         basis = null_space(held) if len(held) else np.eye(len(matrix))
-        root, size = (
-            np.linalg.cholesky(basis.T @ matrix @ basis),
-            abs(self.values / self.units).max(),
-        )
+        root = np.linalg.cholesky(basis.T @ matrix @ basis)
+        size = np.abs(self.values / self.units).max()
         move = cp.Variable(len(root))
         distance = cp.norm(root.T @ move + np.linalg.solve(root, basis.T @ self.gradient) / size)
         change = size * self.units[:, None] * basis
-        weights = point.weights + sparse.eye_array(len(layout), format="csc")[:, self.chosen] @ (
-            change[:k] @ move
-        )
+        places = sparse.eye_array(len(layout), format="csc")[:, self.chosen]
+        weights = point.weights + places @ (change[:k] @ move)
         if not layout.minimise(distance + 1 / size, weights):
             raise np.linalg.LinAlgError("No admissible step was found.")
         extras = point.extras + change[k:] @ move.value

@@ -23,10 +23,8 @@ def edges_from_guess(
     layout, family, clock = Layout(frame.cone), FAMILIES[name], Clock()
     with np.errstate(all="ignore"):
         free = frame.measurements.free_filter(np.random.default_rng(0), clock)
-        variant, prices = (
-            Variant(frame.measurements, free, layout),
-            Prices.at_rate(layout, ERROR_RATE),
-        )
+        variant = Variant(frame.measurements, free, layout)
+        prices = Prices.at_rate(layout, ERROR_RATE)
         fitter = Fitter(variant, views_of(free, name), prices, clock, wider=False)
         weights, target = placed(layout, frame.entered(shift)), family.link(frame.entered(filter))
         fitter.finish(family, Polynomial.fitted(layout, weights, order, target))

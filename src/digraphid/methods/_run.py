@@ -111,11 +111,9 @@ def _kind(observations: Observations, method: Any) -> Kind:
                 f"These observations are not of the kind that {method.__name__} models."
             )
         return method(observations)
-    return (
-        TimeSeries(observations)
-        if TimeSeries.describes(observations)
-        else measurements_of(observations)
-    )
+    if TimeSeries.describes(observations):
+        return TimeSeries(observations)
+    return measurements_of(observations)
 
 
 def _method(name: Any, kind: Kind, overrides: dict[str, Any]) -> Callable[..., Fit]:

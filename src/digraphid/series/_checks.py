@@ -25,10 +25,8 @@ def _precisions(graph: Graph) -> Array:
 def leftover(graph: Graph) -> Leftover:
     """A portmanteau test of the disturbances of different nodes, with robust variances."""
     design, n = graph.setting.noise.design, len(graph.edges)
-    pulls, scores = (
-        disturbances(graph) * _precisions(graph),
-        np.zeros((n, design.values.shape[1]), "f4"),
-    )
+    pulls = disturbances(graph) * _precisions(graph)
+    scores = np.zeros((n, design.values.shape[1]), "f4")
     scores[:, design.rows] = pulls / pulls.std(axis=1, keepdims=True)
     squares, found = scores**2, []
     for delay in (0, *range(design.delays[1], design.delays[1] + design.lags + 1)):
@@ -111,10 +109,10 @@ def held_out(design: Design, edges: Array, within: Array, robust: bool) -> tuple
         return total
 
     def share(now: Array) -> float:
-        columns = (
-            [c for j in np.flatnonzero(e) for c in design.of(j, bool(w[j]))]
-            for e, w in zip(edges, now, strict=True)
-        )
-        return float(np.mean([1 - error(i, some) / error(i, []) for i, some in enumerate(columns)]))
+        errors = []
+        for node, row in enumerate(edges):
+            parents = [c for j in np.flatnonzero(row) for c in design.of(j, now[node, j])]
+            errors.append(error(node, parents) / error(node, []))
+        return 1 - float(np.mean(errors))
 
     return share(within), share(np.zeros_like(within))

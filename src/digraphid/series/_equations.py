@@ -23,7 +23,7 @@ class Equations:
         self._fitted: dict[tuple[int, bytes], Equation] = {}
 
     def columns(self, node: int, parents: Array) -> Array:
-        """``parents`` has, for each node, 0 if it is none, 1 if it acts later, and 2 if now too."""
+        """``parents`` is the node's row of ``Graph.parents``."""
         design = self.noise.design
         acting = [c for j in np.flatnonzero(parents) for c in design.of(j, parents[j] > 1)]
         own = [node + design.width, *np.flatnonzero(design.nuisances[node])]

@@ -61,9 +61,8 @@ class Setting:
         design = self.noise.design
         level = self.error_rate / (design.n_nodes * design.width)
         # Forecasts over several rows overlap.
-        later, both, one = (
-            stats.chi2.isf(level, [design.lags, design.lags + 1, 1]) * design.delays[1]
-        )
+        freedoms = [design.lags, design.lags + 1, 1]
+        later, both, one = stats.chi2.isf(level, freedoms) * design.delays[1]
         # More again for the present, or a chance effect there would often ride on a true edge.
         chance = np.array([later, max(both, later + one / 2)])
         return chance + max(self.least_gain * len(design) - later, 0)
@@ -139,6 +138,11 @@ class Graph:
         return self.edges & (self.effects[:, : len(self.edges)] != 0)
 
     @cached_property
+    def parents(self) -> Array:
+        """N x N: 0 for no edge, 1 for one that acts only later, and 2 for one that acts now too."""
+        return 1 * self.edges + self.within
+
+    @cached_property
     def slots(self) -> Array:
         """N x N, where each weight acts."""
         return self.model.profiles.argmax(axis=2)
@@ -159,9 +163,7 @@ class Graph:
         effects = np.where(self.edges[..., None], design.gathered(self.effects), offers)
         profiles, offered = self.model.profiles.copy(), ~self.edges & offers.any(axis=2)
         for edge in map(tuple, np.argwhere(self.edges | offered)):
-            slot = (
-                self.slots[edge] if self.edges[edge] else setting.leading_slot(effects[edge], edge)
-            )
+            slot = setting.leading_slot(effects[edge], edge) if offered[edge] else self.slots[edge]
             profiles[edge] = effects[edge] / effects[edge][slot] * setting.units[edge]
         model = RowModel(setting.noise, profiles, design.nuisances, offered)
         gains = setting.prices[1 * (profiles[..., 0] != 0)] / len(design)
@@ -169,6 +171,12 @@ class Graph:
         prices = len(design) * np.where(self.edges, np.expm1(gains), -np.expm1(-gains))
         point = Point(layout, self.point.weights, self.effects[design.nuisances])
         return model, point, Prices.each(layout, layout.collect(prices))
+
+
+def in_loop(edges: Array) -> Array:
+    """For each node, whether a loop of these edges passes through it."""
+    groups = connected_components(edges, connection="strong")[1]
+    return np.bincount(groups)[groups] > 1
 
 
 def _with_all_effects(setting: Setting, effects: Array) -> tuple[RowModel, Point]:

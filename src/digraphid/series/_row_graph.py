@@ -18,12 +18,12 @@ from digraphid.series._choices import LEAST_GAIN
 from digraphid.series._equations import Equations
 from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Bursty, Steady
+from digraphid.series._offers import closing, looped
 from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._result import SeriesAnalysis, measured
-from digraphid.series._starts import Move, closing, improved, leads, looped, rechosen, reoriented
+from digraphid.series._starts import ACYCLIC, improved
+from digraphid.series._turns import leads
 from digraphid.series._unmixing import unmixed
-
-ACYCLIC: list[Move] = [rechosen, reoriented]
 
 _AMPLE = 10_000  # rows: bursts that so many do not show are too mild to orient an edge
 _WEAK_DEGREE = 4  # edges a node that a sparse graph may have, though none of them is strong
@@ -82,10 +82,8 @@ def _best(
         if _checks.leftover(graph).fits:
             return graph
     alone = Graph.empty(strong[0].setting).criterion
-    signs_matter = alone - strong[-1].criterion > (1 + _SIGNS_MATTER) * (
-        alone - strong[0].criterion
-    )
-    best = strong[-1] if signs_matter else strong[0]
+    gains = [alone - graph.criterion for graph in strong]
+    best = strong[-1] if gains[-1] > (1 + _SIGNS_MATTER) * gains[0] else strong[0]
     least = max(min(least_gain, LEAST_GAIN) / 2, _OWN_PART * least_gain)
     return _checks.without_proxies(best, least) if best.setting.least_gain else best
 

@@ -30,7 +30,7 @@ from digraphid.series._noise import Steady
 from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._result import Leftover, SeriesAnalysis, measured
 from digraphid.series._slow import CONTINUOUS, Pairs, SlowModel
-from digraphid.series._starts import improved, rechosen, reoriented
+from digraphid.series._starts import ACYCLIC, improved
 
 # The steps in a row that are tried. Past 32, no usual record tells them from continuous time.
 _LADDER = [*np.geomspace(2, 32, 10).round().astype(int).tolist(), CONTINUOUS]
@@ -187,7 +187,7 @@ def _beats_row_by_row(found: _Fit, problem: Problem) -> bool:
     pairs, clock = found.model.pairs, problem.clock
     noise, rate = Steady(pairs.design), problem.settings.error_rate
     start = Graph.empty(Setting(noise, problem.layouts[-1], problem.units, 0, rate, clock))
-    graph = improved(start, Equations(noise, clock), [rechosen, reoriented], found.edges.sum() + 1)
+    graph = improved(start, Equations(noise, clock), ACYCLIC, found.edges.sum() + 1)
     deviance = graph.deviance - len(pairs.design) * pairs.saturated
     return bool(
         found.criterion < deviance + found.price * (graph.edges.sum() + graph.within.sum() / 2)

@@ -63,10 +63,8 @@ def _of_its_kind(analysis: Analysis) -> Findings:
     filter, shift = analysis.free.filter, 0 * analysis.free.filter
     if analysis.graph is not None and analysis.explained:
         best = analysis.graph.candidate
-        filter, shift = (
-            best.family.filter(best.point.matrix),
-            best.point.layout.edges(best.point.shift),
-        )
+        filter = best.family.filter(best.point.matrix)
+        shift = best.point.layout.edges(best.point.shift)
     return own_tests(analysis.measurements, analysis.free, filter, shift)
 
 

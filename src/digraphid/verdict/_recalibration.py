@@ -35,10 +35,8 @@ def recalibration(analysis: Analysis) -> Findings:
     suited = analysis.free.open_scales and observations.n_processes == 2 and analysis.finished
     if not suited or graph is None or not analysis.explained or observations.n_nodes > _MOST_NODES:
         return
-    point, to_beat = (
-        graph.candidate.point,
-        criterion(analysis) - parameter_price(observations.n_nodes),
-    )
+    point = graph.candidate.point
+    to_beat = criterion(analysis) - parameter_price(observations.n_nodes)
     for _, node, level in sorted(_suspects(observations))[:_SUSPECTS]:
         covariances = _corrected(observations, node, level)
         corrected = Observations.from_covariances(None, covariances, observations.n_samples)

@@ -140,9 +140,8 @@ class _Chains:
         powers, flat = self.shifts.powers(self.weights, self.order), self.shifts.n**2
         shape, eye = (len(powers), self.order, flat), np.eye(self.order)
         images, powers = self.weighting(powers).reshape(shape), powers.reshape(shape)
-        gram = np.nan_to_num((images @ powers.mT).astype(float)) * (
-            1 + 8 * np.finfo("f4").eps * eye
-        )
+        ridge = np.finfo("f4").resolution * eye  # single precision tells powers no further apart
+        gram = np.nan_to_num((images @ powers.mT).astype(float)) * (1 + ridge)
         wanted = images @ self.aims.matrices.reshape(len(powers), flat, 1)
         gram += 1e-20 * eye
         gram[~np.isfinite(np.linalg.slogdet(gram)[1])] = np.nan  # a chain that has diverged

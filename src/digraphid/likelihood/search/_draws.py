@@ -49,12 +49,14 @@ class Explorer:
                 starts = self._starts(forms, 0, seeds[-1:])
                 self._fit_best([start for start in starts if start.is_plausible])
 
-    def first_chains(self) -> None:
-        """Order 1 of each family, and order 2 of the commonest."""
+    def first_starts(self) -> None:
+        """Chains at order 1 of each family and at order 2 of the commonest, and then the filter."""
         forms = self.forms(self.order) if self.order else self.forms(1) + self.forms(2)[:1]
         self._fit_best(self._starts(forms, 1))
+        if self.fitter.solved or not self.fitter.wider:
+            self._linear_filters()
 
-    def linear_filters(self) -> None:
+    def _linear_filters(self) -> None:
         """At order 1 the free filter is the graph, however noise disguises it."""
         fitter, layout = self.fitter, self.fitter.layout
         for form in self.forms(1):
@@ -100,10 +102,9 @@ class Explorer:
             if fitter.clock.expired or any(map(start.resembles, self.tried)):
                 continue
             if fitter.solved:
-                most = (_DENSER if small else _SPARSER) * (
-                    heavy_count(fitter.best.point.weights) + 1
-                )
-                if start.is_plausible and heavy_count(start.point.weights) < most:
+                edges = heavy_count(fitter.best.point.weights) + 1
+                share = heavy_count(start.point.weights) / edges
+                if start.is_plausible and share < (_DENSER if small else _SPARSER):
                     self._fit(start)
             elif start.is_plausible and not start.is_dense:
                 self._fit(start)

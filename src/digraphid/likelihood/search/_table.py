@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from digraphid.core import Clock
-from digraphid.engine import SETTLED, Prices
+from digraphid.engine import CONTRADICTED, SETTLED, Prices
 from digraphid.likelihood._families import views_of
 from digraphid.likelihood._free_filter import BLURRED, PRECISE
 from digraphid.likelihood.options._contract import Option, Variant
@@ -119,9 +119,6 @@ class Search:
         fitted = [explorer for explorer in self.each_option() if explorer.fitter.candidates]
         return sorted(fitted, key=lambda explorer: explorer.fitter.best.criterion)[:1]
 
-    def the_best(self) -> list[Explorer]:
-        return [explorer for explorer in self._explorers.values() if explorer.fitter is self.best]
-
     def helpful_options(self) -> list[Explorer]:
         """Those with which the plain variant's best graph does better."""
         explorers = self.each_option()
@@ -162,10 +159,10 @@ class Search:
         return self.is_unsettled() and not free.undetermined and not is_hopeless(free)
 
     def is_hard_to_find(self) -> bool:
-        """Another draw is then a better bet than the wider variants."""
-        return self.may_hide() and (
-            self.is_large() or self._has_open_signs or self._noise > PRECISE
-        )
+        """Another draw is then a better bet than the wider variants, or than a weak fit."""
+        hard = self.is_large() or self._has_open_signs or self._noise > PRECISE
+        weak = self.is_small() and self.best.solved and self.best.best.p_value < CONTRADICTED
+        return hard and (weak or self.may_hide())
 
     def may_hide_if_precise(self) -> bool:
         return self.may_hide() and self._noise < PRECISE
@@ -199,18 +196,15 @@ class Row(NamedTuple):
 
 TABLE = (
     Row(Explorer.peeled_filters, Search.plain, Search.is_large),
-    Row(Explorer.first_chains, Search.plain, Search.is_unsolved),
-    Row(Explorer.linear_filters, Search.plain, Search.always),
-    Row(Explorer.more_chains, Search.plain, Search.is_hard_to_find),
+    Row(Explorer.first_starts, Search.plain, Search.is_unsolved),
+    Row(Explorer.more_chains, Search.plain, Search.is_hard_to_find, 2),
     Row(_moves.no_edges, Search.plain, Search.always),
-    Row(Explorer.first_chains, Search.helpful_options, Search.is_solved_plainly),
-    Row(Explorer.first_chains, Search.each_option, Search.may_depart),
-    Row(Explorer.more_chains, Search.plain, Search.may_hide),
-    Row(Explorer.more_chains, Search.plain, Search.may_hide_if_precise),
+    Row(Explorer.first_starts, Search.helpful_options, Search.is_solved_plainly),
+    Row(Explorer.first_starts, Search.each_option, Search.may_depart),
+    Row(Explorer.more_chains, Search.plain, Search.may_hide_if_precise, 2),
     Row(Explorer.other_signs, Search.plain, Search.may_hide_in_signs, 12),
-    Row(Explorer.first_chains, Search.each_pair, Search.may_depart_twice),
+    Row(Explorer.first_starts, Search.each_pair, Search.may_depart_twice),
     Row(Explorer.more_chains, Search.nearest_option, Search.may_hide_in_option),
-    Row(Explorer.linear_filters, Search.the_best, Search.always),
 )
 
 # After each start, these are made from a new best graph. All but the first need it to be close.

@@ -31,9 +31,8 @@ def first_taps(
     batches = [_drawn(shifts, order, min(size, total - k), rng) for k in range(0, total, size)]
     taps, degrees, traits = map(np.concatenate, zip(*batches, strict=True))
     mirrored = traits * np.where(np.arange(len(wanted)) < _ODD, -1, 1)
-    distances = (
-        ((np.array([traits, mirrored]) - wanted) / traits.std(axis=0).clip(1e-9)) ** 2
-    ).sum(axis=2)
+    spreads = np.where(traits.std(axis=0), traits.std(axis=0), 1)
+    distances = (((np.array([traits, mirrored]) - wanted) / spreads) ** 2).sum(axis=2)
     nearest = np.argsort(distances.min(axis=0), kind="stable")[:guided]
     taps[nearest] *= 1 - 2 * distances.argmin(axis=0)[nearest, None]
     chosen = np.append(nearest, np.setdiff1d(np.arange(total), nearest)[: count - guided])

@@ -49,7 +49,7 @@ class Design:
 
     def of(self, source: Any, now: Any) -> list[int]:
         """The columns through which a source acts: its past, and its present too if ``now``."""
-        return [slot * self.width + source for slot in range(not now, self.lags + 1)]
+        return [slot * self.width + source for slot in range(0 if now else 1, self.lags + 1)]
 
     @cached_property
     def nuisances(self) -> Array:
