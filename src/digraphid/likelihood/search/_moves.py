@@ -1,13 +1,14 @@
 """Starts that follow from the best graph so far."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from digraphid.core import trace_sign
-from digraphid.engine import EXACTLY, fit, holds_paths
+from digraphid.engine import EXACTLY, FINELY, fit, holds_paths, select
 from digraphid.likelihood._families import FAMILIES
-from digraphid.likelihood._free_filter import share_missed
+from digraphid.likelihood._free_filter import BLURRED, share_missed
 from digraphid.likelihood._polynomial import Polynomial, effective_count
 from digraphid.likelihood.search._draws import Explorer
 from digraphid.likelihood.search._fitting import HALF_EDGE, REACH, Candidate, Fitter
@@ -69,16 +70,24 @@ def heavy_edges(explorer: Explorer) -> None:
 
 
 def no_edges(explorer: Explorer) -> None:
-    """Selection keeps the scale fixed, so it cannot drop the last edges. This can."""
+    """Selection keeps the scale fixed, so it cannot drop the last edges. This starts from none, and
+    so also finds the few that stand out in a filter which is mostly noise.
+    """
     fitter, layout = explorer.fitter, explorer.fitter.layout
-    if not fitter.candidates or fitter.prices.count(fitter.best.point.weights) <= _FEW_EDGES:
-        family, view = next(iter(fitter.views.items()))
+    family, view = next(iter(fitter.views.items()))
+    few = not fitter.candidates or fitter.prices.count(fitter.best.point.weights) <= _FEW_EDGES
+    if few or (layout.small and view.relative_noise > BLURRED):
         level = np.abs(np.diag(view.target.centre)).mean() * trace_sign(view.target.centre)
         empty = Polynomial(layout, np.zeros(len(layout)), np.array([level, 0]))
         with suppress(np.linalg.LinAlgError):
-            empty = fit(fitter.model(family), empty, EXACTLY, fitter.clock)[0]
+            empty = fit(model := fitter.model(family), empty, EXACTLY, fitter.clock)[0]
             if fitter.scored(family, empty).fits:
                 fitter.record(family, empty)
+            for sign in (1, -1):
+                start = replace(empty, extras=empty.taps[0] * np.array([1, sign]))
+                found = select(model, start, fitter.prices, FINELY, fitter.clock)[0]
+                if found.weights.any():
+                    fitter.record(family, found)
 
 
 def adopt(fitter: Fitter, other: Fitter) -> None:
