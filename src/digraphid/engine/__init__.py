@@ -27,7 +27,7 @@ from digraphid.engine._findings import (
 from digraphid.engine._fit import admitted, fit
 from digraphid.engine._kind import GraphModel, Kind
 from digraphid.engine._resample import resample
-from digraphid.engine._selection import ERROR_RATE, ROUNDS, Prices, select
+from digraphid.engine._selection import ERROR_RATE, FEW_ROUNDS, ROUNDS, Prices, select
 from digraphid.engine._sweeps import precision
 
 __all__ = [
@@ -35,6 +35,7 @@ __all__ = [
     "DOUBTED",
     "ERROR_RATE",
     "EXACTLY",
+    "FEW_ROUNDS",
     "FINELY",
     "NO_EDGE",
     "REJECTED",

@@ -14,12 +14,13 @@ from scipy.linalg import blas, lapack
 from digraphid.core import Array
 from digraphid.engine._conjugate import Operator, conjugate_gradients
 from digraphid.engine._contract import Expansion
+from digraphid.engine._descent import FINELY
 from digraphid.geometry import unit_rows
 
 # Up to so many unknowns, at 0.65 GB, one factor costs less than the products that it would save.
 WHOLE = 9000
 _BLOCKS_IN_WHOLE = 3  # so blocks take 24 kB an unknown
-_ACCURACY, _STEPS = 1e-3, 200  # a step then gains all but a millionth of what it could
+_STEPS = 200  # of conjugate gradients, after which a step gains nearly all that it could
 _PROBE_DAMPING = 1e-8  # keeps a direction with no information from swamping a probe
 
 # For a push and a change, the x and the multipliers m with A x + B' m = push and B x = change.
@@ -106,7 +107,7 @@ class Blocked(Information):
         def solve(push: Array, change: Array) -> tuple[Array, Array]:
             answer = rough(0 * push, change)[0]
             answer += conjugate_gradients(
-                operator, lambda r: rough(r, none)[0], push - operator(answer), _ACCURACY, _STEPS
+                operator, lambda r: rough(r, none)[0], push - operator(answer), FINELY.share, _STEPS
             )
             return answer, rough(push - operator(answer), none)[1]
 

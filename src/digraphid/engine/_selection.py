@@ -18,6 +18,7 @@ P = TypeVar("P", bound=Point)
 
 ERROR_RATE = 0.01  # about one false edge in a graph of a hundred
 ROUNDS = 8  # of choices and refits; most selections settle in three
+FEW_ROUNDS = 2  # where the model is rough, or its offers soon go stale
 _RETREAT = 4  # times fewer changes are tried after a round that its refit did not confirm
 _MOST_FLIPS = 5  # of one edge in one round, since rounding could flip it for ever
 

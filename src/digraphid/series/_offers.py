@@ -7,13 +7,12 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from digraphid.core import Array
-from digraphid.engine import SETTLED, select
+from digraphid.engine import FEW_ROUNDS, SETTLED, select
 from digraphid.series._equations import Equations
 from digraphid.series._graph import Graph
 
 _SHORTLIST = 3  # new parents of a node, of each timing, that are fitted after screening by moments
 _SCREENED = 4  # times less than its price: what the moments must promise of such a parent
-_SELECTIONS = 3  # rounds with one set of offers, which go stale as the graph changes
 
 
 def rechosen(graph: Graph, equations: Equations) -> Array:
@@ -51,7 +50,7 @@ def closing(graph: Graph) -> Array:
 
 def _selected(graph: Graph, offers: Array) -> Array:
     model, point, prices = graph.for_selection(offers)
-    return model.effects(select(model, point, prices, SETTLED, graph.setting.clock, _SELECTIONS)[0])
+    return model.effects(select(model, point, prices, SETTLED, graph.setting.clock, FEW_ROUNDS)[0])
 
 
 def _candidates(

@@ -21,7 +21,7 @@ from digraphid.engine import (
 from digraphid.geometry import Layout
 from digraphid.series._problem import Problem
 
-_MODEL_ERROR = 0.25  # of all that a graph explains: what a rough model may put in false edges
+MODEL_ERROR = 0.25  # of all that a graph explains: what a rough model may put in false edges
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class SeriesAnalysis(Evidence):
             unknowns=edges,
             parameters=edges - self.equations,
             price=max(parameter_price(len(self.support)), least * rough),
-            slack=_MODEL_ERROR * max(self.gain, 0) * rough,
+            slack=MODEL_ERROR * max(self.gain, 0) * rough,
             in_doubt=self.finished and (rough or self.strained or bool(self.doubts)),
             convincing=self.finished,
         )

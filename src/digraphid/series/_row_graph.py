@@ -20,7 +20,7 @@ from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Bursty, Steady
 from digraphid.series._offers import closing, looped
 from digraphid.series._problem import DENSE, Problem, surprises
-from digraphid.series._result import SeriesAnalysis, measured
+from digraphid.series._result import MODEL_ERROR, SeriesAnalysis, measured
 from digraphid.series._starts import ACYCLIC, improved
 from digraphid.series._turns import leads
 from digraphid.series._unmixing import unmixed
@@ -28,7 +28,6 @@ from digraphid.series._unmixing import unmixed
 _AMPLE = 10_000  # rows: bursts that so many do not show are too mild to orient an edge
 _WEAK_DEGREE = 4  # edges a node that a sparse graph may have, though none of them is strong
 _OWN_PART = 1 / 16  # of the least gain: what an edge must keep when all other nodes are known
-_SIGNS_MATTER = 0.25  # how much more a rough graph must gain with signed weights to be given them
 _FEW = 0.1  # of the edges: so many may be in doubt in a graph that is supported
 
 
@@ -83,7 +82,7 @@ def _best(
             return graph
     alone = Graph.empty(strong[0].setting).criterion
     gains = [alone - graph.criterion for graph in strong]
-    best = strong[-1] if gains[-1] > (1 + _SIGNS_MATTER) * gains[0] else strong[0]
+    best = strong[-1] if gains[-1] > (1 + MODEL_ERROR) * gains[0] else strong[0]
     least = max(min(least_gain, LEAST_GAIN) / 2, _OWN_PART * least_gain)
     return _checks.without_proxies(best, least) if best.setting.least_gain else best
 

@@ -7,13 +7,12 @@ from digraphid.engine import EXACTLY
 from digraphid.likelihood._conjugate import error_draw
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss, Quadratic
-from digraphid.likelihood._metric import Metric
+from digraphid.likelihood._metric import RIDGE, Metric
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.observations import Observations, cross_covariances, require_inputs
 
 _SINGULAR = 1e8  # past this condition number, the inverse's information is lost to rounding
-_LEAST_NOISE = 1e-11  # of an output's variance: noise-free rows still have their rounding
-_LEAST_TEST_NOISE = 1e-9  # the same for Wilks' test, whose determinants magnify that rounding
+_ROUNDING = 1e-9  # of an output's variance: what noise-free rows leave, as determinants magnify it
 _GAIN_STEPS = 200  # a step is one small solve, and they converge linearly
 
 
@@ -87,7 +86,7 @@ def _regression_loss(observations: Observations) -> Quadratic:
     # Under 2 N rows give a nearly singular residual covariance. The fourth power soon lets go.
     shrinkage = min(1, (2 * n / freedom) ** 4)
     noise = (1 - shrinkage) * residual + np.diag(
-        shrinkage * np.diag(residual) + _LEAST_NOISE * np.diag(yy)
+        shrinkage * np.diag(residual) + RIDGE * np.diag(yy)
     )
     noise /= max(freedom - (1 - shrinkage) * (n + 1), 1)
     left, right = np.linalg.inv(np.linalg.cholesky(noise)), np.linalg.cholesky(xx)
@@ -103,7 +102,7 @@ def _sensor_noise(observations: Observations, loss: Quadratic) -> Array | None:
     """The residuals' variances, unless they are only rounding."""
     variances = _residual(loss).diagonal()
     totals = observations.output_covs.mean(axis=0).diagonal()
-    return variances if (variances > _LEAST_TEST_NOISE * totals).any() else None
+    return variances if (variances > _ROUNDING * totals).any() else None
 
 
 def _denoised(loss: Quadratic) -> Array:
@@ -125,7 +124,7 @@ def _disagreement(observations: Observations) -> tuple[float, int]:
     if m == 1 or min(counts) <= n + 1 or spare < n + 2 or observations.shrinkage:
         return 0.0, 0
     xx, yx, yy = _scatters(observations)
-    total = yy.sum(axis=0) + np.diag(_LEAST_TEST_NOISE * np.diag(yy.sum(axis=0)))
+    total = yy.sum(axis=0) + np.diag(_ROUNDING * np.diag(yy.sum(axis=0)))
     shared = total - regression_filter(observations) @ yx.sum(axis=0).T
     apart = total - (yx @ np.linalg.solve(xx, yx.mT)).sum(axis=0)
     ratio = np.linalg.slogdet(shared)[1] - np.linalg.slogdet(apart)[1]

@@ -36,7 +36,6 @@ _FEW_BLENDS = _BLENDS[2::2]  # these nearly always do, with ample samples
 _AMPLE = 10  # samples for each node
 _DEAR_NODES = 40  # past these, a closer start is no better, and a restart is dear
 _REGULARISING_BLEND = 0.02  # it caps the inputs' condition number, in effect, at about 50 N
-_NOISY_BLENDS = (1, 0.1, 5)  # each gives a start for noisy outputs
 _SOLVED = 1e-6  # a deviance for each sample below this: the closed form is the answer
 _RESTARTS, _CHEAP_NODES = 40, 12  # random restarts, up to so many nodes
 _BLENDED_RESTARTS = 6  # blending leads most starts to one minimum, so only so many use it
@@ -100,7 +99,7 @@ class Unpaired(Measurements):
 
         def starts() -> Iterator[Array]:
             """Noise swamps the inputs' weak directions, on which a blend does not lean."""
-            for blended in map(plain.blended, _NOISY_BLENDS):
+            for blended in map(plain.blended, _BLENDS[:2]):
                 start = np.linalg.inv(closed_form(blended.input_covs, blended.output_covs))
                 yield np.linalg.inv(
                     _descended(blended, start, _CLOSELY._replace(steps=_BLENDED.steps), clock)

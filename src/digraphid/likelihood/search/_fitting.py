@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from digraphid.core import Array, Clock
 from digraphid.engine import (
     DOUBTED,
+    FEW_ROUNDS,
     FINELY,
     ROUGHLY,
     ROUNDS,
@@ -25,7 +26,7 @@ from digraphid.likelihood.options._contract import Variant
 from digraphid.likelihood.search._starts import TINY
 
 # The criterion is in units of deviance, in which an edge costs 7 to 15.
-EDGE = 10  # so a criterion this close to the best is a rival's, and a later tap costs as much
+EDGE = 10.0  # so a criterion this close to the best is a rival's, and a later tap costs as much
 # The second tap costs just less than any edge, so that of two equal fits the sparser graph wins.
 # Outputs alone are read as direct effects in such a tie. A smooth count of edges costs this too.
 HALF_EDGE = EDGE / 2
@@ -35,7 +36,6 @@ _CLOSE_RATIO = 3  # times the noise: within it, the misfit is a few light edges 
 _DENSE = 0.65  # with this share of all pairs as edges, a graph can imitate almost any filter
 
 _STILL_FALLING = 0.6  # thinning goes on while a round cuts the loss by 40%
-_ROUGH_ROUNDS = 2  # of selection, where the model is rough or misses
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ class Fitter:
             point = self._thinned(point, Filtered(rough.loss, HALF_EDGE))
             if not self._in_reach(point, rough.deviance(point)):
                 return
-            point, value = select(rough, point, self.prices, FINELY, clock, _ROUGH_ROUNDS)
+            point, value = select(rough, point, self.prices, FINELY, clock, FEW_ROUNDS)
             if self._in_reach(point, value) and not self._wasted(family, point):
                 quadratic = Filtered(Quadratic(centre, view.loss.expand(centre)[1]))
                 self.finish(
@@ -162,7 +162,7 @@ class Fitter:
         point = fit(model, point, FINELY, self.clock)[0]
         if not self._wasted(family, point):
             found, cheap = self.scored(family, point), self.layout.small and not self.wider
-            rounds = ROUNDS if found.is_close or (cheap and not found.is_dense) else _ROUGH_ROUNDS
+            rounds = ROUNDS if found.is_close or (cheap and not found.is_dense) else FEW_ROUNDS
             self.record(family, select(model, point, self.prices, FINELY, self.clock, rounds)[0])
 
     def _thinned(self, point: Polynomial, model: Filtered) -> Polynomial:

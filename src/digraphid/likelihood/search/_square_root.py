@@ -7,9 +7,8 @@ from scipy.optimize import minimize_scalar
 from digraphid.core import Array, Clock, quietly
 
 # The target is in units of its largest entry.
-_CONSTANT_DIAGONAL = 0.01  # a diagonal that spreads more shows a two-way edge
 _LIGHT = 1e-3  # a lighter entry, or a smaller second tap, is as good as none
-_DUST = 0.03  # of the heaviest weight: what noise leaves on a root's absent edges
+_DUST = 0.03  # of the heaviest weight: what noise leaves on an absent edge, or on the diagonal
 _MIXED_SIGNS = 3  # a root with as much negative weight as positive counts as four times denser
 _GUESSES = 40  # at the second tap, of each of two sorts. Each costs a square root
 
@@ -23,7 +22,7 @@ def sparsest_root(target: Array, clock: Clock, self_weights: bool = False) -> li
     """
     eye = np.eye(len(target))
     hollow = target * (1 - eye)
-    constant = np.diag(target).std() < _CONSTANT_DIAGONAL * np.abs(hollow).max()
+    constant = np.diag(target).std() < _DUST * np.abs(hollow).max()
     if clock.expired or not hollow.any() or not (constant or self_weights):
         return []
     if self_weights:
