@@ -18,7 +18,7 @@ from digraphid.series._choices import LEAST_GAIN
 from digraphid.series._equations import Equations
 from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Bursty, Steady
-from digraphid.series._offers import closing, looped
+from digraphid.series._offers import closing, looped, rechosen
 from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._result import MODEL_ERROR, SeriesAnalysis, measured
 from digraphid.series._starts import ACYCLIC, improved
@@ -49,20 +49,32 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
     ]
     separable = bursts and linked and evident and len(design) >= 3 * design.constant
     shown = unmixed(design, bursts, options[0].prices[0], clock) if bursts and separable else None
-    best = _best(problem, options, equations, shown)
+    separated, stability = _separated(options[0], shown, equations), None
+    if separated and not settings.least_gain:
+        stability = _stability_if_firm(separated, equations, problem.rng)
+    if separated and stability is not None:
+        return _described(separated, stability, problem)
+    best = _best(problem, options, equations, shown, separated)
     clock.report("measuring the edges' stability")
-    return _described(best, equations, evident, problem)
+    stability = _stability(best, equations, problem.rng)
+    if bursts and not evident and stability is not None:
+        # Bursts that may be none at all favour some direction by chance, so it must hold without.
+        steady = Graph.fitted(replace(best.setting, noise=Steady(design)), best.effects)
+        without = _stability(steady, Equations(steady.setting.noise, clock), problem.rng)
+        stability = None if without is None else np.minimum(stability, without)
+    return _described(best, stability, problem)
 
 
 def _best(
-    problem: Problem, options: list[Setting], equations: Equations, shown: Array | None
+    problem: Problem,
+    options: list[Setting],
+    equations: Equations,
+    shown: Array | None,
+    separated: Graph | None,
 ) -> Graph:
-    """``shown`` are the effects that the bursts show outright, if any."""
+    """``shown`` are the effects that the bursts show outright, and ``separated`` their graph."""
     given = problem.settings.least_gain
     least_gain = given or problem.chosen.least_gain  # the way to 0 leads through strong edges
-    separated = _separated(options[0], shown, equations)
-    if not given and separated and _is_firm(separated, equations, problem.rng):
-        return separated
     strong = list[Graph]()
     for setting in options:
         rough = replace(setting, least_gain=least_gain)
@@ -92,16 +104,20 @@ def _separated(setting: Setting, shown: Array | None, equations: Equations) -> G
     if shown is None or not _bursts_apart(start := Graph.stated(setting, shown)):
         return None
     most = (1 + 2 * _FEW) * start.edges.sum()
-    graph = improved(Graph.fitted(setting, shown), equations, [looped, *ACYCLIC], most)
+    moves = [looped, *ACYCLIC] if setting.layout.small else [looped, rechosen]  # turns are dear
+    graph = improved(Graph.fitted(setting, shown), equations, moves, most)
     return graph if np.isfinite(graph.deviance) and 0 < graph.edges.sum() <= most else None
 
 
-def _is_firm(graph: Graph, equations: Equations, rng: np.random.Generator) -> bool:
-    """Whether it leaves only noise and its edges are stable, so that no other start could add."""
+def _stability_if_firm(
+    graph: Graph, equations: Equations, rng: np.random.Generator
+) -> Array | None:
+    """If it leaves only noise and its edges are stable, no other start could add to it."""
     if not _checks.leftover(graph).fits or not _bursts_apart(graph):
-        return False
-    stability = _stability(graph, equations, rng)
-    return stability is not None and bool(np.mean(stability[graph.edges] < 1 - _FEW) <= _FEW)
+        return None
+    stability = _stability(graph, equations if graph.setting.layout.small else None, rng)
+    firm = stability is not None and np.mean(stability[graph.edges] < 1 - _FEW) <= _FEW
+    return stability if firm else None
 
 
 def _bursts_apart(graph: Graph) -> bool:
@@ -127,18 +143,9 @@ def _down_to_chance(rough: Graph, setting: Setting, equations: Equations) -> Gra
     return graph if _checks.leftover(graph).fits else rough
 
 
-def _described(
-    graph: Graph, equations: Equations, evident: bool, problem: Problem
-) -> SeriesAnalysis:
-    """``evident`` says whether the disturbances plainly come in bursts."""
+def _described(graph: Graph, stability: Array | None, problem: Problem) -> SeriesAnalysis:
     setting, n = graph.setting, len(graph.edges)
     design, bursts, left = setting.noise.design, setting.noise.bursts, _checks.leftover(graph)
-    stability = _stability(graph, equations, problem.rng)
-    if bursts and not evident and stability is not None:
-        # Bursts that may be none at all favour some direction by chance, so it must hold without.
-        steady = Graph.fitted(replace(setting, noise=Steady(design)), graph.effects)
-        without = _stability(steady, Equations(steady.setting.noise, problem.clock), problem.rng)
-        stability = None if without is None else np.minimum(stability, without)
     together = _checks.bursting_together(graph) if left.fits else 0
     doubt = (
         f"The two ends of {together} of the edges within a row have their bursts at the same "
@@ -175,10 +182,10 @@ def _described(
     )
 
 
-def _stability(graph: Graph, equations: Equations, rng: np.random.Generator) -> Array | None:
-    """Each edge is held against its price, and against its opposite."""
+def _stability(graph: Graph, equations: Equations | None, rng: np.random.Generator) -> Array | None:
+    """Each edge is held against its price and its opposite, which any ``equations`` refit."""
     opposites = closing(graph) * graph.within.T[..., None]
     model, point, prices = graph.for_selection(opposites)
-    known = point.layout.weights(leads(graph, equations))
+    known = point.layout.weights(leads(graph, equations)) if equations else None
     shares = resample(model, point, prices, rng, graph.setting.clock, known)[1]
     return None if shares is None else point.layout.shift(shares) * graph.edges

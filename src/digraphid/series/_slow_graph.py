@@ -12,7 +12,6 @@ from digraphid.engine import (
     CONTRADICTED,
     FINELY,
     REJECTED,
-    ROUGHLY,
     TOLERATED,
     Point,
     Prices,
@@ -39,6 +38,7 @@ _RESTARTS = 12  # A's roots are many where nodes hardly persist, and the likelie
 # Shares of all the dependence that a fit may miss beyond the noise: after a glance, to be worth
 # other starts, and to be the answer.
 _HOPELESS, _PROMISING, _NEARLY = 0.25, 0.1, 0.02
+_GLANCE = FINELY._replace(share=0.1)  # it lasts while the fit still falls fast
 
 
 @dataclass(frozen=True)
@@ -105,11 +105,7 @@ def _best(problem: Problem, pairs: Pairs, layout: Layout, price: float) -> _Fit 
         model = SlowModel(pairs, count, problem.units)
         with suppress(np.linalg.LinAlgError):
             point = _start(model, layout, rates, noises)
-            found = _Fit(
-                model,
-                *fit(model, point, ROUGHLY._replace(steps=FINELY.steps // 2), clock, widen=True),
-                price,
-            )
+            found = _Fit(model, *fit(model, point, _GLANCE, clock, widen=layout.small), price)
             if steps or found.misses_under(_HOPELESS):
                 point, deviance = fit(model, found.point, FINELY, clock, widen=True)
                 if deviance < to_beat:
