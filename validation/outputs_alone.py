@@ -45,8 +45,8 @@ def experiment(
     return dg.simulation.Experiment(shift, h, dg.Observations.from_covariances(None, outputs, p))
 
 
-def trial(seed: int, n_nodes: int, m: int, p: int, filter: str) -> dict[str, Any]:
-    truth = experiment(n_nodes, m, p, filter, seed)
+def trial(seed: int, n_nodes: int, m: int, p: int, filter: str, acyclic: bool) -> dict[str, Any]:
+    truth = experiment(n_nodes, m, p, filter, seed, acyclic)
     return scores(truth.observations, truth.shift, truth.filter)
 
 
@@ -58,8 +58,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     quick = {"graphs": 1, "nodes": 8, "samples": [10**4], "processes": 4}
     options = runner.parse(flags, arguments, full, quick)
     sizes = {"m": [options.processes], "p": options.samples, "n_nodes": [options.nodes]}
-    cases = runner.grid(**sizes, filter=FILTERS, repeat=range(options.graphs))
-    table = digest(runner.run(trial, cases, options), ["m", "p", "filter"])
+    cases = runner.grid(
+        acyclic=[False, True], **sizes, filter=FILTERS, repeat=range(options.graphs)
+    )
+    table = digest(runner.run(trial, cases, options), ["acyclic", "m", "p", "filter"])
     runner.publish(table, "accuracy_outputs", options)
 
 

@@ -1,6 +1,7 @@
 """The manual's model of one table gets all that the engine offers."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import cvxpy as cp
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import digraphid as dg
+from digraphid.engine import Dense
 
 PAGE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text("utf-8")
 SOURCE = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)[0]
@@ -76,3 +78,43 @@ def test_its_verdict_names_a_false_prior_and_doubts_other_data():
 def test_it_refuses_other_kinds_of_data():
     with pytest.raises(dg.InputError, match="not of the kind that EqualNoise models"):
         dg.infer(dg.simulation.experiment(4).observations, EqualNoise)
+
+
+def test_compare_takes_it():
+    sets = {"free": None, "cut": [*USUAL, dg.ForbiddenEdges([(0, 1)])]}
+    assert dg.compare(observed(), sets, method=EqualNoise).rejected.tolist() == [False, True]
+
+
+class UnitNoise(EqualNoise):
+    """With no extras."""
+
+    def starts(self):
+        return [(np.zeros((N, N)), None), (super().starts()[0][0], None)]
+
+    def deviance(self, point):
+        return super().deviance(replace(point, extras=np.zeros(1)))
+
+    def expand(self, point):
+        whole = super().expand(replace(point, extras=np.zeros(1)))
+        gradient = point.layout.shift(whole.gradient[:-1]).ravel()
+        return Dense(point, gradient, whole.between(*np.divmod(np.arange(N * N), N))[:-1, :-1])
+
+
+def test_a_model_needs_no_extras_and_the_truth_no_edges():
+    assert dg.infer(observed(), UnitNoise).compare(SHIFT).f_score == 1
+    noise = dg.Observations.from_samples(np.random.default_rng(0).normal(size=(500, N)))
+    assert dg.infer(noise, UnitNoise).edges.empty
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        ({"starts": lambda self: []}, "no start"),
+        ({"deviance": lambda self, point: np.nan}, "deviance is finite"),
+        ({"starts": lambda self: [(np.eye(4), [0])]}, "A start of Slipped"),
+        ({"expand": lambda self, point: Dense(point, np.ones(37), np.eye(36))}, "37 unknowns"),
+    ],
+)
+def test_a_slip_in_a_model_is_named(slip, message):
+    with pytest.raises(dg.InputError, match=message):
+        dg.infer(observed(), type("Slipped", (EqualNoise,), slip))

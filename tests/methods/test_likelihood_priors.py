@@ -235,3 +235,10 @@ def test_compare_accepts_symmetry_where_it_is_true():
 def test_compare_names_bad_sets(priors, cause):
     with pytest.raises(dg.InputError, match=cause):
         dg.compare(observed(), priors)
+
+
+def test_pricing_out_a_heavy_edge_is_named_and_changes_no_family():
+    graph = dg.infer(observed(), penalty=dg.WeightedL1({(0, 1): 1e9}))
+    assert not graph.support[1, 0] and graph.parameters["family"] != "commuting"
+    assert graph.diagnostics.verdict != "supported"
+    assert "check the penalty" in str(graph.diagnostics)

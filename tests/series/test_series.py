@@ -228,3 +228,18 @@ def test_a_graph_with_only_weak_edges():
     )
     graph = infer(evolved(shift + 0.3 * np.eye(8), noise(20_000, 8)))
     assert graph.compare(shift).f_score == 1
+
+
+@pytest.mark.slow
+def test_a_curved_constraint_loses_no_edge_between_nodes_in_other_units():
+    rows = ROWS * [1, 1e3, 1e-3, 1, 1, 1]
+    cap = 0.995 * np.linalg.norm(infer(rows).shift)
+    graph = infer(rows, constraints=[*USUAL, dg.Custom(lambda S: [cp.norm(S, "fro") <= cap])])
+    assert (graph.support == TRUE).all() and np.linalg.norm(graph.shift) <= cap * (1 + 1e-6)
+
+
+@pytest.mark.slow
+def test_a_required_edge_that_the_rows_do_not_show_is_never_supported():
+    for i, j in np.argwhere(~TRUE & ~np.eye(6, dtype=bool))[:6].tolist():
+        graph = infer(ROWS, constraints=[*USUAL, dg.RequiredEdges([(j, i)], 0.02)])
+        assert graph.diagnostics.verdict != "supported" and graph.shift[i, j] >= 0.02

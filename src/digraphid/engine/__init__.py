@@ -5,6 +5,7 @@ from digraphid.engine._confidence import (
     agreement,
     confidence,
     cosine,
+    count_forced,
     holds_paths,
     two_steps,
 )
@@ -65,6 +66,7 @@ __all__ = [
     "confidence",
     "conjugate_gradients",
     "cosine",
+    "count_forced",
     "criterion",
     "fit",
     "holds_paths",

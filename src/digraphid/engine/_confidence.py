@@ -49,15 +49,20 @@ def confidence(
     precision, shares = resample(model, point, prices, rng, clock)
     stderr, heaviest = layout.edges(layout.shift(precision.stderr)), np.abs(shift).max()
     absent = stderr[(shift == 0) & (stderr > 0)]
-    required = layout.is_edge & ~layout.optional & (layout.lower < layout.upper)
     return Confidence(
         stderr=stderr,
         stability=None if shares is None else layout.edges(layout.shift(shares)),
         expected_f=_expected_f_score(point.weights, precision, layout),
         unseen=float(_SEEN * np.median(absent) / heaviest) if len(absent) else 0.0,
         worst_error=float(stderr.max() / heaviest),
-        forced=int((required & (np.abs(point.weights) < _SEEN * precision.stderr)).sum()),
+        forced=count_forced(point, precision),
     )
+
+
+def count_forced(point: Point, precision: Precision) -> int:
+    """How many edges may not be absent, and yet are too light to have been chosen."""
+    required = point.layout.is_edge & ~point.layout.optional
+    return int((required & (np.abs(point.weights) < _SEEN * precision.stderr)).sum())
 
 
 def _expected_f_score(weights: Array, precision: Precision, layout: Layout) -> float:

@@ -7,7 +7,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from digraphid.core import Array
+from digraphid.core import Array, InputError
 from digraphid.geometry import Layout
 
 _GROWTH = 3  # a step may add one edge for every three, which about doubles its cost
@@ -149,7 +149,12 @@ class Dense(Expansion):
     """From half the gradient and the information, by ``shift.ravel()`` and then the extras."""
 
     def __init__(self, point: Point, gradient: Array, information: Array) -> None:
-        size = point.shift.size
+        size, count = point.shift.size, point.shift.size + len(point.extras)
+        if (np.shape(gradient), np.shape(information)) != ((count,), (count, count)):
+            raise InputError(
+                f"The shift and the extras are {count} unknowns, but the gradient has shape "
+                f"{np.shape(gradient)} and the information {np.shape(information)}."
+            )
         super().__init__(point, gradient[:size].reshape(point.shift.shape), gradient[size:])
         self._information = information
 

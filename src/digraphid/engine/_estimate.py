@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import chdtrc
 
-from digraphid.core import Array, Clock
+from digraphid.core import Array, Clock, InputError, real_array, square_matrix
 from digraphid.engine._confidence import Confidence, confidence
 from digraphid.engine._contract import Model, Point
 from digraphid.engine._descent import EXACTLY, SETTLED
@@ -55,6 +55,18 @@ class ModelAnalysis(Evidence):
         )
 
 
+def _starts(model: GraphModel, layout: Layout) -> list[Point]:
+    """Those at which the deviance is finite."""
+    name, points = type(model).__name__, []
+    for shift, extras in model.starts():
+        weights = layout.weights(square_matrix(shift, f"A start of {name}", layout.n_nodes))
+        extras = real_array([] if extras is None else extras, f"The extras of {name}").ravel()
+        points.append(Point(layout, weights, extras))
+    if not (points := [point for point in points if np.isfinite(model.deviance(point))]):
+        raise InputError(f"{name} has no start at which its deviance is finite.")
+    return points
+
+
 def analyse_model(
     model: GraphModel,
     layout: Layout,
@@ -67,9 +79,8 @@ def analyse_model(
         return min((estimate(model, s, prices, clock) for s in starts), key=lambda e: e[1])[0]
 
     prices = Prices.at_rate(layout, error_rate)
-    starts = [Point(layout, layout.weights(shift), extras) for shift, extras in model.starts()]
     with np.errstate(all="ignore"):  # a step that overflows is rejected
-        point = best(starts, prices)
+        point = best(_starts(model, layout), prices)
         if penalty:  # its prices may depend on the graph
             factors = layout.weights(penalty._prices(point.shift, layout.region.labels))
             point = best([point], prices := prices.times(factors, point.weights))

@@ -169,4 +169,6 @@ class _ConicStep(_Step):
         if not layout.minimise(distance + 1 / size, weights):
             raise np.linalg.LinAlgError("No admissible step was found.")
         extras = point.extras + change[k:] @ move.value
-        return np.append(layout.cleaned(weights.value)[self.chosen], extras)
+        units = np.ones(len(layout))
+        units[self.chosen] = self.units[:k]
+        return np.append(layout.cleaned(weights.value / units, units)[self.chosen], extras)

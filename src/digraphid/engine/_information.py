@@ -161,6 +161,8 @@ def _square(matrix: Array, places: Array) -> Array:
 
 def _factorised(matrix: Array, damping: float) -> Operator:
     """The damped matrix's inverse. Its Cholesky factor overwrites it."""
+    if not len(matrix):
+        return np.asarray
     matrix.flat[:: len(matrix) + 1] += damping
     factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
     if failed:

@@ -93,6 +93,8 @@ class SweepTable:
 
 def _sweep_from(matrix: Array, first: int, columns: Array) -> Array:
     """Sweep in all the unknowns from ``first`` on, in place. Returns the ``columns``, swept."""
+    if first == len(matrix):
+        return columns
     out, inside = slice(first), slice(first, None)
     for ridge in _RIDGES:
         block = matrix[inside, inside].copy()

@@ -175,9 +175,11 @@ class Layout:
             return found
         import cvxpy as cp
 
+        # Each weight moves in proportion to its size, or a solve would lose the light ones.
+        sizes = np.where(weights, np.abs(weights), np.abs(found).max() or 1)
         x = cp.Variable(len(self))
-        cost = cp.sum_squares(x - weights) / 2 + prices @ cp.abs(x) + weights @ weights
-        return self.cleaned(x.value) if self.minimise(cost, x) else found
+        cost = 1 + cp.sum_squares(x - weights / sizes) / 2 + prices / sizes @ cp.abs(x)
+        return self.cleaned(x.value, sizes) if self.minimise(cost, cp.multiply(sizes, x)) else found
 
     @cached_property
     def _projector(self) -> Projector:
@@ -192,10 +194,9 @@ class Layout:
             rules += between_limits(self.matrix @ weights, self.low, self.high)
         return solved_within(self.region, cost, self.spread @ weights, rules)
 
-    def cleaned(self, weights: Array) -> Array:
-        """Without what a conic solve leaves beyond a bound, or in place of zero."""
-        dust = np.abs(weights) < _ROUNDING * np.abs(weights).max()
-        return np.clip(np.where(dust, 0, weights), self.lower, self.upper)
+    def cleaned(self, values: Array, units: Array) -> Array:
+        """Weights from a conic solve in these units, with no dust beyond a bound or at zero."""
+        return np.clip(values * (np.abs(values) > _SOLVED) * units, self.lower, self.upper)
 
 
 def unit_rows(rows: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Clock, InfeasibleError, InputError
-from digraphid.engine import CONTRADICTED, Evidence, criterion, p_value_beside
+from digraphid.engine import CONTRADICTED, Evidence, GraphModel, criterion, p_value_beside
 from digraphid.methods import Fit, run_method
 from digraphid.model import Constraint, warn_unless_converged
 from digraphid.observations import Observations
@@ -49,11 +49,13 @@ def compare(
             '{"free": None, "symmetric": [dg.Symmetric(), dg.NoSelfLoops()]}.'
         )
 
+    method = overrides.get("method")
+    is_model = isinstance(method, type) and issubclass(method, GraphModel)
+    method = overrides.pop("method") if is_model else "likelihood"
+
     def fitted(name: Hashable, rules: Any) -> tuple[Fit, Evidence]:
         try:
-            _, fit = run_method(
-                observations, "likelihood", rules, seed, Clock(time_limit), overrides
-            )
+            _, fit = run_method(observations, method, rules, seed, Clock(time_limit), overrides)
         except (InputError, InfeasibleError) as error:
             error.args = (f"With the set {name!r}: {error}",)
             raise

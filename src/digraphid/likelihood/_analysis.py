@@ -73,6 +73,7 @@ class Analysis(Evidence):
     graph: ``None`` if no start could be fitted.
     options: those that were fitted.
     false_taps: whether the data contradict the taps that were given.
+    priced_out: whether a graph explains the data, but not at the prices of the penalty.
     """
 
     screening: Screening
@@ -83,6 +84,7 @@ class Analysis(Evidence):
     graph: BestGraph | None
     options: tuple[Option, ...] = ()
     false_taps: bool = False
+    priced_out: bool = False
 
     @property
     def explained(self) -> bool:
@@ -145,7 +147,9 @@ def analyse(
     free, variant = plain.free, searched.variant
     filter, noise = frame.restored(free.filter), frame.restored(free.direct.error)
     found = screening, variant.measurements, free, filter, noise, graph, variant.options
-    return Analysis(*found, false_taps=false_taps and finished, finished=finished)
+    close = [one.best.is_close for one in (searched, fitter) if one.candidates]
+    priced_out = bool(penalty) and close == [True, False]
+    return Analysis(*found, false_taps and finished, priced_out, finished=finished)
 
 
 def _best_graph(

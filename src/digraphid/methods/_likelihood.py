@@ -26,6 +26,8 @@ from digraphid.spectral import two_means_threshold
 # Memory grows as N^2 and time as N^3: this is four and eight times what 1,000 nodes take.
 MOST_NODES = 2000
 
+_PRICED_OUT = "A graph fits at the usual prices, so check the penalty and any constraints."
+
 
 def likelihood(
     task: Task,
@@ -84,10 +86,14 @@ def likelihood(
     )
     analysis, labels = settings.analysed(task, task.constraints), task.observations.labels
     named = analysis.screening.used | ({} if penalty is None else {"penalty": repr(penalty)})
-    hint = _switched_off(given, analysis)
+    hint = _switched_off(given, analysis) + (_PRICED_OUT,) * analysis.priced_out
     # A filter whose columns have open scales commutes with nothing in particular.
     keep = order or family in FAMILIES or not analysis.finished or analysis.free.open_scales
-    if analysis.graph and family != "commuting" and (keep or analysis.explained):
+    if (
+        analysis.graph
+        and family != "commuting"
+        and (keep or analysis.explained or analysis.priced_out)
+    ):
         fit = _polynomial_fit(analysis, error_rate)
         return replace(fit, parameters=fit.parameters | named, settings=settings, notes=hint)
     note = (

@@ -14,6 +14,7 @@ from digraphid.engine import (
     Model,
     Point,
     Score,
+    count_forced,
     fit,
     parameter_price,
     precision,
@@ -50,6 +51,7 @@ class SeriesAnalysis(Evidence):
         gain: the deviance that the edges save, beside each node's own past alone.
         strain, equations: the deviance that the constraints cost by moving the weights from their
             best values, and how many of them bind.
+        forced: how many edges the constraints require and the data do not show.
         explained, forecast: the shares of held-out variance that ``held_out`` describes.
         doubts: sentences on what else might have made some of the edges.
         signed: whether negative weights were let in.
@@ -71,6 +73,7 @@ class SeriesAnalysis(Evidence):
     parameters: dict[str, Any]
     strain: float = 0.0
     equations: int = 0
+    forced: int = 0
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     signed: bool = False
@@ -118,11 +121,12 @@ def measured(model: Model, point: Point, problem: Problem) -> dict[str, Any]:
         signs.symmetric = False
         loose = Point(free := Layout(signs), free.weights(point.shift), point.extras)
         strain = model.deviance(point) - fit(model, loose, SETTLED, problem.clock)[1]
-    support = layout.edges(point.shift != 0)
+    support, errors = layout.edges(point.shift != 0), precision(model, point)
     return {
         "weights": point.shift,
         "support": support,
-        "stderr": layout.shift(precision(model, point).stderr),
+        "stderr": layout.shift(errors.stderr),
+        "forced": count_forced(point, errors),
         "strain": strain,
         "equations": int(support.sum()) + len(support) + len(point.extras) - point.n_parameters,
         "signed": layout is not problem.layouts[0],
