@@ -49,13 +49,19 @@ def test_a_start_at_the_truth_stays_there_only_if_the_data_are_of_that_graph(fil
     assert accuracy.f_from_truth(unrelated, filter) < 0.95 < accuracy.f_from_truth(truth, filter)
 
 
-@pytest.mark.parametrize(
-    ("study", "name"), [(outputs_alone, "accuracy_outputs"), (yardstick, "yardstick")]
-)
-def test_the_other_studies_in_quick_mode(tmp_path, study, name):
-    study.main(["--quick", "--out", str(tmp_path), "--cache", str(tmp_path)])
-    table = pd.read_csv(tmp_path / f"{name}.csv")
-    assert len(table) == 2 and table["failed"].sum() == 0 and table["f_score"].mean() > 0.8
+@pytest.mark.slow
+def test_the_study_of_outputs_alone_in_quick_mode(tmp_path):
+    outputs_alone.main(["--quick", "--out", str(tmp_path), "--cache", str(tmp_path)])
+    table = pd.read_csv(tmp_path / "accuracy_outputs.csv")
+    assert len(table) == 4 and table["failed"].sum() == 0 and table["f_score"].mean() > 0.8
+
+
+def test_the_yardstick_is_held_against_an_earlier_run(tmp_path):
+    (earlier := tmp_path / "earlier.csv").write_text("group,f_score,seconds\npaired,0.5,9\n")
+    folders = ["--out", str(tmp_path), "--cache", str(tmp_path)]
+    yardstick.main(["--quick", *folders, "--against", str(earlier)])
+    (row,) = pd.read_csv(tmp_path / "yardstick.csv").itertuples()
+    assert (row.cases, row.f_score_before) == (1, 0.5) and row.f_score > 0.9
 
 
 def test_the_study_of_priors_in_quick_mode(tmp_path):

@@ -11,18 +11,30 @@ from digraphid.engine import FEW_ROUNDS, SETTLED, select
 from digraphid.series._equations import Equations
 from digraphid.series._graph import Graph
 
+_Offer = tuple[float, tuple[int, int], Array]  # what it adds to the criterion, an edge, its effects
+
 _SHORTLIST = 3  # new parents of a node, of each timing, that are fitted after screening by moments
 _SCREENED = 4  # times less than its price: what the moments must promise of such a parent
 
 
 def rechosen(graph: Graph, equations: Equations) -> Array:
     """With the edges on offer that close no loop, the best first."""
-    reach, offers = _reach(graph.within), np.zeros_like(graph.model.profiles)
-    for _, (i, j), effects in sorted(_candidates(graph, equations), key=lambda c: c[:2]):
-        if not offers[i, j].any() and not (effects[0] and reach[j, i]):
-            offers[i, j] = effects
-            reach |= np.outer(reach[:, i], reach[j]) & bool(effects[0])
+    offers = np.zeros_like(graph.model.profiles)
+    for _, edge, effects in _without_loops(graph, equations):
+        offers[edge] = effects
     return _selected(graph, offers)
+
+
+def grown(graph: Graph, equations: Equations) -> Array:
+    """With each node's best new parent, if that pays once all the node's effects are refitted. A
+    selection holds the other edges' shapes, so it misses a parent that changes them.
+    """
+    effects, parents = graph.effects.copy(), graph.parents.copy()
+    for change, (i, j), offer in _without_loops(graph, equations):
+        if change < 0 and np.array_equal(parents[i], graph.parents[i]):
+            parents[i, j] = 1 + bool(offer[0])
+            effects[i] = equations(i, parents[i]).effects
+    return effects
 
 
 def looped(graph: Graph, equations: Equations) -> Array:
@@ -53,10 +65,17 @@ def _selected(graph: Graph, offers: Array) -> Array:
     return model.effects(select(model, point, prices, SETTLED, graph.setting.clock, FEW_ROUNDS)[0])
 
 
-def _candidates(
-    graph: Graph, equations: Equations
-) -> Iterator[tuple[float, tuple[int, int], Array]]:
-    """New edges, each with what it would add to the criterion, and its effects."""
+def _without_loops(graph: Graph, equations: Equations) -> Iterator[_Offer]:
+    """The best first, one for each edge, and none that closes a loop with those before it."""
+    reach, seen = _reach(graph.within), set[tuple[int, int]]()
+    for change, (i, j), effects in sorted(_candidates(graph, equations), key=lambda c: c[:2]):
+        if (i, j) not in seen and not (effects[0] and reach[j, i]):
+            seen.add((i, j))
+            reach |= np.outer(reach[:, i], reach[j]) & bool(effects[0])
+            yield change, (i, j), effects
+
+
+def _candidates(graph: Graph, equations: Equations) -> Iterator[_Offer]:
     setting, design = graph.setting, graph.setting.noise.design
     for node, parents in enumerate(graph.parents):
         for source, timing in [] if setting.clock.expired else _shortlist(graph, equations, node):

@@ -18,7 +18,7 @@ from digraphid.series._choices import LEAST_GAIN
 from digraphid.series._equations import Equations
 from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Bursty, Steady
-from digraphid.series._offers import closing, looped, rechosen
+from digraphid.series._offers import closing, grown, looped, rechosen
 from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._result import MODEL_ERROR, SeriesAnalysis, measured
 from digraphid.series._starts import ACYCLIC, improved
@@ -84,7 +84,7 @@ def _best(
             break  # no strong edge is negative
         other = _separated(setting, shown, equations) if strong else separated
         starts = [graph, other.under(rough)] if other else [graph]
-        found = (improved(start, equations, [looped, *ACYCLIC]) for start in starts)
+        found = (improved(start, equations, [looped, *ACYCLIC, grown]) for start in starts)
         strong.append(graph := min(found, key=lambda one: round(one.criterion, 3)))
         if given == 0:
             graph = strong[-1] = improved(graph.under(setting), equations, [*ACYCLIC, looped])
