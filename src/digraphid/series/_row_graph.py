@@ -21,7 +21,7 @@ from digraphid.series._noise import Bursty, Steady
 from digraphid.series._offers import closing, grown, looped, rechosen
 from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._result import MODEL_ERROR, SeriesAnalysis, measured
-from digraphid.series._starts import ACYCLIC, improved
+from digraphid.series._starts import ACYCLIC, Move, improved
 from digraphid.series._turns import leads
 from digraphid.series._unmixing import unmixed
 
@@ -29,6 +29,7 @@ _AMPLE = 10_000  # rows: bursts that so many do not show are too mild to orient 
 _WEAK_DEGREE = 4  # edges a node that a sparse graph may have, though none of them is strong
 _OWN_PART = 1 / 16  # of the least gain: what an edge must keep when all other nodes are known
 _FEW = 0.1  # of the edges: so many may be in doubt in a graph that is supported
+_ALL: list[Move] = [looped, *ACYCLIC, grown]
 
 
 def row_by_row(problem: Problem) -> SeriesAnalysis:
@@ -84,7 +85,7 @@ def _best(
             break  # no strong edge is negative
         other = _separated(setting, shown, equations) if strong else separated
         starts = [graph, other.under(rough)] if other else [graph]
-        found = (improved(start, equations, [looped, *ACYCLIC, grown]) for start in starts)
+        found = (improved(start, equations, _ALL) for start in starts)
         strong.append(graph := min(found, key=lambda one: round(one.criterion, 3)))
         if given == 0:
             graph = strong[-1] = improved(graph.under(setting), equations, [*ACYCLIC, looped])
