@@ -149,7 +149,7 @@ def _rules(constraints: Any, labels: Labels) -> tuple[Rules, tuple[str, ...]]:
         return rules, ()
     note = (
         "Self-loops were ruled out as well: the constraints admit a graph of self-loops alone, "
-        "and that commutes with every filter."
+        "which says nothing of how the nodes are linked."
     )
     return (*rules, NoSelfLoops()), (note,)
 

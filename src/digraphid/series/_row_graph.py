@@ -22,14 +22,14 @@ from digraphid.series._offers import closing, grown, looped, rechosen
 from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._result import MODEL_ERROR, SeriesAnalysis, measured
 from digraphid.series._starts import ACYCLIC, Move, improved
-from digraphid.series._turns import leads
+from digraphid.series._turns import leads, shaken
 from digraphid.series._unmixing import unmixed
 
 _AMPLE = 10_000  # rows: bursts that so many do not show are too mild to orient an edge
 _WEAK_DEGREE = 4  # edges a node that a sparse graph may have, though none of them is strong
 _OWN_PART = 1 / 16  # of the least gain: what an edge must keep when all other nodes are known
 _FEW = 0.1  # of the edges: so many may be in doubt in a graph that is supported
-_ALL: list[Move] = [looped, *ACYCLIC, grown]
+_ALL: list[Move] = [shaken, grown, *ACYCLIC, looped]
 
 
 def row_by_row(problem: Problem) -> SeriesAnalysis:
