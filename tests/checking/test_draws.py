@@ -271,3 +271,20 @@ def test_a_total_that_is_a_rounded_zero_fixes_no_scale():
         lambda p: dg.reference.solve(p).shift + 1e-11, f"{name}/draw-2246587717-64/n7"
     )
     dusty.assert_passed()
+
+
+def test_a_rounded_zero_does_not_contradict_a_true_one():
+    rules = [dg.Laplacian(trace=3), dg.Symmetric()]
+    nearest = projector([*rules, dg.ColumnSum(0, -3e-17)], (0, 1, 2))(np.eye(3))
+    assert nearest == pytest.approx(1.5 * np.eye(3) - 0.5)
+    with pytest.raises(dg.InfeasibleError):
+        projector([*rules, dg.ColumnSum(0, -1e-12)], (0, 1, 2))
+
+
+def test_a_run_passes_over_a_draw_whose_outputs_are_singular_to_rounding():
+    with pytest.raises(dg.InputError, match="singular"):
+        draws.drawn(draws.parsed("filter/badly-scaled/draw-3405998857-16/n9"))
+    found = draws.sampled(
+        18, 3405998857, lambda name: name.startswith("filter"), large=False, modelled=False
+    )
+    assert [draw.index for draw in found] == [*range(16), 17, 18]

@@ -41,7 +41,7 @@ def presolved(region: Region, mirrored: bool) -> tuple[Array, Array, Rows]:
     units = lengths[kept] * np.sign(matrix.data[matrix.indptr[:-1]])
     matrix.data /= np.repeat(units, np.diff(matrix.indptr))
     low, high = np.sort([low[kept] / units, high[kept] / units], axis=0)
-    return lower, upper, _merged(matrix, low, high)
+    return lower, upper, _merged(matrix, low, high, ((least < 0) & (most > 0))[kept])
 
 
 def require_feasible(lower: Array, upper: Array, rows: Rows) -> None:
@@ -130,8 +130,11 @@ def _reach(matrix: Any, lower: Array, upper: Array, low: Array, high: Array) -> 
     return least, most
 
 
-def _merged(matrix: Any, low: Array, high: Array) -> Rows:
-    """One row for each set that are equal to 13 digits, with the tightest of their limits."""
+def _merged(matrix: Any, low: Array, high: Array, cancels: Array) -> Rows:
+    """One row for each set that are equal to 13 digits, with the tightest of their limits.
+
+    The limit of a sum that ``cancels`` was rounded on the scale of its terms, and not on its own.
+    """
     mantissas, exponents = np.frexp(matrix.data)
     rounded = np.ldexp(np.round(mantissas * 2.0**44), exponents)
     seen: dict[bytes, int] = {}
@@ -141,8 +144,11 @@ def _merged(matrix: Any, low: Array, high: Array) -> Rows:
     ]
     np.maximum.at(low, np.array(first, dtype=int), low.copy())
     np.minimum.at(high, np.array(first, dtype=int), high.copy())
-    if _crossed(low, high).any():
-        raise _empty(NO_SHIFT)
+    for k in np.flatnonzero(_crossed(low, high)):
+        sharing = (abs(matrix) @ abs(matrix[[k]]).T).toarray().ravel() > 0
+        limits = np.abs([low[sharing], high[sharing]])
+        if low[k] - high[k] > cancels[k] * ROUNDING * limits[np.isfinite(limits)].max(initial=0):
+            raise _empty(NO_SHIFT)
     kept = np.arange(len(low)) == first
     low = np.where(np.isfinite(high) & (high - low <= SLACK * np.abs(high)), high, low)
     return Rows(_chosen(matrix, kept), low[kept], high[kept])

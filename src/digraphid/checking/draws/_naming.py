@@ -9,7 +9,7 @@ import numpy as np
 
 from digraphid.checking.draws._choices import CHOICES
 from digraphid.checking.draws._draw import MOST_NODES, Draw, stream
-from digraphid.checking.draws._problems import PENALTIES, is_possible
+from digraphid.checking.draws._problems import PENALTIES, has_data, is_possible
 from digraphid.checking.draws._sets import BASES, EXTRAS
 
 _SETS = (*BASES, *EXTRAS)
@@ -41,14 +41,17 @@ def sampled(
     outlines = [draw for draw in _outlines() if allowed(draw.name)]
     if modelled:
         outlines = [d for d in outlines if d.form and is_possible(replace(d, form=""))]
-    draws = []
-    for index in range(count if outlines else 0):
+    draws = list[Draw]()
+    for index in itertools.count():
+        if len(draws) == count or not outlines:
+            break
         rng = stream(seed, index, "kinds")
         draw = _combined(_one(outlines, rng), allowed, rng)
         if modelled:
             draw = replace(draw, problem="convex", form="", penalty="l1")
         n_nodes = _size(draw, large, stream(seed, index, "size"))
-        draws.append(replace(draw, seed=seed, index=index, n_nodes=n_nodes))
+        draw = replace(draw, seed=seed, index=index, n_nodes=n_nodes)
+        draws += [draw] * has_data(draw)
     return draws
 
 

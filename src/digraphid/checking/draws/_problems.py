@@ -13,7 +13,7 @@ from digraphid.checking.draws._draw import Draw
 from digraphid.checking.draws._graphs import graph_filter, uniform
 from digraphid.checking.draws._inputs import input_covariances
 from digraphid.checking.draws._sets import Scene, can_clash, constrained_scene
-from digraphid.core import Array
+from digraphid.core import Array, InputError
 from digraphid.model import (
     FilterProblem,
     JointProblem,
@@ -79,6 +79,14 @@ def is_possible(draw: Draw) -> bool:
     the identity meet it."""
     bounded = draw.form == "constrained" and "self-loops" not in draw.sets
     return draw.data != "infeasible" or bounded or can_clash(draw.sets)
+
+
+def has_data(draw: Draw) -> bool:
+    """Each scale is drawn on its own, and together they can leave outputs singular to rounding."""
+    try:
+        return draw.problem not in ("filter", "joint") or bool(drawn(draw))
+    except InputError:
+        return False
 
 
 def _filter_problem(scene: Scene, rules: list[Any], filter: Array) -> Problem:
