@@ -10,7 +10,7 @@ from typing import Any
 
 import digraphid as dg
 from validation import runner
-from validation.blind import fifth, first, fourth, second, third
+from validation.blind import fifth, first, fourth, second, sixth, third
 
 SETS = {
     "first": first.SOLVERS,
@@ -18,6 +18,7 @@ SETS = {
     "third": third.SOLVERS,
     "fourth": fourth.SOLVERS,
     "fifth": fifth.SOLVERS,
+    "sixth": sixth.SOLVERS,
 }
 DRAWS = (0, 40, 200)  # each is tried only if fewer passed, since a failure is slow to explain
 

@@ -288,3 +288,17 @@ def test_a_run_passes_over_a_draw_whose_outputs_are_singular_to_rounding():
         18, 3405998857, lambda name: name.startswith("filter"), large=False, modelled=False
     )
     assert [draw.index for draw in found] == [*range(16), 17, 18]
+
+
+def test_a_laplacian_may_take_its_scale_from_a_known_edge():
+    found = draws.sampled(
+        40, 2, admits(["topology", "laplacian", "known-edges"], ()), large=False, modelled=False
+    )
+    traces = {
+        rule.trace is None
+        for draw in found
+        if draw.form == "penalised"
+        for rule in draws.drawn(draw).problem.constraints
+        if isinstance(rule, dg.Laplacian)
+    }
+    assert traces == {True, False}

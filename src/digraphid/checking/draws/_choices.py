@@ -89,6 +89,7 @@ CHOICES = {
         _among(False, True, True),
         {"exact": _among(False, False, True), "degenerate": _among(False, False, True)},
     ),
+    "unscaled": Choice(False, "only the added constraints fix the scale", _among(False, True)),
     "room": Choice(0.3, "bounds leave a relative room of {:g}", _among(None, 0.03, 0.03, 10.0)),
     "family": Choice(
         "plain",

@@ -58,6 +58,7 @@ class Base:
     scaled: bool = False
     anchored: bool = False  # the anchor, too, is drawn
     summed: bool = False  # its scale is one sum, which may have either sign
+    cone: tuple[Constraint, ...] = ()  # the same kind of set with no scale, if there is one
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,7 @@ BASES = {
         _laplacian,
         lambda scene: [model.Laplacian(trace=scene.unit * len(scene.labels))],
         scaled=True,
+        cone=(model.Laplacian(),),
     ),
 }
 
@@ -284,11 +286,12 @@ def constrained_scene(choices: Choices) -> tuple[Scene, list[Constraint]]:
         truth = spoiled(base.fit(own, choices), draw) if misfit else witness
         placed = (sign * unit * shift[np.ix_(order, order)] for shift in (witness, truth))
         scene = Scene(choices, next(placed), next(placed), labels, int(order.argmin()), unit, sign)
-        rules = [rule for rule in base.rules(scene) if rule not in dropped]
+        added = list[Constraint]()
         for name, extra in extras.items():
             rng = draw.rng(name)
             for _ in range(1 + choices["twice"]):
-                rules += extra.rules(scene, rng)
+                added += extra.rules(scene, rng)
+        rules = [rule for rule in _own_rules(scene, base, added) if rule not in dropped] + added
         allowed = _ROUNDING * np.abs(scene.witness).max()
         if all(rule.violation(scene.witness, labels) <= allowed for rule in rules):
             break
@@ -297,6 +300,16 @@ def constrained_scene(choices: Choices) -> tuple[Scene, list[Constraint]]:
     if extras and choices["shuffled"]:
         rules = [rules[k] for k in draw.rng("order").permutation(len(rules))]
     return scene, rules
+
+
+def _own_rules(scene: Scene, base: Base, added: list[Constraint]) -> list[Constraint]:
+    """Where the ``added`` rules exclude S = 0, the scale may be left to them. A base's own scale
+    can make the l1 norm constant, and so hide what a solver does with it.
+    """
+    least = _too_light(scene)
+    scaled = any(rule.violation(0 * scene.witness, scene.labels) > least for rule in added)
+    optional = base.cone and scaled and scene.choices.draw.data != "infeasible"
+    return list(base.cone) if optional and scene.choices["unscaled"] else base.rules(scene)
 
 
 def _node_order(choices: Choices, base: Base) -> Array:
