@@ -105,8 +105,8 @@ def _separated(setting: Setting, shown: Array | None, equations: Equations) -> G
     if shown is None or not _bursts_apart(start := Graph.stated(setting, shown)):
         return None
     most = (1 + 2 * _FEW) * start.edges.sum()
-    moves = [looped, *ACYCLIC] if setting.layout.small else [looped, rechosen]  # turns are dear
-    graph = improved(Graph.fitted(setting, shown), equations, moves, most)
+    others: list[Move] = ACYCLIC if setting.layout.small else [rechosen]  # turns are dear
+    graph = improved(Graph.fitted(setting, shown), equations, [looped, *others], most)
     return graph if np.isfinite(graph.deviance) and 0 < graph.edges.sum() <= most else None
 
 
