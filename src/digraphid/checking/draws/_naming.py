@@ -51,7 +51,8 @@ def sampled(
             draw = replace(draw, problem="convex", form="", penalty="l1")
         n_nodes = _size(draw, large, stream(seed, index, "size"))
         draw = replace(draw, seed=seed, index=index, n_nodes=n_nodes)
-        draws += [draw] * has_data(draw)
+        if has_data(draw):
+            draws.append(draw)
     return draws
 
 
