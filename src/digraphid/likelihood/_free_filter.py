@@ -4,6 +4,7 @@ Each kind of measurements makes a ``FreeFilter``. The search and the selection r
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc
@@ -20,27 +21,23 @@ _CONDITION = 5  # singular values this far below the median make a metric too st
 class Target:
     """The matrices ``left @ diag(signs[groups]) @ right``, which fit alike for any signs.
 
-    With a ``scaled_axis``, any scale of each row (-2) or column (-1) fits alike too, and the
-    diagonal is 1.
+    Terms that the inputs hardly tell apart can also turn into each other, by angles whose
+    variances are in ``turns``. With a ``scaled_axis``, any scale of each row (-2) or column (-1)
+    fits alike, and the diagonal is 1.
     """
 
     left: Array
     right: Array
     groups: Array
     scaled_axis: int | None = None
+    turns: Array | float = 0.0
 
     @classmethod
     def unique(cls, matrix: Array, scaled_axis: int | None = None) -> "Target":
         """One matrix, with no open signs."""
         return cls(matrix, np.eye(len(matrix)), np.zeros(len(matrix), int), scaled_axis)
 
-    def at(self, signs: Array, scales: Array) -> Array:
-        matrices = (self.left * signs[..., None, self.groups]) @ self.right
-        if self.scaled_axis is None:
-            return matrices
-        return matrices * np.expand_dims(scales, -3 - self.scaled_axis)
-
-    @property
+    @cached_property
     def centre(self) -> Array:
         return self.left @ self.right
 

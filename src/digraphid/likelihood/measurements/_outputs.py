@@ -28,6 +28,7 @@ from digraphid.likelihood.measurements._wishart import (
     mean_deviance,
     output_freedom,
     root,
+    variance_ratios,
 )
 from digraphid.observations import Observations, output_rows
 
@@ -74,13 +75,14 @@ class Uncorrelated:
     def scoring_step(self, inverse: Array) -> tuple[Array, float]:
         """For G -> (I - E) G, the information couples E_ij with E_ji alone."""
         slope, variances = self._relative(inverse)
-        ratios = self._ratios(variances)
+        ratios = variance_ratios(variances, self.freedom)
         step = (ratios.T * slope - slope.T) / np.maximum(ratios * ratios.T - 1, RIDGE)
         return step @ inverse, float(self.freedom.sum() * np.vdot(step, slope))
 
     def relative_error(self, inverse: Array, rng: np.random.Generator) -> Array:
         """A random E, for an estimate (I + E) G."""
-        ratios, total = self._ratios(self.input_covs(inverse)[1]), self.freedom.sum()
+        ratios = variance_ratios(self.input_covs(inverse)[1], self.freedom)
+        total = self.freedom.sum()
         contrast = np.maximum(ratios * ratios.T - 1, 1 / (total * _WIDEST_ANGLE**2))
         noise = rng.normal(size=ratios.shape) / np.sqrt(total)
         upper = np.triu(noise * np.sqrt(ratios.T / contrast), 1)
@@ -91,10 +93,6 @@ class Uncorrelated:
         covariances, variances = self.input_covs(inverse)
         slopes = covariances / variances[..., None] * (1 - np.eye(len(inverse)))
         return np.average(slopes, axis=0, weights=self.freedom), variances
-
-    def _ratios(self, variances: Array) -> Array:
-        """The mean over samples of variance j over variance i: the information about E_ij."""
-        return (self.freedom / self.freedom.sum() / variances.T) @ variances
 
 
 class OutputsAlone(Measurements):

@@ -15,6 +15,7 @@ from digraphid.engine import (
 from digraphid.likelihood._conjugate import error_draw, solve
 from digraphid.likelihood._free_filter import EXACT, FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss
+from digraphid.likelihood._metric import RIDGE
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.measurements._gaussian import Gaussian
 from digraphid.likelihood.measurements._noisy import Noisy, best_filter, noisy_filter
@@ -26,6 +27,7 @@ from digraphid.likelihood.measurements._wishart import (
     mean_deviance,
     output_freedom,
     root,
+    variance_ratios,
 )
 from digraphid.observations import Observations, require_inputs
 from digraphid.spectral import closed_form, sign_groups, whiten
@@ -142,8 +144,14 @@ class Unpaired(Measurements):
             flips = (inverse - 2 * np.outer(left[:, k], right[k] @ inverse) for k in tried)
             if min(map(loss.value, flips)) - loss.value(inverse) < 2 * n * m:
                 groups = np.arange(n)
-        filter = np.linalg.inv(inverse)
-        return Target(filter @ left, right, groups), Target(left, right @ inverse, groups)
+        filter, shares = np.linalg.inv(inverse), self._loss().shares
+        ratios = variance_ratios(((right @ inputs) * right).sum(axis=2), shares)
+        lone = np.bincount(groups)[groups] == 1
+        turns = np.outer(lone, lone) / (shares.sum() * np.maximum(ratios * ratios.T - 1, RIDGE))
+        return (
+            Target(filter @ left, right, groups, turns=turns),
+            Target(left, right @ inverse, groups, turns=turns),
+        )
 
     def _loss(self) -> Gaussian:
         observations, counts = self.observations, self.observations.n_input_samples

@@ -44,6 +44,13 @@ def diversity(covariances: Array, freedom: Array) -> float:
     return float(deviance / ((m - 1) * (entries - 1)) / inflation)
 
 
+def variance_ratios(variances: Array, freedom: Array) -> Array:
+    """For (M, N) variances of uncorrelated signals, the mean over samples of j's over i's. It is
+    the information about how much of j has been mixed into i.
+    """
+    return (freedom / freedom.sum() / variances.T) @ variances
+
+
 def mean_deviance(freedom: Array, n: int) -> float:
     """The mean of sum_m freedom[m] ``divergence``(W_m), for N x N white sample covariances."""
     half = np.clip(freedom, n + 1, 1e8)[:, None] / 2  # past 1e8 the difference is all rounding

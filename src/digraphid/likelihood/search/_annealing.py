@@ -13,7 +13,7 @@ import numpy as np
 from digraphid.core import Array, Clock
 from digraphid.geometry import Layout
 from digraphid.likelihood._free_filter import View
-from digraphid.likelihood.search._aims import Aims, Weighting, rms, rounded
+from digraphid.likelihood.search._aims import Aims, OpenAims, Weighting, rms, rounded
 from digraphid.likelihood.search._shifts import Shifts
 from digraphid.likelihood.search._taps import first_taps
 
@@ -35,15 +35,14 @@ _SPARE_NOISE = 9973  # noise is drawn once, and read from a random offset of up 
 
 @dataclass(frozen=True)
 class ChainEnd:
-    """A shift of any scale, and the target's signs and scales.
+    """A shift of any scale, and the target as its chain's signs and scales left it.
 
     Attributes:
         residual, noise: the squared miss and the target's squared error, relative to the target.
     """
 
     shift: Array
-    signs: Array
-    scales: Array
+    centre: Array
     residual: float
     noise: float
 
@@ -79,8 +78,8 @@ def anneal(
             # A short run finds most open signs, though seldom the graph.
             scouts = run(_Chains(view, layout, order, count // 2, 0, None, rng), 1 / 2, [])
         # Real graphs may look like no random one, so some chains go unguided.
-        guided, signs = round(_GUIDED * count) * (order > 1), scouts[0].signs if scouts else None
-        return run(_Chains(view, layout, order, count, guided, signs, rng), patience, seeds)
+        guided, guess = round(_GUIDED * count) * (order > 1), scouts[0].centre if scouts else None
+        return run(_Chains(view, layout, order, count, guided, guess, rng), patience, seeds)
 
 
 class _Chains:
@@ -91,15 +90,16 @@ class _Chains:
         order: int,
         count: int,
         guided: int,
-        signs: Array | None,
+        guess: Array | None,
         rng: np.random.Generator,
     ) -> None:
         n, target = layout.n_nodes, view.target
         self.view, self.order, self.rng, self.shifts = view, order, rng, Shifts(layout)
-        self.signs = np.ones(target.n_signs) if signs is None else signs
-        centre = target.at(self.signs, np.ones(n))
+        self.centre = centre = target.centre if guess is None else guess
         self.weighting = Weighting(centre, active=order > 1)
-        self.aims = Aims(target, self.weighting, signs, count, rng)
+        self.aims = Aims(target, np.broadcast_to(centre, (count, n, n)))
+        if target.n_signs > 1 and count:
+            self.aims = OpenAims(target, self.weighting, guess, count, rng)
         self.taps, degrees = np.ones((0, order), "f4"), np.ones((0, 1, 1))
         if count:
             self.taps, degrees = first_taps(rounded(centre), self.shifts, order, guided, count, rng)
@@ -120,17 +120,17 @@ class _Chains:
         self.bounds, sign = self.shifts.bounds(), -1 if self.shifts.layout.laplacian else 1
         extra = [sign * seed[None] / (np.abs(seed).max() or 1) for seed in seeds]
         self._begin(np.concatenate([self.weights, *extra]))
-        self.aims.harden(len(seeds), self.signs)
+        centres = np.concatenate([self.aims.settled(), *[self.centre[None]] * len(seeds)])
+        self.aims = Aims(self.view.target, centres)
 
     def ends(self) -> list[ChainEnd]:
         polynomials = self._fitted_taps()[1]
         aims, size = self.aims, self.weighting.size
         residuals = size(polynomials - aims.matrices) / size(aims.matrices)
-        centre = self.view.target.at(self.signs, np.ones(self.shifts.n))
-        noise = float(size(self.view.error) / max(size(centre), 1e-300))
+        noise = float(size(self.view.error) / max(size(self.centre), 1e-300))
         shifts = self.shifts.of(self.weights, centred=False).astype(float)
         return [
-            ChainEnd(shifts[k], aims.hard[k], aims.scales[k], max(float(residuals[k]), 0), noise)
+            ChainEnd(shifts[k], aims.centres[k], max(float(residuals[k]), 0), noise)
             for k in np.argsort(residuals, kind="stable")
             if np.isfinite(residuals[k]) and shifts[k].any()
         ]
@@ -162,7 +162,7 @@ class _Chains:
             self.rates = (_STEP if self.order > 1 else 1) / rms(self.probe)
         missed = local.matrix - self.aims.matrices
         slope = self.weighting(missed)
-        if self.aims.open:
+        if isinstance(self.aims, OpenAims):
             self.aims.follow(slope, heat, self.rng)
         gradient = self.shifts.pull(local.backward(slope))
         if not heat:

@@ -34,13 +34,11 @@ class Form(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """A rough graph, the matrix that it aims at with its signs,
-    and its residual over what noise would explain."""
+    """A rough graph, the matrix that it aims at, and its residual over what noise explains."""
 
     family: Family
     point: Polynomial
     centre: Array
-    signs: Array
     misfit: float
     residual: float  # the share of that matrix that it leaves unexplained
 
@@ -78,7 +76,7 @@ class Start:
         return (
             self.form == other.form
             and cosine(self.point.weights, other.point.weights) > _SAME
-            and abs(self.signs @ other.signs) == len(self.signs)
+            and abs(cosine(self.centre, other.centre)) > _SAME
         )
 
 
@@ -100,7 +98,7 @@ def find_starts(
     own = layout.region.diagonal & layout.region.self_weights
     starts, seeds = [], [seed - seed.diagonal().min() * own for seed in seeds]
     for end in _distinct(anneal(view, layout, form.order, chains, patience, seeds, rng, clock)):
-        centre, shift = target.at(end.signs, end.scales), end.shift
+        centre, shift = end.centre, end.shift
         if not layout.small:  # a fit cannot afford the many weights that are only noise
             sizes = np.sort(np.abs(shift), axis=None)
             most = max(_AFFORDABLE, _MOST_DEGREE * layout.n_nodes)
@@ -109,7 +107,7 @@ def find_starts(
         # Taps fitted in the likelihood's own metric would shrink to nothing: it is too stiff.
         point = Polynomial.fitted(layout, placed(layout, shift), form.order, centre)
         misfit = end.residual / (end.noise + _CHAIN_ERROR)
-        starts.append(Start(form.family, point, centre, end.signs, misfit, end.residual))
+        starts.append(Start(form.family, point, centre, misfit, end.residual))
     return starts
 
 
