@@ -71,6 +71,7 @@ def descend(
             break
         if gain > _TRUSTED * trial.promise:
             caution = max(caution - 1, step.cautions.start)
+        del step  # its matrices need not stand beside the next one's
     return point, value
 
 

@@ -122,6 +122,7 @@ class _Step(Step):
         for sweep in range(len(low) + _RELEASES + 2):
             held, targets = at_low | at_high, np.where(at_low, low, np.where(at_high, high, 0))
             free, active, step = np.flatnonzero(~held[:k]), held[k:], targets[:k]
+            solve = None  # so that the last factor is freed before the next is formed
             solve = self.matrix.solver(free, damping, rows[active][:, free])
             push, forces = -(self.gradient + self.matrix @ step)[free], np.zeros(len(low))
             step[free], multipliers = solve(push, (targets[k:] - rows @ step)[active])
@@ -137,6 +138,7 @@ class _Step(Step):
                 break
             at_low, at_high = (at_low & ~released) | under, (at_high & ~released) | over
         values = np.where(at_high[:k], self.upper, self.values + step * self.units)
+        assert solve is not None
         return np.where(at_low[:k], self.lower, values), free, solve
 
 

@@ -39,7 +39,7 @@ def resample(
         for values, ahead in _resamples(table, leads, rng):
             sweeps, frozen = Sweeps(table, values), np.zeros(table.size, bool)
             lead = np.minimum(_leads(table, values, edges, opposites), ahead[edges])
-            turned = lead < rng.normal(size=len(edges))  # no resample would break an exact tie
+            turned = lead < 2 * rng.logistic(size=len(edges))  # at the odds of the likelihoods
             for edge, opposite in zip(edges[turned], opposites[turned], strict=True):
                 sweeps.sweep(edge)
                 sweeps.sweep(opposite)

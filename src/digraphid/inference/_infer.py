@@ -69,6 +69,7 @@ def infer(
         stability=None if fit.stability is None else frozen(fit.stability),
         lag=None if fit.lag is None else frozen(fit.lag),
         node_figures={name: frozen(values) for name, values in fit.nodes.items()},
+        _changes=fit.changes,
         labels=observations.labels,
         method=fit.method or str(method),
         parameters=fit.parameters,

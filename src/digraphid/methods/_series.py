@@ -12,7 +12,14 @@ from digraphid.methods._scale import Rules, is_laplacian
 from digraphid.methods._series_settings import checked_settings
 from digraphid.methods._task import Fit, Settings, Task
 from digraphid.model import Status, region_of
-from digraphid.series import SeriesAnalysis, SeriesSettings, analyse_series
+from digraphid.rivals import against_hidden, with_changes
+from digraphid.series import (
+    SeriesAnalysis,
+    SeriesSettings,
+    analyse_series,
+    for_caller,
+    series_problem,
+)
 
 
 def series_likelihood(
@@ -24,8 +31,12 @@ def series_likelihood(
     window: int | None = None,
     steps: int | None = None,
     least_gain: float | None = None,
+    hidden: bool | None = None,
     log: Any = None,
     trend: bool | None = None,
+    curve: int | None = None,
+    breaks: Any = None,
+    course: bool | None = None,
     cycles: Any = None,
     wild_rows: bool | None = None,
     missing_cells: bool | None = None,
@@ -39,8 +50,12 @@ def series_likelihood(
         window: the rows that share a disturbance's variance, or 0 if it is steady.
         steps: the steps of the dynamics in one row; 256 stands for continuous time.
         least_gain: what an edge must take off its target's log variance; 0 to beat chance only.
+        hidden: whether to return the graph that allows for noisy sensors and hidden factors.
         log: whether to take logarithms, or of which nodes.
-        trend, cycles: whether to take out a linear trend, and the periods in rows to take out.
+        trend, curve: whether to take out a trend, and its degree.
+        breaks: the rows, counted from 0 in time order, that begin a new level.
+        course: whether to take out the mean course of the runs.
+        cycles: the periods in rows to take out.
         wild_rows: ``False`` keeps a lone cell that is far beyond the rest of its series.
         missing_cells: whether to draw them. By default, only if too few rows are whole.
         error_rate: about the chance of any false edge, where the model is right.
@@ -50,6 +65,9 @@ def series_likelihood(
     settings = _Settings(checked_settings(task.observations.labels, **given))
     analysis = settings.analysed(task, task.constraints)
     shift = analysis.weights * ~np.diag(~analysis.self_loops)
+    nodes = {"self_weight": np.diag(analysis.weights), "noise": analysis.noise}
+    if analysis.sensor_noise is not None:
+        nodes["sensor_noise"] = analysis.sensor_noise
     return Fit(
         shift=shift,
         filter=analysis.filter,
@@ -59,7 +77,11 @@ def series_likelihood(
         stderr=analysis.stderr * (shift != 0),
         stability=analysis.stability,
         lag=analysis.lag + np.diag(analysis.self_loops),
-        nodes={"self_weight": np.diag(analysis.weights), "noise": analysis.noise},
+        nodes=nodes,
+        changes=tuple(
+            (row, None, analysis.labels[source], analysis.labels[target], before, after)
+            for row, source, target, before, after in analysis.changes
+        ),
         notes=analysis.notes,
         method="likelihood",
         analysis=analysis,
@@ -78,4 +100,7 @@ class _Settings(Settings):
                 "Laplacian. Leave that constraint out: graph.nodes has each node's own weight."
             )
         data, region = task.observations, region_of(rules, task.observations.labels)
-        return analyse_series(data, region, task.assumed, self.given, task.seed, task.clock)
+        with np.errstate(all="ignore"):  # a step that overflows is rejected
+            problem = series_problem(data, region, task.assumed, self.given, task.seed, task.clock)
+            found = with_changes(against_hidden(analyse_series(problem), problem), problem)
+        return for_caller(found, problem, region)

@@ -15,7 +15,7 @@ from digraphid.core import (
 )
 from digraphid.series import SeriesSettings
 
-_LEAST = {"lags": 1, "memory": 1, "horizon": 1, "window": 0, "steps": 1}
+_LEAST = {"lags": 1, "memory": 1, "horizon": 1, "window": 0, "steps": 1, "curve": 0}
 
 
 def checked_settings(labels: Labels, **given: Any) -> SeriesSettings:
@@ -24,7 +24,7 @@ def checked_settings(labels: Labels, **given: Any) -> SeriesSettings:
         given[name] = whole_number(given[name], name, least=_LEAST[name])
     if "least_gain" in given:
         given["least_gain"] = positive_number(given["least_gain"], "least_gain", or_zero=True)
-    for name in ("trend", "wild_rows", "missing_cells"):
+    for name in ("trend", "course", "hidden", "wild_rows", "missing_cells"):
         if not isinstance(given.get(name, False), bool | np.bool_):
             raise InputError(f"{name} must be True or False, not {given[name]!r}.")
         if name in given:
@@ -33,9 +33,13 @@ def checked_settings(labels: Labels, **given: Any) -> SeriesSettings:
         given["log"] = bool(given["log"])
     elif "log" in given:
         given["log"] = tuple(labels[node_index(node, labels)] for node in _listed(given["log"]))
+    if "curve" in given and given.get("trend", given["curve"] > 0) != (given["curve"] > 0):
+        raise InputError("curve is the degree of the trend, so give only one of curve and trend.")
+    if "breaks" in given:
+        rows = {whole_number(row, "A row in breaks") for row in _listed(given["breaks"])}
+        given["breaks"] = tuple(sorted(rows))
     if "cycles" in given:
-        none = given["cycles"] is False or given["cycles"] is np.False_
-        periods = [] if none else _listed(given["cycles"])
+        periods = _listed(given["cycles"])
         given["cycles"] = tuple(finite_number(period, "A period in cycles") for period in periods)
         if min(given["cycles"], default=2) < 2:
             raise InputError("cycles must list periods of at least 2 rows, or be [] for none.")
@@ -47,4 +51,6 @@ def checked_settings(labels: Labels, **given: Any) -> SeriesSettings:
 
 
 def _listed(value: Any) -> list[Any]:
+    if value is False or value is np.False_:
+        return []
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]

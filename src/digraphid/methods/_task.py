@@ -67,6 +67,7 @@ class Fit:
     stderr: Array | None = None
     stability: Array | None = None
     lag: Array | None = None
+    changes: tuple[tuple[Any, ...], ...] = ()  # the rows of ``GraphEstimate.changes``
     nodes: dict[str, Array] = field(default_factory=dict)  # what was fitted to each, by name
     notes: tuple[str, ...] = ()  # sentences to add to the verdict's reasons
     method: str | None = None  # the method that gave the answer, if it goes by another name

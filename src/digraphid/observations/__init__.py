@@ -47,13 +47,22 @@ from digraphid.observations.cleaning._parts import HEAD_ROWS, Block, Grid, NoTab
 from digraphid.observations.cleaning._settings import Cleaning, listed, some
 from digraphid.observations.cleaning._table import Table
 from digraphid.observations.recording._design import BLOCKS, RIDGE, Design, given
-from digraphid.observations.recording._prepared import Preparation, Prepared, prepared
+from digraphid.observations.recording._prepared import (
+    DEEPEST,
+    ROWS_KEPT,
+    Preparation,
+    Prepared,
+    arrows,
+    prepared,
+)
 
 __all__ = [
     "BLOCKS",
+    "DEEPEST",
     "HEAD_ROWS",
     "KEPT_ROWS",
     "RIDGE",
+    "ROWS_KEPT",
     "ROW_OPTIONS",
     "Absent",
     "Block",
@@ -77,6 +86,7 @@ __all__ = [
     "Table",
     "Unsaved",
     "amplified",
+    "arrows",
     "as_cells",
     "as_index",
     "assemble",

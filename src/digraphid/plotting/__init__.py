@@ -1,5 +1,6 @@
 """Pictures of arrays and labels. Each takes Matplotlib axes as ``ax``, and returns them."""
 
+from digraphid.plotting._changes import weight_steps as weight_steps
 from digraphid.plotting._charts import convergence, heatmap, weight_scatter
 from digraphid.plotting._curves import score_curves as score_curves
 from digraphid.plotting._fonts import LabelWarning as LabelWarning

@@ -103,7 +103,14 @@ class Canvas:
         outwards = (middle[0] * step[1] - middle[1] * step[0]) / np.hypot(*step)
         return _BEND / 2 - 0.75 * outwards**3
 
-    def arrows(self, weights: Array, colours: Array, *, dashed: Array | None = None) -> None:
+    def arrows(
+        self,
+        weights: Array,
+        colours: Array,
+        *,
+        dashed: Array | None = None,
+        headless: Array | None = None,
+    ) -> None:
         """An arrow j -> i for each nonzero ``weights[i, j]``, the heaviest on top."""
         sizes = np.abs(weights)
         cells = np.argwhere(sizes)[np.argsort(sizes[sizes > 0], kind="stable")]
@@ -118,10 +125,11 @@ class Canvas:
             if i == j or (self._points[i] == self._points[j]).all():
                 self._loop(i, colours[i, j], width)
                 continue
+            plain = headless is not None and headless[i, j]
             arrow = FancyArrowPatch(
                 tuple(self._points[j]),
                 tuple(self._points[i]),
-                arrowstyle="-|>,head_length=0.5,head_width=0.2",
+                arrowstyle="-" if plain else "-|>,head_length=0.5,head_width=0.2",
                 connectionstyle=f"arc3,rad={self._bend(self._points[j], self._points[i])}",
                 mutation_scale=7 + 3.5 * width,
                 shrinkA=self._radius,

@@ -20,6 +20,7 @@ def digraph(
     positions: Any = None,
     show_weights: bool | None = None,
     lags: Any = None,
+    unoriented: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw an arrow j -> i for each nonzero ``shift[i, j]``: wider if heavier, red if negative.
@@ -30,6 +31,7 @@ def digraph(
         positions: an (N, 2) array, or a dict or DataFrame by label. By default, ``layout``.
         show_weights: write the weights on the arrows. By default, for up to 20 edges.
         lags: N x N, a delay to write under each of those weights.
+        unoriented: N x N, true for the edges whose direction is unknown. They have no head.
         ax: where to draw. By default, a new figure.
 
     Raises:
@@ -37,11 +39,19 @@ def digraph(
     """
     matrix, names = labelled(shift, labels)
     canvas = Canvas(ax, coordinates(positions, matrix, names), names)
-    canvas.arrows(matrix, np.where(matrix < 0, RED, BLUE))
+    open_ = np.zeros(matrix.shape, bool)
+    if unoriented is not None:
+        open_ = (square_matrix(unoriented, "unoriented", len(matrix)) != 0) & (matrix != 0)
+    canvas.arrows(matrix, np.where(matrix < 0, RED, BLUE), dashed=open_, headless=open_)
     if show_weights or (show_weights is None and np.count_nonzero(matrix) <= _MOST_NUMBERS):
         canvas.numbers(matrix, None if lags is None else square_matrix(lags, "lags", len(matrix)))
+    key: dict[str, dict[str, Any]] = {}
     if (matrix < 0).any():
-        canvas.key({"positive": {"color": BLUE}, "negative": {"color": RED}})
+        key |= {"positive": {"color": BLUE}, "negative": {"color": RED}}
+    if open_.any():
+        key["linked, direction unknown"] = {"color": BLUE, "linestyle": "--"}
+    if key:
+        canvas.key(key)
     if not matrix.any():
         canvas.remark("No edges")
     return canvas.ax

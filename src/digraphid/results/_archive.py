@@ -21,7 +21,7 @@ from digraphid.results._record import GraphRecord
 from digraphid.verdict import Diagnostics
 
 FORMAT = "digraphid-graph"
-VERSION = 2  # version 1 had no stability, lag or figures of the nodes
+VERSION = 3  # version 2 had no changes, and version 1 no stability, lag or figures of the nodes
 
 # What JSON lacks is written {"$type": name, "value": ...}. A subclass comes before its base.
 _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
@@ -53,6 +53,7 @@ def archive_bytes(graph: GraphRecord) -> bytes:
         "has_stderr": graph.stderr is not None,
         "has_stability": graph.stability is not None,
         "has_lag": graph.lag is not None,
+        "changes": [list(change) for change in graph._changes],
         "nodes": {name: values.tolist() for name, values in graph.node_figures.items()},
     }
     arrays: dict[str, Any] = {"shift": graph.shift, "filter": graph.filter}
@@ -116,6 +117,10 @@ def _fields(metadata: dict[str, Any], archive: Any) -> dict[str, Any]:
         "stability": matrix("stability", float) if has_stability else None,
         "lag": matrix("lag", int) if metadata.get("has_lag") else None,
         "node_figures": nodes,
+        "_changes": tuple(
+            (int(row), time, source, target, float(before), float(after))
+            for row, time, source, target, before, after in metadata.get("changes", [])
+        ),
         "labels": labels,
         "method": str(metadata["method"]),
         "parameters": dict(metadata["parameters"]),

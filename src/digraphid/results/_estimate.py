@@ -25,7 +25,8 @@ class GraphEstimate(GraphRecord):
         support: N x N, true for the edges that are judged present.
         stderr: the N x N standard errors of the weights, or ``None`` if the method has none.
         stability: N x N, the share of quick resamples in which each edge is chosen in that
-            direction, or ``None`` if the method has none. ``bootstrap`` is the thorough form.
+            direction, or ``None`` if the method has none. ``bootstrap`` is the thorough form, and
+            ``links`` tells the link from its direction.
         lag: N x N, for a series, the delay in rows at which each edge is strongest; else ``None``.
         node_figures: the columns of ``nodes``, by name.
         labels: the node labels.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from digraphid.core import Array, Labels
 from digraphid.model import Status
-from digraphid.verdict import Diagnostics
+from digraphid.verdict import Diagnostics, Links
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -31,6 +31,7 @@ class GraphRecord:
     stability: Array | None = None
     lag: Array | None = None
     node_figures: dict[str, Array] = field(default_factory=dict)
+    _changes: tuple[tuple[Any, ...], ...] = ()
 
     @property
     def nodes(self) -> pd.DataFrame:
@@ -43,15 +44,49 @@ class GraphRecord:
         """The edges judged present, heaviest first: source, target, weight, and the method's
         stderr, stability and lag if it has them.
         """
-        sources, targets = np.nonzero(self.support.T)
-        order = np.argsort(-np.abs(self.shift[targets, sources]), kind="stable")
-        sources, targets = sources[order], targets[order]
+        targets, sources = self._places
         table = {
             "source": [self.labels[j] for j in sources],
             "target": [self.labels[i] for i in targets],
         }
         figures = {name: matrix[targets, sources] for name, matrix in self._figures.items()}
         return pd.DataFrame(table | figures)
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """For a series, when an edge's weight changed: row, time, source, target, before, after.
+
+        ``row`` is the first with the new weight, counted from 0 in time order through all the
+        runs. ``time`` is missing if the rows have none. It is empty if one graph holds throughout.
+        """
+        columns = ["row", "time", "source", "target", "before", "after"]
+        table = pd.DataFrame(list(self._changes), columns=columns)
+        return table.astype({"row": int, "before": float, "after": float})
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """The ``edges``, with what quick resamples say of each. ``link`` is the share that join its
+        ends either way, and ``direction`` the share of those in which it runs as given. Both are
+        missing if the method has no stability.
+        """
+        table, places = self.edges[["source", "target"]], self._places
+        if self.stability is None:
+            return table.assign(link=np.nan, direction=np.nan)
+        link, direction = Links.of(self.support, self.stability)
+        return table.assign(link=link[places], direction=direction[places])
+
+    @property
+    def _unoriented(self) -> Array:
+        if self.stability is None:
+            return np.zeros_like(self.support)
+        return Links.of(self.support, self.stability).unoriented
+
+    @property
+    def _places(self) -> tuple[Array, Array]:
+        """The edges' targets and sources, heaviest first."""
+        sources, targets = np.nonzero(self.support.T)
+        order = np.argsort(-np.abs(self.shift[targets, sources]), kind="stable")
+        return targets[order], sources[order]
 
     @property
     def _figures(self) -> dict[str, Array]:
@@ -83,5 +118,6 @@ class GraphRecord:
             positions=positions,
             show_weights=show_weights,
             lags=self.lag,
+            unoriented=self._unoriented,
             ax=ax,
         )

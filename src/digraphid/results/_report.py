@@ -19,6 +19,10 @@ _CARD_ROWS = 10
 _PAGE_ROWS = 5000
 _SCALE = "Without a constraint on scale, the heaviest is 1."
 _LAGS = "The lag is the delay, in rows, at which an edge is strongest."
+_DIRECTIONS = (
+    "These are drawn dashed, with no head. The link is the share of resamples that join the two "
+    "nodes, and the direction is the share of those in which the edge runs as listed."
+)
 _VERDICTS = {
     "supported": ("#1d7a46", "The model fits, and the data pin this graph down."),
     "ambiguous": ("#b06f00", "Other graphs may explain the data about as well."),
@@ -47,7 +51,7 @@ def page(
     truth: Comparison | None = None,
 ) -> str:
     """The report: the verdict, pictures, the ``edges``, any score, ``notes`` on data, settings."""
-    from digraphid.plotting import heatmap
+    from digraphid.plotting import heatmap, weight_steps
 
     present = np.where(graph.support, graph.shift, 0.0)
     drawing = picture(graph.plot, graph.labels, "svg")
@@ -69,6 +73,21 @@ def page(
             _image(
                 scored, "The true edges that were found, reversed or missed, and the extra ones"
             ),
+        ]
+    if graph._unoriented.any():
+        links = graph.links[graph._unoriented[graph._places]]
+        sections += [
+            _section("Directions in doubt", _DIRECTIONS),
+            f'<div class="scroll">{_edges(links, _PAGE_ROWS)}</div>',
+        ]
+    if len(changes := graph.changes):
+        steps = picture(lambda ax: weight_steps(changes, ax=ax), graph.labels, "svg")
+        rows = [[*row[:4], *map(_figure, row[4:])] for row in changes.fillna({"time": ""}).values]
+        table = _table(list(changes.columns), rows, ["right", *["left"] * 3, "right", "right"])
+        sections += [
+            _section("Changes", "The weights above are averages over the rows, and these changed."),
+            _image(steps, "The weight of each edge that changed, against the rows"),
+            f'<div class="scroll">{table}</div>',
         ]
     if graph.node_figures:
         rows = [[node, *map(_figure, figures)] for node, *figures in graph.nodes.itertuples()]

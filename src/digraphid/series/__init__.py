@@ -1,7 +1,24 @@
 """Models of rows in time order, and their starts. Internal."""
 
-from digraphid.series._analysis import TimeSeries, analyse_series
+from digraphid.series._analysis import TimeSeries, analyse_series, for_caller, series_problem
+from digraphid.series._checks import held_out
 from digraphid.series._choices import SeriesSettings
-from digraphid.series._result import SeriesAnalysis
+from digraphid.series._graph import in_loop
+from digraphid.series._problem import Problem
+from digraphid.series._regression import Regression
+from digraphid.series._result import Change, Leftover, SeriesAnalysis
 
-__all__ = ["SeriesAnalysis", "SeriesSettings", "TimeSeries", "analyse_series"]
+__all__ = [
+    "Change",
+    "Leftover",
+    "Problem",
+    "Regression",
+    "SeriesAnalysis",
+    "SeriesSettings",
+    "TimeSeries",
+    "analyse_series",
+    "for_caller",
+    "held_out",
+    "in_loop",
+    "series_problem",
+]

@@ -28,39 +28,48 @@ class TimeSeries(Kind):
         return 1.0
 
 
-def analyse_series(
+def series_problem(
     observations: Observations,
     region: Region,
     may_widen: bool,
     settings: SeriesSettings,
     seed: int,
     clock: Clock,
-) -> SeriesAnalysis:
-    """The graph within the ``region``; if ``may_widen``, with signed weights if the data insist."""
+) -> Problem:
+    """For a graph within the ``region``; if ``may_widen``, with signed weights if need be."""
     series, n = series_of(observations), observations.n_nodes
     assert series is not None
-    with np.errstate(all="ignore"):  # a step that overflows is rejected
-        clock.report("preparing the series")
-        data = prepared(series, observations.labels, settings, seed)
-        chosen, order, spreads = choices(data, settings), data.order[:n], data.spreads[:n]
-        regions = [region.with_self_weights().rearranged(order, np.ones((n, n)))]
-        layouts = [Layout(each) for each in regions + [regions[0].signed()] * may_widen]
-        units, rng = spreads / spreads[:, None], np.random.default_rng(seed)
-        problem = Problem(data, chosen, layouts, units, settings, rng, clock)
-        clock.report("trying faster dynamics")
-        found = slowly_sampled(problem)
-        if found is None:
-            clock.report("searching for edges")
-            found = row_by_row(problem)
+    clock.report("preparing the series")
+    data = prepared(series, observations.labels, settings, seed)
+    regions = [region.with_self_weights().rearranged(data.order[:n], np.ones((n, n)))]
+    layouts = [Layout(each) for each in regions + [regions[0].signed()] * may_widen]
+    units, rng = data.spreads[:n] / data.spreads[:n, None], np.random.default_rng(seed)
+    return Problem(data, choices(data, settings), layouts, units, settings, rng, clock)
+
+
+def analyse_series(problem: Problem) -> SeriesAnalysis:
+    """With the nodes in the problem's order."""
+    problem.clock.report("trying faster dynamics")
+    if found := slowly_sampled(problem):
+        return found
+    problem.clock.report("searching for edges")
+    return row_by_row(problem)
+
+
+def for_caller(found: SeriesAnalysis, problem: Problem, region: Region) -> SeriesAnalysis:
+    """In the caller's order, with all that was chosen on the way."""
+    data, rate = problem.data, float(problem.settings.error_rate)
     signs = ["The data call for negative weights, so they were allowed."] * found.signed
     moved = ["The weights were moved to the likeliest that meet the constraints."] * bool(
         found.equations
     )
     return replace(
-        found.in_order(np.argsort(order)),
+        found.in_order(np.argsort(data.order[: data.n_nodes])),
+        names=data.names,
+        labels=region.labels,
         self_loops=np.diag((region.upper > 0) | (region.lower < 0)),
-        parameters=found.parameters | data.choices | {"error_rate": float(settings.error_rate)},
+        parameters={"hidden": False, **found.parameters, **data.choices, "error_rate": rate},
         notes=(*signs, *moved, *found.notes, *data.notes),
-        doubts=(*found.doubts, *data.doubts, *chosen.doubts),
-        finished=not clock.expired,
+        doubts=(*found.doubts, *data.doubts, *problem.chosen.doubts),
+        finished=not problem.clock.expired,
     )

@@ -6,13 +6,11 @@ import numpy as np
 from scipy import stats
 
 from digraphid.core import Array
-from digraphid.observations import Design, Preparation, Prepared, given
+from digraphid.observations import DEEPEST, ROWS_KEPT, Design, Preparation, Prepared, given
 
 LEAST_GAIN = 0.015  # where the model is wrong, less than this share of a variance is never an edge
 _AMPLITUDE = 1 / 3  # an edge's signal over noise must be this much of a typical edge's
 _MOST_OF_TYPICAL = 0.25  # and yet its gain need never be more than this much of that edge's
-_DEEPEST, _MOST_COLUMNS, _ROWS_PER_COLUMN = 24, 600, 8
-_ROWS_KEPT = 0.5  # looking further back loses the rows after each gap
 _SHORT_SIGHT = 5  # a working week: a search that gaps stop short of this is in doubt
 _FORGOTTEN = 0.1  # an autocorrelation at which the past no longer matters
 _CLEARER = 1.5  # how many times closer the links must be over a longer horizon
@@ -32,6 +30,7 @@ class SeriesSettings(Preparation):
     window: int | None = None
     steps: int | None = None
     least_gain: float | None = None
+    hidden: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def choices(data: Prepared, settings: SeriesSettings) -> Choices:
 
 
 def _unseen(data: Prepared) -> tuple[str, ...]:
-    if (depth := _deepest(data)) >= min(_affordable(data), _SHORT_SIGHT):
+    if (depth := data.deepest) >= min(data.affordable, _SHORT_SIGHT):
         return ()
     return (
         f"Gaps leave too few long stretches to test a lag above {depth}, and a longer delay can "
@@ -92,19 +91,9 @@ def typical_gain(design: Design, now: bool) -> float:
     return float(np.median(best))
 
 
-def _affordable(data: Prepared) -> int:
-    rows, width = len(data.rows(1)), len(data.values)
-    return max(min(_DEEPEST, _MOST_COLUMNS // width, rows // (_ROWS_PER_COLUMN * width)), 1)
-
-
-def _deepest(data: Prepared) -> int:
-    rows, depth = len(data.rows(1)), _affordable(data)
-    return next(d for d in range(depth, 0, -1) if len(data.rows(d)) >= _ROWS_KEPT * rows)
-
-
 def _orders(data: Prepared, least: float, error_rate: float) -> tuple[int, int]:
     """The longest delays at which a free autoregression has a clear effect: across, and own."""
-    depth, n = _deepest(data), data.n_nodes
+    depth, n = data.deepest, data.n_nodes
     design = data.design(depth, depth)
     moments, width = design.calm_moments, design.width
     past = [*range(n, design.constant + 1)]  # with the drivers' present
@@ -132,8 +121,8 @@ def _horizon(data: Prepared, within: float) -> int:
     their levels share slow drifts.
     """
     values, rows = data.values[: data.n_nodes], len(data.rows(1))
-    for horizon in range(1, _DEEPEST + 1):
-        if len(later := data.rows(horizon)) < max(_ROWS_KEPT * rows, 2 * len(data.values) + 20):
+    for horizon in range(1, DEEPEST + 1):
+        if len(later := data.rows(horizon)) < max(ROWS_KEPT * rows, 2 * len(data.values) + 20):
             break
         kept = [line[later] @ line[later - horizon] / len(later) for line in values]
         if np.median(kept) < _FORGOTTEN:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import stats
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 from digraphid.core import Array, Clock
 from digraphid.engine import (
@@ -171,6 +171,11 @@ class Graph:
         prices = len(design) * np.where(self.edges, np.expm1(gains), -np.expm1(-gains))
         point = Point(layout, self.point.weights, self.effects[design.nuisances])
         return model, point, Prices.each(layout, layout.collect(prices))
+
+
+def reach(edges: Array) -> Array:
+    """[i, j] is whether a path leads from j to i, or they are one node."""
+    return np.isfinite(shortest_path(edges, unweighted=True))
 
 
 def in_loop(edges: Array) -> Array:

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from digraphid.core import Array
 from digraphid.engine import FEW_ROUNDS, SETTLED, select
 from digraphid.series._equations import Equations
-from digraphid.series._graph import Graph
+from digraphid.series._graph import Graph, reach
 
 _Offer = tuple[float, tuple[int, int], Array]  # what it adds to the criterion, an edge, its effects
 
@@ -53,7 +52,7 @@ def closing(graph: Graph) -> Array:
     small graph all. Each acts on its target before the target's own memory does.
     """
     setting, design, n = graph.setting, graph.setting.noise.design, len(graph.edges)
-    back = _reach(graph.within) if setting.layout.small else graph.within
+    back = reach(graph.within) if setting.layout.small else graph.within
     memory = -design.gathered(graph.effects)[np.diag_indices(n)]
     memory[:, 0] = 1
     signs = np.where(setting.signs[0], 1.0, -1.0 * setting.signs[1])
@@ -67,11 +66,11 @@ def _selected(graph: Graph, offers: Array) -> Array:
 
 def _without_loops(graph: Graph, equations: Equations) -> Iterator[_Offer]:
     """The best first, one for each edge, and none that closes a loop with those before it."""
-    reach, seen = _reach(graph.within), set[tuple[int, int]]()
+    paths, seen = reach(graph.within), set[tuple[int, int]]()
     for change, (i, j), effects in sorted(_candidates(graph, equations), key=lambda c: c[:2]):
-        if (i, j) not in seen and not (effects[0] and reach[j, i]):
+        if (i, j) not in seen and not (effects[0] and paths[j, i]):
             seen.add((i, j))
-            reach |= np.outer(reach[:, i], reach[j]) & bool(effects[0])
+            paths |= np.outer(paths[:, i], paths[j]) & bool(effects[0])
             yield change, (i, j), effects
 
 
@@ -110,8 +109,3 @@ def _shortlist(graph: Graph, equations: Equations, node: int) -> Iterator[tuple[
         for k in np.argsort(-gains, kind="stable")[:_SHORTLIST]:
             if _SCREENED * gains[k] > setting.prices[timing - 1]:
                 yield int(sources[k]), timing
-
-
-def _reach(edges: Array) -> Array:
-    """[i, j] is whether a path leads from j to i, or they are one node."""
-    return np.isfinite(shortest_path(edges, unweighted=True))

@@ -8,8 +8,9 @@ from scipy import stats
 from digraphid.core import Array, Clock
 from digraphid.engine import REJECTED
 from digraphid.geometry import Layout
-from digraphid.observations import Design, Prepared, given
+from digraphid.observations import Design, Prepared
 from digraphid.series._choices import Choices, SeriesSettings
+from digraphid.series._regression import Regression
 
 DENSE = 0.6  # a graph with this share of all edges can imitate almost any dynamics
 
@@ -38,9 +39,8 @@ def surprises(design: Design) -> tuple[Array, bool]:
             inverse = np.linalg.inv(moments[np.ix_(own := design.own(node), own)])
             row[own] = inverse[0] / inverse[0, 0]
         return design.combined(coefficients), True
-    effects = np.linalg.solve(moments[np.ix_(past, past)], moments[past, :n]).T
-    missed = np.hstack([block[:n] - effects @ block[n:] for block in design.blocks()])
-    left = given(moments, range(n), past)
+    free = Regression.free(design)
+    missed, left = free.residuals, free.covariance
     squares = (left**2 / np.outer(np.diag(left), np.diag(left)))[np.triu_indices(n, 1)]
     squares *= len(design) - len(past)
     p_values = (

@@ -1,12 +1,12 @@
 """What the analysis of a series gives, whichever model of its dynamics was chosen."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
-from digraphid.core import Array
+from digraphid.core import Array, Labels
 from digraphid.engine import (
     CONTRADICTED,
     SETTLED,
@@ -21,6 +21,7 @@ from digraphid.engine import (
 )
 from digraphid.geometry import Layout
 from digraphid.series._problem import Problem
+from digraphid.series._regression import Regression
 
 MODEL_ERROR = 0.25  # of all that a graph explains: what a rough model may put in false edges
 
@@ -35,6 +36,16 @@ class Leftover:
     excess: float = 0.0  # beyond the noise, as the gain that is still to be had at a node
 
 
+class Change(NamedTuple):
+    """An edge's weight before a row, and from it on. Its ends are in the caller's order."""
+
+    row: int
+    source: int
+    target: int
+    before: float
+    after: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class SeriesAnalysis(Evidence):
     """A series' graph.
@@ -46,7 +57,9 @@ class SeriesAnalysis(Evidence):
         stderr: N x N, of the weights.
         filter: N x N, the response to a disturbance: within its row and the next, summed.
         stability: N x N, or ``None`` if time ran out.
-        noise: the spread of each node's disturbances.
+        noise, sensor_noise: the spread of each node's disturbances, and of any sensors' errors.
+        regression, names: the rows as the model predicts them, and the labels in their order.
+        labels: those in the order of the other fields.
         leftover: the test of what the graph leaves unexplained.
         gain: the deviance that the edges save, beside each node's own past alone.
         strain, equations: the deviance that the constraints cost by moving the weights from their
@@ -65,6 +78,11 @@ class SeriesAnalysis(Evidence):
     filter: Array
     stability: Array | None
     noise: Array
+    sensor_noise: Array | None = None
+    regression: Regression
+    names: Labels = ()
+    labels: Labels = ()
+    changes: tuple[Change, ...] = ()
     leftover: Leftover
     gain: float
     explained: float
@@ -110,6 +128,7 @@ class SeriesAnalysis(Evidence):
             filter=self.filter[places],
             stability=None if self.stability is None else self.stability[places],
             noise=self.noise[order],
+            sensor_noise=None if self.sensor_noise is None else self.sensor_noise[order],
         )
 
 

@@ -20,6 +20,7 @@ from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Bursty, Steady
 from digraphid.series._offers import closing, grown, looped, rechosen
 from digraphid.series._problem import DENSE, Problem, surprises
+from digraphid.series._regression import Regression
 from digraphid.series._result import MODEL_ERROR, SeriesAnalysis, measured
 from digraphid.series._starts import ACYCLIC, Move, improved
 from digraphid.series._turns import leads, shaken
@@ -37,9 +38,11 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
     design = problem.data.design(chosen.lags, chosen.memory, chosen.horizon)
     squares, linked = surprises(design)
     squares **= 2
-    squares += design.rounding[: design.n_nodes, None] + RIDGE
+    squares += (floors := design.rounding[: design.n_nodes, None] + RIDGE)
     evident = are_evident(squares, design.rows)
     wanted = evident or (linked and len(design) < _AMPLE)
+    # Where most rows are predicted to within their rounding, the rest are events and not bursts.
+    wanted &= np.median(np.median(squares, axis=1) / floors[:, 0]) > 2
     bursts = likeliest_bursts(squares, design.rows, settings.window, wanted)
     del squares
     noise = Steady(design) if bursts is None else Bursty(design, bursts)
@@ -62,7 +65,10 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
         # Bursts that may be none at all favour some direction by chance, so it must hold without.
         steady = Graph.fitted(replace(best.setting, noise=Steady(design)), best.effects)
         without = _stability(steady, Equations(steady.setting.noise, clock), problem.rng)
-        stability = None if without is None else np.minimum(stability, without)
+        if without is not None:
+            stability = np.where(
+                best.edges, np.minimum(stability, without), np.maximum(stability, without)
+            )
     return _described(best, stability, problem)
 
 
@@ -157,7 +163,7 @@ def _described(graph: Graph, stability: Array | None, problem: Problem) -> Serie
         "from row to row that are mostly sensor noise. Shorter delays count as lag 0."
     )
     explained, forecast = _checks.held_out(design, graph.edges, graph.within, bursts is not None)
-    effects = design.gathered(graph.effects)
+    effects, spreads = design.gathered(graph.effects), _checks.disturbances(graph).std(axis=1)
     within = np.linalg.inv(np.eye(n) - effects[..., 0])
     return SeriesAnalysis(
         **measured(graph.model, graph.point, problem),
@@ -165,7 +171,8 @@ def _described(graph: Graph, stability: Array | None, problem: Problem) -> Serie
         lag=np.array(design.delays)[graph.slots] * graph.edges,
         filter=(within + within @ effects[..., 1] @ within) / problem.units,
         stability=stability,
-        noise=_checks.disturbances(graph).std(axis=1) * problem.data.spreads[:n],
+        noise=spreads * problem.data.spreads[:n],
+        regression=Regression(design, graph.effects, np.diag(spreads**2)),
         leftover=left,
         explained=explained,
         forecast=forecast,
@@ -189,4 +196,4 @@ def _stability(graph: Graph, equations: Equations | None, rng: np.random.Generat
     model, point, prices = graph.for_selection(opposites)
     known = point.layout.weights(leads(graph, equations)) if equations else None
     shares = resample(model, point, prices, rng, graph.setting.clock, known)[1]
-    return None if shares is None else point.layout.shift(shares) * graph.edges
+    return None if shares is None else point.layout.edges(point.layout.shift(shares))

@@ -27,8 +27,9 @@ from digraphid.series._equations import Equations
 from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Steady
 from digraphid.series._problem import DENSE, Problem, surprises
+from digraphid.series._regression import Regression
 from digraphid.series._result import Leftover, SeriesAnalysis, measured
-from digraphid.series._slow import CONTINUOUS, Pairs, SlowModel
+from digraphid.series._slow import CONTINUOUS, Pairs, SlowModel, repeated
 from digraphid.series._starts import ACYCLIC, improved
 
 # The steps in a row that are tried. Past 32, no usual record tells them from continuous time.
@@ -199,13 +200,19 @@ def _described(found: _Fit, problem: Problem) -> SeriesAnalysis:
     note = f"The dynamics take {steps} steps in each row, and the weights are those of one step."
     if steps == CONTINUOUS:
         note = "The dynamics run in continuous time, and the weights are rates per row."
+    effects, (transition, noise) = (
+        Regression.free(design).effects,
+        repeated(model.step(point), steps),
+    )
+    effects[:, design.width :][:, :n] = transition
     return SeriesAnalysis(
         **measured(model, point, problem),
         gain=model.pairs.dependence - found.deviance,
         lag=found.edges.astype(int),
-        filter=np.eye(n) + np.linalg.matrix_power(model.step(point)[0], steps) / problem.units,
-        stability=None if shares is None else layout.shift(shares) * found.edges,
+        filter=np.eye(n) + transition / problem.units,
+        stability=None if shares is None else layout.edges(layout.shift(shares)),
         noise=np.sqrt(np.exp(point.extras) / model.per_step) * problem.data.spreads[:n],
+        regression=Regression(design, effects, noise),
         leftover=found.leftover,
         explained=explained,
         forecast=forecast,

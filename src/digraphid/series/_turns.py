@@ -7,7 +7,7 @@ import numpy as np
 from digraphid.core import Array
 from digraphid.observations import BLOCKS
 from digraphid.series._equations import Equations
-from digraphid.series._graph import Graph, Setting, in_loop
+from digraphid.series._graph import Graph, Setting, in_loop, reach
 
 
 def reoriented(graph: Graph, equations: Equations) -> Array:
@@ -60,6 +60,13 @@ def leads(graph: Graph, equations: Equations) -> Array:
     starts = np.arange(BLOCKS) * len(noise.design) // BLOCKS
     found = np.full((*parents.shape, BLOCKS), np.inf)
 
+    def changed(table: Array) -> list[int]:
+        return np.flatnonzero((table != parents).any(axis=1)).tolist()
+
+    def loss(table: Array) -> float:
+        ours, theirs = (_value(setting, equations, t, changed(table)) for t in (parents, table))
+        return theirs - ours
+
     def by_block(table: Array, nodes: list[int]) -> Array:
         effects = [equations(node, table[node]).effects for node in nodes]
         coefficients = np.eye(*graph.effects.shape)[nodes] - effects
@@ -68,10 +75,10 @@ def leads(graph: Graph, equations: Equations) -> Array:
         return mean + np.add.reduceat(costs - costs.mean(), starts)
 
     for i, j in np.argwhere(_outside_loops(graph)).tolist():
-        turned = _turned(setting, equations, parents, i, j)
-        if turned and not setting.clock.expired:
-            rival = min(turned, key=lambda table: _value(setting, equations, table, [i, j]))
-            found[i, j] = by_block(rival, [i, j]) - by_block(parents, [i, j])
+        turned = [] if setting.clock.expired else _turned(setting, equations, parents, i, j)
+        if turned:
+            rival = min([*turned, *_rerooted(setting, equations, parents, i, j)], key=loss)
+            found[i, j] = by_block(rival, changed(rival)) - by_block(parents, changed(rival))
     return np.nan_to_num(found, nan=np.inf, posinf=np.inf)
 
 
@@ -94,6 +101,29 @@ def _turned(setting: Setting, equations: Equations, parents: Array, i: int, j: i
                 row[k] = 0 if row[k] else turned[other, k]
         mended[node] = min(rows, key=lambda row: equations.roughly(node, row) + prices[row].sum())
     return _no_new_loop([turned, delayed, mended], parents)
+
+
+def _rerooted(
+    setting: Setting, equations: Equations, parents: Array, i: int, j: int
+) -> list[Array]:
+    """The table in which i comes before all its ancestors within the row, if steady disturbances
+    could hardly tell it from this one. They are put in order by maximum cardinality search, which
+    keeps the covariance whenever any order with j -> i turned does.
+    """
+    within = parents == 2
+    nodes, links = np.flatnonzero(reach(within)[i]), within | within.T
+    ranks, counts = np.full(len(parents), len(parents)), (np.arange(len(parents)) == j) / 2
+    for rank in range(len(nodes)):
+        waiting = nodes[ranks[nodes] > rank]
+        ranks[node := waiting[counts[waiting].argmax()] if rank else i] = rank
+        counts += links[node]
+    turning = within & (ranks[:, None] < ranks) & np.isin(np.arange(len(parents)), nodes)
+    table = np.where(turning.T, 2, parents * ~turning)
+    loss = sum(equations.roughly(k, table[k]) - equations.roughly(k, parents[k]) for k in nodes)
+    barred = (turning & (setting.required | ~np.any(setting.signs, axis=0).T)).any()
+    return [table] * bool(
+        loss < 2 * setting.prices[1] and not (barred or in_loop(within)[nodes].any())
+    )
 
 
 def _no_new_loop(tables: list[Array], parents: Array) -> list[Array]:

@@ -2,22 +2,53 @@
 
 import numpy as np
 
+from digraphid.core import Array
 from digraphid.engine import NO_EDGE, SAME_EDGES, Finding, Findings, agreement
 from digraphid.methods import Fit
+from digraphid.observations import arrows
 from digraphid.series import SeriesAnalysis
 from digraphid.verdict._contract import Results
+from digraphid.verdict._directions import STABLE, Links
+from digraphid.verdict._stand_ins import stand_ins
+from digraphid.verdict._unexpressed import long_delays, nonlinear_links
 
-_STABLE = 0.9  # the share of resamples in which a stable edge is chosen
 _MOSTLY = 0.9  # the share of stable edges, which leaves a margin over what "supported" should mean
 _FEWEST = 200  # rows below which the tests of what is left over have little power
 _VISIBLE = 1  # standard errors: no edge that the search chose is as light
+_ASSUMED = Finding(
+    "supported",
+    "No test can exclude a cause that was not recorded and that reaches two nodes one after the "
+    "other, since it can look exactly like an edge.",
+)
 
 
 def series_tests(analysis: SeriesAnalysis, fit: Fit, shared: Results) -> tuple[Results, str | None]:
-    return [*shared, *_graph(fit, analysis)], None
+    results = [*shared, *_changes(analysis)]
+    if analysis.finished:
+        results += [*long_delays(analysis), *nonlinear_links(analysis)]
+        if analysis.parameters["steps"] == 1 and not analysis.parameters["hidden"]:
+            results += stand_ins(analysis)
+    doubted = any(isinstance(r, Finding) and r.verdict != "supported" for r in results)
+    results += _graph(fit, analysis, doubted)
+    if all(r.verdict == "supported" for r in results if isinstance(r, Finding)):
+        results.append(_ASSUMED)
+    return results, None
 
 
-def _graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
+def _changes(analysis: SeriesAnalysis) -> Findings:
+    changed = np.zeros_like(analysis.support)
+    for change in analysis.changes:
+        changed[change.target, change.source] = True
+    if changed.any():
+        yield Finding(
+            "ambiguous",
+            f"No one graph holds throughout, and this one is an average. The weight of "
+            f"{arrows(changed, analysis.labels)} changes, first after {analysis.changes[0].row:,} "
+            "rows: see graph.changes. Fit the stretches between the changes apart.",
+        )
+
+
+def _graph(fit: Fit, analysis: SeriesAnalysis, doubted: bool) -> Findings:
     assert fit.support is not None
     left, count = analysis.leftover, int(analysis.support.sum())
     yield {
@@ -37,7 +68,7 @@ def _graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
         )
     if not count:
         yield NO_EDGE
-        yield from (Finding("ambiguous", doubt) for doubt in doubts)
+        yield from (Finding("ambiguous", doubt) for doubt in [*doubts, *analysis.doubts])
         return
     edges = fit.support & ~np.eye(len(fit.support), dtype=bool)
     cut = analysis.support & (fit.shift != 0) & ~edges
@@ -54,14 +85,15 @@ def _graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
         doubts.append(f"The tests need {_FEWEST} rows, and there are only {analysis.rows}.")
     if analysis.stability is not None:
         kept = edges if edges.any() else analysis.support
-        stable, count = int((analysis.stability[kept] >= _STABLE).sum()), int(kept.sum())
+        stable, count = int((analysis.stability[kept] >= STABLE).sum()), int(kept.sum())
         yield {"stable_share": stable / count}
         yield Finding(
             "supported" if stable >= _MOSTLY * count else "ambiguous",
             f"{'' if edges.any() else uncut}{stable} of the {count} edges keep their place and "
-            f"direction in at least {_STABLE:.0%} of resamples of whole blocks of rows "
+            f"direction in at least {STABLE:.0%} of resamples of whole blocks of rows "
             "(stability).",
         )
+        yield from _directions(kept, analysis, stable >= _MOSTLY * count)
     yield Finding(
         "supported" if analysis.explained > 0 else "ambiguous" if left.fits else "misfit",
         f"{uncut}In held-out rows, a node's parents predict {_share(analysis.explained)} of the "
@@ -69,9 +101,21 @@ def _graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
         f"{_share(analysis.forecast)}.",
     )
     yield from (Finding("ambiguous", doubt) for doubt in doubts)
-    if left.fits:
+    if left.fits and not doubted:
         yield Finding(
-            "supported", f"{uncut}The graph leaves no dependence between the nodes but noise."
+            "supported", f"{uncut}The tests find no dependence left between the nodes but noise."
+        )
+
+
+def _directions(edges: Array, analysis: SeriesAnalysis, few: bool) -> Findings:
+    assert analysis.stability is not None
+    links = Links.of(edges, analysis.stability)
+    if (unoriented := links.unoriented & (links.link >= STABLE)).any():
+        yield Finding(
+            "supported" if few else "ambiguous",
+            "These nodes are linked, and the data cannot say which way: "
+            f"{arrows(unoriented, analysis.labels, '--')}. Faster sampling would settle it, or a "
+            "constraint on one edge's direction.",
         )
 
 

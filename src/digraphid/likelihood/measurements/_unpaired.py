@@ -41,8 +41,7 @@ _REGULARISING_BLEND = 0.02  # it caps the inputs' condition number, in effect, a
 _SOLVED = 1e-6  # a deviance for each sample below this: the closed form is the answer
 _RESTARTS, _CHEAP_NODES = 40, 12  # random restarts, up to so many nodes
 _BLENDED_RESTARTS = 6  # blending leads most starts to one minimum, so only so many use it
-_TRIED_FLIPS = 20  # each costs a deviance, and near-diagonal inputs show in any of them
-_CLOSELY = Effort(60, 1e-5)  # the free filter's deviance is the baseline of every test
+_CLOSELY = Effort(60, 1e-4)  # the free filter's deviance is the baseline of every test
 _BLENDED = ROUGHLY._replace(steps=8)  # a blend has only to lead to the next
 
 
@@ -140,7 +139,7 @@ class Unpaired(Measurements):
         groups = signs.groups
         if not groups.any():
             # Inputs that nearly leave signs open, such as estimates of diagonal ones, do in effect.
-            tried = range(min(n, _TRIED_FLIPS))
+            tried = range(n if n <= _DEAR_NODES else m)  # they show in any flip
             flips = (inverse - 2 * np.outer(left[:, k], right[k] @ inverse) for k in tried)
             if min(map(loss.value, flips)) - loss.value(inverse) < 2 * n * m:
                 groups = np.arange(n)

@@ -7,7 +7,7 @@ from digraphid.observations.recording._design import Design
 
 _STUCK_ROWS = 6  # the shortest spell that is ever called stuck
 _STUCK_CHANCE = 1e-4
-_RESTS = 4  # a value that is held in so many long spells is a resting level, such as 0
+_RESTS = 4  # a value of so many long spells, or of one in so many spells, is a resting level
 _SKEWED, _VERY_SKEWED = 0.3, 1.0
 _LOG_GAIN = 0.01  # in deviance a row: below this the two scales are as good as each other
 _WINDOW, _DRAWN = 8, 0.25  # rows that share a variance, and the weight of the typical variance
@@ -25,7 +25,10 @@ def stuck(line: Array) -> Array:
     repeats = 1 - len(seen) / (np.minimum(seen, 10 * np.median(seen)).sum() + 1)
     long = (lengths >= _STUCK_ROWS) & (len(starts) * repeats ** (lengths - 1.0) < _STUCK_CHANCE)
     levels, counts = np.unique(line[starts[long]], return_counts=True)
-    long &= ~np.isin(line[starts], levels[counts >= _RESTS])
+    returns = np.array([np.sum(line[starts] == level) for level in levels])
+    long &= ~np.isin(
+        line[starts], levels[(counts >= _RESTS) | (returns * _RESTS > len(seen) + _RESTS)]
+    )
     return np.repeat(long, lengths)
 
 
@@ -53,7 +56,7 @@ def resolution(line: Array) -> float:
     """The step to which the values were rounded; next to nothing if they were not."""
     steps = np.diff(np.unique(line[~np.isnan(line)]))
     steps = steps[steps > 1e-9 * steps.sum()]
-    return float(steps.min()) if len(steps) > 1 else 0.0
+    return float(steps.min()) if len(steps) else 0.0
 
 
 def log_offset(line: Array) -> float | None:

@@ -1,8 +1,4 @@
-"""Trends and cycles, which make series move together with no edge between them.
-
-A cycle is a line in the spectrum. Whatever is found in one series is taken out of all, since the
-same projection of every series keeps the linear relations between them.
-"""
+"""Finding cycles, which are lines in the spectrum."""
 
 from dataclasses import dataclass
 
@@ -20,7 +16,6 @@ _FEWEST_TURNS = 2  # fewer cannot be told from a slow drift
 _MOST_WAVES, _ROWS_PER_WAVE = 100, 20
 _UNNAMED = 3  # cycles that are looked for besides the calendar's
 _GIVEN_HARMONICS = 3  # of a period that was given, whether they stand out or not
-_TREND_ERRORS = 5  # wide enough for the Dickey-Fuller law of a slope in a persistent series
 _LONGEST_GRID = 4  # times the rows: steps beyond this are mostly gaps
 
 
@@ -110,41 +105,3 @@ def _period(standing: Array, span: int) -> float:
     period = 2 * (len(standing) - 1) / place
     near = abs(1 / period - 1 / round(period)) * span < 2 / np.sqrt(standing[peak])
     return float(round(period)) if near else period
-
-
-def has_trend(values: Array, series: Series) -> bool:
-    """Whether, in any series, time predicts a row beyond what the row before does."""
-    lengths = np.diff(series.runs)
-    run = np.repeat(np.arange(len(lengths)), lengths)
-    for line in values:
-        known = np.flatnonzero(series.joined[1:] & ~np.isnan(line[1:] + line[:-1]))
-        own, count = run[known], np.maximum(np.bincount(run[known]), 1)
-        time, past, now = (
-            column - (np.bincount(own, column) / count)[own]
-            for column in (series.ticks[known], line[known], line[known + 1])
-        )
-        past = past / (np.linalg.norm(past) or 1)
-        time, now = time - past * (past @ time), now - past * (past @ now)
-        if (time @ now) ** 2 * len(known) > _TREND_ERRORS**2 * (time @ time) * (now @ now):
-            return True
-    return False
-
-
-def remove(values: Array, series: Series, cycles: Cycles, trend: bool) -> None:
-    """Take each run's level, trend and cycles out of ``values``, in place."""
-    for run in _runs(series):
-        ticks, part = series.ticks[run], values[:, run]
-        # A day's pattern may follow the sun or the clock, so both are taken out.
-        times = [ticks] if series.clock is None else [ticks, ticks + series.clock[run]]
-        angles = 2 * np.pi * np.array(cycles.frequencies)[:, None, None] * times
-        angles = angles.reshape(-1, len(ticks))
-        basis = np.empty((1 + trend + 2 * len(angles), len(ticks)))
-        basis[0], basis[1 : 1 + trend] = 1, ticks / (ticks[-1] + 1) - 0.5
-        np.cos(angles, out=basis[1 + trend :: 2])
-        np.sin(angles, out=basis[2 + trend :: 2])
-        products = basis @ basis.T + 1e-8 * len(ticks) * np.eye(len(basis))
-        for line in part:
-            missing = np.isnan(line)
-            lost = basis[:, missing]
-            seen = basis @ np.where(missing, 0, line)
-            line -= np.linalg.solve(products - lost @ lost.T, seen) @ basis

@@ -43,6 +43,10 @@ class Design:
     def on(self, rows: Array) -> "Design":
         return Design(self.values, self.rounding, rows, self.n_nodes, self.delays, self.lags)
 
+    def cut(self, lags: int) -> "Design":
+        """With parents that act through fewer of the past rows."""
+        return Design(self.values, self.rounding, self.rows, self.n_nodes, self.delays, lags)
+
     def own(self, node: int) -> list[int]:
         """The node's present, its past, and the constant."""
         return [*range(node, self.constant, self.width), self.constant]
@@ -132,3 +136,10 @@ def given(moments: Array, kept: Any, known: Any) -> Array:
     across = moments[np.ix_(known, kept)]
     explained = across.T @ np.linalg.solve(moments[np.ix_(known, known)], across)
     return moments[np.ix_(kept, kept)] - explained
+
+
+def history(values: Array, joined: Array) -> Array:
+    """For each row, how many whole rows come before it with no gap; -1 if it is not whole."""
+    whole, place = ~np.isnan(values).any(axis=0), np.arange(len(joined))
+    fresh = ~(joined & np.roll(whole, 1))
+    return np.where(whole, place - np.maximum.accumulate(np.where(fresh, place, 0)), -1)

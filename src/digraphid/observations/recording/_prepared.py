@@ -1,6 +1,6 @@
 """A recording made ready for the likelihood, with every choice on the way written down."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,15 @@ from digraphid.core import Array, InputError, Labels
 from digraphid.observations._series import Series, fewest_rows
 from digraphid.observations.cleaning._settings import some
 from digraphid.observations.recording import _cells, _cycles
-from digraphid.observations.recording._design import BLOCKS, Design
+from digraphid.observations.recording._design import BLOCKS, Design, history
+from digraphid.observations.recording._drift import OWN_LEVEL, Drift, find_drift
 
 _COMPLETE = 0.5  # where fewer of the rows are whole, with the row before, cells are filled in
 _PLENTY, _STRETCH = 100, 8  # unless each series has so many rows that end a whole stretch that long
 _MANY_DRAWN = 0.02  # of a series' cells: more make its weights visibly too light
-_OWN_LEVEL = 30  # rows that a run needs before its own mean can be taken out with little bias
 _FEWEST_ROWS = 10  # beyond a node's own columns
+DEEPEST, _MOST_COLUMNS, _ROWS_PER_COLUMN = 24, 600, 8  # a day of hours; what solves in a moment
+ROWS_KEPT = 0.5  # looking further back loses the rows after each gap
 _LEFT_OVER = 1e-7  # of a series' spread: what rounding leaves of a pure trend or cycle
 
 
@@ -25,6 +27,9 @@ class Preparation:
 
     log: bool | Labels | None = None
     trend: bool | None = None
+    curve: int | None = None
+    breaks: tuple[int, ...] | None = None
+    course: bool | None = None
     cycles: tuple[float, ...] | None = None
     wild_rows: bool | None = None
     missing_cells: bool | None = None
@@ -36,7 +41,7 @@ class Prepared:
 
     Attributes:
         values, rounding: as in ``Design``.
-        order: the caller's position of each series.
+        order, names: the caller's position of each series, and its label.
         spreads: what each was divided by.
         history: for each row, how many whole rows come before it with no gap; -1 if it is unused.
         doubts: sentences on faults of the rows that can pass for edges.
@@ -46,6 +51,7 @@ class Prepared:
     rounding: Array
     n_nodes: int
     order: Array
+    names: Labels
     spreads: Array
     history: Array
     choices: dict[str, Any]
@@ -54,6 +60,22 @@ class Prepared:
 
     def rows(self, depth: int) -> Array:
         return np.flatnonzero(self.history >= depth)
+
+    @property
+    def affordable(self) -> int:
+        """The lags of a free autoregression that the rows and the time allow."""
+        rows, width = len(self.rows(1)), len(self.values)
+        return max(min(DEEPEST, _MOST_COLUMNS // width, rows // (_ROWS_PER_COLUMN * width)), 1)
+
+    @property
+    def deepest(self) -> int:
+        """The same, as far as the gaps allow."""
+        least = ROWS_KEPT * len(self.rows(1))
+        return next(d for d in range(self.affordable, 0, -1) if len(self.rows(d)) >= least)
+
+    def arrows(self, mask: Array) -> str:
+        """Some of these N x N edges, in words."""
+        return arrows(mask, self.names)
 
     def design(self, lags: int, memory: int, horizon: int = 1) -> Design:
         delays = (0, *range(horizon, horizon + max(lags, memory)))
@@ -86,12 +108,9 @@ def prepared(series: Series, labels: Labels, settings: Preparation, seed: int) -
     for line in values:
         line -= np.nanmean(line)
     cycles = _cycles.find_cycles(values[:n], series, settings.cycles)
-    long_runs = np.median(np.diff(series.runs)) >= _OWN_LEVEL
-    trend = settings.trend
-    if trend is None:
-        trend = bool(long_runs) and _cycles.has_trend(values[:n], series)
-    if long_runs or trend or cycles.periods:
-        _cycles.remove(values, series, cycles, trend)
+    drift = _drift(values, series, n, settings, cycles)
+    drift.remove(values, series)
+    series = replace(series, joined=drift.joined(series))
     spreads = np.array([np.nanstd(line) for line in values])
     if (flat := spreads[:n] <= _LEFT_OVER * before[:n]).any():
         raise InputError(
@@ -110,13 +129,41 @@ def prepared(series: Series, labels: Labels, settings: Preparation, seed: int) -
             "makes weights too light and can displace an edge. missing_cells=False "
             "(--drop-missing) uses whole rows alone."
         )
-    history, remarks = _usable(values, series, names)
+    past, remarks = _usable(values, series, names)
     logs = [labels[k] for k in np.sort(order[:n][logged])]
-    choices = {"log": logs, "trend": trend, "cycles": list(cycles.periods)}
-    notes += [*_removed(logs, n, trend, cycles.periods), *remarks]
+    choices = {"log": logs, "trend": drift.curve > 0, "curve": max(drift.curve, 0)}
+    choices |= {"breaks": [*drift.breaks], "course": drift.course, "cycles": [*cycles.periods]}
+    notes += [*_removed(logs, n, drift, cycles.periods), *remarks]
     return Prepared(
-        values, rounding / spreads**2, n, order, spreads, history, choices, (*notes,), (*doubts,)
+        values,
+        rounding / spreads**2,
+        n,
+        order,
+        names,
+        spreads,
+        past,
+        choices,
+        (*notes,),
+        (*doubts,),
     )
+
+
+def arrows(mask: Array, labels: Labels, sign: str = "->") -> str:
+    return some(sorted(f"{labels[j]!r} {sign} {labels[i]!r}" for i, j in np.argwhere(mask)), 6)
+
+
+def _drift(
+    values: Array, series: Series, n: int, settings: Preparation, cycles: _cycles.Cycles
+) -> Drift:
+    if max(settings.breaks or [0]) >= values.shape[1]:
+        raise InputError(f"breaks must list rows below {values.shape[1]:,}, counted from 0.")
+    curve = settings.curve or int(bool(settings.trend))
+    levelled = curve or cycles.periods or settings.breaks
+    if not levelled and np.median(np.diff(series.runs)) < OWN_LEVEL:
+        curve = -1
+    known = Drift(bool(settings.course), curve, settings.breaks or (), cycles.frequencies)
+    open_ = {name for name in ("course", "curve", "breaks") if getattr(settings, name) is None}
+    return find_drift(values, series, n, known, open_ - {"curve" * (settings.trend is False)})
 
 
 def _signature(line: Array) -> tuple[float, float]:
@@ -166,29 +213,28 @@ def _logged(values: Array, series: Series, names: Labels, wanted: bool | Labels 
     return logged
 
 
-def _removed(logs: list[Any], n: int, trend: bool, periods: tuple[float, ...]) -> list[str]:
+def _removed(logs: list[Any], n: int, drift: Drift, periods: tuple[float, ...]) -> list[str]:
     notes = []
     if logs:
         which = "Every node was" if len(logs) == n else f"{len(logs)} of the {n} nodes were"
         notes.append(f"{which} taken on a logarithmic scale (log).")
-    parts = ["a linear trend (trend)"] * trend
+    parts = ["the course that the runs share (course)"] * drift.course
+    if drift.curve > 0:
+        curve = f"a curve of degree {drift.curve} (curve)"
+        parts.append("a linear trend (trend)" if drift.curve == 1 else curve)
+    if drift.breaks:
+        parts.append(f"a new level after {', '.join(map(str, drift.breaks))} rows (breaks)")
     if periods:
         parts.append(f"cycles of {', '.join(f'{period:.5g}' for period in periods)} rows (cycles)")
     return notes + [f"Taken out of every series: {' and '.join(parts)}."] * bool(parts)
 
 
-def _history(values: Array, joined: Array) -> Array:
-    whole, place = ~np.isnan(values).any(axis=0), np.arange(len(joined))
-    fresh = ~(joined & np.roll(whole, 1))
-    return np.where(whole, place - np.maximum.accumulate(np.where(fresh, place, 0)), -1)
-
-
 def _filled(values: Array, series: Series, wanted: bool | None, seed: int) -> Array:
     """How many cells of each series were drawn. By default, none if enough rows are whole."""
-    history, missing = _history(values, series.joined), np.isnan(values).sum(axis=1)
+    past, missing = history(values, series.joined), np.isnan(values).sum(axis=1)
     if wanted is None:
-        plenty = (history >= _STRETCH).sum() >= _PLENTY * len(values)
-        wanted = not plenty and (history > 0).sum() < _COMPLETE * series.joined.sum()
+        plenty = (past >= _STRETCH).sum() >= _PLENTY * len(values)
+        wanted = not plenty and (past > 0).sum() < _COMPLETE * series.joined.sum()
     if wanted and missing.any():
         _cells.fill(values, series.joined, np.random.default_rng(seed))
     return missing - np.isnan(values).sum(axis=1)
@@ -196,18 +242,18 @@ def _filled(values: Array, series: Series, wanted: bool | None, seed: int) -> Ar
 
 def _usable(values: Array, series: Series, names: Labels) -> tuple[Array, list[str]]:
     """Each row's history, and a note on the rows that are lost."""
-    history, notes, missing = _history(values, series.joined), [], np.isnan(values).sum(axis=1)
-    if lost := (history < 0).sum():
+    past, notes, missing = history(values, series.joined), [], np.isnan(values).sum(axis=1)
+    if lost := (past < 0).sum():
         notes.append(f"Rows with missing cells, which count as gaps: {lost:,}.")
     needed = fewest_rows(len(values)) - 1
-    if (history > 0).sum() < needed:
+    if (past > 0).sum() < needed:
         worst = f" Most cells are missing in {names[missing.argmax()]!r}." * bool(missing.any())
         raise InputError(
-            f"Too few rows: {(history > 0).sum()} are whole and follow another with no gap, where "
+            f"Too few rows: {(past > 0).sum()} are whole and follow another with no gap, where "
             f"{len(values)} series need {needed}.{worst} Record for longer, or drop nodes."
         )
     if series.half is not None:
-        blocks = np.array_split(np.flatnonzero(history > 0), BLOCKS)
+        blocks = np.array_split(np.flatnonzero(past > 0), BLOCKS)
         for k in np.random.default_rng(series.half).permutation(BLOCKS)[: BLOCKS // 2]:
-            history[blocks[k]] = -1
-    return history, notes
+            past[blocks[k]] = -1
+    return past, notes

@@ -1,0 +1,230 @@
+"""A graph held against noisy sensors and hidden factors, either of which can pass for edges."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from digraphid.core import Array, InputError
+from digraphid.engine import CONTRADICTED, REJECTED, SAME_EDGES, TOLERATED, agreement, resample
+from digraphid.observations import Design, some
+from digraphid.rivals._spectrum import HiddenModel, Spectrum, adjoint, response
+from digraphid.rivals._starts import Explainer, Explanation
+from digraphid.series import Leftover, Problem, Regression, SeriesAnalysis, held_out
+
+_MOST_NODES = 40  # past these, the rival would cost many times the fit
+_DEPTH = 12  # lags of the free autoregression, by which the echo of a sensor's noise has died away
+_WORTH_MORE = 0.2  # of the misfit: what a factor must take away for another to be tried
+_SLOW = 0.01  # the haste of a factor that lasts ten rows, so that a delay of it changes little
+
+
+def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
+    """The rival's graph if it fits, and is better by an edge's price. If it comes near with other
+    edges, the same graph with a doubt.
+    """
+    data, wanted = problem.data, problem.settings.hidden
+    depth = min(max(_DEPTH, found.regression.design.delays[-1] + 1), data.deepest)
+    obstacle = _obstacle(found, problem, depth)
+    if wanted and obstacle:
+        raise InputError(f"hidden=True cannot be fitted {obstacle}. Leave it out.")
+    if not wanted and _is_vouched_for(found):
+        return found
+    if not wanted and (data.n_nodes > _MOST_NODES or depth < 2):
+        untried = "Noisy sensors and hidden factors were not tried: the nodes are too many."
+        return replace(found, notes=(*found.notes, untried))
+    problem.clock.report("trying noisy sensors and hidden factors")
+    design, rivals = data.design(depth, depth), []
+    with suppress(np.linalg.LinAlgError):
+        explainer, effects = _explainer(found, problem, design)
+        to_beat, plain = _as_it_is(found, explainer, effects)
+        rivals = [one for one in _fits(explainer, plain, effects) if one.hides or wanted]
+    if not rivals or problem.clock.expired:
+        return found
+    best, price = rivals[0], explainer.price
+    better = best.criterion < to_beat - price
+    if wanted or (wanted is None and better and _leftover(best).fits and not obstacle):
+        near = [one for one in rivals if one.criterion < best.criterion + price]
+        others = [one for one in near if agreement(one.edges, best.edges) < SAME_EDGES]
+        doubts = [_doubt(one, best.edges, problem, "about as well") for one in others[:1]]
+        return replace(
+            _described(best, found, design, problem),
+            doubts=(*doubts, *_delays(best, problem)),
+            gain=found.gain + plain.deviance - best.deviance,
+        )
+    if best.criterion < to_beat + price and agreement(best.edges, found.support) < SAME_EDGES:
+        doubt = _doubt(best, found.support, problem, "better" if better else "about as well")
+        return replace(found, doubts=(doubt, *found.doubts))
+    return found
+
+
+def _obstacle(found: SeriesAnalysis, problem: Problem, depth: int) -> str | None:
+    """Why the rival's graph cannot be returned, if it cannot."""
+    given, layout = problem.settings, problem.layouts[-found.signed]
+    if given.window or given.least_gain or max(given.steps or 1, given.horizon or 1) > 1:
+        return "beside a window, a least_gain, steps or a horizon"
+    if not layout.is_cone or len(layout.low) or layout.region.symmetric:
+        return "under constraints other than signs and absent edges"
+    return "to so few rows" if depth < 2 else None
+
+
+def _is_vouched_for(found: SeriesAnalysis) -> bool:
+    """Whether bursts, which the rival cannot see, have told the nodes' disturbances apart. Those
+    of a hidden factor or of a noisy sensor's node would show at several nodes.
+    """
+    within = found.support & (found.lag == 0)
+    oriented = _oriented(found)[within].sum() > within.sum() / 2
+    return bool(oriented and found.leftover.fits and not found.doubts)
+
+
+def _explainer(found: SeriesAnalysis, problem: Problem, design: Design) -> tuple[Explainer, Array]:
+    """With the graph's effects at each delay. The rival's spectrum cannot see the bursts, so it
+    keeps a direction that they gave.
+    """
+    graph, n, given = found.regression.design, design.n_nodes, problem.settings
+    effects = np.zeros((n, max(len(graph.delays), 3), n))
+    for slot in range(len(graph.delays)):
+        effects[:, slot] = found.regression.effects[:, slot * graph.width :][:, :n]
+    layout, eye = problem.layouts[-found.signed], np.eye(n, dtype=bool)
+    effects *= (found.support | eye)[:, None]
+    within, later = effects[:, 0] != 0, np.arange(effects.shape[1])[:, None] > 0
+    barred = (eye | (within.T & ~within & _oriented(found).T))[:, None] & ~later
+    # A source that acts within the row is also subtracted from the next.
+    negative = layout.shift(layout.lower < 0)[:, None] | ((within | eye)[:, None] & later)
+    positive = layout.shift(layout.upper > 0)[:, None] | ((within | eye)[:, None] & later)
+    depths = np.where(eye, given.memory or np.inf, given.lags or np.inf)
+    barred = barred | (np.arange(effects.shape[1])[:, None] > depths[:, None])
+    lower = np.where((negative | (effects < 0)) & ~barred, -np.inf, 0)
+    upper = np.where((positive | (effects > 0)) & ~barred, np.inf, 0)
+    price = stats.chi2.isf(given.error_rate / (2 * n * n), 1)
+    return Explainer(
+        HiddenModel(Spectrum(design), effects.shape[1]), lower, upper, price, problem.clock
+    ), effects
+
+
+def _oriented(found: SeriesAnalysis) -> Array:
+    stability = 0 * found.weights if found.stability is None else found.stability
+    return found.support & (stability >= SAME_EDGES)
+
+
+def _as_it_is(
+    found: SeriesAnalysis, explainer: Explainer, effects: Array
+) -> tuple[float, Explanation]:
+    """The criterion of the graph, at the better of its own model and the rival's plain form."""
+    plain = explainer.plainly(effects, found.regression.covariance.diagonal())
+    if found.parameters["steps"] == 1:
+        return plain.criterion, plain
+    transition = found.regression.design.gathered(found.regression.effects).mT
+    roots = response(transition) @ np.linalg.cholesky(found.regression.covariance)
+    deviance = explainer.model.spectrum.deviance(roots @ adjoint(roots))
+    return min(plain.criterion, deviance + explainer.price * found.support.sum()), plain
+
+
+def _fits(explainer: Explainer, plain: Explanation, effects: Array) -> list[Explanation]:
+    """The best first."""
+    found = [plain, explainer.with_sensors(effects)]
+
+    def best() -> Explanation:
+        return min(found, key=lambda one: one.criterion)
+
+    def lacks_factor() -> bool:
+        """One shows as dependence within the row, or else as dependence that is left over."""
+        lacks = best().parts.effects[:, 0].any() or _leftover(best()).p_value < CONTRADICTED
+        return lacks and not explainer.clock.expired
+
+    for start in explainer.factor_starts(effects):
+        if lacks_factor():
+            found.append(explainer.chosen(start))
+    for wider in explainer.with_more(before := best()):
+        found.append(wider)
+        if before.criterion - wider.criterion < _WORTH_MORE * abs(wider.deviance - _freedom(wider)):
+            break
+        before = wider
+    return sorted(found, key=lambda one: one.criterion)
+
+
+def _freedom(rival: Explanation) -> int:
+    return max(rival.model.spectrum.figures - rival.point.n_parameters, 1)
+
+
+def _leftover(rival: Explanation) -> Leftover:
+    misfit = rival.deviance / (freedom := _freedom(rival))
+    p_value = float(stats.chi2.sf(rival.deviance, freedom))
+    return Leftover(misfit, p_value, p_value > REJECTED or misfit < TOLERATED)
+
+
+def _in_words(rival: Explanation, problem: Problem) -> str:
+    def named(mask: Array) -> str:
+        return some(sorted(repr(problem.data.names[k]) for k in np.flatnonzero(mask)), 6)
+
+    parts = [f"a hidden factor behind {named(nodes)}" for nodes in rival.touched.T if nodes.any()]
+    if rival.parts.sensors.any():
+        parts.append(f"noise in the sensors of {named(rival.parts.sensors)}")
+    return "; and ".join(parts) or "nothing hidden"
+
+
+def _doubt(rival: Explanation, edges: Array, problem: Problem, how: str) -> str:
+    changes = [
+        f"{words} {problem.data.arrows(mask)}"
+        for words, mask in [("without", edges & ~rival.edges), ("with", rival.edges & ~edges)]
+        if mask.any()
+    ]
+    return (
+        f"A graph {', and '.join(changes)}, explains the rows {how}, given "
+        f"{_in_words(rival, problem)}. To settle it, record what those nodes share (inputs=), or "
+        "measure them with less noise."
+    )
+
+
+def _delays(rival: Explanation, problem: Problem) -> list[str]:
+    quick = rival.touched[:, (rival.parts.haste > _SLOW) | rival.parts.entering.any(axis=0)]
+    between = rival.edges & quick.any(axis=1)[:, None] & quick.any(axis=1)
+    return [
+        "If a hidden factor reaches some nodes later than others, it could be all that is behind "
+        f"{problem.data.arrows(between)}. To settle it, record what those nodes share (inputs=)."
+    ] * bool(between.any())
+
+
+def _described(
+    rival: Explanation, found: SeriesAnalysis, design: Design, problem: Problem
+) -> SeriesAnalysis:
+    model, point, parts, n = rival.model, rival.point, rival.parts, design.n_nodes
+    layout, eye = problem.layouts[-found.signed], np.eye(n, dtype=bool)
+    signs = np.array([layout.shift(layout.upper > 0), layout.shift(layout.lower < 0)])[:, :, None]
+    sizes = np.abs(parts.effects) * np.where(parts.effects > 0, *signs)
+    slots, edges = np.where(eye, 1, sizes.argmax(axis=1)), sizes.any(axis=1) & ~eye
+    errors, shares = resample(model, point, rival.prices, problem.rng, problem.clock)
+
+    def leading(figures: Array) -> Array:
+        effects = model.parts(point, point.layout.shift(figures)).effects
+        return np.take_along_axis(effects, slots[:, None], 1)[:, 0] * (edges | eye) / problem.units
+
+    stability = None
+    if shares is not None:
+        stability = model.parts(point, point.layout.shift(shares)).effects.max(axis=1) * ~eye
+        link = np.maximum(stability, stability.T)
+        unknown = edges & (slots == 0) & ~_oriented(found)
+        stability = np.where(unknown | unknown.T, link / 2, stability)
+    delays = (np.arange(model.slots)[:, None] * (parts.effects != 0)).max(axis=1)
+    lags, memory = int(delays[~eye].max(initial=1)), int(delays.max(initial=1))
+    within = np.linalg.inv(eye - parts.effects[:, 0])
+    explained, forecast = held_out(design.cut(lags), edges, slots == 0, False)
+    return replace(
+        found,
+        weights=(weights := leading(point.weights)),
+        lag=slots * edges,
+        support=edges,
+        stderr=leading(errors.stderr),
+        filter=(within + within @ parts.effects[:, 1] @ within) / problem.units,
+        stability=stability,
+        noise=np.sqrt(parts.disturbances) * problem.data.spreads[:n],
+        sensor_noise=np.sqrt(parts.sensors) * problem.data.spreads[:n],
+        leftover=_leftover(rival),
+        explained=explained,
+        forecast=forecast,
+        regression=Regression.free(design),
+        parameters={"hidden": True, "lags": lags, "memory": memory, "horizon": 1, "window": 0}
+        | {"steps": 1, "least_gain": 0.0},
+        notes=(f"The graph was fitted with {_in_words(rival, problem)} (hidden).",),
+        signed=found.signed and bool((weights[edges] < 0).any()),
+    )
