@@ -105,7 +105,7 @@ def test_version_2_still_loads(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "version 3.*Upgrade"),
+        ({"version": 4}, "version 4.*Upgrade"),
         ({"format": "other"}, "not a graph"),
         ({"labels": ["a", "b"]}, "damaged.*shape"),
         ({"labels": ["a"] * 6}, "damaged.*twice"),

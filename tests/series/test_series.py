@@ -122,7 +122,7 @@ def test_a_known_driver_explains_what_would_be_edges():
     driver = evolved(np.array([[0.8]]), noise(4000, 1, 5))
     shocks = noise(4000, 3) + driver * [1, 1, 0] + np.roll(driver, 1) * [0, 0, 1]
     rows = evolved(np.array([[0.4, 0, 0], [0.3, 0.4, 0], [0, 0, 0.4]]), shocks)
-    assert len(infer(rows).edges) > 1
+    assert len(infer(rows, hidden=False).edges) > 1
     graph = infer(rows, driver)
     assert np.argwhere(graph.support).tolist() == [[1, 0]]
     assert graph.diagnostics.verdict == "supported"

@@ -5,6 +5,7 @@ from digraphid.likelihood._bound import cramer_rao_bound
 from digraphid.likelihood._families import FAMILIES
 from digraphid.likelihood._free_filter import EXACT, FreeFilter
 from digraphid.likelihood._from_guess import edges_from_guess
+from digraphid.likelihood._turned import lead_over_turned
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.measurements._kinds import measurements_of
 from digraphid.likelihood.measurements._outputs import OutputsAlone, Uncorrelated
@@ -35,6 +36,7 @@ __all__ = [
     "analyse",
     "cramer_rao_bound",
     "edges_from_guess",
+    "lead_over_turned",
     "measurements_of",
     "output_freedom",
     "regression_filter",

@@ -4,7 +4,7 @@ The cumulated scores of every effect are screened at once, as by Nyblom and by A
 of a node that shows a drift is then fitted with the changes that earn their price, one at a time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +12,12 @@ from scipy import stats
 
 from digraphid.core import Array
 from digraphid.engine import CONTRADICTED
-from digraphid.observations import RIDGE, Design
+from digraphid.observations import RIDGE
 from digraphid.series import Change, Problem, Regression, SeriesAnalysis, in_loop
 
-_BLOCKS, _TRIMMED = 40, 2  # of rows; those at each end are too few to measure a weight in
-_TRIES = 75  # independent tests that a search over those rows is worth, by Andrews' tables
-_FEWEST_ROWS = 10 * _BLOCKS // _TRIMMED  # so that either side of a change has ten
+BLOCKS, _TRIMMED = 40, 2  # of rows; those at each end are too few to measure a weight in
+TRIES = 75  # independent tests that a search over those rows is worth, by Andrews' tables
+_FEWEST_ROWS = 10 * BLOCKS // _TRIMMED  # so that either side of a change has ten
 _MOST_CHANGES = 4  # in one node's equation
 _SCREENED = 2  # times less than its price: what a change must show before the others are fitted
 
@@ -32,12 +32,12 @@ def with_changes(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
     within = regression.effects[:, :n] != 0
     # In a loop a source holds some of its target's disturbance, so that its score is no test.
     acting[:, :n] = within & ~np.outer(in_loop(within), in_loop(within))
-    price = stats.chi2.isf(CONTRADICTED / (_TRIES * acting.sum()), 1) * design.delays[1]
-    drifts = _drifts(design, regression.residuals) * acting
+    price = stats.chi2.isf(CONTRADICTED / (TRIES * acting.sum()), 1) * design.delays[1]
+    shown = drifts(_blocks(regression)) * acting
     changes = list[Change]()
-    for node in np.flatnonzero(drifts.max(axis=1) > price / _SCREENED).tolist():
-        suspects = np.flatnonzero(drifts[node] > price / _SCREENED**2)
-        suspects = suspects[np.argsort(-drifts[node, suspects], kind="stable")[: 2 * _MOST_CHANGES]]
+    for node in np.flatnonzero(shown.max(axis=1) > price / _SCREENED).tolist():
+        suspects = np.flatnonzero(shown[node] > price / _SCREENED**2)
+        suspects = suspects[np.argsort(-shown[node, suspects], kind="stable")[: 2 * _MOST_CHANGES]]
         if not problem.clock.expired:
             known = (regression.effects[node] != 0) & (
                 acting[node] | (np.arange(acting.shape[1]) >= n)
@@ -46,13 +46,21 @@ def with_changes(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
     return replace(found, changes=tuple(sorted(changes)))
 
 
-def _drifts(design: Design, residuals: Array) -> Array:
-    """N x columns, the largest chi-square statistic that an effect differs across some block."""
-    scores, variances, sizes = [], [], []
-    for block in np.array_split(np.arange(len(design)), _BLOCKS):
+def _blocks(regression: Regression) -> Iterator[tuple[Array, Array]]:
+    design = regression.design
+    for block in np.array_split(np.arange(len(design)), BLOCKS):
         columns = design.on(design.rows[block]).columns(range(design.constant + 1))
-        scores.append(residuals[:, block] @ columns.T)
-        variances.append(residuals[:, block] ** 2 @ columns.T**2)
+        yield regression.residuals[:, block], columns
+
+
+def drifts(blocks: Iterable[tuple[Array, Array]]) -> Array:
+    """N x columns, the largest chi-square statistic that an effect differs across some row. Each
+    of the ``BLOCKS`` has a line for each node's misses, and one for each column.
+    """
+    scores, variances, sizes = [], [], []
+    for misses, columns in blocks:
+        scores.append(misses @ columns.T)
+        variances.append(misses**2 @ columns.T**2)
         sizes.append((columns**2).sum(axis=1, keepdims=True).T)
     score, variance, size = (np.cumsum(each, axis=0) for each in (scores, variances, sizes))
     share = size / (size[-1] + RIDGE)
@@ -104,7 +112,7 @@ def _likeliest(column: Array, basis: Array, missed: Array) -> tuple[float, float
     sizes = np.cumsum(column**2)
     left = sizes - (np.cumsum(basis * column[:, None], axis=0) ** 2).sum(axis=1)
     gains = np.cumsum(column * missed) ** 2 / np.maximum(left, np.sqrt(RIDGE) * sizes[-1] + RIDGE)
-    trimmed = len(column) * _TRIMMED // _BLOCKS
+    trimmed = len(column) * _TRIMMED // BLOCKS
     row = trimmed + int(gains[trimmed - 1 : -trimmed].argmax())
     part = column * (np.arange(len(column)) < row)
     pulls = (part - basis @ (part @ basis)) * missed

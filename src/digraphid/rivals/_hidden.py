@@ -122,14 +122,15 @@ def _as_it_is(
 
 def _fits(explainer: Explainer, plain: Explanation, effects: Array) -> list[Explanation]:
     """The best first."""
-    found = [plain, explainer.with_sensors(effects)]
+    found = [plain, noisy := explainer.with_sensors(effects)]
 
     def best() -> Explanation:
         return min(found, key=lambda one: one.criterion)
 
     def lacks_factor() -> bool:
-        """One shows as dependence within the row, or else as dependence that is left over."""
+        """One shows as sensor noise, as dependence within the row, or as what is left over."""
         lacks = best().parts.effects[:, 0].any() or _leftover(best()).p_value < CONTRADICTED
+        lacks |= found[-1] is noisy and noisy.hides
         return lacks and not explainer.clock.expired
 
     for start in explainer.factor_starts(effects):

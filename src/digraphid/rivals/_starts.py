@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from digraphid.core import Array, Clock
+from digraphid.core import Array, Clock, polar
 from digraphid.engine import CONTRADICTED, DOUBTED, EXACTLY, Point, Prices, fit, select
 from digraphid.geometry import Layout, Region
 from digraphid.rivals._spectrum import HiddenModel, Parts
@@ -108,7 +108,10 @@ class Explainer:
         gaps = (sizes[1:] / sizes[:-1])[: len(effects) // 2]
         for count in 1 + np.argsort(gaps, kind="stable")[:_COUNTS]:
             none, hastes = 0 * loadings[:, :count], np.full(count, haste)
-            yield start._replace(entering=none, read=none, haste=hastes), loadings[:, :count]
+            yield (
+                start._replace(entering=none, read=none, haste=hastes),
+                _sparse(loadings[:, :count]),
+            )
 
     def _start(self, effects: Array) -> Parts:
         surprises, none = self.model.spectrum.surprises, np.zeros((len(effects), 0))
@@ -155,3 +158,11 @@ class Explainer:
         point = fit(self.model, point, _EFFORT, self.clock)[0]
         point, deviance = select(self.model, point, prices, _EFFORT, self.clock)
         return Explanation(self.model, point, prices, deviance, self.price)
+
+
+def _sparse(loadings: Array) -> Array:
+    """Factors of one haste fit alike in any rotation. This is the quartimax one."""
+    rotated = loadings
+    for _ in range(_EFFORT.steps):
+        rotated = loadings @ polar(loadings.T @ rotated**3)
+    return rotated

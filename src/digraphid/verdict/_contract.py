@@ -4,7 +4,7 @@ from functools import singledispatch
 
 from digraphid.core import Array
 from digraphid.engine import Evidence, Finding, Findings
-from digraphid.likelihood import FreeFilter, Measurements
+from digraphid.likelihood import Analysis, Measurements
 from digraphid.methods import Fit
 
 Results = list[Finding | dict[str, float]]
@@ -17,6 +17,6 @@ def tests(analysis: Evidence, fit: Fit, shared: Results) -> tuple[Results, str |
 
 
 @singledispatch
-def own_tests(data: Measurements, free: FreeFilter, filter: Array, shift: Array) -> Findings:
+def own_tests(data: Measurements, analysis: Analysis, filter: Array, shift: Array) -> Findings:
     """Those that only one kind of measurements has, given the best filter and its graph, if any."""
     yield from ()

@@ -65,7 +65,7 @@ def _of_its_kind(analysis: Analysis) -> Findings:
         best = analysis.graph.candidate
         filter = best.family.filter(best.point.matrix)
         shift = best.point.layout.edges(best.point.shift)
-    return own_tests(analysis.measurements, analysis.free, filter, shift)
+    return own_tests(analysis.measurements, analysis, filter, shift)
 
 
 def _worst(fit: Fit, results: Results, advice: str | None) -> Diagnostics:

@@ -4,20 +4,26 @@ import numpy as np
 
 from digraphid.core import Array
 from digraphid.engine import Finding, Findings
-from digraphid.likelihood import LEAST_DIVERSITY, FreeFilter, Paired, Unpaired
+from digraphid.likelihood import LEAST_DIVERSITY, Analysis, Paired, Unpaired
 from digraphid.observations import Observations, row_pairs
 from digraphid.verdict._common_cause import in_covariances, in_residuals
+from digraphid.verdict._rows import in_rows
 
 _REAL_SHARE = 0.1  # of the outputs' variance: under this, any slight flaw outweighs the graph
 _FOLDS = 5  # so a fit sees 80% of the rows
 _LOOKS_PAIRED = 0.1  # a held-out R^2 that unrelated rows do not reach
 
 
-def of_pairs(data: Paired, free: FreeFilter, filter: Array, shift: Array) -> Findings:
+def of_pairs(data: Paired, analysis: Analysis, filter: Array, shift: Array) -> Findings:
     observations, residual = data.observations, data.residual()
-    if free.noise is not None:
+    if analysis.free.noise is not None:
         count = sum(observations.n_samples or ()) - observations.n_nodes
         yield from in_residuals(residual, count, filter, observations.labels)
+        pairs = [np.hsplit(rows, 2) for rows in row_pairs(observations) or ()]
+        misses = [y - x @ analysis.free.filter.T for x, y in pairs]
+        yield from in_rows(
+            misses, [x for x, _ in pairs], np.ones(filter.shape, bool), observations.labels
+        )
     if (r2 := held_out_r2(data.observations)) is None:
         return
     yield {"held_out_r2": r2}
@@ -39,10 +45,10 @@ def of_pairs(data: Paired, free: FreeFilter, filter: Array, shift: Array) -> Fin
         )
 
 
-def of_covariances(data: Unpaired, free: FreeFilter, filter: Array, shift: Array) -> Findings:
-    yield from in_covariances(data.observations, free)
+def of_covariances(data: Unpaired, analysis: Analysis, filter: Array, shift: Array) -> Findings:
+    yield from in_covariances(data.observations, analysis.free)
     yield {"input_diversity": (spread := data.diversity())}
-    if free.undetermined:
+    if analysis.free.undetermined:
         yield Finding(
             "ambiguous",
             "The input covariances leave the filter open up to a rotation, so countless graphs "

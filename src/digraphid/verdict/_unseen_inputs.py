@@ -6,8 +6,17 @@ from scipy.special import chdtr, chdtri, pdtrc
 
 from digraphid.core import Array
 from digraphid.engine import Finding, Findings
-from digraphid.likelihood import FreeFilter, OutputsAlone, Uncorrelated, output_freedom
+from digraphid.likelihood import (
+    Analysis,
+    FreeFilter,
+    OutputsAlone,
+    Uncorrelated,
+    lead_over_turned,
+    output_freedom,
+)
+from digraphid.observations import output_rows
 from digraphid.verdict._common_cause import in_covariances
+from digraphid.verdict._rows import in_rows
 
 _TIED = 1e-3  # two nodes count as in proportion unless the data reject that at this level
 _MANY_TIES = 0.1  # with this share of pairs tied, sparsity alone is choosing the graph
@@ -16,9 +25,17 @@ _LOOP_GAIN = 0.8  # near 1, two orders of the inputs are equally natural
 _NAMED = 12  # nodes in one sentence
 
 
-def of_outputs_alone(data: OutputsAlone, free: FreeFilter, filter: Array, shift: Array) -> Findings:
-    yield from in_covariances(data.observations, free)
-    yield from _proportional_inputs(data, free, filter, shift)
+def of_outputs_alone(
+    data: OutputsAlone, analysis: Analysis, filter: Array, shift: Array
+) -> Findings:
+    observations, free = data.observations, analysis.free
+    yield from in_covariances(observations, free)
+    yield from _proportional_inputs(data, analysis, filter, shift)
+    if free.noise is None and not free.undetermined:
+        kept = [rows for rows in output_rows(observations) if rows is not None]
+        inputs = [rows @ np.linalg.pinv(free.filter).T for rows in kept]
+        inputs = [each / each.std(axis=0) for each in inputs]
+        yield from in_rows(inputs, inputs, ~np.eye(len(filter), dtype=bool), observations.labels)
     gain = min(_loop_gains(filter).max(), _loop_gains(np.linalg.pinv(filter)).max())
     yield {"loop_gain": float(gain)}
     if gain > _LOOP_GAIN and not free.undetermined:
@@ -31,13 +48,14 @@ def of_outputs_alone(data: OutputsAlone, free: FreeFilter, filter: Array, shift:
 
 
 def _proportional_inputs(
-    data: OutputsAlone, free: FreeFilter, filter: Array, shift: Array
+    data: OutputsAlone, analysis: Analysis, filter: Array, shift: Array
 ) -> Findings:
     """Nodes whose inputs change in proportion can be mixed by any rotation.
 
     Among many pairs, a few look so by chance. Sparsity and the standard errors deal with
-    those, unless an edge joins the pair: its direction would then be a guess.
+    those. An edge that joins such a pair must also beat the same link turned.
     """
+    free = analysis.free
     freedom, others = data.observations.n_processes - 1, ~np.eye(len(filter), dtype=bool)
     contrasts, limit = _contrasts(data, free, np.linalg.pinv(filter)), chdtri(freedom, _TIED)
     yield {"variance_contrast": float(contrasts[others].min() / freedom)}
@@ -48,7 +66,12 @@ def _proportional_inputs(
     by_chance = others.sum() / 2 * chdtr(freedom, limit / typical)
     lasting = pdtrc(tied.sum() // 2 - 1, by_chance) < _COINCIDENCE
     cause = f"The variances that drive {_named(data, tied)} change in proportion"
-    if lasting or tied[others].mean() > _MANY_TIES or shift[tied].any():
+    leads = (lead_over_turned(analysis, *edge) for edge in np.argwhere(tied & (shift != 0)))
+    if (
+        lasting
+        or tied[others].mean() > _MANY_TIES
+        or any(lead < chdtri(1, _TIED) for lead in leads)
+    ):
         yield Finding(
             "ambiguous",
             f"{cause} from one process to the next, as far as the data show, so outputs alone "
