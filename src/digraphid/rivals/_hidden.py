@@ -15,7 +15,7 @@ from digraphid.series import Leftover, Problem, Regression, SeriesAnalysis, held
 
 _MOST_NODES = 40  # past these, the rival would cost many times the fit
 _DEPTH = 12  # lags of the free autoregression, by which the echo of a sensor's noise has died away
-_WORTH_MORE = 0.2  # of the misfit: what a factor must take away for another to be tried
+_WORTH_MORE = 0.7  # of the graph's misfit: where the first rivals leave more, no other is tried
 _SLOW = 0.01  # the haste of a factor that lasts ten rows, so that a delay of it changes little
 
 
@@ -37,8 +37,9 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
     design, rivals = data.design(depth, depth), []
     with suppress(np.linalg.LinAlgError):
         explainer, effects = _explainer(found, problem, design)
-        to_beat, plain = _as_it_is(found, explainer, effects)
-        rivals = [one for one in _fits(explainer, plain, effects) if one.hides or wanted]
+        if wanted or not _fast_dynamics_fit(found, explainer):
+            to_beat, plain = _as_it_is(found, explainer, effects)
+            rivals = [one for one in _fits(explainer, plain, effects) if one.hides or wanted]
     if not rivals or problem.clock.expired:
         return found
     best, price = rivals[0], explainer.price
@@ -74,7 +75,7 @@ def _is_vouched_for(found: SeriesAnalysis) -> bool:
     """
     within = found.support & (found.lag == 0)
     oriented = _oriented(found)[within].sum() > within.sum() / 2
-    return bool(oriented and found.leftover.fits and not found.doubts)
+    return bool(found.bursty and oriented and found.leftover.fits and not found.doubts)
 
 
 def _explainer(found: SeriesAnalysis, problem: Problem, design: Design) -> tuple[Explainer, Array]:
@@ -114,10 +115,22 @@ def _as_it_is(
     plain = explainer.plainly(effects, found.regression.covariance.diagonal())
     if found.parameters["steps"] == 1:
         return plain.criterion, plain
+    criterion = _own_deviance(found, explainer) + explainer.price * found.support.sum()
+    return min(plain.criterion, criterion), plain
+
+
+def _fast_dynamics_fit(found: SeriesAnalysis, explainer: Explainer) -> bool:
+    """They have no memory past one row, where sensor noise or a factor would leave a long one."""
+    if found.parameters["steps"] == 1:
+        return False
+    freedom = explainer.model.spectrum.figures - found.support.sum() - 2 * len(found.support)
+    return bool(stats.chi2.sf(_own_deviance(found, explainer), freedom) > CONTRADICTED)
+
+
+def _own_deviance(found: SeriesAnalysis, explainer: Explainer) -> float:
     transition = found.regression.design.gathered(found.regression.effects).mT
     roots = response(transition) @ np.linalg.cholesky(found.regression.covariance)
-    deviance = explainer.model.spectrum.deviance(roots @ adjoint(roots))
-    return min(plain.criterion, deviance + explainer.price * found.support.sum()), plain
+    return explainer.model.spectrum.deviance(roots @ adjoint(roots))
 
 
 def _fits(explainer: Explainer, plain: Explanation, effects: Array) -> list[Explanation]:
@@ -133,24 +146,24 @@ def _fits(explainer: Explainer, plain: Explanation, effects: Array) -> list[Expl
         lacks |= found[-1] is noisy and noisy.hides
         return lacks and not explainer.clock.expired
 
-    for start in explainer.factor_starts(effects):
-        if lacks_factor():
-            found.append(explainer.chosen(start))
-    for wider in explainer.with_more(before := best()):
-        found.append(wider)
-        if before.criterion - wider.criterion < _WORTH_MORE * abs(wider.deviance - _freedom(wider)):
+    def is_hopeless() -> bool:
+        stuck = best().excess > max(_WORTH_MORE * plain.excess, (TOLERATED - 1) * plain.freedom)
+        return stuck or not best().is_in_reach
+
+    for starts in explainer.factor_starts(effects):
+        found += (explainer.chosen(start) for start in starts if lacks_factor())
+        if is_hopeless():
             break
-        before = wider
+    while not is_hopeless() and (start := explainer.widened(best().point)) is not None:
+        found.append(explainer.chosen(start))
+        if best() is not found[-1]:
+            break
     return sorted(found, key=lambda one: one.criterion)
 
 
-def _freedom(rival: Explanation) -> int:
-    return max(rival.model.spectrum.figures - rival.point.n_parameters, 1)
-
-
 def _leftover(rival: Explanation) -> Leftover:
-    misfit = rival.deviance / (freedom := _freedom(rival))
-    p_value = float(stats.chi2.sf(rival.deviance, freedom))
+    misfit = rival.deviance / rival.freedom
+    p_value = float(stats.chi2.sf(rival.deviance, rival.freedom))
     return Leftover(misfit, p_value, p_value > REJECTED or misfit < TOLERATED)
 
 

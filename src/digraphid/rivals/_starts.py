@@ -1,14 +1,24 @@
 """Starts for the model of noisy sensors and hidden factors, and the fits that they lead to."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import stats
 
 from digraphid.core import Array, Clock, polar
-from digraphid.engine import CONTRADICTED, DOUBTED, EXACTLY, Point, Prices, fit, select
+from digraphid.engine import (
+    CONTRADICTED,
+    DOUBTED,
+    EXACTLY,
+    FEW_ROUNDS,
+    FINELY,
+    Point,
+    Prices,
+    fit,
+    select,
+)
 from digraphid.geometry import Layout, Region
 from digraphid.rivals._spectrum import HiddenModel, Parts
 
@@ -18,6 +28,8 @@ _FURTHER = 4  # the price of an edge's further delay: twice what chance gains on
 _COUNTS = 2  # numbers of factors that are tried of each kind
 _FIRST_NOISE = 0.3  # the share of a node's surprises that a start puts in its sensor
 _EFFORT = EXACTLY._replace(amount=1.0)  # a tenth of a price
+_GLANCE = FINELY._replace(share=0.01)  # it lasts while the fit still falls fast
+_IN_REACH = 2.5  # times the noise: a glance that leaves more is not followed up
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,19 @@ class Explanation:
     def touched(self) -> Array:
         """N x factors, the nodes that each reaches."""
         return (self.parts.entering != 0) | (self.parts.read != 0)
+
+    @property
+    def freedom(self) -> int:
+        return max(self.model.spectrum.figures - self.point.n_parameters, 1)
+
+    @property
+    def excess(self) -> float:
+        """The deviance beyond chance."""
+        return self.deviance - self.freedom
+
+    @property
+    def is_in_reach(self) -> bool:
+        return self.deviance < _IN_REACH * self.freedom
 
     @property
     def hides(self) -> bool:
@@ -80,19 +105,13 @@ class Explainer:
         """Sensor noise lengthens each node's memory, so the start has the shortest."""
         return self.chosen(self._start(effects))
 
-    def factor_starts(self, effects: Array) -> Iterator[Parts]:
-        """Walks that the sensors read, and causes that enter with the disturbances, in turn."""
+    def factor_starts(self, effects: Array) -> Iterator[tuple[Parts, Parts]]:
+        """Walks that the sensors read, and causes that enter with the disturbances."""
         spectrum, haste = self.model.spectrum, _HASTES[2]
         walks = self._each_count(effects, spectrum.walks(), _HASTES[0])
         causes = self._each_count(effects, spectrum.causes() * haste**0.25, haste)
         for (slow, read), (quick, entering) in zip(walks, causes, strict=True):
-            yield slow._replace(read=read)
-            yield quick._replace(entering=entering)
-
-    def with_more(self, found: Explanation) -> Iterator[Explanation]:
-        """With the factor that the fit lacks most, again and again."""
-        while (start := self._widened(found.point)) is not None:
-            yield (found := self.chosen(start))
+            yield slow._replace(read=read), quick._replace(entering=entering)
 
     def _each_count(
         self, effects: Array, loadings: Array, haste: float
@@ -122,7 +141,7 @@ class Explainer:
         variances = (1 - _FIRST_NOISE) * surprises, _FIRST_NOISE * surprises
         return Parts(effects, *variances, none, none, none[0])
 
-    def _widened(self, point: Point) -> Parts | None:
+    def widened(self, point: Point) -> Parts | None:
         """With one more factor, if its score is more than chance."""
         local, parts = self.model.expand(point), self.model.parts(point)
         kinds = [(haste, entering) for haste in _HASTES for entering in (False, True)]
@@ -155,9 +174,12 @@ class Explainer:
         prices = Prices.each(point.layout, point.layout.weights(each))
         while not np.isfinite(self.model.deviance(point)) and parts.effects.max() > _HASTES[0]:
             point = self._point(parts := parts._replace(effects=0.9 * parts.effects), most_noise)
-        point = fit(self.model, point, _EFFORT, self.clock)[0]
-        point, deviance = select(self.model, point, prices, _EFFORT, self.clock)
-        return Explanation(self.model, point, prices, deviance, self.price)
+        point = fit(self.model, point, _GLANCE, self.clock)[0]
+        point, deviance = select(self.model, point, prices, _GLANCE, self.clock, FEW_ROUNDS)
+        if (found := Explanation(self.model, point, prices, deviance, self.price)).is_in_reach:
+            point = fit(self.model, point, _EFFORT, self.clock)[0]
+            point, deviance = select(self.model, point, prices, _EFFORT, self.clock)
+        return replace(found, point=point, deviance=deviance)
 
 
 def _sparse(loadings: Array) -> Array:

@@ -67,7 +67,7 @@ class SeriesAnalysis(Evidence):
         forced: how many edges the constraints require and the data do not show.
         explained, forecast: the shares of held-out variance that ``held_out`` describes.
         doubts: sentences on what else might have made some of the edges.
-        signed: whether negative weights were let in.
+        signed, bursty: whether negative weights were let in, and whether bursts are evident.
         self_loops: the nodes whose own weight the constraints let into the shift.
     """
 
@@ -95,6 +95,7 @@ class SeriesAnalysis(Evidence):
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     signed: bool = False
+    bursty: bool = False
     self_loops: Array = field(default_factory=lambda: np.zeros(0, bool))
 
     @property

@@ -57,7 +57,7 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
     if separated and not settings.least_gain:
         stability = _stability_if_firm(separated, equations, problem.rng)
     if separated and stability is not None:
-        return _described(separated, stability, problem)
+        return replace(_described(separated, stability, problem), bursty=True)
     best = _best(problem, options, equations, shown, separated)
     clock.report("measuring the edges' stability")
     stability = _stability(best, equations, problem.rng)
@@ -69,7 +69,7 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
             stability = np.where(
                 best.edges, np.minimum(stability, without), np.maximum(stability, without)
             )
-    return _described(best, stability, problem)
+    return replace(_described(best, stability, problem), bursty=bool(bursts and evident))
 
 
 def _best(

@@ -12,7 +12,7 @@ from digraphid.verdict._directions import STABLE, Links
 from digraphid.verdict._stand_ins import stand_ins
 from digraphid.verdict._unexpressed import long_delays, nonlinear_links
 
-_MOSTLY = 0.9  # the share of stable edges, which leaves a margin over what "supported" should mean
+_MOSTLY = 0.95  # the mean stability, which leaves a margin over what "supported" should mean
 _FEWEST = 200  # rows below which the tests of what is left over have little power
 _VISIBLE = 1  # standard errors: no edge that the search chose is as light
 _ASSUMED = Finding(
@@ -86,14 +86,15 @@ def _graph(fit: Fit, analysis: SeriesAnalysis, doubted: bool) -> Findings:
     if analysis.stability is not None:
         kept = edges if edges.any() else analysis.support
         stable, count = int((analysis.stability[kept] >= STABLE).sum()), int(kept.sum())
-        yield {"stable_share": stable / count}
+        mean = float(analysis.stability[kept].mean())
+        yield {"stable_share": stable / count, "mean_stability": mean}
         yield Finding(
-            "supported" if stable >= _MOSTLY * count else "ambiguous",
+            "supported" if mean >= _MOSTLY else "ambiguous",
             f"{'' if edges.any() else uncut}{stable} of the {count} edges keep their place and "
             f"direction in at least {STABLE:.0%} of resamples of whole blocks of rows "
-            "(stability).",
+            f"(stability), and an edge does so in {np.floor(100 * mean):.0f}% on average.",
         )
-        yield from _directions(kept, analysis, stable >= _MOSTLY * count)
+        yield from _directions(kept, analysis, mean >= _MOSTLY)
     yield Finding(
         "supported" if analysis.explained > 0 else "ambiguous" if left.fits else "misfit",
         f"{uncut}In held-out rows, a node's parents predict {_share(analysis.explained)} of the "

@@ -5,7 +5,7 @@ from scipy import stats
 
 from digraphid.engine import CONTRADICTED, Finding, Findings
 from digraphid.observations import arrows, given, some
-from digraphid.series import SeriesAnalysis
+from digraphid.series import SeriesAnalysis, in_loop
 
 _KEPT = 0.1  # of its gain: an edge that keeps more is only weak, and its stability says so
 
@@ -21,7 +21,9 @@ def stand_ins(analysis: SeriesAnalysis) -> Findings:
         left = given(design.moments, [node, *tested], known)
         return float(len(design) * np.log(left[0, 0] * np.linalg.inv(left)[0, 0]))
 
-    for i, j in np.argwhere(acting.any(axis=2) & ~np.eye(len(within), dtype=bool)).tolist():
+    # In a loop the neighbours hold some of the target's own disturbance.
+    edges = acting.any(axis=2) & ~np.eye(len(within), dtype=bool) & ~in_loop(within)[:, None]
+    for i, j in np.argwhere(edges).tolist():
         near = within[j] | (within[:, j] & ~within[i, j])
         near[i] = False
         tested = design.of(j, within[i, j])

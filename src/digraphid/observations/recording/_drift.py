@@ -183,7 +183,7 @@ class _Regression:
             variances = energy * (1 - share) ** 2 + (energy[:, -1:] - energy) * share**2
             variances *= np.maximum(left, RIDGE) / (before * (1 - share) + RIDGE)
             gains = np.cumsum(missed[:, run], axis=1) ** 2 / (variances + RIDGE)
-            ends = np.array([rows[0], rows[-1], *drift.breaks])
+            ends = np.array([rows[0], rows[-1] + 1, *drift.breaks]) - 1
             gains *= np.abs(rows - ends[:, None]).min(axis=0) >= OWN_LEVEL
             place = int(gains.sum(axis=0).argmax())
             chance = _log_chance(gains[:, place].max() * self._spare / len(self._rows), 1)
