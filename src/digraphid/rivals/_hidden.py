@@ -25,13 +25,15 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
     """
     data, wanted = problem.data, problem.settings.hidden
     depth = min(max(_DEPTH, found.regression.design.delays[-1] + 1), data.deepest)
-    obstacle = _obstacle(found, problem, depth)
-    if wanted and obstacle:
-        raise InputError(f"hidden=True cannot be fitted {obstacle}. Leave it out.")
+    given = problem.settings
+    fixed = given.window or given.least_gain or max(given.steps or 1, given.horizon or 1) > 1
+    if wanted and fixed:
+        raise InputError("hidden=True allows no window, least_gain, steps or horizon beside it.")
     if not wanted and _is_vouched_for(found):
         return found
-    if not wanted and (data.n_nodes > _MOST_NODES or depth < 2):
-        untried = "Noisy sensors and hidden factors were not tried: the nodes are too many."
+    if depth < 2 or (data.n_nodes > _MOST_NODES and not wanted):
+        why = "the rows are too few" if depth < 2 else "the nodes are too many"
+        untried = f"Noisy sensors and hidden factors were not tried: {why}."
         return replace(found, notes=(*found.notes, untried))
     problem.clock.report("trying noisy sensors and hidden factors")
     design, rivals = data.design(depth, depth), []
@@ -44,29 +46,23 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
         return found
     best, price = rivals[0], explainer.price
     better = best.criterion < to_beat - price
-    if wanted or (wanted is None and better and _leftover(best).fits and not obstacle):
+    if wanted or (wanted is None and better and _leftover(best).fits and not fixed):
+        described, layout = _described(best, found, design, problem), problem.layouts[-found.signed]
         near = [one for one in rivals if one.criterion < best.criterion + price]
         others = [one for one in near if agreement(one.edges, best.edges) < SAME_EDGES]
         doubts = [_doubt(one, best.edges, problem, "about as well") for one in others[:1]]
-        return replace(
-            _described(best, found, design, problem),
-            doubts=(*doubts, *_delays(best, problem)),
-            gain=found.gain + plain.deviance - best.deviance,
-        )
+        weights = layout.weights(described.weights)
+        if layout.holds(weights) and np.array_equal(layout.shift(weights), described.weights):
+            return replace(described, doubts=(*doubts, *_delays(best, problem)), beaten=found)
+        if wanted:
+            raise InputError(
+                "hidden=True fits only signs and absent edges, and its graph breaks another of the "
+                "constraints. Leave out one or the other."
+            )
     if best.criterion < to_beat + price and agreement(best.edges, found.support) < SAME_EDGES:
         doubt = _doubt(best, found.support, problem, "better" if better else "about as well")
         return replace(found, doubts=(doubt, *found.doubts))
     return found
-
-
-def _obstacle(found: SeriesAnalysis, problem: Problem, depth: int) -> str | None:
-    """Why the rival's graph cannot be returned, if it cannot."""
-    given, layout = problem.settings, problem.layouts[-found.signed]
-    if given.window or given.least_gain or max(given.steps or 1, given.horizon or 1) > 1:
-        return "beside a window, a least_gain, steps or a horizon"
-    if not layout.is_cone or len(layout.low) or layout.region.symmetric:
-        return "under constraints other than signs and absent edges"
-    return "to so few rows" if depth < 2 else None
 
 
 def _is_vouched_for(found: SeriesAnalysis) -> bool:
@@ -240,5 +236,7 @@ def _described(
         parameters={"hidden": True, "lags": lags, "memory": memory, "horizon": 1, "window": 0}
         | {"steps": 1, "least_gain": 0.0},
         notes=(f"The graph was fitted with {_in_words(rival, problem)} (hidden).",),
+        strain=0.0,
+        equations=0,
         signed=found.signed and bool((weights[edges] < 0).any()),
     )

@@ -68,6 +68,8 @@ class SeriesAnalysis(Evidence):
         explained, forecast: the shares of held-out variance that ``held_out`` describes.
         doubts: sentences on what else might have made some of the edges.
         signed, bursty: whether negative weights were let in, and whether bursts are evident.
+        beaten: the graph that a rival replaced. Sets of constraints are compared by that, since
+            only some sets admit the rival.
         self_loops: the nodes whose own weight the constraints let into the shift.
     """
 
@@ -96,6 +98,7 @@ class SeriesAnalysis(Evidence):
     doubts: tuple[str, ...] = ()
     signed: bool = False
     bursty: bool = False
+    beaten: "SeriesAnalysis | None" = None
     self_loops: Array = field(default_factory=lambda: np.zeros(0, bool))
 
     @property
@@ -104,6 +107,8 @@ class SeriesAnalysis(Evidence):
 
     @property
     def score(self) -> Score:
+        if self.beaten:
+            return replace(self.beaten.score, shift=self.weights * self.support)
         edges, rough = int(self.support.sum()), not self.leftover.fits
         least = self.parameters["least_gain"] * self.rows / self.parameters["horizon"]
         return Score(
