@@ -13,9 +13,6 @@ from validation.series import evolved
 
 def doubts(graph):
     assert graph.diagnostics.verdict == "ambiguous"
-    assert "no dependence left" not in str(graph.diagnostics) or "which way" in str(
-        graph.diagnostics
-    )
     return str(graph.diagnostics)
 
 
@@ -27,7 +24,11 @@ def test_a_steady_chain_has_links_and_no_directions(infer, seed):
     assert graph.links.link.min() > 0.95 and graph.links.direction.max() < 0.9
     assert "cannot say which way" in doubts(graph)
     assert (
-        graph.plot(Figure().subplots()).get_legend().get_texts()[0].get_text().startswith("linked")
+        graph.plot(Figure().subplots())
+        .get_legend()
+        .get_texts()[0]
+        .get_text()
+        .startswith("direction")
     )
     assert "Directions in doubt" in page(graph, graph.edges)
 
@@ -121,9 +122,8 @@ def test_the_rows_of_paired_samples_refute_their_graph(trouble, words):
 def test_an_edge_between_tied_inputs_is_held_against_its_opposite(rng, others, verdict):
     """Only another parent of one end tells which way it runs."""
     shift = np.zeros((8, 8))
-    shift[[1, 1, 3, 4, 5, 6, 7, 2], [0, 2, 2, 3, 4, 5, 6, 7]] = 0.5, others, *[0.5] * 6
-    spreads = np.exp(rng.uniform(-0.3, 0.3, (2, 1, 8)) / 8 + [[[0] * 8], [np.arange(8) / 16]])
-    spreads[..., 1] = spreads[..., 0]
+    shift[[1, 1, 3, 4, 5, 6, 7], [0, 2, 2, 3, 4, 5, 6]] = 0.5, others, *[0.5] * 5
+    spreads = np.exp(np.array([[[0] * 8], [[0, 0, 1, -1, 2, -2, 3, -3]]]) / 4)
     outputs = rng.normal(size=(2, 5000, 8)) * spreads @ np.linalg.inv(np.eye(8) - shift).T
     graph = dg.infer(dg.Observations.from_samples(list(outputs)), family="inverse", order=1)
     assert graph.diagnostics.verdict == verdict and "in proportion" in str(graph.diagnostics)

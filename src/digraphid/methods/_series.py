@@ -12,7 +12,7 @@ from digraphid.methods._scale import Rules, is_laplacian
 from digraphid.methods._series_settings import checked_settings
 from digraphid.methods._task import Fit, Settings, Task
 from digraphid.model import Status, region_of
-from digraphid.rivals import against_hidden, with_changes
+from digraphid.rivals import challenged
 from digraphid.series import (
     SeriesAnalysis,
     SeriesSettings,
@@ -102,5 +102,5 @@ class _Settings(Settings):
         data, region = task.observations, region_of(rules, task.observations.labels)
         with np.errstate(all="ignore"):  # a step that overflows is rejected
             problem = series_problem(data, region, task.assumed, self.given, task.seed, task.clock)
-            found = with_changes(against_hidden(analyse_series(problem), problem), problem)
+            found = challenged(analyse_series(problem), problem)
         return for_caller(found, problem, region)

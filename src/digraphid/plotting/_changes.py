@@ -11,9 +11,9 @@ from digraphid.plotting._style import GREY, axes, legend
 _MOST_EDGES = 10  # as many as Matplotlib has colours
 
 
-def weight_steps(changes: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def weight_steps(changes: pd.DataFrame, n_rows: float | None, *, ax: Axes | None = None) -> Axes:
     """Draw the weight of each edge in a table like ``GraphEstimate.changes`` against the rows."""
-    ax, end, lines = axes(ax, 7, 4), 1.5 * changes.row.max(), []
+    ax, end, lines = axes(ax, 7, 4), n_rows or 1.1 * changes.row.max(), []
     edges: dict[Any, list[Any]] = {}
     for change in changes.itertuples():
         edges.setdefault((change.source, change.target), []).append(change)
@@ -26,7 +26,7 @@ def weight_steps(changes: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
             rows.append(change.row)
             weights.append(change.after)
         lines += ax.step([*rows, end], [*weights, weights[-1]], where="post")
-    lettering = announced([node for edge in shown for node in edge])
+    lettering = announced(tuple(node for edge in shown for node in edge))
     names = [f"{a} → {b}" for a, b in zip(*[iter(lettering.captions)] * 2, strict=True)]
     title = f"{len(shown)} of {len(edges)} edges" if len(edges) > len(shown) else None
     legend(ax, lines, names, lettering.style, title=title, loc="upper left", bbox_to_anchor=(1, 1))

@@ -49,7 +49,7 @@ def digraph(
     if (matrix < 0).any():
         key |= {"positive": {"color": BLUE}, "negative": {"color": RED}}
     if open_.any():
-        key["linked, direction unknown"] = {"color": BLUE, "linestyle": "--"}
+        key["direction unknown"] = {"color": BLUE, "linestyle": "--"}
     if key:
         canvas.key(key)
     if not matrix.any():

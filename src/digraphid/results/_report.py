@@ -81,7 +81,8 @@ def page(
             f'<div class="scroll">{_edges(links, _PAGE_ROWS)}</div>',
         ]
     if len(changes := graph.changes):
-        steps = picture(lambda ax: weight_steps(changes, ax=ax), graph.labels, "svg")
+        count = graph.diagnostics.measures.get("rows")
+        steps = picture(lambda ax: weight_steps(changes, count, ax=ax), graph.labels, "svg")
         rows = [[*row[:4], *map(_figure, row[4:])] for row in changes.fillna({"time": ""}).values]
         table = _table(list(changes.columns), rows, ["right", *["left"] * 3, "right", "right"])
         sections += [

@@ -103,8 +103,8 @@ def _of_node(
             before = regression.effects[node, steady[k]] + weights[k]
             before = (before + weights[len(table) :] @ earlier) / problem.units[node, source]
             after = before + step / problem.units[node, source]
-            names = problem.data.order[[source, node]].tolist()
-            yield Change(int(design.rows[row]), *names, float(before), float(after))
+            first, second = problem.data.order[[source, node]].tolist()
+            yield Change(int(design.rows[row]), first, second, float(before), float(after))
 
 
 def _likeliest(column: Array, basis: Array, missed: Array) -> tuple[float, float, int]:

@@ -167,9 +167,10 @@ def _in_words(rival: Explanation, problem: Problem) -> str:
     def named(mask: Array) -> str:
         return some(sorted(repr(problem.data.names[k]) for k in np.flatnonzero(mask)), 6)
 
-    parts = [f"a hidden factor behind {named(nodes)}" for nodes in rival.touched.T if nodes.any()]
-    if rival.parts.sensors.any():
-        parts.append(f"noise in the sensors of {named(rival.parts.sensors)}")
+    shared = rival.touched.sum(axis=0) > 1
+    parts = [f"a hidden factor behind {named(nodes)}" for nodes in rival.touched.T[shared]]
+    if (noisy := (rival.parts.sensors > 0) | rival.touched[:, ~shared].any(axis=1)).any():
+        parts.append(f"noise in the sensors of {named(noisy)}")
     return "; and ".join(parts) or "nothing hidden"
 
 
@@ -180,7 +181,7 @@ def _doubt(rival: Explanation, edges: Array, problem: Problem, how: str) -> str:
         if mask.any()
     ]
     return (
-        f"A graph {', and '.join(changes)}, explains the rows {how}, given "
+        f"A graph {' and '.join(changes)} explains the rows {how}, given "
         f"{_in_words(rival, problem)}. To settle it, record what those nodes share (inputs=), or "
         "measure them with less noise."
     )
@@ -188,7 +189,7 @@ def _doubt(rival: Explanation, edges: Array, problem: Problem, how: str) -> str:
 
 def _delays(rival: Explanation, problem: Problem) -> list[str]:
     quick = rival.touched[:, (rival.parts.haste > _SLOW) | rival.parts.entering.any(axis=0)]
-    between = rival.edges & quick.any(axis=1)[:, None] & quick.any(axis=1)
+    between = rival.edges & np.outer(quick.any(axis=1), quick.any(axis=1))
     return [
         "If a hidden factor reaches some nodes later than others, it could be all that is behind "
         f"{problem.data.arrows(between)}. To settle it, record what those nodes share (inputs=)."

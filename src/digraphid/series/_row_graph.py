@@ -23,7 +23,7 @@ from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._regression import Regression
 from digraphid.series._result import MODEL_ERROR, SeriesAnalysis, measured
 from digraphid.series._starts import ACYCLIC, Move, improved
-from digraphid.series._turns import leads, shaken
+from digraphid.series._turns import leads, reoriented, shaken
 from digraphid.series._unmixing import unmixed
 
 _AMPLE = 10_000  # rows: bursts that so many do not show are too mild to orient an edge
@@ -59,16 +59,18 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
     if separated and stability is not None:
         return replace(_described(separated, stability, problem), bursty=True)
     best = _best(problem, options, equations, shown, separated)
-    clock.report("measuring the edges' stability")
-    stability = _stability(best, equations, problem.rng)
-    if bursts and not evident and stability is not None:
+    fits = [(best, equations)]
+    if bursts and not evident:
         # Bursts that may be none at all favour some direction by chance, so it must hold without.
-        steady = Graph.fitted(replace(best.setting, noise=Steady(design)), best.effects)
-        without = _stability(steady, Equations(steady.setting.noise, clock), problem.rng)
-        if without is not None:
-            stability = np.where(
-                best.edges, np.minimum(stability, without), np.maximum(stability, without)
-            )
+        plain = Equations(Steady(design), clock)
+        steady = Graph.fitted(replace(best.setting, noise=plain.noise), best.effects)
+        simpler = improved(steady, plain, [reoriented]) if _checks.leftover(best).fits else steady
+        if simpler.edges.sum() < best.edges.sum():
+            best, steady = Graph.fitted(best.setting, simpler.effects), simpler
+        fits = [(best, equations), (steady, plain)]
+    clock.report("measuring the edges' stability")
+    shares = [share for fit in fits if (share := _stability(*fit, problem.rng)) is not None]
+    stability = np.where(best.edges, np.min(shares, 0), np.max(shares, 0)) if shares else None
     return replace(_described(best, stability, problem), bursty=bool(bursts and evident))
 
 

@@ -119,7 +119,9 @@ def _rerooted(
         counts += links[node]
     turning = within & (ranks[:, None] < ranks) & np.isin(np.arange(len(parents)), nodes)
     table = np.where(turning.T, 2, parents * ~turning)
-    loss = sum(equations.roughly(k, table[k]) - equations.roughly(k, parents[k]) for k in nodes)
+    loss = sum(
+        equations.roughly(k, table[k]) - equations.roughly(k, parents[k]) for k in nodes.tolist()
+    )
     barred = (turning & (setting.required | ~np.any(setting.signs, axis=0).T)).any()
     return [table] * bool(
         loss < 2 * setting.prices[1] and not (barred or in_loop(within)[nodes].any())

@@ -44,7 +44,8 @@ def _changes(analysis: SeriesAnalysis) -> Findings:
             "ambiguous",
             f"No one graph holds throughout, and this one is an average. The weight of "
             f"{arrows(changed, analysis.labels)} changes, first after {analysis.changes[0].row:,} "
-            "rows: see graph.changes. Fit the stretches between the changes apart.",
+            "rows: see graph.changes. Fit the stretches between the changes apart, since a change "
+            "can fail the other tests too.",
         )
 
 
@@ -52,6 +53,7 @@ def _graph(fit: Fit, analysis: SeriesAnalysis, doubted: bool) -> Findings:
     assert fit.support is not None
     left, count = analysis.leftover, int(analysis.support.sum())
     yield {
+        "rows": int(analysis.regression.design.values.shape[1]),
         "held_out_share": analysis.explained,
         "held_out_forecast_share": analysis.forecast,
         "graph_misfit": left.misfit,

@@ -126,7 +126,7 @@ class OpenAims(Aims):
 
     def _turns(self, values: Array) -> Array:
         turns = np.zeros((len(values), *self.target.left.shape))
-        turns[:, *self._places] = values
+        turns[:, self._places[0], self._places[1]] = values
         return turns
 
     def settled(self) -> Array:
