@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from digraphid import simulation
-from digraphid.cli._terminal import describe_graph, say
+from digraphid.cli._terminal import describe_graph, say, say_left
 from digraphid.core import Array
 from digraphid.inference import infer
 from digraphid.io import write_atomically
 from digraphid.methods import METHODS
-from digraphid.results import GraphEstimate, check_folder, picture, write_folder
+from digraphid.results import DEMO, GraphEstimate, check_folder, picture, write_folder
 
 NODES, PROCESSES, SAMPLES = 12, 4, 1_000_000
 
@@ -44,10 +44,11 @@ def run(arguments: argparse.Namespace) -> int:
     )
     say(score, sys.stdout)
     drawing = picture(lambda axes: _draw(axes, graph, truth), graph.labels, "png", panels=3)
-    if arguments.out is not None:
-        write_folder(arguments.out, graph, graph.edges, [setting, score])
-    path = _new_picture(drawing) if arguments.out is None else arguments.out / "demo.png"
-    write_atomically({path: drawing})
+    if arguments.out is None:
+        write_atomically({(path := _new_picture(drawing)): drawing})
+    else:
+        path, notes = arguments.out / DEMO, [setting, score]
+        say_left(write_folder(arguments.out, graph, graph.edges, notes, None, {DEMO: drawing}))
     say(f"Picture: {path}", sys.stdout)
     return 0
 

@@ -11,12 +11,12 @@ from typing import Any
 import pandas as pd
 
 from digraphid.cli import _constraints
-from digraphid.cli._terminal import describe_data, describe_graph, print_edges, say
+from digraphid.cli._terminal import describe_data, describe_graph, print_edges, say, say_left
 from digraphid.core import InputError, positive_number, quietly, whole_number
 from digraphid.inference import bootstrap, infer
-from digraphid.io import csv_bytes, locate, read_observations, read_true_edges, write_atomically
+from digraphid.io import csv_bytes, locate, read_observations, read_true_edges
 from digraphid.methods import METHODS
-from digraphid.results import GraphEstimate, check_folder, write_folder
+from digraphid.results import KEY, GraphEstimate, check_folder, write_folder
 
 _SIDES = ("inputs", "outputs", "input_covs", "output_covs", "series")
 _READING = (
@@ -25,7 +25,6 @@ _READING = (
     *("by", "paired", "n_samples", "n_input_samples", "shrinkage", "row_id", "ignore", "keep"),
     *("drop_missing", "fill_missing", "encoding", "delimiter", "decimal", "header_row", "axes"),
 )
-_KEY = "graph-key.csv"
 _OWN_FLAGS = {"observations", "method", "constraints", "seed", "time_limit", "progress"}
 
 
@@ -143,17 +142,16 @@ def _write(
 
     from digraphid.plotting import LabelWarning, lettering
 
-    with quietly(LabelWarning):
-        write_folder(folder, graph, edges, notes, truth)
     with matplotlib.style.context("default"):  # as the pictures are drawn
         key = lettering(graph.labels).key
+    # The mark lets a spreadsheet see that the text is UTF-8.
+    table = codecs.BOM_UTF8 + csv_bytes([("number", "label"), *key.items()])
+    with quietly(LabelWarning):
+        say_left(write_folder(folder, graph, edges, notes, truth, {KEY: table} if key else {}))
     if key:
-        # The mark lets a spreadsheet see that the text is UTF-8.
-        table = codecs.BOM_UTF8 + csv_bytes([("number", "label"), *key.items()])
-        write_atomically({folder / _KEY: table})
         say(
             f"No installed font has the names of {len(key)} of the nodes, so graph.png numbers "
-            f"them. The key is {folder / _KEY}. Install a font such as Noto Sans CJK to see them."
+            f"them. The key is {folder / KEY}. Install a font such as Noto Sans CJK to see them."
         )
 
 
@@ -177,8 +175,6 @@ def _check(arguments: argparse.Namespace) -> None:
     paths = [locate(name).path for name in names if name is not None]
     if arguments.out is not None:
         check_folder(arguments.out, paths)
-        if (key := arguments.out / _KEY).exists() and any(map(key.samefile, paths)):
-            raise InputError(f"The results may overwrite the input {key}. Choose another --out.")
 
 
 def _overrides(settings: list[str]) -> dict[str, Any]:

@@ -49,7 +49,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("digraphid: error: out of memory. Use fewer nodes, or --method open-loop.")
         return 1
     except np.linalg.LinAlgError as error:
-        say(f"digraphid: error: the data are too ill-conditioned ({error}). Try --shrinkage auto.")
+        say(
+            f"digraphid: error: the data are too ill-conditioned ({error}). Leave out a node that "
+            "others add up to (--ignore) or, unless they are a series, try --shrinkage auto."
+        )
         return 2
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

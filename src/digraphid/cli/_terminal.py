@@ -4,10 +4,12 @@ import io
 import shutil
 import sys
 import textwrap
+from pathlib import Path
 from typing import TextIO
 
 import pandas as pd
 
+from digraphid.io import writing
 from digraphid.observations import Observations, series_of
 from digraphid.results import GraphEstimate
 
@@ -32,8 +34,14 @@ def print_edges(edges: pd.DataFrame) -> None:
     """CSV on standard output, in UTF-8 whatever the locale, with labels exactly as they came."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    edges.to_csv(sys.stdout, index=False, lineterminator="\n")
-    sys.stdout.flush()
+    with writing("standard output"):
+        edges.to_csv(sys.stdout, index=False, lineterminator="\n")
+        sys.stdout.flush()
+
+
+def say_left(paths: list[Path]) -> None:
+    for path in paths:
+        say(f"{path} is not from this run. It was kept, as it may be yours.")
 
 
 def describe_data(observations: Observations) -> str:

@@ -15,6 +15,7 @@ from digraphid.io._read import read_observations
 from digraphid.io._write import csv_bytes as csv_bytes
 from digraphid.io._write import folder as folder
 from digraphid.io._write import write_atomically as write_atomically
+from digraphid.io._write import writing as writing
 from digraphid.io._write import xlsx_bytes as xlsx_bytes
 from digraphid.io._write import xml_text as xml_text
 

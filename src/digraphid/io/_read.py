@@ -101,6 +101,7 @@ def read_observations(
     """
     options = Options(
         by=by,
+        time=time,
         node=node,
         value=value,
         row_id=row_id,
@@ -122,7 +123,7 @@ def read_observations(
                 "--series takes no other data but --inputs, and no --paired or --shrinkage."
             )
         with reading(options, on_note):
-            return read_series(_located(series), _located(inputs), time, options)
+            return read_series(_located(series), _located(inputs), options)
     if time is not None:
         raise InputError("--time names the times of a --series. For samples, use --row-id.")
     named = {"input_covs": input_covs, "inputs": inputs}
@@ -156,7 +157,7 @@ def read_observations(
                 f"process.{pairing} A row must be a sample, and a column a node."
             )
         names = tuple(int(name) if isinstance(name, Position) else name for name in names)
-        return assemble(processes, labels, names, shrinkage)
+        return replace(assemble(processes, labels, names, shrinkage), _kept=tuple(options.keep))
 
 
 def _files(

@@ -125,9 +125,9 @@ class Sources:
             f"{part.where} has no column {name or self.options.by!r} (--{flag}).{has}"
         )
 
-    def _tables(self, file: File, role: str) -> list[Part]:
+    def _tables(self, file: File, role: str) -> list[Table]:
         found = sheets(file, self.options)
-        tables: list[Part] = []
+        tables: list[Table] = []
         for sheet in found:
             try:
                 tables.append(self._table(sheet, role))
@@ -145,6 +145,8 @@ class Sources:
                 names = listed([table.name for table in tables])
                 text = f"the sheets {names} were read as one table; {file}:SHEET reads one alone."
                 self.options.note(text, str(file))
+        for table in tables:
+            table.refuse_unsaved()
         return tables
 
     def _table(self, sheet: Sheet, role: str) -> Table:

@@ -6,7 +6,8 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ def write_atomically(contents: Mapping[Path, bytes]) -> None:
             if path.is_dir():
                 raise IsADirectoryError(21, "Is a directory", str(path))
             draft = path.with_name(f".{secrets.token_hex(8)}.part")
-            with draft.open("xb") as stream:
+            with writing(path), draft.open("xb") as stream:
                 drafts[path] = draft
                 stream.write(data)
                 stream.flush()
@@ -34,10 +35,20 @@ def write_atomically(contents: Mapping[Path, bytes]) -> None:
             if path.exists():
                 shutil.copymode(path, draft)
         for path, draft in drafts.items():
-            os.replace(draft, path)
+            with writing(path):
+                os.replace(draft, path)
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(name: object) -> Iterator[None]:
+    """Give a failure this name, where it would have none or a temporary file's."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(name)) from error
 
 
 def xml_text(label: Hashable) -> str:

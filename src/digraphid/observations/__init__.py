@@ -10,7 +10,7 @@ from digraphid.observations._derived import (
     row_pairs,
     series_of,
 )
-from digraphid.observations._in_memory import run_column
+from digraphid.observations._in_memory import Tidy, run_column
 from digraphid.observations._missing import Missing
 from digraphid.observations._moments import KEPT_ROWS, sample_covariance
 from digraphid.observations._observations import (
@@ -39,7 +39,6 @@ from digraphid.observations.cleaning._cells import (
     trimmed,
     usual_kind,
 )
-from digraphid.observations.cleaning._clock import as_index, time_columns
 from digraphid.observations.cleaning._frames import as_cells
 from digraphid.observations.cleaning._keys import Identifier, Keys, matching_keys
 from digraphid.observations.cleaning._long import cleaned
@@ -75,10 +74,10 @@ __all__ = [
     "Shrinkage",
     "Signal",
     "Table",
+    "Tidy",
     "Unsaved",
     "amplified",
     "as_cells",
-    "as_index",
     "assemble",
     "by_process",
     "cell_text",
@@ -112,7 +111,6 @@ __all__ = [
     "series_of",
     "shown",
     "some",
-    "time_columns",
     "trimmed",
     "usual_kind",
 ]

@@ -20,10 +20,12 @@ def checked_covariance(
     count: int | None,
     shrinkage: Shrinkage,
     any_rank: bool = False,
+    remedy: str = f"else collect more samples or {_SHRINK}",
 ) -> tuple[Array, float]:
     """A symmetric positive definite covariance from ``count`` samples, and the shrinkage used.
 
-    With ``any_rank`` it may be singular, as a singular filter's paired outputs are.
+    With ``any_rank`` it may be singular, as a singular filter's paired outputs are. ``remedy``
+    is what else helps if it may not, besides dropping a node.
     """
     n = len(labels)
     if matrix.shape != (n, n):
@@ -57,7 +59,7 @@ def checked_covariance(
         raise InputError(
             f"The covariance of {where} is singular: some nodes, among them "
             f"{', '.join(repr(labels[i]) for i in involved)}, are linear combinations of others. "
-            f"Drop one (a column of totals, say), collect more samples, or {_SHRINK}."
+            f"Drop one (--ignore), such as a column of totals, or {remedy}."
         )
     return (1 - amount) * matrix + amount * np.diag(np.diag(matrix)), amount
 

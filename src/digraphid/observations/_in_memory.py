@@ -1,42 +1,52 @@
 """The caller's DataFrames, cleaned as files are: numbers, and the identifiers of their rows."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from digraphid.core import InputError, Labels
+from digraphid.core import Array, InputError, Labels, real_array
 from digraphid.observations import _tables
 from digraphid.observations.cleaning._asides import is_summary
 from digraphid.observations.cleaning._cells import folded, trimmed
-from digraphid.observations.cleaning._clock import as_index, time_columns
 from digraphid.observations.cleaning._columns import INDEX
 from digraphid.observations.cleaning._frames import FrameGrid
 from digraphid.observations.cleaning._long import cleaned
 from digraphid.observations.cleaning._settings import Cleaning, listed
 from digraphid.observations.cleaning._table import Table
 
+_NUMBERED = r"[ _.-]?(id|no|nr|num|number|code|name)"
 _RUN_NAME = re.compile(
-    r"(subject|run|session|trial|participant|recording|patient|animal|replicate|episode|scan)"
-    r"([ _]?(id|no|nr))?",
+    r"(subject|subj|run|session|trial|participant|recording|patient|animal|replicate|episode|scan"
+    rf"|respondent)({_NUMBERED})?|(sub|person|individual|user|mouse|rat){_NUMBERED}",
     re.I,
 )
 
 
 @dataclass(frozen=True)
 class Tidy:
-    """One process's numbers. Only a DataFrame has ``keys``, and a ``source`` that was cleaned."""
+    """One process's numbers. Only a table that was cleaned has ``keys`` and a ``source``.
+
+    ``index`` is the key that holds a DataFrame's own index.
+    """
 
     table: Any
     keys: pd.DataFrame | None = None
     source: Table | None = None
+    index: str | None = None
+
+    def part(self, rows: Array) -> "Tidy":
+        assert self.keys is not None
+        return replace(self, table=self.table.iloc[rows], keys=self.keys.iloc[rows])
 
 
-def tidied(tables: Any, what: str, settings: Cleaning) -> tuple[list[Tidy], Labels | None]:
-    """A table for each process, and the processes' names if they have any."""
+Tables = tuple[list[Tidy], Labels | None]  # with the processes' names, if they have any
+
+
+def tidied(tables: Any, what: str, settings: Cleaning) -> Tables:
     tables = _tables.as_frame(tables)
     if settings.by is not None and isinstance(tables, pd.DataFrame):
         return _split(tables, what, settings)
@@ -66,11 +76,12 @@ def _whole(frame: Any, where: str, settings: Cleaning) -> tuple[Tidy, Any]:
     (block,) = source.blocks(list(source.identifiers))
     keys = pd.DataFrame(index=block.numbers) if block.keys is None else block.keys
     index = pd.RangeIndex(len(keys)) if source.was_long else frame.index[block.numbers]
-    if index.nlevels == 1 and not source.was_long:
+    own = next(iter(keys), None) if index.nlevels == 1 and not source.was_long else None
+    if index.nlevels == 1 and not source.was_long and not settings.series:
         keys = keys.assign(**{INDEX: index.to_series(keys.index)})
     labels = pd.Index(source.labels, dtype=object, tupleize_cols=False)
     table = pd.DataFrame(block.values, index, labels, copy=False)
-    return Tidy(table, keys, source), block.processes
+    return Tidy(table, keys, source, own), block.processes
 
 
 def _split(frame: pd.DataFrame, what: str, settings: Cleaning) -> tuple[list[Tidy], Labels]:
@@ -85,8 +96,7 @@ def _split(frame: pd.DataFrame, what: str, settings: Cleaning) -> tuple[list[Tid
     spelled = (trimmed(name) if isinstance(name, str) else name for name in names)
     merged, names = pd.factorize(np.fromiter(spelled, dtype=object))
     groups = pd.Series(codes).groupby(merged[codes]).indices.values()
-    parts = [Tidy(whole.table.iloc[rows], whole.keys.iloc[rows], whole.source) for rows in groups]
-    return parts, tuple(names)
+    return list(map(whole.part, groups)), tuple(names)
 
 
 def column_names(table: Any) -> list[Hashable]:
@@ -117,8 +127,8 @@ def check_nodes(tidy: list[Tidy], settings: Cleaning) -> None:
                 "elsewhere. Correct it, or drop it everywhere."
             )
     names = [name for source in sources for name in source.names]
-    for argument, column in (("node", settings.node), ("value", settings.value)):
-        require_column(names, column, argument, "the data")
+    for argument in ("node", "value", "time"):
+        require_column(names, getattr(settings, argument), argument, "the data")
 
 
 def run_column(names: Iterable[Any]) -> str | None:
@@ -127,43 +137,38 @@ def run_column(names: Iterable[Any]) -> str | None:
 
 
 def series_tables(
-    table: Any, inputs: Any, time: Any, settings: Cleaning
-) -> tuple[Any, Any, list[str]]:
-    """The runs and their drivers with any times as their index, and what was taken for granted."""
+    table: Any, inputs: Any, settings: Cleaning
+) -> tuple[Tables, Tables | None, list[str]]:
+    """The runs and their drivers, and what was taken for granted."""
     table, inputs, remarks = _tables.as_frame(table), _tables.as_frame(inputs), []
     if settings.by is None and (name := run_column(column_names(table))):
         settings.by = name
         remarks.append(f"The column {name!r} names each row's run (by).")
     require_column(column_names(table), settings.by, "by", "the series")
-    settings.row_id = () if time is None else (str(time),)
-    runs, tidy = _runs(table, "the series", time, settings)
-    names = [name for each in tidy if each.source for name in each.source.names]
-    require_column(names, time, "time", "the series")
-    check_nodes(tidy, settings)
-    if folded(settings.by) not in map(folded, column_names(inputs)):
-        settings = replace(settings, by=None)
-    return runs, _runs(inputs, "the inputs", time, settings)[0], remarks
+    runs = tidied(_of_rows(table, "the series"), "the series", settings)
+    check_nodes(runs[0], settings)
+    if inputs is None:
+        return runs, None, remarks
+    by = settings.by if folded(settings.by) in map(folded, column_names(inputs)) else None
+    inputs = _of_rows(_as_columns(inputs), "the inputs")
+    return runs, tidied(inputs, "the inputs", replace(settings, by=by, drivers=True)), remarks
 
 
-def _runs(tables: Any, what: str, time: Any, settings: Cleaning) -> tuple[Any, list[Tidy]]:
-    if not _tables.has_frames(tables):
-        return tables, []
-    tidy, names = tidied(tables, what, settings)
-    runs = [_timed(each, time) for each in tidy]
-    return (dict(zip(names, runs, strict=True)) if names else runs), tidy
+def _of_rows(tables: Any, what: str) -> Any:
+    """A list of rows is one table."""
+    rows = isinstance(tables, list) and tables and not _tables.is_group(tables[0])
+    rows = rows and np.ndim(tables[0]) == 1
+    return real_array(tables, what) if rows else tables
 
 
-def _timed(tidy: Tidy, time: Any) -> Any:
-    table, source = tidy.table, tidy.source
-    if tidy.keys is None or source is None:
-        return table
-    keys = list(source.identifiers)
-    if table.index.nlevels == 1 and not source.was_long:  # ``recording`` reads a plain index itself
-        index = [key for key in keys if source.column(key).place == 0]
-        dated = time_columns(source, index, time, counters=False)
-        keys = [key for key in keys if key in dated or key not in index]
-    if not (chosen := time_columns(source, keys, time)):
-        source.note_unread([key for key in keys if tidy.keys[key].nunique() > 1])
-        return table
-    source.note_unused([key for key in keys if key not in chosen and tidy.keys[key].nunique() > 1])
-    return table.set_axis(as_index(tidy.keys[chosen], source.identifiers[chosen[0]]))
+def _as_columns(inputs: Any) -> Any:
+    """A single driver may come with one dimension, for all runs or for each."""
+
+    def table(item: Any) -> Any:
+        if isinstance(item, pd.Series):
+            return item.to_frame()
+        return item[:, None] if getattr(item, "ndim", None) == 1 else item
+
+    if isinstance(inputs, Mapping):
+        return {name: table(item) for name, item in inputs.items()}
+    return list(map(table, inputs)) if isinstance(inputs, list) else table(inputs)

@@ -1,6 +1,6 @@
 """Second-order observations of M diffusion processes on N nodes."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,11 +10,7 @@ import pandas as pd
 from digraphid.core import Array, InputError, Labels, frozen
 from digraphid.observations import _tables
 from digraphid.observations._covariances import Shrinkage, checked_covariance
-from digraphid.observations._in_memory import (
-    require_column,
-    series_tables,
-    tidied,
-)
+from digraphid.observations._in_memory import Tables, require_column, series_tables, tidied
 from digraphid.observations._processes import (
     Process,
     Signal,
@@ -52,6 +48,7 @@ class Observations:
     shrinkage: float
     _sources: tuple[Process, ...]
     _series: Series | None = None
+    _kept: tuple[str, ...] = ()  # the columns that the user vouched for as nodes
 
     @property
     def n_nodes(self) -> int:
@@ -221,22 +218,21 @@ class Observations:
                 infinity in a cell, a constant or duplicated column, or too few rows. A few
                 irregular times, or a clock change, give a ``ReadingNote`` warning.
         """
-        settings = Cleaning(by, node, value, series=True)
+        settings = Cleaning(by, node, value, series=True, time=time)
         with settings.noting(None, stacklevel=2):
-            runs, drivers, remarks = series_tables(table, inputs, time, settings)
-            return series_observations(runs, drivers, labels, settings.note, remarks)
+            runs, drivers, remarks = series_tables(table, inputs, settings)
+            return series_observations(runs, drivers, labels, settings, remarks)
 
 
 def series_observations(
-    runs: Any,
-    drivers: Any,
+    runs: Tables,
+    drivers: Tables | None,
     labels: Any,
-    warn: Callable[[str], None],
+    settings: Cleaning,
     remarks: Sequence[str] = (),
     fills: bool = True,
 ) -> Observations:
-    """From tables of numbers, with any times as their index. ``warn`` hears of odd times."""
-    series, nodes, names = recording(runs, drivers, labels, warn)
+    series, nodes, names = recording(runs, drivers, labels, settings)
     series = replace(series, notes=(*remarks, *series.notes), fills=fills)
     covariances, counts = run_covariances(series, nodes), tuple(np.diff(series.runs).tolist())
     signals = map(Signal, covariances, counts)

@@ -1,20 +1,27 @@
 """Tables of rows in time order, as one checked recording."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from digraphid.core import Array, InputError, Labels, frozen, real_array
+from digraphid.core import Array, InputError, Labels, frozen
 from digraphid.observations import _tables
+from digraphid.observations._calendar import DAY
 from digraphid.observations._codes import blank_codes
+from digraphid.observations._counters import counter_doubt, is_counter, share_rising
 from digraphid.observations._covariances import checked_covariance
-from digraphid.observations._dates import DAY, TIME_NAME, Times, as_times
-from digraphid.observations._times import in_order, on_grid, spelled, usual_step
+from digraphid.observations._in_memory import Tables
+from digraphid.observations._runs import Run, timed_runs
+from digraphid.observations._times import in_order, matched, on_grid, spelled, usual_step
+from digraphid.observations.cleaning._cells import folded
+from digraphid.observations.cleaning._settings import Cleaning
 
 _EVEN = 1e-6  # steps that differ by less than this share are a counter's
+_ALWAYS = 0.99  # of the steps: a clock goes one way, but for a new run, and growth has its dips
+_AS_RECORDED = "give the channels as they were before their common mean was taken off"
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Series:
         step: the seconds in a step, if the rows are dated.
         notes: what was decided or left out.
         half: for a resample, the seed that picks which half of the blocks of rows is used.
+        doubts: sentences on what may be a time or a run, and was not understood.
     """
 
     values: Array
@@ -43,65 +51,62 @@ class Series:
     half: int | None = None
     clock: Array | None = None
     fills: bool = True
-
-
-@dataclass(frozen=True)
-class _Run:
-    table: Any  # a DataFrame of numbers, or an array
-    times: Times | None
-    counted: Array | None = None  # a DataFrame's row numbers, which show rows that were dropped
+    doubts: tuple[str, ...] = ()
 
 
 def recording(
-    tables: Any,
-    inputs: Any,
-    labels: Iterable[Any] | None,
-    warn: Callable[[str], None],
+    tables: Tables, inputs: Tables | None, labels: Iterable[Any] | None, settings: Cleaning
 ) -> tuple[Series, Labels, Labels]:
-    """The series, and the names of its nodes and of its runs. ``warn`` hears of odd times.
-
-    Each run is an array, or a DataFrame of numbers with any times as its index.
-    """
+    """The series, and the names of its nodes and of its runs."""
     notes: list[str] = []
+    doubts: list[str] = []
+
+    def warn(text: str, among: list[str] = notes) -> None:
+        among.append(text)
+        settings.note(text)
 
     def doubt(text: str) -> None:
-        notes.append(text)
-        warn(text)
+        warn(text, doubts)
 
-    runs, names = _runs(tables, "the series")
-    nodes = _tables.node_labels([run.table for run in runs], labels)
-    places = ["the series"] if len(runs) == 1 else [f"run {name!r}" for name in names]
-    blocks = [
-        _tables.sample_array(run.table, nodes, where, gaps=True)
-        for run, where in zip(runs, places, strict=True)
-    ]
-    drivers: Labels = ()
-    if inputs is not None:
-        drivers, extra = _drivers(inputs, runs, names, doubt)
-        blocks = [np.hstack(pair) for pair in zip(blocks, extra, strict=True)]
-    ordered = []
-    for k, (run, where) in enumerate(zip(runs, places, strict=True)):
-        if run.times is not None:
-            order = in_order(run.times, blocks[k], where, doubt)
-            if (np.diff(order) < 0).any():
-                notes.append("The rows were put in time order.")
-            blocks[k] = blocks[k][order]
-            ordered.append(run.times[order])
-        elif _may_run_backwards(run):
-            doubt(
-                f"The index of {where} does not tell the time, so the top row was taken as the "
-                "earliest. If it is the latest, reverse the rows."
-            )
-    step = usual_step(ordered) if ordered else 1.0
-    grids = [on_grid(t, step, where, doubt) for t, where in zip(ordered, places, strict=False)]
-    grids = grids or [_counted(run) for run in runs]
+    runs = timed_runs(*tables, "the series", settings, doubt)
+    nodes = _tables.node_labels([run.tidy.table for run in runs], labels)
+    places = ["the series"] if len(runs) == 1 else [f"run {run.name!r}" for run in runs]
+    blocks, orders = zip(
+        *(_ordered(*each, nodes, warn) for each in zip(runs, places, strict=True)), strict=True
+    )
+    if any((np.diff(order) < 0).any() for order in orders):
+        notes.append("The rows were put in time order.")
+    ordered = [run.times[order] for run, order in zip(runs, orders, strict=True) if run.times]
+    step, rounding = usual_step(ordered) if ordered else (1.0, 0.0)
+    grids = [on_grid(t, step, rounding, at, warn) for t, at in zip(ordered, places, strict=False)]
+    grids = grids or [_counted(run.tidy.table) for run in runs]
     ticks, joined = (np.concatenate(part) for part in zip(*grids, strict=True))
-    offsets = np.concatenate([times.offsets for times in ordered] or [np.zeros(1)])
+    offsets = np.concatenate(
+        [times.local - times.values for times in ordered] or [np.zeros(1)]
+    ).round()
     if (gaps := int((~joined).sum()) - len(runs)) > 0:
         notes.append(f"Gaps in time: {gaps:,}. The rows on either side of one are not neighbours.")
+    drivers: Labels = ()
+    if inputs is not None:
+        found = _in_turn(timed_runs(*inputs, "the inputs", settings, doubt), runs)
+        drivers = tuple(pd.DataFrame(found[0].tidy.table).columns)
+        for k, (run, own) in enumerate(zip(runs, found, strict=True)):
+            beside = _beside(run, orders[k], own, drivers, step, warn, doubt)
+            blocks = (*blocks[:k], np.hstack([blocks[k], beside]), *blocks[k + 1 :])
     values = np.empty((blocks[0].shape[1], len(ticks)))
     np.concatenate([block.T for block in blocks], axis=1, out=values)
     notes += blank_codes(values.T, (*nodes, *drivers))
+    for label in _clocklike(values, nodes, runs[0].sure, settings):
+        doubts.append(counter_doubt(label, "time= (--time) or by= (--by)"))
+    if len(runs) > 1 and labels is None and nodes == tuple(range(len(nodes))):
+        rows = len(ticks) // len(runs)
+        read = f"The axes were read as {len(runs):,} runs, {rows:,} times and {len(nodes)} nodes."
+        if rows <= len(nodes):
+            doubt(
+                f"{read} If the last two are the other way round, swap them (--axes MNP). If not, name the nodes with labels=."
+            )
+        else:
+            notes.append(read)
     if dated := bool(ordered) and ordered[0].dated:
         notes.append(f"A row, and so a lag of 1, is {spelled(step, dated)}.")
     series = Series(
@@ -113,8 +118,9 @@ def recording(
         step=step if dated else None,
         drivers=drivers,
         notes=tuple(dict.fromkeys(notes)),
+        doubts=tuple(dict.fromkeys(doubts)),
     )
-    return series, nodes, names
+    return series, nodes, tuple(run.name for run in runs)
 
 
 def run_covariances(series: Series, labels: Labels) -> Array:
@@ -140,7 +146,8 @@ def run_covariances(series: Series, labels: Labels) -> Array:
     np.nan_to_num(values, copy=False)
     pooled = values @ values.T
     spreads = np.sqrt(np.diag(pooled))
-    checked_covariance(pooled / spreads / spreads[:, None], "the series", labels, None, None)
+    correlation = pooled / spreads / spreads[:, None]
+    checked_covariance(correlation, "the series", labels, None, None, remedy=_AS_RECORDED)
     return np.array([np.cov(run, ddof=0) for run in np.split(values, series.runs[1:-1], axis=1)])
 
 
@@ -149,107 +156,80 @@ def fewest_rows(width: int) -> int:
     return 2 * width + 12
 
 
-def _runs(tables: Any, what: str) -> tuple[list[_Run], Labels]:
-    if isinstance(tables, list) and tables and not isinstance(tables[0], pd.DataFrame):
-        tables = real_array(tables, what) if np.ndim(tables[0]) == 1 else tables  # a list of rows
-    items, names = _tables.by_process(tables, what.capitalize())
-    if not all(map(len, items)):
-        raise InputError(f"A table of {what} has no rows.")
-    dated = [item for item in items if _is_timed(item, what)]
-    if not dated:
-        runs = [_Run(item, None, _row_numbers(item)) for item in items]
-        return runs, names or tuple(range(len(runs)))
-    if len(dated) < len(items):
-        raise InputError(f"Some runs of {what} have times and some have none. Give all or none.")
-    times = as_times(dated[0].index.append([frame.index for frame in dated[1:]]))
-    if times is None:
-        raise InputError(
-            f"The times of {what}, such as {str(dated[0].index[0])!r}, cannot be read. Write them "
-            "as numbers, or as dates like 2024-01-31 13:45."
-        )
-    ends = np.cumsum([len(frame) for frame in dated])
-    runs = [_Run(f, times[end - len(f) : end]) for f, end in zip(dated, ends, strict=True)]
-    return runs, names or tuple(range(len(runs)))
+def _ordered(
+    run: Run, where: str, labels: Labels, warn: Callable[[str], None]
+) -> tuple[Array, Array]:
+    """The values, earliest first, and the rows that they came from."""
+    values = _tables.sample_array(run.tidy.table, labels, where, gaps=True)
+    if run.times is None:
+        return values, np.arange(len(values))
+    order = in_order(run.times, values, where, run.unused, warn)
+    return values[order], order
 
 
-def _is_timed(table: Any, what: str) -> bool:
-    """Whether the index tells the time, or is named as if it did."""
-    if not isinstance(table, pd.DataFrame):
-        return False
-    index, named = table.index, bool(TIME_NAME.fullmatch(str(table.index.name).casefold()))
-    if isinstance(index, pd.MultiIndex):
-        raise InputError(f"The index of {what} has several levels. Name the runs' one with by=.")
-    if index.dtype.kind in "mM" or isinstance(index, pd.PeriodIndex):
-        return True
-    if index.dtype.kind in "iuf":
-        steps = np.diff(index.to_numpy(dtype=float, na_value=np.nan))
-        ordered = len(steps) > 0 and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9
-        return bool(ordered and (named or index.dtype.kind == "f"))
-    return named or bool((times := as_times(index[:50])) and times.dated)
-
-
-def _row_numbers(table: Any) -> Array | None:
-    whole = isinstance(table, pd.DataFrame) and table.index.dtype.kind in "iu"
-    return table.index.to_numpy(dtype=np.int64) if whole else None
-
-
-def _may_run_backwards(run: _Run) -> bool:
-    """Whether the rows are numbered downwards, or named by text that is no time we can read."""
-    if run.counted is not None:
-        return bool(np.sum(np.diff(run.counted) < 0) > len(run.counted) / 2)
-    return isinstance(run.table, pd.DataFrame) and run.table.index.dtype.kind == "O"
-
-
-def _counted(run: _Run) -> tuple[Array, Array]:
-    """Rows as they come. Where a DataFrame's numbering jumps, rows were dropped or joined on."""
-    jumps = np.ones(len(run.table) - 1, dtype=int)
-    if run.counted is not None and len(steps := np.diff(run.counted)):
+def _counted(table: Any) -> tuple[Array, Array]:
+    """Rows as they come. Where their numbering jumps, rows were dropped or joined on."""
+    jumps = np.ones(len(table) - 1, dtype=int)
+    if isinstance(table, pd.DataFrame) and table.index.dtype.kind in "iu" and len(jumps):
+        steps = np.diff(table.index.to_numpy(dtype=np.int64))
         sizes, counts = np.unique(steps, return_counts=True)
         if (usual := sizes[counts.argmax()]) and counts.max() > len(steps) / 2:
             jumps = np.where(steps == usual, 1, np.maximum(steps // usual, 2))
     return np.r_[0, np.cumsum(jumps)], np.r_[False, jumps == 1]
 
 
-def _drivers(
-    inputs: Any, runs: list[_Run], names: Labels, warn: Callable[[str], None]
-) -> tuple[Labels, list[Array]]:
-    """The drivers' names, and their values beside each run's rows: by time, or else by place."""
+def _clocklike(values: Array, nodes: Labels, timed: bool, settings: Cleaning) -> Iterator[Any]:
+    """The nodes that count and, unless the rows are ``timed``, those that may be the clock."""
+    for line, label in zip(values, nodes, strict=False):
+        rising = share_rising(line[~np.isnan(line)])
+        named = folded(label) in ("time", "timestamp", "date", "datetime")
+        steady = rising > _ALWAYS or share_rising(-line) > _ALWAYS
+        if (is_counter(line) or (not timed and (named or steady))) and folded(label) not in map(
+            folded, settings.keep
+        ):
+            yield label
 
-    def table(item: Any) -> Any:
-        if isinstance(item, pd.Series):
-            return item.to_frame()
-        return item[:, None] if getattr(item, "ndim", None) == 1 else item
 
-    if isinstance(inputs, Mapping):
-        inputs = {name: table(item) for name, item in inputs.items()}
-    inputs = [table(item) for item in inputs] if isinstance(inputs, list) else table(inputs)
-    found, own = _runs(inputs, "the inputs")
-    if len(found) != len(runs):
+def _in_turn(drivers: list[Run], runs: list[Run]) -> list[Run]:
+    if len(drivers) != len(runs):
         raise InputError(
-            f"The series has {len(runs)} runs and the inputs have {len(found)}. Give the inputs of "
+            f"The series has {len(runs)} runs and the inputs have {len(drivers)}. Give the inputs of "
             "each run, in the same layout."
         )
-    if set(own) == set(names):
-        found = [found[own.index(name)] for name in names]
-    labels = tuple(getattr(found[0].table, "columns", range(found[0].table.shape[1])))
-    blocks = []
-    for run, drivers in zip(runs, found, strict=True):
-        values = _tables.sample_array(drivers.table, labels, "the inputs", gaps=True)
-        if run.times is not None and drivers.times is not None:
-            order = in_order(drivers.times, values, "the inputs", warn)
-            places = pd.Index(drivers.times.values[order]).get_indexer(pd.Index(run.times.values))
-            if (places < 0).all():
-                raise InputError("The inputs and the series have no time in common.")
-            if (places < 0).mean() > 0.5:
-                raise InputError(
-                    f"The inputs have a row for only {(places >= 0).mean():.0%} of the series' "
-                    "times. Bring them to the series' step, for example by filling them forward."
-                )
-            values = np.where(places[:, None] < 0, np.nan, values[order[places]])
-        elif len(values) != len(run.table):
+    named = {own.name: own for own in drivers}
+    return (
+        [named[run.name] for run in runs] if set(named) == {run.name for run in runs} else drivers
+    )
+
+
+def _beside(
+    run: Run,
+    order: Array,
+    drivers: Run,
+    labels: Labels,
+    step: float,
+    warn: Callable[[str], None],
+    doubt: Callable[[str], None],
+) -> Array:
+    """The drivers' values for those rows of a run: by time, or else by place."""
+    if run.times is None or drivers.times is None:
+        values = _tables.sample_array(drivers.tidy.table, labels, "the inputs", gaps=True)
+        if len(values) != len(run.tidy.table):
             raise InputError(
-                f"The series has {len(run.table)} rows and its inputs have {len(values)}. Give a "
-                "row of inputs for each row, or give both their times."
+                f"The series has {len(run.tidy.table)} rows and its inputs have {len(values)}. Give "
+                "a row of inputs for each row, or give both their times."
             )
-        blocks.append(values)
-    return labels, blocks
+        return values[order]
+    values, own = _ordered(drivers, "the inputs", labels, warn)
+    places, unsure = matched(run.times[order], drivers.times[own], step)
+    if (share := (places >= 0).mean()) < 0.5:
+        raise InputError(
+            f"The inputs have a row for only {share:.0%} of the series' times. Write both alike, "
+            "and bring the inputs to the series' step, for example by filling them forward."
+        )
+    if unsure:
+        doubt(
+            "Of the series and its inputs, only one has a time zone, so they were matched by the "
+            "local clock, and may be hours apart. Give both a zone, or neither."
+        )
+    return np.where(places[:, None] < 0, np.nan, values[places])

@@ -32,21 +32,13 @@ def as_frame(table: Any) -> Any:
     return table
 
 
-def has_frames(tables: Any) -> bool:
-    items = tables.values() if isinstance(tables, Mapping) else tables
-    if not isinstance(tables, Mapping | list | tuple):
-        items = [tables]
-    tables = (item[1] if _is_group(item) else as_frame(item) for item in items)
-    return any(isinstance(table, pd.DataFrame | _GROUPED) for table in tables)
-
-
 def ungrouped(tables: Any) -> int:
     """How many rows a ``groupby`` has passed over, for want of a name."""
     grouped = isinstance(tables, pd.api.typing.DataFrameGroupBy)
     return int(tables.ngroup().isna().sum()) if grouped else 0
 
 
-def _is_group(item: Any) -> bool:
+def is_group(item: Any) -> bool:
     pair = isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], Hashable)
     return pair and isinstance(item[1], pd.DataFrame | pd.Series)
 
@@ -54,7 +46,7 @@ def _is_group(item: Any) -> bool:
 def _groups(tables: Any) -> Any:
     """The groups of a ``groupby`` by name, without the columns that only give that name."""
     if isinstance(tables, _GROUPED) or (
-        isinstance(tables, list | tuple) and tables and all(map(_is_group, tables))
+        isinstance(tables, list | tuple) and tables and all(map(is_group, tables))
     ):
         tables = {name: pd.DataFrame(part) for name, part in tables if len(part)}
     if not isinstance(tables, Mapping) or not all(

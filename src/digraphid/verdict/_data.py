@@ -37,6 +37,8 @@ def one_filter(analysis: Analysis) -> Findings:
 
 
 def enough_samples(analysis: Analysis) -> Findings:
+    """Enough of them, and of nothing but nodes."""
+    yield from (Finding("ambiguous", doubt) for doubt in analysis.screening.doubts)
     total = sum(analysis.measurements.observations.n_samples or [_FEWEST])
     if total < _FEWEST and analysis.free.direct.relative_noise > _NOISE_FREE:
         yield Finding(

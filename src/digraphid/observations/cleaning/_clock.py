@@ -1,58 +1,107 @@
-"""Which columns of a series name its runs and tell its time."""
+"""The one way from the columns of a series that are no nodes to its times."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from digraphid.observations._dates import CALENDAR, as_times, from_calendar, is_clock
-from digraphid.observations.cleaning._cells import cell_text, folded
-from digraphid.observations.cleaning._table import Table
+from digraphid.core import Array, InputError
+from digraphid.observations._calendar import DAY, HOUR, OF_A_DAY, as_part, from_parts, part_named
+from digraphid.observations._counters import share_rising
+from digraphid.observations._dates import Times, as_times, is_time_name, likeliest
+from digraphid.observations.cleaning._cells import cell_text, folded, kind
 
-_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
+IN_ORDER = 0.9  # the share of steps that go one way, in rows that were not shuffled
 
 
-def time_columns(
-    table: Table, keys: list[str], time: str | None, counters: bool = True
-) -> list[str]:
-    """Of those identifiers, the one that was named; else a calendar, dates, or a counter."""
-    if time is not None and folded(time) in keys:
-        keys = [key for key in keys if key == folded(time) or key in CALENDAR[3:]]
-        if not table.column(folded(time)).dated or len(keys) == 1:
-            return [folded(time)]
-    if set(CALENDAR[:2]) <= set(keys):
-        return [name for name in CALENDAR if name in keys]
-    stamps, counting = {}, []
+@dataclass(frozen=True)
+class Clock:
+    """Times, and the keys that tell them. One that is not ``sure`` may only number the rows."""
+
+    times: Times
+    keys: tuple[str, ...]
+    sure: bool = True
+
+    @property
+    def of_a_day(self) -> bool:
+        return self.times.dated and np.nanmax(np.abs(self.times.local)) <= DAY
+
+    def distinct(self, runs: list[Array]) -> int:
+        return sum(len(np.unique(self.times.values[rows])) for rows in runs)
+
+
+def clock_of(
+    keys: pd.DataFrame, runs: list[Array], time: str | None, index: str | None, where: str
+) -> Clock | None:
+    """The best clock in ``keys``, whose rows are dealt into ``runs``.
+
+    ``time`` is the column that the user named, and ``index`` the key of a DataFrame's index.
+    """
+    told = folded(time) if time is not None and folded(time) in keys else None
+    clocks = [*_single(keys, told, index), *_calendars(keys)]
+    hours = [clock for clock in clocks if clock.of_a_day]
+    days = [c for c in clocks if c.times.dated and not np.nansum(c.times.local % DAY)]
+    for day, hour in product(days, hours):
+        if not day.of_a_day:
+            clocks.append(_composed(day.times.local + hour.times.values, day.keys + hour.keys))
+    clocks = [clock for clock in clocks if told is None or told in clock.keys]
+    if all(clock.of_a_day for clock in clocks if clock.times.dated):
+        clocks += [_wound(clock, runs) for clock in clocks if clock.of_a_day]
+
+    def merit(clock: Clock) -> tuple[int, ...]:
+        distinct, dated, first = clock.distinct(runs), clock.times.dated, clock.keys[0]
+        whole, plain = dated and not clock.of_a_day, bool(first) and not first.endswith("id")
+        return distinct > len(runs), clock.sure, dated, whole, distinct * clock.sure, plain
+
+    if not clocks and (key := told or (index if is_time_name(index) else None)):
+        raise InputError(
+            f"The times of {where}, such as {cell_text(keys[key].iat[0])!r}, cannot be read. Write "
+            "them as numbers, or as dates like 2024-01-31 13:45."
+        )
+    return max(clocks, key=merit, default=None)
+
+
+def _single(keys: pd.DataFrame, told: str | None, index: str | None) -> Iterator[Clock]:
     for key in keys:
-        column = table.column(key)
-        times = as_times(column.cells.rename(column.name))
-        if times is not None and times.dated:
-            stamps[key] = next(filter(None, column.texts))
-        elif len(column.cells) < 2 or (times and np.mean(np.diff(times.values) != 0) > 0.5):
-            counting.append(key)
-    days = [key for key, cell in stamps.items() if ":" not in cell]
-    hours = [key for key in stamps if key not in days]
-    if len(days) == len(hours) == 1:  # a date, and a time of day or a whole stamp
-        return days + hours if ":" in stamps[hours[0]][:3] else hours
-    if len(days) == 1 and "hour" in keys and table.column(days[0]).cells.duplicated().any():
-        return days + [name for name in CALENDAR[3:] if name in keys]
-    return [*stamps, *sorted(counting * counters, key=lambda key: (not key, key.endswith("id")))][
-        :1
-    ]
+        if (times := as_times(keys[key])) is None:
+            continue
+        named = key == told or is_time_name(key) or part_named(key) is not None
+        sure = named or kind(cell_text(times.names[np.nanargmax(times.values)])) != "number"
+        usable = times.dated or key == told or np.mean(np.diff(times.values) == 0) < 0.5
+        if key == index and not sure and not times.dated:  # whole numbers only count the rows
+            usable = keys[key].dtype.kind == "f" and _is_ordered(times.values)
+        if usable:
+            yield Clock(times, (key,), sure)
 
 
-def as_index(keys: pd.DataFrame, name: str) -> pd.Index:
-    """The times in the columns that ``time_columns`` chose. ``name`` is that of the first."""
-    if list(keys)[:2] == list(CALENDAR[:2]):
-        return from_calendar(keys).rename("time")
-    cells = keys.iloc[:, 0]
-    if list(keys)[1:2] == ["hour"] and not is_clock(cell_text(keys["hour"].iloc[0])):
-        days = as_times(cells.rename(name))
-        seconds = np.nan if days is None else days.values
-        for part in list(keys)[1:]:
-            seconds = seconds + pd.to_numeric(keys[part], errors="coerce") * _SECONDS[part]
-        return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s"), name="time")
-    if keys.shape[1] > 1:
-        day, hour = (column.astype(object).map(cell_text) for _, column in keys.items())
-        cells = day + " " + hour
-    if cells.dtype.kind in "iuf":  # a name and objects mark the index as the time, in any order
-        cells = cells.astype(object)
-    return pd.Index(cells, dtype=cells.dtype, name=f"time {name}")
+def _is_ordered(values: Array) -> bool:
+    return max(share_rising(values), share_rising(-values)) > IN_ORDER
+
+
+def _calendars(keys: pd.DataFrame) -> Iterator[Clock]:
+    """From columns such as year and week, and from the hour, minute and second alone."""
+    found: dict[str, tuple[str, Array]] = {}
+    for key, cells in keys.items():
+        if (part := part_named(str(key))) and (numbers := as_part(part, cells)) is not None:
+            found.setdefault(part, (str(key), numbers))
+    for parts in (list(found), [part for part in found if part in OF_A_DAY]):
+        if "hour" in parts or (parts[1:] and {"year", "day", "minute"} & set(parts)):
+            seconds = likeliest(from_parts({part: found[part][1] for part in parts}))
+            assert seconds is not None
+            yield _composed(seconds, tuple(found[part][0] for part in parts))
+
+
+def _composed(seconds: Array, keys: tuple[str, ...]) -> Clock:
+    return Clock(Times(seconds, seconds.astype("M8[s]"), True), keys)
+
+
+def _wound(clock: Clock, runs: list[Array]) -> Clock:
+    """A time of day that runs on past midnight, or minutes that run on past the hour."""
+    seconds = clock.times.values.copy()
+    period = HOUR if HOUR - 60 <= np.nanmax(seconds) < HOUR else DAY
+    for rows in (rows[np.isfinite(seconds[rows])] for rows in runs):
+        if _is_ordered(wound := np.unwrap(seconds[rows], period=period)):
+            seconds[rows] = wound - wound.min(initial=np.inf) // period * period
+    return replace(clock, times=replace(clock.times, values=seconds))

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array
-from digraphid.observations._dates import as_times
+from digraphid.observations._calendar import part_named
+from digraphid.observations._dates import as_times, is_time_name
 from digraphid.observations.cleaning._cells import (
     Kind,
     NumberFormat,
@@ -46,6 +47,7 @@ class Column:
         self.typed = cells.dtype.kind in "iuf"
         self.unnamed = bool(_UNNAMED.fullmatch(folded(label)))
         self.named_as_key = bool(_BOOKKEEPING.fullmatch(self.folded))
+        self.named_as_time, self.part = is_time_name(self.folded), part_named(self.folded)
         self.named_as_remarks = bool(_REMARKS.fullmatch(self.folded))
         self.named_as_node = bool(_NODE_NAME.fullmatch(self.folded))
 

@@ -2,12 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError
-from digraphid.observations._dates import CALENDAR, TIME_NAME, as_times
+from digraphid.observations._calendar import OF_A_DAY, as_part
+from digraphid.observations._counters import is_counter
+from digraphid.observations._dates import as_times
 from digraphid.observations.cleaning._asides import is_summary
 from digraphid.observations.cleaning._cells import NumberFormat, folded, shown
 from digraphid.observations.cleaning._column import Column, named, numbers_in
@@ -103,15 +106,17 @@ class Survey:
                 continue
             known = j in chosen or j < self._grid.indexed
             role = "node" if j in kept else "identifier" if known else self._role(column, square)
+            if role != "node" and settings.series and not column.named_as_remarks:
+                free = column.unnamed and INDEX not in roles.identifiers
+                roles.identifiers[INDEX if free else column.folded] = j  # it may be a time or a run
             if role == "node":
                 roles.nodes.append(j)
-            elif role == "identifier":
-                timed = settings.series and (column.dated or column.folded in CALENDAR[3:])
-                if not chosen or j in chosen or timed:
+            elif role == "identifier" and not settings.series:
+                if not chosen or j in chosen:
                     roles.identifiers[INDEX if column.unnamed else column.folded] = j
-                if not known and (chosen or not square) and not settings.series:
+                if not known and (chosen or not square):
                     self._note(column, "identifies a row and is not a node")
-            else:
+            elif role == "text":
                 roles.texts.append(j)
                 hint = " (if it names the nodes, pass --node and --value)" * column.named_as_node
                 hint = hint or " (if it names the runs, pass by= or --by)" * settings.series
@@ -131,9 +136,8 @@ class Survey:
         j = column.place
         if column.named_as_remarks and column.usual == "missing":
             return "text"
-        if column.dated or (
-            column.usual == "text" and self._settings.series and column.named_as_key
-        ):
+        wording = column.named_as_key or column.named_as_time or column in self._calendar
+        if column.dated or (column.usual == "text" and self._settings.series and wording):
             return "identifier"  # perhaps dates in words
         if column.usual == "text" and (column.named_as_key or not column.measured):
             varied = sum(len({column.texts[i] for i in rows}) for rows in self._groups)
@@ -159,29 +163,37 @@ class Survey:
         values = self._values[j]
         return [values[rows][np.isfinite(values[rows])] for rows in self._groups]
 
+    @cached_property
+    def _calendar(self) -> list[Column]:
+        """The columns that are parts of a date: beside a year, or beside a series' days."""
+        found = [c for c in self._columns if c.part and as_part(c.part, c.cells) is not None]
+        parts = {column.part for column in found}
+        if "year" in parts and parts & {"month", "quarter", "half", "week", "doy", "period"}:
+            return found
+        daily = parts & {"day", "doy"} or any(column.dated for column in self._columns)
+        return [c for c in found if c.part in OF_A_DAY and daily and self._settings.series]
+
     def _counts(self, column: Column) -> bool:
         """Whether the numbers plainly count or time the rows."""
-        j, clock = column.place, bool(TIME_NAME.fullmatch(column.folded))
-        calendar = set(CALENDAR[:2]) <= {each.folded for each in self._columns}
-        if calendar and column.folded in CALENDAR:
+        j, settings = column.place, self._settings
+        if column in self._calendar:
             return True
-        beside_date = self._settings.series and any(each.dated for each in self._columns)
-        if beside_date and column.folded in CALENDAR[3:]:
+        clock = column.named_as_time and (
+            settings.series or column.named_as_key or column.folded == "t"
+        )
+        named_so = clock or column.named_as_key
+        if settings.series and column.folded == "step" and len(set(self._values[j])) == 2:
+            return False  # a driver that is switched on
+        # An hour or a month may be a driver, but it is no node.
+        timed = clock or (not settings.drivers and (column.named_as_key or column.part))
+        if settings.series and timed and is_counter(np.concatenate(self._parts(j))):
             return True
-        named_so = column.named_as_key or column.folded == "t" or (clock and self._settings.series)
         if self._grid.in_memory and not (named_so or column.name.startswith("Unnamed: ")):
             return False
-        if (
-            clock
-            and named_so
-            and (times := as_times(column.cells.rename(column.name)))
-            and times.dated
-        ):
+        if clock and (times := as_times(column.cells.rename(column.name))) and times.dated:
             return True
         parts = self._parts(j)
         steps = np.concatenate([np.diff(part) for part in parts])
-        if self._settings.series and column.folded == "step" and len(set(self._values[j])) == 2:
-            return False  # a driver that is switched on
         if _evenly_spaced(np.concatenate(parts)) or (
             len(steps) >= 4 and all(map(_evenly_spaced, parts))
         ):

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError
-from digraphid.observations._dates import DAY, as_times, day_orders, is_clock
+from digraphid.observations._calendar import DAY
+from digraphid.observations._dates import as_times, day_orders
 from digraphid.observations.cleaning._cells import cell_text, folded
 from digraphid.observations.cleaning._columns import INDEX
 
@@ -118,8 +119,7 @@ def _hashed(cells: pd.Series, day_first: bool | None, by_day: bool = False) -> A
     hashes, unread = np.zeros(len(cells), np.uint64), np.ones(len(cells), bool)
     times = None if day_first is None else as_times(cells.rename("date"), day_first)
     if times is not None and times.dated:
-        seconds = times.values % DAY if is_clock(cell_text(cells.iat[0])) else times.values
-        seconds = seconds // DAY if by_day else seconds.round(6)
+        seconds = times.values // DAY if by_day else times.values.round(6)
         hashes, unread = pd.util.hash_array(seconds), np.isnan(seconds)
     texts = np.fromiter(map(folded, cells.to_numpy(dtype=object)[unread]), dtype=object)
     hashes[unread] = pd.util.hash_array(texts, categorize=False)

@@ -109,10 +109,13 @@ class _Long:
         if chosen and not self._settings.series:
             return chosen
         others = [column for column in others if self._is_shared(column.place)]
-        plain = [c for c in others if c.dated or c.named_as_key or c.folded == "t"]
+        timed = [c for c in others if c.dated or c.named_as_time or c.part]
         if chosen:
-            return [c.place for c in plain if c.place not in chosen and c.dated] + chosen
-        return [column.place for column in plain or filter(self._may_be_key, others)]
+            return [c.place for c in timed if c.place not in chosen] + chosen
+        plain = [c for c in others if c.named_as_key or c in timed]
+        # Of a series, any other column may be a time that cannot be read.
+        wanting = not (timed if self._settings.series else plain)
+        return [c.place for c in others if c in plain or (wanting and self._may_be_key(c))]
 
     def _is_shared(self, j: int) -> bool:
         """Whether each of its cells stands beside several nodes, unlike a row's own number."""

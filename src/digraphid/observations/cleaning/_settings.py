@@ -23,12 +23,15 @@ class Cleaning:
     fill_missing: bool | None = None
     decimal: str | None = None
     series: bool = False  # the rows are in time order
+    drivers: bool = False  # and are a series' inputs, among which an hour or a weekday may be
+    time: Any = None
     notes: dict[str, dict[str, None]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        names = self.by, self.node, self.value
-        self.by, self.node, self.value = (None if name is None else str(name) for name in names)
+        names = (None if n is None else str(n) for n in (self.by, self.node, self.value, self.time))
+        self.by, self.node, self.value, self.time = names
         self.row_id, self.ignore, self.keep = map(_names, (self.row_id, self.ignore, self.keep))
+        self.row_id = (*self.row_id, *_names(self.time))
 
     @property
     def fills(self) -> bool:

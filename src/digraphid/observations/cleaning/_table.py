@@ -19,7 +19,7 @@ from digraphid.observations.cleaning._cells import (
 from digraphid.observations.cleaning._column import Column, blank, columns_of, numbers_in
 from digraphid.observations.cleaning._columns import Roles, Survey
 from digraphid.observations.cleaning._parts import Block, Grid, NoTable, Part
-from digraphid.observations.cleaning._settings import Cleaning, listed
+from digraphid.observations.cleaning._settings import Cleaning
 
 # Words may stand in this share of a column's cells, or in a few. More suggest a column of text.
 _STRAY_SHARE, _FEW = 0.2, 3
@@ -66,10 +66,12 @@ class Cells:
                 self.grid.where,
             )
         for piece in self._samples(self.grid.pieces(nodes, self.format.decimal), merged):
-            texts = sorted(j for j in (*nodes, *used) if piece[j].dtype == object)
-            if texts and not self.grid.delimiter:  # only a workbook has formulas
-                refuse_unsaved(piece[texts].to_numpy().flat, self.grid.where)
+            self.refuse_unsaved(piece, [*nodes, *used])
             yield piece
+
+    def refuse_unsaved(self, piece: pd.DataFrame, places: list[int]) -> None:
+        if not self.grid.delimiter:  # only a workbook has formulas
+            refuse_unsaved(piece[sorted(places)].to_numpy().flat, self.grid.where)
 
     def _samples(
         self, pieces: Iterable[pd.DataFrame], merged: list[int], noted: bool = True
@@ -108,7 +110,11 @@ class Table(Part):
     def __init__(self, cells: Cells, roles: Roles, *, square: bool = False) -> None:
         self._cells, self._roles, self._square = cells, roles, square
         self._grid, self._settings, self._columns = cells.grid, cells.settings, cells.columns
-        self.where, self.name = self._grid.where, self._grid.name
+        self.where, self.name, self.in_memory = (
+            self._grid.where,
+            self._grid.name,
+            self._grid.in_memory,
+        )
         self.names = [column.name for column in self._columns]
         self.texts = [self.names[j] for j in roles.texts]
         self.width, self.grouped = len(roles.nodes), roles.process is not None
@@ -120,19 +126,9 @@ class Table(Part):
     def column(self, identifier: str) -> Column:
         return self._columns[self._roles.identifiers[identifier]]
 
-    def note_unread(self, identifiers: list[str]) -> None:
-        """Say that these columns of a series tell no time."""
-        if identifiers:
-            names = listed(self.identifiers[key] for key in identifiers)
-            self._settings.note(
-                f"No time could be read in {names}, so the top row was taken as the earliest."
-            )
-
-    def note_unused(self, identifiers: list[str]) -> None:
-        """Say that these columns of a series are neither its time nor its nodes."""
-        if names := [self.identifiers[key] for key in identifiers if key]:
-            way = "rename any that is" if self._grid.in_memory else "--keep"
-            self._settings.note(f"these are no nodes: {listed(names)} ({way}).", self.where)
+    def refuse_unsaved(self) -> None:
+        """Before the nodes are compared: a column of formulas with no values passes for one."""
+        self._cells.refuse_unsaved(self._grid.head, self._roles.nodes)
 
     def blocks(self, identifiers: Sequence[str] = ()) -> Iterator[Block]:
         keyed, process = [self._roles.identifiers[key] for key in identifiers], self._roles.process

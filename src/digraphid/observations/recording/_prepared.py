@@ -73,7 +73,7 @@ def prepared(series: Series, labels: Labels, settings: Preparation, seed: int) -
     order = np.array(sorted(range(len(names)), key=lambda k: (k >= n, keys[k])))
     values, names = series.values[order], tuple(names[k] for k in order)
     notes += _blank_stuck(values[:n], names)
-    doubts = _upsampled(values[:n], names)
+    doubts = [*series.doubts, *_upsampled(values[:n], names)]
     logged = _logged(values[:n], series, names[:n], settings.log)
     rounding = np.array([_cells.resolution(line) for line in values]) ** 2 / 12
     for k in np.flatnonzero(logged):
