@@ -247,3 +247,22 @@ def test_inputs_under_an_unknown_name_are_not_passed_over(capsys):
 def test_numbers_with_commas_are_a_list_unless_they_name_a_node():
     found = _overrides(["anchor=1,2", "taps=1, .5", "weights=[1,2,3]", "family=a,b"])
     assert found == {"anchor": "1,2", "taps": [1, 0.5], "weights": [1, 2, 3], "family": "a,b"}
+
+
+def test_a_rerun_removes_only_what_an_earlier_run_wrote(infer):
+    Path("true.csv").write_text("source,target\n007,NA\n")
+    rerun, stale = ("d.npz", *QUICK, "--out", "out"), Path("out/comparison.png")
+    infer(*rerun, "--truth", "true.csv")
+    assert stale.exists()
+    Path("out/nodes.csv").write_text("mine")
+    assert "nodes.csv is not from this run" in infer(*rerun)[1]
+    assert not stale.exists() and Path("out/nodes.csv").read_text() == "mine"
+
+
+def test_a_file_that_cannot_be_written_is_named(tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(27, "File too large")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(OSError, match=r"File too large: .*edges\.csv"):
+        dg.io.write_atomically({tmp_path / "edges.csv": b""})

@@ -21,7 +21,6 @@ class Options(Cleaning):
     encoding: str | None = None
     delimiter: str | None = None
     header_row: int | None = None
-    axes: str | None = None
     few_samples: bool = False  # there may be fewer samples than nodes
     advance: Callable[[int], Any] = lambda rows: None
     open_files: ExitStack = field(default_factory=ExitStack)

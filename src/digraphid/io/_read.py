@@ -157,7 +157,7 @@ def read_observations(
                 f"process.{pairing} A row must be a sample, and a column a node."
             )
         names = tuple(int(name) if isinstance(name, Position) else name for name in names)
-        return replace(assemble(processes, labels, names, shrinkage), _kept=tuple(options.keep))
+        return assemble(processes, labels, names, shrinkage, options.keep)
 
 
 def _files(

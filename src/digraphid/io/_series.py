@@ -15,8 +15,7 @@ from digraphid.observations import Keys, Observations, Part, Table, Tidy, series
 
 def read_series(files: list[File], drivers: list[File], options: Options) -> Observations:
     """One table, or a file or sheet for each run; and the drivers' tables, if there are any."""
-    fills = options.fills
-    options.series = options.drop_missing = True  # a missing cell is NaN, and its row stays
+    options.series = True
     sources = Sources(options)
     parts = sources.parts(files, "outputs", None)
     options.drivers = True
@@ -26,7 +25,7 @@ def read_series(files: list[File], drivers: list[File], options: Options) -> Obs
     sources.check_columns(parts[:1], {"time": [options.time]})
     sources.check_columns(parts + others)
     inputs = _runs(others, options) if others else None
-    return series_observations(_runs(parts, options), inputs, None, options, fills=fills)
+    return series_observations(_runs(parts, options), inputs, None, options)
 
 
 def _runs(parts: list[Part], options: Options) -> tuple[list[Tidy], Labels]:

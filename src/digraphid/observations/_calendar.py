@@ -16,7 +16,7 @@ _PARTS = {
     "quarter": (r"(fiscal ?)?quarter|qtr|quartal|trimestre", 4),
     "month": (r"(fiscal ?)?month|mon|mo|mm|monat|mois|mes", 12),
     "week": (r"((iso|epi|fiscal) ?)?week( ?of ?year)?|wk|[ck]w|woche|semaine|semana", 53),
-    "doy": (r"doy|day ?of ?(the )?year|y(ear)? ?day|j(ulian)? ?day", 366),
+    "doy": (r"doy|day ?of ?(the )?year|y(ear)? ?day|j(ulian)? ?day", 367),
     "period": (r"period", 366),  # whichever of those five its greatest value fits first
     "day": (r"day( ?of ?month)?|dd|dy|tag|jour|d[íi]a", 99_999),  # may count on past any month
     "hour": (r"hour|hr|hh|stunde|heure|hora", 24),
@@ -26,7 +26,7 @@ _PARTS = {
 OF_A_DAY = {"hour": HOUR, "minute": 60.0, "second": 1.0}
 _MONTHS_IN = {"half": 6, "quarter": 3, "month": 1}
 _LETTERS = {"h": "half", "q": "quarter", "m": "month", "w": "week"}  # as in 1990Q1
-_LETTERS |= dict.fromkeys(["s", "t", "k", "p", "d"], "period")
+_LETTERS |= dict.fromkeys(["", "s", "t", "k", "p", "d"], "period")
 _FILLER = re.compile(r"(?<![a-z])(fy|cy|y|year|of)(?![a-z])|(?<=\d)(st|nd|rd|th)\b")
 _MONTH_NAME = re.compile(
     r"(?<![a-z])(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
@@ -34,6 +34,7 @@ _MONTH_NAME = re.compile(
 )
 YEARS = (1600, 2300)  # other numbers of four digits are seldom years
 _LAST_START, _LAST_END = 2040, 2068  # two digits mean the latest years that keep within these
+_LONGEST_GAP = 5  # years between neighbouring rows that are in order
 
 
 def part_named(name: str) -> str | None:
@@ -43,13 +44,12 @@ def part_named(name: str) -> str | None:
 
 def as_part(part: str, cells: pd.Series) -> Array | None:
     """The numbers of cells such as 3, Q3 or March; ``None`` if they cannot be that part."""
-    if cells.dtype.kind not in "iuf":
-        texts = cells.astype(str).str.casefold().str.replace(_MONTH_NAME, _month, regex=True)
-        cells = pd.to_numeric(texts.str.extract(r"^[a-z ]*(\d+(?:\.\d+)?)\s*$")[0])
-    numbers = cells.to_numpy(dtype=float, na_value=np.nan)
+    numbers = pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(dtype=float)
+    if np.isnan(numbers).all() and len(found := _numbers(_numbered(cells.astype(str)))) == 1:
+        numbers = found[0]
     seen = numbers[np.isfinite(numbers)]
     fits = len(seen) and seen.min() >= 0 and seen.max() <= _PARTS[part][1]
-    return numbers if fits and (part in OF_A_DAY or not (seen % 1).any()) else None
+    return numbers if fits and (part in (*OF_A_DAY, "doy", "day") or not (seen % 1).any()) else None
 
 
 def from_parts(parts: Mapping[str, Array]) -> Iterator[Array]:
@@ -81,29 +81,36 @@ def from_parts(parts: Mapping[str, Array]) -> Iterator[Array]:
 
 
 def from_labels(texts: pd.Series) -> Iterator[Array]:
-    """The same for a year and one part of it, as in Q1 1900, 2020-W05, FY19/20 H2 or Jan-50."""
-    texts = texts.str.casefold()
-    if not ("fy" in texts.iat[0] and _MONTH_NAME.search(texts.iat[0])):  # its year starts anywhere
-        texts = texts.str.replace(_MONTH_NAME, lambda name: f" m{_month(name)} ", regex=True)
-    sample = _FILLER.sub(" ", texts.iat[len(texts) // 2])
-    words = re.findall(r"[^\W\d_]+", sample)
-    part = _LETTERS.get(words[0], part_named(words[0])) if words else "period"
-    numbers = numbers_of(texts)
-    if words[1:] or part is None or part == "year" or part in OF_A_DAY or len(numbers) != 2:
+    """The same for labels such as Q1 1900, 2020-W05, FY19/20 H2, Jan-50, FY2020 or Day 12."""
+    first = texts.iat[0].casefold()
+    if "fy" in first and _MONTH_NAME.search(first):  # that year may begin with any month
         return
-    # The number that follows the word is the likelier part.
-    for years, own in (numbers[::-1], numbers)[:: 1 if re.match(r"\W*[a-z]", sample) else -1]:
+    sample = _FILLER.sub(" ", _numbered(texts.iloc[[len(texts) // 2]]).iat[0])
+    word = " ".join(re.findall(r"[^\W\d_]+", sample))
+    if (part := _LETTERS.get(word) or part_named(word)) is None:
+        return
+    numbers = _numbers(_numbered(texts))
+    spelled_out = word not in _LETTERS if word else re.match(r"\D*y|\d{4}[-/]", first)
+    if len(numbers) == 1 and spelled_out and not re.search(r"\D-\d", first):  # Day -3, or Day-3
+        yield from from_parts({part if word else "year": numbers[0]})
+    for years, own in [numbers, numbers[::-1]] * (len(numbers) == 2 and part not in OF_A_DAY):
         short = part != "period" and re.search(r"\d\d", sample) and np.nanmax(years) < 100
         if short or YEARS[0] < np.nanmedian(years) < YEARS[1]:
-            yield from from_parts(
-                {"year": years, part: np.where(own > _PARTS[part][1], np.nan, own)}
-            )
+            own = np.where(own > _PARTS[part][1], np.nan, own)
+            yield from from_parts({"year": years, part: own})
 
 
-def numbers_of(texts: pd.Series) -> list[Array]:
+def _numbered(texts: pd.Series) -> pd.Series:
+    """With m3 for March."""
+    months = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+    return texts.str.casefold().str.replace(
+        _MONTH_NAME, lambda name: f" m{months.index(name[0][:3]) + 1} ", regex=True
+    )
+
+
+def _numbers(texts: pd.Series) -> list[Array]:
     """The whole numbers in each label, by place. A span of years, as 2019/20 is, has its first."""
-    count = len(re.findall(r"\d+", texts.iat[len(texts) // 2]))
-    if not 0 < count <= 3:
+    if not 0 < (count := len(re.findall(r"\d+", str(texts.iat[len(texts) // 2])))) <= 3:
         return []
     found = texts.str.extract(r"^\D*" + r"\D+".join([r"(\d+)"] * count) + r"\D*$")
     numbers = list(found.astype(float).to_numpy().T)
@@ -115,18 +122,16 @@ def numbers_of(texts: pd.Series) -> list[Array]:
 
 def full_years(years: Array) -> Array:
     """Years of two digits go into the centuries that leave no jump between them."""
-    known = np.isfinite(years)
-    if not known.any() or years[known].max() >= 100:
+    full, seen = years.copy(), years[np.isfinite(years)]
+    if not len(seen) or seen.max() >= 100:
         return years
-    own = np.unwrap(years[known], period=100)
-    if (
-        np.abs(np.diff(own)).max(initial=0) > 1
-    ):  # the rows are in no order, so cut at the widest gap
-        distinct = np.unique(years[known])
+    own = np.unwrap(seen, period=100)
+    if np.abs(np.diff(own)).max(initial=0) > _LONGEST_GAP:  # no order, so cut at the widest gap
+        distinct = np.unique(seen)
         first = distinct[np.diff(distinct, prepend=distinct[-1] - 100).argmax()]
-        own = (years[known] - first) % 100 + first
-    full = years.copy()
-    full[known] = own + min(_LAST_START - own.min(), _LAST_END - own.max()) // 100 * 100
+        own = (seen - first) % 100 + first
+    centuries = min(_LAST_START - own.min(), _LAST_END - own.max()) // 100
+    full[np.isfinite(years)] = own + 100 * centuries
     return full
 
 
@@ -134,7 +139,3 @@ def month_starts(months: Array) -> Array:
     """In seconds, from months since 1970. NumPy's dates reach further back than pandas'."""
     starts = np.nan_to_num(months).astype("int64").astype("M8[M]").astype("M8[s]")
     return np.where(np.isnan(months), np.nan, starts.astype("int64"))
-
-
-def _month(name: re.Match[str]) -> str:
-    return str("jan feb mar apr may jun jul aug sep oct nov dec".index(name[0][:3]) // 4 + 1)

@@ -1,11 +1,13 @@
 """Telling a column that counts the time or the runs from one that was measured."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
 from digraphid.core import Array
+from digraphid.observations.cleaning._cells import folded
 
+IN_ORDER = 0.9  # the share of steps that go one way, in rows that were not shuffled
 _MOSTLY = 0.6  # of the changes: a count from 1 to 3 has two thirds alike, and noise at most half
 _ALIKE = 0.05  # how far a clock's step may be from its usual one
 _FEWEST = 8  # changes, below which any pattern may be chance
@@ -24,12 +26,16 @@ def is_counter(values: Array) -> bool:
     return spells and len(np.unique(values)) == len(changes) + 1
 
 
-def share_rising(values: Array) -> float:
-    return float(np.mean(np.diff(values) > 0)) if len(values) > 1 else 1.0
+def one_way(values: Array) -> float:
+    """The share of the steps that rise or, with a minus sign, of those that fall, if more do."""
+    steps = np.diff(values[np.isfinite(values)])
+    return max(np.sum(steps > 0), -np.sum(steps < 0), key=abs) / len(steps) if len(steps) else 1.0
 
 
-def counter_doubt(label: Hashable, flags: str) -> str:
-    return (
+def counter_doubts(nodes: Iterable[Hashable], keep: Iterable[str], flags: str) -> tuple[str, ...]:
+    return tuple(
         f"The column {label!r} was taken as a node, but it may tell the time or the run. Name it "
         f"with {flags}, or leave it out (--ignore). In a file, --keep says that it is a node."
+        for label in nodes
+        if folded(label) not in map(folded, keep)
     )

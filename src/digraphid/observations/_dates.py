@@ -47,6 +47,7 @@ _YEAR_LAST = re.compile(r"^(?:[^\W\d]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?\d\d")
 _DATE_SHAPE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(\D.*)?|\d{1,2}:\d\d.*|\d{4}[-/]\d\d"
     r"|\d{1,2}\.?[- ][^\W\d]{3,9}\.?[- ]\d{2,4}.*|[^\W\d]{3,9}\.? \d{1,2},? \d{4}.*"
+    r"|\d{4} (?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 )
 _SERIALS = (20_000, 60_000)  # a spreadsheet's numbers for the days of 1954 to 2064
 _SERIAL_1970 = 25_569
@@ -115,13 +116,12 @@ def as_times(column: pd.Series | pd.Index, day_first: bool | None = None) -> Tim
     if index.dtype.kind in "iuf" or not len(texts := cells.dropna().astype(object)):
         return None
     with quietly():  # pandas remarks on each spelling that does not fit
-        counted = _counted(texts)
-        readings = _readings(texts, day_first) if counted is None else [counted]
-        values = pd.Series(likeliest(readings), texts.index).reindex(cells.index).to_numpy(float)
+        seconds = likeliest(_readings(texts, day_first))
+    values = pd.Series(seconds, texts.index).reindex(cells.index).to_numpy(float)
     if np.isfinite(values).mean() <= 0.5:
         return None
     if not re.search(_ZONE, texts.iat[0]):
-        return Times(values, names, counted is None)
+        return Times(values, names, True)
     hours, minutes = cells.str.extract(_ZONE).astype(float).fillna(0).to_numpy().T
     return Times(values, names, True, HOUR * hours + np.copysign(60 * minutes, hours))
 
@@ -166,18 +166,6 @@ def _numbered(numbers: Array, names: Array, name: str) -> Times:
     return Times(numbers, names, False)
 
 
-def _counted(texts: pd.Series) -> Array | None:
-    """The number in labels such as Day 12, t3, FY2020 or 2019/20."""
-    sample = texts.iat[len(texts) // 2].casefold()
-    label = re.fullmatch(r"([a-z]*)[ _]?\d+([-/]\d\d+)?", sample)
-    part = label and _calendar.part_named(label[1] or "year")
-    if not (part or (label and is_time_name(label[1]))) or texts.str.contains(r"[a-z] ?-").any():
-        return None
-    if len(numbers := _calendar.numbers_of(texts)) != 1 or not np.nanstd(numbers[0]):
-        return None
-    return _calendar.full_years(numbers[0]) if part == "year" else numbers[0]
-
-
 def _readings(texts: pd.Series, day_first: bool | None) -> Iterator[Array]:
     """The seconds under each spelling that might be meant."""
     middle = len(texts) // 2
@@ -189,13 +177,13 @@ def _readings(texts: pd.Series, day_first: bool | None) -> Iterator[Array]:
         yield _seconds(pd.to_timedelta(whole.str.replace(",", "."), errors="coerce"))
     elif _TIME_OF_DAY.fullmatch(sample) and not re.search(r"[-/. ]\d+[-/. ]\d|\d{4}$", sample):
         yield from _dates("1970-01-01 " + texts, False)
+    elif week := re.fullmatch(r"\d{4}(-?)W\d\d-?\d", sample):
+        spelling = week[1].join(["%G", "W%V", "%u"])
+        yield _seconds(pd.to_datetime(texts, format=spelling, errors="coerce"))
     elif labelled := list(_calendar.from_labels(texts)):
         if not re.search(r"[^\W\d]", sample):  # 2024-03 is a month, and 2024-33 a week
             yield _seconds(pd.to_datetime(texts, format="ISO8601", errors="coerce"))
         yield from labelled
-    elif week := re.fullmatch(r"\d{4}(-?)W\d\d-?\d", sample):
-        spelling = week[1].join(["%G", "W%V", "%u"])
-        yield _seconds(pd.to_datetime(texts, format=spelling, errors="coerce"))
     elif re.search(r"\d\D+\d|\d{4}", sample):
         for pattern, plain in _REWRITINGS + _EAST_ASIAN * (not sample.isascii()):
             if re.search(pattern, texts.iat[middle]):

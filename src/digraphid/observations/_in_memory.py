@@ -42,6 +42,11 @@ class Tidy:
         assert self.keys is not None
         return replace(self, table=self.table.iloc[rows], keys=self.keys.iloc[rows])
 
+    def by(self, key: str) -> "dict[Hashable, Tidy]":
+        assert self.keys is not None
+        groups = self.keys.groupby(key, sort=False, dropna=False).indices
+        return {name: self.part(np.asarray(rows)) for name, rows in groups.items()}
+
 
 Tables = tuple[list[Tidy], Labels | None]  # with the processes' names, if they have any
 
@@ -136,29 +141,29 @@ def run_column(names: Iterable[Any]) -> str | None:
     return next((str(name) for name in names if _RUN_NAME.fullmatch(str(name))), None)
 
 
-def series_tables(
-    table: Any, inputs: Any, settings: Cleaning
-) -> tuple[Tables, Tables | None, list[str]]:
-    """The runs and their drivers, and what was taken for granted."""
-    table, inputs, remarks = _tables.as_frame(table), _tables.as_frame(inputs), []
+def series_tables(table: Any, inputs: Any, settings: Cleaning) -> tuple[Tables, Tables | None]:
+    """The runs, and their drivers."""
+    table, inputs = _tables.as_frame(table), _tables.as_frame(inputs)
     if settings.by is None and (name := run_column(column_names(table))):
         settings.by = name
-        remarks.append(f"The column {name!r} names each row's run (by).")
+        settings.remarks.append(f"The column {name!r} names each row's run (by).")
     require_column(column_names(table), settings.by, "by", "the series")
-    runs = tidied(_of_rows(table, "the series"), "the series", settings)
+    runs = _runs(table, "the series", settings)
     check_nodes(runs[0], settings)
     if inputs is None:
-        return runs, None, remarks
+        return runs, None
     by = settings.by if folded(settings.by) in map(folded, column_names(inputs)) else None
-    inputs = _of_rows(_as_columns(inputs), "the inputs")
-    return runs, tidied(inputs, "the inputs", replace(settings, by=by, drivers=True)), remarks
+    return runs, _runs(_as_columns(inputs), "the inputs", replace(settings, by=by, drivers=True))
 
 
-def _of_rows(tables: Any, what: str) -> Any:
-    """A list of rows is one table."""
-    rows = isinstance(tables, list) and tables and not _tables.is_group(tables[0])
-    rows = rows and np.ndim(tables[0]) == 1
-    return real_array(tables, what) if rows else tables
+def _runs(tables: Any, what: str, settings: Cleaning) -> Tables:
+    plain = isinstance(tables, list) and tables and not _tables.is_group(tables[0])
+    if plain and np.ndim(tables[0]) == 1:  # a list of rows
+        tables = real_array(tables, what)
+    runs, names = tidied(tables, what, settings)
+    if not all(len(run.table) for run in runs):
+        raise InputError(f"A table of {what} has no rows.")
+    return runs, names
 
 
 def _as_columns(inputs: Any) -> Any:

@@ -1,7 +1,7 @@
 """Second-order observations of M diffusion processes on N nodes."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from digraphid.core import Array, InputError, Labels, frozen
 from digraphid.observations import _tables
+from digraphid.observations._counters import counter_doubts, is_counter
 from digraphid.observations._covariances import Shrinkage, checked_covariance
 from digraphid.observations._in_memory import Tables, require_column, series_tables, tidied
 from digraphid.observations._processes import (
@@ -48,7 +49,7 @@ class Observations:
     shrinkage: float
     _sources: tuple[Process, ...]
     _series: Series | None = None
-    _kept: tuple[str, ...] = ()  # the columns that the user vouched for as nodes
+    _doubts: tuple[str, ...] = ()  # on nodes of samples that may be a time or a process
 
     @property
     def n_nodes(self) -> int:
@@ -220,20 +221,13 @@ class Observations:
         """
         settings = Cleaning(by, node, value, series=True, time=time)
         with settings.noting(None, stacklevel=2):
-            runs, drivers, remarks = series_tables(table, inputs, settings)
-            return series_observations(runs, drivers, labels, settings, remarks)
+            return series_observations(*series_tables(table, inputs, settings), labels, settings)
 
 
 def series_observations(
-    runs: Tables,
-    drivers: Tables | None,
-    labels: Any,
-    settings: Cleaning,
-    remarks: Sequence[str] = (),
-    fills: bool = True,
+    runs: Tables, drivers: Tables | None, labels: Any, settings: Cleaning
 ) -> Observations:
     series, nodes, names = recording(runs, drivers, labels, settings)
-    series = replace(series, notes=(*remarks, *series.notes), fills=fills)
     covariances, counts = run_covariances(series, nodes), tuple(np.diff(series.runs).tolist())
     signals = map(Signal, covariances, counts)
     sources = tuple(Process(None, signal) for signal in signals)
@@ -241,7 +235,11 @@ def series_observations(
 
 
 def assemble(
-    sources: Sequence[Process], labels: Labels, names: Labels, shrinkage: Shrinkage = None
+    sources: Sequence[Process],
+    labels: Labels,
+    names: Labels,
+    shrinkage: Shrinkage = None,
+    keep: Sequence[str] = (),
 ) -> Observations:
     """Check aligned processes and make their ``Observations``. Every route in ends here."""
     if len(sources) < 2 and sources[0].input is not None and sources[0].cross is None:
@@ -269,7 +267,19 @@ def assemble(
         processes=names,
         shrinkage=max(amount for _, amount in inputs + outputs),
         _sources=tuple(sources),
+        _doubts=counter_doubts(_counting(sources, labels), keep, "by= (--by) or --row-id"),
     )
+
+
+def _counting(sources: Sequence[Process], labels: Labels) -> list[Hashable]:
+    """The nodes whose outputs count in every process."""
+    records = filter(None, (source.pairs or source.output.record for source in sources))
+    heads = [record.head[:, -len(labels) :].T for record in records]
+    return [
+        label
+        for label, *own in zip(labels, *heads, strict=True)
+        if own and all(map(is_counter, own))
+    ]
 
 
 def require_observations(value: Any) -> Observations:

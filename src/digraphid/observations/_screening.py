@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import InputError
-from digraphid.observations._counters import counter_doubt, is_counter
 from digraphid.observations._inflation import Inflation, by_correlation, by_gaps, by_tails
 from digraphid.observations._observations import Observations, assemble
 from digraphid.observations._processes import Process, Signal
 from digraphid.observations._record import Record
-from digraphid.observations.cleaning._cells import folded
 
 ROW_OPTIONS = ("wild_rows", "missing_cells", "correlated_rows", "heavy_tails")
 # More than this share of a table's rows, or a handful in a short one, are bursts of its signal.
@@ -23,15 +21,12 @@ _NAMED_TABLES = 8
 
 @dataclass(frozen=True)
 class Screening:
-    """The observations to fit, which options were used, and a sentence on each.
-
-    ``doubts`` are sentences on the nodes that may be a time or a process.
-    """
+    """The observations to fit, which options were used, and a sentence on each."""
 
     observations: Observations
     used: dict[str, bool]
     remarks: tuple[str, ...]
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[str, ...]  # on nodes that may be a time or a process
 
 
 def screened(observations: Observations, switches: Mapping[str, Any]) -> Screening:
@@ -54,23 +49,11 @@ def screened(observations: Observations, switches: Mapping[str, Any]) -> Screeni
         y = screen.signal(source.output, f"the outputs of process {label!r}")
         sources.append(replace(source, input=x, output=y))
     used = {name: bool(screen.found[name]) for name in ROW_OPTIONS}
-    doubts = tuple(counter_doubt(label, "--row-id or --by") for label in _counters(observations))
+    doubts = observations._doubts
     if any(map(_differ, sources, observations._sources)):
         shrinkage = observations.shrinkage or None
         observations = assemble(sources, observations.labels, observations.processes, shrinkage)
     return Screening(observations, used, screen.remarks(), doubts)
-
-
-def _counters(observations: Observations) -> list[Any]:
-    """The nodes whose outputs count in every process, unless the user said that they are nodes."""
-    records = (source.pairs or source.output.record for source in observations._sources)
-    heads = [record.head[:, -observations.n_nodes :] for record in records if record]
-    return [
-        label
-        for j, label in enumerate(observations.labels)
-        if heads and all(is_counter(head[:, j]) for head in heads)
-        if folded(label) not in map(folded, observations._kept)
-    ]
 
 
 def _differ(new: Process, old: Process) -> bool:

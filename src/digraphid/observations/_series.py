@@ -1,6 +1,6 @@
 """Tables of rows in time order, as one checked recording."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,12 @@ from digraphid.core import Array, InputError, Labels, frozen
 from digraphid.observations import _tables
 from digraphid.observations._calendar import DAY
 from digraphid.observations._codes import blank_codes
-from digraphid.observations._counters import counter_doubt, is_counter, share_rising
+from digraphid.observations._counters import counter_doubts, is_counter, one_way
 from digraphid.observations._covariances import checked_covariance
+from digraphid.observations._drivers import beside
 from digraphid.observations._in_memory import Tables
-from digraphid.observations._runs import Run, timed_runs
-from digraphid.observations._times import in_order, matched, on_grid, spelled, usual_step
+from digraphid.observations._runs import timed_runs
+from digraphid.observations._times import on_grid, spelled, usual_step
 from digraphid.observations.cleaning._cells import folded
 from digraphid.observations.cleaning._settings import Cleaning
 
@@ -58,56 +59,34 @@ def recording(
     tables: Tables, inputs: Tables | None, labels: Iterable[Any] | None, settings: Cleaning
 ) -> tuple[Series, Labels, Labels]:
     """The series, and the names of its nodes and of its runs."""
-    notes: list[str] = []
-    doubts: list[str] = []
-
-    def warn(text: str, among: list[str] = notes) -> None:
-        among.append(text)
-        settings.note(text)
-
-    def doubt(text: str) -> None:
-        warn(text, doubts)
-
-    runs = timed_runs(*tables, "the series", settings, doubt)
+    runs, notes = timed_runs(tables, "the series", settings), settings.remarks
     nodes = _tables.node_labels([run.tidy.table for run in runs], labels)
     places = ["the series"] if len(runs) == 1 else [f"run {run.name!r}" for run in runs]
-    blocks, orders = zip(
-        *(_ordered(*each, nodes, warn) for each in zip(runs, places, strict=True)), strict=True
-    )
+    found = (run.ordered(nodes, at, settings) for run, at in zip(runs, places, strict=True))
+    blocks, orders = zip(*found, strict=True)
     if any((np.diff(order) < 0).any() for order in orders):
         notes.append("The rows were put in time order.")
-    ordered = [run.times[order] for run, order in zip(runs, orders, strict=True) if run.times]
-    step, rounding = usual_step(ordered) if ordered else (1.0, 0.0)
-    grids = [on_grid(t, step, rounding, at, warn) for t, at in zip(ordered, places, strict=False)]
+    times = [run.times[order] for run, order in zip(runs, orders, strict=True) if run.times]
+    step, rounding = usual_step(times) if times else (1.0, 0.0)
+    grids = [on_grid(t, step, rounding, at, settings) for t, at in zip(times, places, strict=False)]
     grids = grids or [_counted(run.tidy.table) for run in runs]
     ticks, joined = (np.concatenate(part) for part in zip(*grids, strict=True))
-    offsets = np.concatenate(
-        [times.local - times.values for times in ordered] or [np.zeros(1)]
-    ).round()
+    offsets = np.concatenate([own.local - own.values for own in times] or [[0]]).round()
     if (gaps := int((~joined).sum()) - len(runs)) > 0:
         notes.append(f"Gaps in time: {gaps:,}. The rows on either side of one are not neighbours.")
-    drivers: Labels = ()
-    if inputs is not None:
-        found = _in_turn(timed_runs(*inputs, "the inputs", settings, doubt), runs)
-        drivers = tuple(pd.DataFrame(found[0].tidy.table).columns)
-        for k, (run, own) in enumerate(zip(runs, found, strict=True)):
-            beside = _beside(run, orders[k], own, drivers, step, warn, doubt)
-            blocks = (*blocks[:k], np.hstack([blocks[k], beside]), *blocks[k + 1 :])
-    values = np.empty((blocks[0].shape[1], len(ticks)))
-    np.concatenate([block.T for block in blocks], axis=1, out=values)
+    others = timed_runs(inputs, "the inputs", settings) if inputs else []
+    drivers = tuple(pd.DataFrame(others[0].tidy.table).columns) if others else ()
+    values = np.empty((len(nodes) + len(drivers), len(ticks)))
+    np.concatenate([block.T for block in blocks], axis=1, out=values[: len(nodes)])
+    if others:
+        extra = zip(beside(runs, others, drivers, step, settings), orders, strict=True)
+        values[len(nodes) :] = np.vstack([block[order] for block, order in extra]).T
     notes += blank_codes(values.T, (*nodes, *drivers))
-    for label in _clocklike(values, nodes, runs[0].sure, settings):
-        doubts.append(counter_doubt(label, "time= (--time) or by= (--by)"))
-    if len(runs) > 1 and labels is None and nodes == tuple(range(len(nodes))):
-        rows = len(ticks) // len(runs)
-        read = f"The axes were read as {len(runs):,} runs, {rows:,} times and {len(nodes)} nodes."
-        if rows <= len(nodes):
-            doubt(
-                f"{read} If the last two are the other way round, swap them (--axes MNP). If not, name the nodes with labels=."
-            )
-        else:
-            notes.append(read)
-    if dated := bool(ordered) and ordered[0].dated:
+    counting = [n for n, line in zip(nodes, values, strict=False) if _counts(n, line, runs[0].sure)]
+    settings.doubts += counter_doubts(counting, settings.keep, "time= (--time) or by= (--by)")
+    if runs[1:] and labels is None and nodes == tuple(range(len(nodes))):
+        _tell_axes(len(runs), len(ticks) // len(runs), len(nodes), settings)
+    if dated := bool(times) and times[0].dated:
         notes.append(f"A row, and so a lag of 1, is {spelled(step, dated)}.")
     series = Series(
         values=frozen(values),
@@ -118,7 +97,8 @@ def recording(
         step=step if dated else None,
         drivers=drivers,
         notes=tuple(dict.fromkeys(notes)),
-        doubts=tuple(dict.fromkeys(doubts)),
+        fills=settings.fills,
+        doubts=tuple(dict.fromkeys(settings.doubts)),
     )
     return series, nodes, tuple(run.name for run in runs)
 
@@ -156,17 +136,6 @@ def fewest_rows(width: int) -> int:
     return 2 * width + 12
 
 
-def _ordered(
-    run: Run, where: str, labels: Labels, warn: Callable[[str], None]
-) -> tuple[Array, Array]:
-    """The values, earliest first, and the rows that they came from."""
-    values = _tables.sample_array(run.tidy.table, labels, where, gaps=True)
-    if run.times is None:
-        return values, np.arange(len(values))
-    order = in_order(run.times, values, where, run.unused, warn)
-    return values[order], order
-
-
 def _counted(table: Any) -> tuple[Array, Array]:
     """Rows as they come. Where their numbering jumps, rows were dropped or joined on."""
     jumps = np.ones(len(table) - 1, dtype=int)
@@ -178,58 +147,19 @@ def _counted(table: Any) -> tuple[Array, Array]:
     return np.r_[0, np.cumsum(jumps)], np.r_[False, jumps == 1]
 
 
-def _clocklike(values: Array, nodes: Labels, timed: bool, settings: Cleaning) -> Iterator[Any]:
-    """The nodes that count and, unless the rows are ``timed``, those that may be the clock."""
-    for line, label in zip(values, nodes, strict=False):
-        rising = share_rising(line[~np.isnan(line)])
-        named = folded(label) in ("time", "timestamp", "date", "datetime")
-        steady = rising > _ALWAYS or share_rising(-line) > _ALWAYS
-        if (is_counter(line) or (not timed and (named or steady))) and folded(label) not in map(
-            folded, settings.keep
-        ):
-            yield label
+def _counts(label: Any, line: Array, timed: bool) -> bool:
+    """Whether a node counts or, unless the rows are ``timed``, may be their clock."""
+    named = folded(label) in ("time", "timestamp", "date", "datetime")
+    return is_counter(line) or (not timed and (named or abs(one_way(line)) > _ALWAYS))
 
 
-def _in_turn(drivers: list[Run], runs: list[Run]) -> list[Run]:
-    if len(drivers) != len(runs):
-        raise InputError(
-            f"The series has {len(runs)} runs and the inputs have {len(drivers)}. Give the inputs of "
-            "each run, in the same layout."
+def _tell_axes(runs: int, rows: int, nodes: int, settings: Cleaning) -> None:
+    """Nothing in a bare array says which axis is the time, and epochs often have it last."""
+    read = f"The axes were read as {runs:,} runs, {rows:,} times and {nodes} nodes."
+    if rows > nodes or settings.axes:
+        settings.remarks.append(read)
+    else:
+        settings.doubt(
+            f"{read} If the time comes last, use swapaxes(1, 2) (--axes MNP). If not, name the "
+            "nodes with labels= (--axes MPN)."
         )
-    named = {own.name: own for own in drivers}
-    return (
-        [named[run.name] for run in runs] if set(named) == {run.name for run in runs} else drivers
-    )
-
-
-def _beside(
-    run: Run,
-    order: Array,
-    drivers: Run,
-    labels: Labels,
-    step: float,
-    warn: Callable[[str], None],
-    doubt: Callable[[str], None],
-) -> Array:
-    """The drivers' values for those rows of a run: by time, or else by place."""
-    if run.times is None or drivers.times is None:
-        values = _tables.sample_array(drivers.tidy.table, labels, "the inputs", gaps=True)
-        if len(values) != len(run.tidy.table):
-            raise InputError(
-                f"The series has {len(run.tidy.table)} rows and its inputs have {len(values)}. Give "
-                "a row of inputs for each row, or give both their times."
-            )
-        return values[order]
-    values, own = _ordered(drivers, "the inputs", labels, warn)
-    places, unsure = matched(run.times[order], drivers.times[own], step)
-    if (share := (places >= 0).mean()) < 0.5:
-        raise InputError(
-            f"The inputs have a row for only {share:.0%} of the series' times. Write both alike, "
-            "and bring the inputs to the series' step, for example by filling them forward."
-        )
-    if unsure:
-        doubt(
-            "Of the series and its inputs, only one has a time zone, so they were matched by the "
-            "local clock, and may be hours apart. Give both a zone, or neither."
-        )
-    return np.where(places[:, None] < 0, np.nan, values[places])

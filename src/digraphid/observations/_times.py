@@ -1,14 +1,12 @@
 """From the times of a series' rows to their order, and which of them are neighbours."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError, Labels
 from digraphid.observations._calendar import DAY, HOUR
 from digraphid.observations._dates import JITTER, Times, commonest_step
-from digraphid.observations.cleaning._settings import some
+from digraphid.observations.cleaning._settings import Cleaning, some
 
 MONTH = 365.25 * DAY / 12
 _FEW_IRREGULAR = 0.1  # the share of steps up to which each irregular one is taken as a gap
@@ -19,9 +17,7 @@ _STRETCH = 20  # steps, over which rounded times keep to a straight line and irr
 _SELDOM = 0.02  # the share of the steps below which another length is a slip, and not rounding
 
 
-def in_order(
-    times: Times, values: Array, where: str, others: Labels, warn: Callable[[str], None]
-) -> Array:
+def in_order(times: Times, values: Array, where: str, others: Labels, settings: Cleaning) -> Array:
     """The rows to use, earliest first, with each time once. ``others`` are columns not in use."""
     timeless = np.isnan(times.values)
     if (lost := timeless & ~np.isnan(values).all(axis=1)).any():
@@ -35,7 +31,9 @@ def in_order(
     first, second = values[order[again]], values[order[again + 1]]
     copies = again[((first == second) | (np.isnan(first) & np.isnan(second))).all(axis=1)]
     if len(copies):
-        warn(f"In {where}, rows that are there twice count once: {_listed(times, order[copies])}.")
+        settings.warn(
+            f"In {where}, rows that are there twice count once: {_listed(times, order[copies])}."
+        )
         order = np.delete(order, copies)
     again = np.flatnonzero(np.diff(times.values[order]) == 0)
     if not len(again):
@@ -48,7 +46,7 @@ def in_order(
             f"several runs or subjects, name their column with by= (--by){likely}. If another "
             "column holds the rest of the time, join the two, as in 2024-01-31 13:45."
         )
-    warn(
+    settings.warn(
         f"In {where}, the clocks went back, and the hour that is there twice was left out: "
         f"{_listed(times, order[again])}."
     )
@@ -94,7 +92,7 @@ def _rounded(steps: Array) -> tuple[float, float] | None:
 
 
 def on_grid(
-    times: Times, step: float, rounding: float, where: str, warn: Callable[[str], None]
+    times: Times, step: float, rounding: float, where: str, settings: Cleaning
 ) -> tuple[Array, Array]:
     """Each row's time in steps, and whether it comes one step after the row before."""
     steps = np.diff(times.values) / step
@@ -106,7 +104,7 @@ def on_grid(
         text = f"{usual} these times come at irregular steps: {listed}."
         if irregular.sum() > max(_FEW_IRREGULAR * len(steps), 2):
             raise InputError(f"{text} Resample the series to even steps.")
-        warn(f"{text} Each was taken as a gap.")
+        settings.warn(f"{text} Each was taken as a gap.")
     ticks = np.round((times.values - times.values[:1]) / step).astype(int)
     joined = np.r_[False, (whole == 1) & ~irregular][: len(ticks)]
     alone = np.flatnonzero(~joined & ~np.roll(joined, -1))
@@ -114,22 +112,10 @@ def on_grid(
         text = f"{usual} {len(alone):,} rows have no other that near: {_listed(times, alone)}."
         if not joined.any():
             raise InputError(f"{text} Bring all runs to one step, or leave this one out.")
-        warn(f"{text} They tell nothing of the edges. If the rate changed, resample to one step.")
+        settings.warn(
+            f"{text} They tell nothing of the edges. If the rate changed, resample to one step."
+        )
     return ticks, joined
-
-
-def matched(own: Times, inputs: Times, step: float) -> tuple[Array, bool]:
-    """The input row at each time, or -1; and whether a zone on one side leaves that in doubt."""
-    clocks = [(own.values, inputs.values)]
-    if (own.offsets is None) != (inputs.offsets is None):
-        clocks.insert(0, (own.local, inputs.local))
-    near = min(JITTER * step, DAY / 2 if own.dated else np.inf)  # a month's end is not the next's
-    # The times without a zone are local or UTC, if either makes both sides begin and end together.
-    alike = [(a, b) for a, b in clocks if np.abs(a[[0, -1]] - b[[0, -1]]).max() <= near]
-    wanted, given = (alike or clocks)[0]
-    given, rows = np.unique(given, return_index=True)
-    places = pd.Index(given).get_indexer(pd.Index(wanted), method="nearest", tolerance=near)
-    return np.where(places < 0, -1, rows[places]), len(clocks) > 1 and not alike and step < DAY
 
 
 def _listed(times: Times, which: Array) -> str:

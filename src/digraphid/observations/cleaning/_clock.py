@@ -9,16 +9,18 @@ import pandas as pd
 
 from digraphid.core import Array, InputError
 from digraphid.observations._calendar import DAY, HOUR, OF_A_DAY, as_part, from_parts, part_named
-from digraphid.observations._counters import share_rising
+from digraphid.observations._counters import IN_ORDER, one_way
 from digraphid.observations._dates import Times, as_times, is_time_name, likeliest
 from digraphid.observations.cleaning._cells import cell_text, folded, kind
+from digraphid.observations.cleaning._columns import INDEX
 
-IN_ORDER = 0.9  # the share of steps that go one way, in rows that were not shuffled
+# Rows that step back less often were pasted together, and those that do so more often shuffled.
+_RECURRING = (0.02, 0.35)
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Times, and the keys that tell them. One that is not ``sure`` may only number the rows."""
+    """Times, and the keys that tell them. One that is not ``sure`` may only count the rows."""
 
     times: Times
     keys: tuple[str, ...]
@@ -31,6 +33,18 @@ class Clock:
     def distinct(self, runs: list[Array]) -> int:
         return sum(len(np.unique(self.times.values[rows])) for rows in runs)
 
+    def may_misorder(self, runs: list[Array]) -> bool:
+        """Whether it steps back again and again, as fiscal months do, or is falling row numbers."""
+        steps = np.concatenate([np.diff(self.times.values[rows]) for rows in runs])
+        rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+        if (
+            self.keys == (INDEX,)
+            and 0 <= np.nanmin(self.times.values) <= 1
+            and not self.times.dated
+        ):
+            return bool(falls > rises)
+        return max(_RECURRING[0] * len(steps), 2) < min(rises, falls) < _RECURRING[1] * len(steps)
+
 
 def clock_of(
     keys: pd.DataFrame, runs: list[Array], time: str | None, index: str | None, where: str
@@ -40,7 +54,7 @@ def clock_of(
     ``time`` is the column that the user named, and ``index`` the key of a DataFrame's index.
     """
     told = folded(time) if time is not None and folded(time) in keys else None
-    clocks = [*_single(keys, told, index), *_calendars(keys)]
+    clocks = [*_single(keys, runs, told, index), *_calendars(keys)]
     hours = [clock for clock in clocks if clock.of_a_day]
     days = [c for c in clocks if c.times.dated and not np.nansum(c.times.local % DAY)]
     for day, hour in product(days, hours):
@@ -48,12 +62,13 @@ def clock_of(
             clocks.append(_composed(day.times.local + hour.times.values, day.keys + hour.keys))
     clocks = [clock for clock in clocks if told is None or told in clock.keys]
     if all(clock.of_a_day for clock in clocks if clock.times.dated):
-        clocks += [_wound(clock, runs) for clock in clocks if clock.of_a_day]
+        clocks = [_wound(clock, runs) if clock.of_a_day else clock for clock in clocks]
 
     def merit(clock: Clock) -> tuple[int, ...]:
         distinct, dated, first = clock.distinct(runs), clock.times.dated, clock.keys[0]
         whole, plain = dated and not clock.of_a_day, bool(first) and not first.endswith("id")
-        return distinct > len(runs), clock.sure, dated, whole, distinct * clock.sure, plain
+        varies, apart = distinct > len(runs), distinct > IN_ORDER * len(keys)
+        return varies, clock.sure, apart, dated, whole, distinct * clock.sure, plain
 
     if not clocks and (key := told or (index if is_time_name(index) else None)):
         raise InputError(
@@ -63,21 +78,22 @@ def clock_of(
     return max(clocks, key=merit, default=None)
 
 
-def _single(keys: pd.DataFrame, told: str | None, index: str | None) -> Iterator[Clock]:
+def _single(
+    keys: pd.DataFrame, runs: list[Array], told: str | None, index: str | None
+) -> Iterator[Clock]:
     for key in keys:
         if (times := as_times(keys[key])) is None:
             continue
-        named = key == told or is_time_name(key) or part_named(key) is not None
-        sure = named or kind(cell_text(times.names[np.nanargmax(times.values)])) != "number"
-        usable = times.dated or key == told or np.mean(np.diff(times.values) == 0) < 0.5
-        if key == index and not sure and not times.dated:  # whole numbers only count the rows
-            usable = keys[key].dtype.kind == "f" and _is_ordered(times.values)
-        if usable:
-            yield Clock(times, (key,), sure)
-
-
-def _is_ordered(values: Array) -> bool:
-    return max(share_rising(values), share_rising(-values)) > IN_ORDER
+        written = kind(cell_text(times.names[np.nanargmax(times.values)]))
+        named = key == told or is_time_name(key) or (part_named(key) and keys[key].is_unique)
+        clock = Clock(times, (key,), bool(named or written != "number"))
+        if key == index and not clock.sure:  # whole numbers there are only the rows' own
+            moves = keys[key].dtype.kind == "f" and abs(one_way(times.values)) > IN_ORDER
+        else:  # a time that starts again is refused, with the way to name its runs
+            changes = np.count_nonzero(np.diff(times.values)) + 1
+            moves = (changes if clock.sure else clock.distinct(runs)) > len(keys) / 2
+        if moves or key == told or (times.dated and written != "text"):  # Day 1 may be a condition
+            yield clock
 
 
 def _calendars(keys: pd.DataFrame) -> Iterator[Clock]:
@@ -102,6 +118,7 @@ def _wound(clock: Clock, runs: list[Array]) -> Clock:
     seconds = clock.times.values.copy()
     period = HOUR if HOUR - 60 <= np.nanmax(seconds) < HOUR else DAY
     for rows in (rows[np.isfinite(seconds[rows])] for rows in runs):
-        if _is_ordered(wound := np.unwrap(seconds[rows], period=period)):
+        if abs(one_way(wound := np.unwrap(seconds[rows], period=period))) > IN_ORDER:
             seconds[rows] = wound - wound.min(initial=np.inf) // period * period
-    return replace(clock, times=replace(clock.times, values=seconds))
+    # Where it starts again, another run may begin.
+    return Clock(replace(clock.times, values=seconds), clock.keys, np.nanmax(seconds) <= period)

@@ -71,7 +71,8 @@ class Column:
         if self.cells.dtype != object or self.usual == "number":
             return self.usual == "number"
         filled = [cell for cell in self.texts if kind(cell) != "missing"]
-        count = sum(kind(cell) == "number" or bool(_QUANTITY.fullmatch(cell)) for cell in filled)
+        units = (cell for cell in filled if kind(cell) == "text" and _QUANTITY.fullmatch(cell))
+        count = len(list(units)) + list(map(kind, filled)).count("number")
         return count > 0 and count >= 0.1 * len(filled)
 
     @cached_property

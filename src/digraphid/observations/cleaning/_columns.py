@@ -9,7 +9,7 @@ import pandas as pd
 
 from digraphid.core import Array, InputError
 from digraphid.observations._calendar import OF_A_DAY, as_part
-from digraphid.observations._counters import is_counter
+from digraphid.observations._counters import IN_ORDER, is_counter, one_way
 from digraphid.observations._dates import as_times
 from digraphid.observations.cleaning._asides import is_summary
 from digraphid.observations.cleaning._cells import NumberFormat, folded, shown
@@ -178,30 +178,25 @@ class Survey:
         j, settings = column.place, self._settings
         if column in self._calendar:
             return True
-        clock = column.named_as_time and (
-            settings.series or column.named_as_key or column.folded == "t"
-        )
-        named_so = clock or column.named_as_key
-        if settings.series and column.folded == "step" and len(set(self._values[j])) == 2:
+        plain = settings.series or column.named_as_key or column.folded == "t"
+        clock, parts = column.named_as_time and plain, self._parts(j)
+        named_so, values = clock or column.named_as_key, np.concatenate(parts)
+        if settings.series and column.folded == "step" and len(set(values)) == 2:
             return False  # a driver that is switched on
         # An hour or a month may be a driver, but it is no node.
-        timed = clock or (not settings.drivers and (column.named_as_key or column.part))
-        if settings.series and timed and is_counter(np.concatenate(self._parts(j))):
+        timed = clock or (not settings.drivers and (named_so or column.part))
+        if settings.series and timed and is_counter(values):
             return True
         if self._grid.in_memory and not (named_so or column.name.startswith("Unnamed: ")):
             return False
         if clock and (times := as_times(column.cells.rename(column.name))) and times.dated:
             return True
-        parts = self._parts(j)
         steps = np.concatenate([np.diff(part) for part in parts])
-        if _evenly_spaced(np.concatenate(parts)) or (
-            len(steps) >= 4 and all(map(_evenly_spaced, parts))
-        ):
+        if _evenly_spaced(values) or (len(steps) >= 4 and all(map(_evenly_spaced, parts))):
             return True
-        if len(steps) >= 8 and named_so:
-            mostly = clock and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9
-            if mostly or _ordered(steps):
-                return True
+        mostly = clock and len(steps) >= 8 and abs(one_way(np.cumsum(steps))) > IN_ORDER
+        if mostly or (named_so and _ordered(steps)):
+            return True
         return column.named_as_key and self._alone(j) and not self._grid.in_memory
 
     def _doubtful_role(self, column: Column) -> str:

@@ -22,10 +22,13 @@ class Cleaning:
     drop_missing: bool = False
     fill_missing: bool | None = None
     decimal: str | None = None
+    axes: str | None = None
     series: bool = False  # the rows are in time order
     drivers: bool = False  # and are a series' inputs, among which an hour or a weekday may be
     time: Any = None
     notes: dict[str, dict[str, None]] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)  # for the verdict of a series to repeat
+    doubts: list[str] = field(default_factory=list)  # for it to give as reasons
 
     def __post_init__(self) -> None:
         names = (None if n is None else str(n) for n in (self.by, self.node, self.value, self.time))
@@ -41,13 +44,21 @@ class Cleaning:
     @property
     def gaps(self) -> bool:
         """Whether missing cells are let through, to be estimated or to have their rows dropped."""
-        return self.fills or self.drop_missing
+        return self.fills or self.drop_missing or self.series
 
     def note(self, text: str, where: str | None = None) -> None:
         """Record a sentence once, with every place that it applies to."""
         places = self.notes.setdefault(text, {})
         if where is not None:
             places[where] = None
+
+    def warn(self, text: str) -> None:
+        self.note(text)
+        self.remarks.append(text)
+
+    def doubt(self, text: str) -> None:
+        self.note(text)
+        self.doubts.append(text)
 
     @contextmanager
     def noting(self, on_note: Callable[[str], Any] | None, stacklevel: int) -> Iterator[None]:

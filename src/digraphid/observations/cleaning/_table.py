@@ -35,7 +35,7 @@ class Cells:
         reasons = self._asides.reasons(grid.head)
         rows = grid.head.drop(grid.head.index[[i for i in reasons if reasons[i] != HEADING]])
         self._merged = [c.place for c in columns_of(grid, rows) if self._is_merged(c)]
-        (head,) = self._samples([grid.head], self._merged, noted=False)
+        self.head = head = next(self._samples([grid.head], self._merged, noted=False))
         if not len(head):
             raise NoTable(f"{grid.where} has no rows of data.")
         self.columns = columns_of(grid, head)
@@ -117,27 +117,28 @@ class Table(Part):
         )
         self.names = [column.name for column in self._columns]
         self.texts = [self.names[j] for j in roles.texts]
-        self.width, self.grouped = len(roles.nodes), roles.process is not None
+        self._processes = [] if roles.process is None else [roles.process]
+        self.width, self.grouped = len(roles.nodes), bool(self._processes)
         labels = tuple(self._columns[j].label for j in roles.nodes)
         self.labels = labels if self._grid.header else None
         self.identifiers = {key: self.names[j] for key, j in roles.identifiers.items()}
         self.gaps = not square and self._settings.gaps
+        self._drops = self._settings.drop_missing or (self._settings.series and not self.in_memory)
 
     def column(self, identifier: str) -> Column:
         return self._columns[self._roles.identifiers[identifier]]
 
     def refuse_unsaved(self) -> None:
         """Before the nodes are compared: a column of formulas with no values passes for one."""
-        self._cells.refuse_unsaved(self._grid.head, self._roles.nodes)
+        self._cells.refuse_unsaved(self._cells.head, self._roles.nodes + self._processes)
 
     def blocks(self, identifiers: Sequence[str] = ()) -> Iterator[Block]:
         keyed, process = [self._roles.identifiers[key] for key in identifiers], self._roles.process
-        used = keyed if process is None else [process, *keyed]
-        for piece in self._cells.pieces(self._roles.nodes, used):
+        for piece in self._cells.pieces(self._roles.nodes, self._processes + keyed):
             values = self._numbers(piece)
             if process is not None and (unnamed := blank(piece[process])).any():
                 if (lost := unnamed & ~np.isnan(values).all(axis=1)).any():
-                    if self._square or not self._settings.drop_missing:
+                    if self._square or not self._drops:
                         raise self._gap(piece.index[lost.argmax()], process, "")
                     self._note_rows("any row that names no process was left out.", piece[lost])
                 piece, values = piece[~unnamed], values[~unnamed]
@@ -185,7 +186,7 @@ class Table(Part):
         if last.dtype != object or not (gappy := np.isnan(values).any(axis=1)).any():
             return
         short = gappy & np.array([isinstance(cell, Absent) for cell in last])
-        asked = self._settings.drop_missing or self._settings.fill_missing
+        asked = self._drops or self._settings.fill_missing
         if short[-1] and short.sum() == 1 and np.isfinite(values[-1]).any() and not asked:
             raise InputError(
                 f"{self.where}, {self._grid.row(piece.index[-1])}: the last cells are missing, so "
