@@ -11,19 +11,12 @@ UNPACKED_BYTES = 2_000_000_000  # of a file that cannot be streamed
 PACKING_RATIO = 200  # tables of numbers shrink 2 to 10 times
 
 
-def check_nodes(count: int, where: str) -> None:
-    if count > NODES:
+def check_width(count: int, what: str, where: str) -> None:
+    """``what`` is "nodes" or "columns"."""
+    if count > (most := NODES if what == "nodes" else COLUMNS):
         raise InputError(
-            f"{where} has {count:,} nodes, and the limit is {NODES:,}. A row must be a sample and "
+            f"{where} has {count:,} {what}, and the limit is {most:,}. A row must be a sample and "
             "a column a node: transpose the table if it is the other way round, or group nodes."
-        )
-
-
-def check_columns(count: int, where: str) -> None:
-    if count > COLUMNS:
-        raise InputError(
-            f"{where} has {count:,} columns, and the limit is {COLUMNS:,}. A row must be a sample "
-            "and a column a node: transpose the table if it is the other way round."
         )
 
 

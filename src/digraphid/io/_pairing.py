@@ -6,7 +6,6 @@ a time.
 """
 
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain
@@ -16,8 +15,8 @@ import numpy as np
 
 from digraphid.core import Array, InputError, Labels
 from digraphid.io._names import mismatch
-from digraphid.io._streams import Processes, Rows, Side, Tally, groups, usable
-from digraphid.observations import Process, Recorder, listed
+from digraphid.io._streams import Processes, Recorders, Side, groups
+from digraphid.observations import Block, Process, cell_text, listed
 
 BUCKET_BYTES = 24_000_000
 _MOST_BUCKETS = 200  # each is an open file
@@ -29,12 +28,11 @@ class Pairing:
     def __init__(self, inputs: Side, outputs: Side) -> None:
         self._sides, self._options = (inputs, outputs), inputs.options
         self._processes = Processes(inputs.width, self._options)
-        self._recorders: dict[int, Recorder] = defaultdict(lambda: Recorder(2 * inputs.width))
-        self._gaps = Tally(self._options, "pairs of rows with missing values")
-        self._strays = Tally(self._options, "rows that have no partner")
+        self._recorders = Recorders(outputs, 2 * inputs.width, "pairs of rows")
         self._by = [inputs.parts[0].identifiers[key] for key in inputs.keys.names]
         self._examples: tuple[dict[int, str], ...] = ({}, {})  # a key of each process, by side
-        self._stray: np.void | None = None
+        self._stray: np.void | None = None  # the first row with no partner
+        self._strays = 0
         self._record = np.dtype(
             [
                 ("hash", "u8"),
@@ -54,47 +52,41 @@ class Pairing:
             n = min(len(x), len(y))
             if not self._in_step(x[:n], y[:n]):
                 break
-            self._add(y.process[:n], x.values[:n], y.values[:n], y.part, y.numbers)
+            pairs = np.hstack([x.values[:n], y.values[:n]])
+            self._recorders.add(y.processes[:n], pairs, y.part, y.numbers[:n])
             x, y = x[n:] or next(xs, None), y[n:] or next(ys, None)
         if x is not None or y is not None:
             self._match_rest(chain([x] if x else [], xs), chain([y] if y else [], ys))
-        if self._stray is not None and not self._recorders:
+        if self._stray is not None and not self._recorders.of:
             raise self._unmatched(self._stray)
         how = f"by {listed(self._by)}" if self._by else "in their order within each process"
         if any(part.identifiers for side in self._sides for part in side.parts):
             self._options.note(f"Input and output rows were paired {how}.")
-        self._gaps.report()
-        self._strays.report()
-        names = tuple(self._processes.names)
-        records = (self._recorders[m].record(self._sides[1].place) for m in range(len(names)))
+        records = self._recorders.records(len(names := tuple(self._processes.names)))
+        if self._stray is not None:
+            first = self._place(self._stray)
+            self._options.note(
+                f"Dropped {self._strays:,} rows that have no partner; the first is {first}."
+            )
         return list(map(Process.of_pairs, records)), names
 
-    def _rows(self, side: int) -> Iterator[Rows]:
+    def _rows(self, side: int) -> Iterator[Block]:
         for rows in self._sides[side].samples(self._processes):
-            for number, first in zip(*np.unique(rows.process, return_index=True), strict=True):
-                self._examples[side].setdefault(number, rows.key(first))
+            for number, first in zip(*np.unique(rows.processes, return_index=True), strict=True):
+                self._examples[side].setdefault(
+                    number, " | ".join(map(cell_text, rows.keys.iloc[first]))
+                )
             yield rows
 
-    def _in_step(self, x: Rows, y: Rows) -> bool:
-        if not np.array_equal(x.process, y.process):
+    def _in_step(self, x: Block, y: Block) -> bool:
+        if not np.array_equal(x.processes, y.processes):
             return False
         x_keys, y_keys = (side.keys for side in self._sides)
         return np.array_equal(x.keys, y.keys) or np.array_equal(
             x_keys.hashed(x.keys), y_keys.hashed(y.keys)
         )
 
-    def _add(self, process: Array, x: Array, y: Array, part: Array, numbers: Array) -> None:
-        pairs = np.hstack([x, y])
-        complete, places = usable(pairs, self._options), np.column_stack([part, numbers])
-        if not complete.all():
-            first = complete.argmin()
-            place = "at " + self._sides[1].place(part[first], numbers[first])
-            self._gaps.add(int((~complete).sum()), place)
-        for number, which in groups(process):
-            kept = which[complete[which]]
-            self._recorders[number].add(pairs[kept], places[kept])
-
-    def _match_rest(self, xs: Iterable[Rows], ys: Iterable[Rows]) -> None:
+    def _match_rest(self, xs: Iterable[Block], ys: Iterable[Block]) -> None:
         try:
             with tempfile.SpooledTemporaryFile(BUCKET_BYTES) as spool:
                 for side, blocks in enumerate((xs, ys)):
@@ -111,10 +103,10 @@ class Pairing:
                 f"{tempfile.gettempdir()} ({error.strerror}). Sort both alike, or set TMPDIR."
             ) from None
 
-    def _records(self, rows: Rows, side: int) -> Array:
+    def _records(self, rows: Block, side: int) -> Array:
         records = np.zeros(len(rows), self._record)
         records["hash"] = self._sides[side].keys.hashed(rows.keys)
-        records["process"], records["side"] = rows.process, side
+        records["process"], records["side"] = rows.processes, side
         records["part"], records["number"], records["values"] = rows.part, rows.numbers, rows.values
         if self._by:
             cells = (map(str, column.to_numpy(dtype=object)) for _, column in rows.keys.items())
@@ -132,7 +124,7 @@ class Pairing:
                 files = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(count)]
                 while chunk := spool.read(10_000 * self._record.itemsize):
                     records = np.frombuffer(chunk, self._record)
-                    for bucket, which in groups((records["hash"] % count).astype(np.int16)):
+                    for bucket, which in groups((records["hash"] % count).astype(np.int16)).items():
                         files[bucket].write(records[which].tobytes())
             for file in files:
                 file.seek(0)
@@ -148,10 +140,11 @@ class Pairing:
         if len(alone := np.setdiff1d(order, np.concatenate([x, y]))):
             if not (self._by and self._options.drop_missing):
                 raise self._unmatched(records[alone[0]])
-            self._stray = records[alone[0]]
-            self._strays.add(len(alone), self._place(records[alone[0]]))
+            self._stray = self._stray if self._strays else records[alone[0]]
+            self._strays += len(alone)
         x, y = records[x[np.argsort(y)]], records[np.sort(y)]
-        self._add(y["process"], x["values"], y["values"], y["part"], y["number"])
+        pairs = np.hstack([x["values"], y["values"]])
+        self._recorders.add(y["process"], pairs, y["part"], y["number"])
 
     def _place(self, record: np.void) -> str:
         return self._sides[record["side"]].place(record["part"], record["number"])

@@ -41,7 +41,7 @@ class ParquetSheet(Grid):
         self._stored = sorted(range(len(schema)), key=lambda j: not _UNNAMED.match(schema.names[j]))
         names = [_UNNAMED.sub("", schema.names[j]) for j in self._stored]
         self.header = self._names = [*self._ranges, *names]
-        _limits.check_columns(len(self._names), self.where)
+        _limits.check_width(len(self._names), "columns", self.where)
         top = takewhile(lambda piece: piece.index[0] <= HEAD_ROWS, self._pieces(HEAD_ROWS))
         self.head = pd.concat(list(top) or [pd.DataFrame()]).iloc[:HEAD_ROWS]
 

@@ -30,6 +30,7 @@ from digraphid.observations import (
 PathName = str | os.PathLike[str]
 Paths = PathName | Iterable[PathName] | None
 Names = str | Sequence[str]
+_COUNTS = {"n_samples": "output", "n_input_samples": "input"}
 
 
 def read_observations(
@@ -139,14 +140,11 @@ def read_observations(
             x.keys, y.keys = matching_keys(x.identifiers(), y.identifiers(), certain=paired)
         given = {"n_samples": n_samples, "n_input_samples": n_input_samples}
         counts = sources.counts | {name: n for name, n in given.items() if n is not None}
-        for name, role in (("n_samples", "outputs"), ("n_input_samples", "inputs")):
-            if name in counts and role in files:
-                flag = name.replace("_", "-")
-                raise InputError(f"--{flag} is for covariances, but the {role} are samples.")
-        if x is None:
-            processes, names = _outputs_alone(y, files, counts)
-        else:
-            processes, names = _paired(x, y) if paired else _unpaired(x, y, files, counts)
+        for name, side in _COUNTS.items():
+            if name in counts and f"{side}_covs" not in files:
+                why = f"the {side}s are samples" if f"{side}s" in files else "there are no inputs"
+                raise InputError(f"--{name.replace('_', '-')} is for covariances, but {why}.")
+        processes, names = _paired(x, y) if x and paired else _unpaired(x, y, files, counts)
         if not names:
             raise InputError(f"{y.parts[0].where} has no rows of data.")
         if len(names) == 1 and not paired and by is None and isinstance(y.parts[0], Table):
@@ -197,22 +195,12 @@ def _sides(files: dict[str, list[File]], sources: Sources) -> tuple[Side | None,
     xs, ys = (
         parts.get(f"{side}s") or parts.get(f"{side}_covs", []) for side in ("input", "output")
     )
-    _check_columns(xs, ys, sources)
+    sources.check_columns(xs, ys)
     first = next((part for part in xs + ys if part.labels is not None), (xs + ys)[0])
     if first.width < 2:
         raise InputError(f"{first.where} has one node, and a graph needs at least two.")
     x, y = Side(xs, first, sources.options) if xs else None, Side(ys, first, sources.options)
     return x, y, node_labels(first)
-
-
-def _check_columns(xs: list[Part], ys: list[Part], sources: Sources) -> None:
-    """Refuse column names that match nothing: they are slips, and would do nothing silently."""
-    options = sources.options
-    for own, other in ((xs, ys), (ys, xs)):
-        by_file = own[1:] and other and other[0].grouped
-        if options.by is not None and own and not own[0].grouped and not by_file:
-            raise sources.no_such_column(own[0])
-    sources.check_columns(xs + ys)
 
 
 def _paired(x: Side, y: Side) -> tuple[list[Process], Labels]:
@@ -226,13 +214,13 @@ def _paired(x: Side, y: Side) -> tuple[list[Process], Labels]:
 
 
 def _unpaired(
-    x: Side, y: Side, files: dict[str, list[File]], counts: dict[str, Any]
+    x: Side | None, y: Side, files: dict[str, list[File]], counts: dict[str, Any]
 ) -> tuple[list[Process], Labels]:
-    xs, ys = (
-        _read_side(side, role, counts, count)
-        for side, role, count in zip((x, y), files, ("n_input_samples", "n_samples"), strict=True)
-    )
+    xs = _read_side(x, "input_covs" in files, counts, "n_input_samples") if x else []
+    ys = _read_side(y, "output_covs" in files, counts, "n_samples")
     x_names, y_names = (tuple(found.name for found in side) for side in (xs, ys))
+    if x is None:
+        return [Process(None, found.signal) for found in ys], y_names
     listed_so = not x.parts[0].grouped and not y.parts[0].grouped
     order = process_order(x_names, y_names, x.options, listed_so=listed_so)
     processes = [
@@ -243,18 +231,8 @@ def _unpaired(
     return processes, tuple(x_names[i] for i in order) if unnamed else y_names
 
 
-def _outputs_alone(
-    y: Side, files: dict[str, list[File]], counts: dict[str, Any]
-) -> tuple[list[Process], Labels]:
-    if "n_input_samples" in counts:
-        raise InputError("--n-input-samples is for input covariances, but there are no inputs.")
-    (role,) = files
-    ys = _read_side(y, role, counts, "n_samples")
-    return [Process(None, found.signal) for found in ys], tuple(found.name for found in ys)
-
-
-def _read_side(side: Side, role: str, counts: dict[str, Any], name: str) -> list[_signals.Found]:
-    if not role.endswith("covs"):
+def _read_side(side: Side, square: bool, counts: dict[str, Any], name: str) -> list[_signals.Found]:
+    if not square:
         return _signals.from_samples(side)
     found = _signals.from_covariances(side)
     numbers = sample_counts(counts.get(name), tuple(each.name for each in found), name)

@@ -20,10 +20,7 @@ def read_series(files: list[File], drivers: list[File], options: Options) -> Obs
     parts = sources.parts(files, "outputs", None)
     options.drivers = True
     others = sources.parts(drivers, "inputs", None)
-    if options.by is not None and not parts[0].grouped:
-        raise sources.no_such_column(parts[0])
-    sources.check_columns(parts[:1], {"time": [options.time]})
-    sources.check_columns(parts + others)
+    sources.check_columns(others, parts)
     inputs = _runs(others, options) if others else None
     return series_observations(_runs(parts, options), inputs, None, options)
 
@@ -37,7 +34,7 @@ def _runs(parts: list[Part], options: Options) -> tuple[list[Tidy], Labels]:
             # Without times, the rows' numbers show where a blank row stood.
             table = pd.DataFrame(rows.values, rows.numbers, parts[0].labels)
             tidy = Tidy(table, rows.keys[list(part.identifiers)], source)
-            for number, which in groups(rows.process):
+            for number, which in groups(rows.processes).items():
                 pieces[number].append(tidy.part(which))
     if not pieces:
         raise InputError(

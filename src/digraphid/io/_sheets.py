@@ -62,7 +62,7 @@ class ExcelSheet:
                         cells[j] = Unsaved(own[j].coordinate)
                 while cells and not cells[-1]:
                     cells.pop()
-                _limits.check_columns(len(cells), self.where)
+                _limits.check_width(len(cells), "columns", self.where)
                 if cells:
                     yield number, cells
 

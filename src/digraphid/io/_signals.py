@@ -9,8 +9,8 @@ import pandas as pd
 
 from digraphid.core import Array, InputError, Labels
 from digraphid.io._names import differences, positions
-from digraphid.io._streams import Processes, Side, Tally, groups, usable
-from digraphid.observations import KEPT_ROWS, Keys, Recorder, Signal, cell_text
+from digraphid.io._streams import Processes, Recorders, Side, groups
+from digraphid.observations import KEPT_ROWS, Keys, Signal, cell_text
 
 
 @dataclass(frozen=True)
@@ -24,24 +24,16 @@ class Found:
 
 def from_samples(side: Side) -> list[Found]:
     processes = Processes(side.width, side.options)
-    recorders: dict[int, Recorder] = defaultdict(lambda: Recorder(side.width))
+    recorders = Recorders(side, side.width, "rows")
     keys: dict[int, list[Array]] = defaultdict(list)
-    gaps = Tally(side.options, "rows with missing values")
     for rows in side.samples(processes):
-        complete = usable(rows.values, side.options)
-        places = np.column_stack([rows.part, rows.numbers])
-        if not complete.all():
-            first = complete.argmin()
-            gaps.add(int((~complete).sum()), side.place(rows.part[first], rows.numbers[first]))
-        for number, which in groups(rows.process):
-            which = which[complete[which]]
-            recorders[number].add(rows.values[which], places[which])
-            if side.keys.names and recorders[number].count <= KEPT_ROWS:
-                keys[number].append(side.keys.hashed(rows.keys.iloc[which]))
+        kept = recorders.add(rows.processes, rows.values, rows.part, rows.numbers)
+        for number, which in groups(rows.processes).items() if side.keys.names else ():
+            if recorders.of[number].count <= KEPT_ROWS:
+                keys[number].append(side.keys.hashed(rows.keys.iloc[which[kept[which]]]))
             else:
                 keys.pop(number, None)
-    gaps.report()
-    signals = [Signal.of(recorders[m].record(side.place)) for m in range(len(processes.names))]
+    signals = list(map(Signal.of, recorders.records(len(processes.names))))
     return [
         Found(name, signals[m], np.concatenate(keys[m]) if m in keys else None)
         for m, name in enumerate(processes.names)
@@ -73,7 +65,7 @@ def from_covariances(side: Side) -> list[Found]:
         one = Side([part], part, side.options)
         one.keys = Keys(tuple(part.identifiers)[:1] if part.labels else ())
         for rows in one.rows(processes):
-            for number, which in groups(rows.process):
+            for number, which in groups(rows.processes).items():
                 values[number] += list(rows.values[which])
                 names[number] += map(cell_text, rows.keys.iloc[which, 0])
                 if len(values[number]) > side.width:

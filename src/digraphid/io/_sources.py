@@ -99,7 +99,7 @@ class Sources:
         seen: dict[str, Part] = {}
         for part in parts:
             if part.grouped != parts[0].grouped:
-                raise self.no_such_column(parts[0] if part.grouped else part)
+                raise _no_such_column(parts[0] if part.grouped else part, self.options.by, "by")
             first = seen.setdefault(folded(part.where if part.grouped else part.name), part)
             if first is not part:
                 raise InputError(
@@ -107,23 +107,21 @@ class Sources:
                     "Name each file once, and give each process its own name."
                 )
 
-    def check_columns(self, parts: list[Part], flags: dict[str, Any] | None = None) -> None:
+    def check_columns(self, xs: list[Part], ys: list[Part]) -> None:
         """Refuse column names that match nothing: they are slips, and would do nothing silently."""
-        options, tables = self.options, [part for part in parts if isinstance(part, Table)]
-        known = {folded(name) for table in tables for name in table.names}
-        named = {"node": [options.node], "value": [options.value], "row-id": options.row_id}
-        for flag, names in (
-            flags or named | {"ignore": options.ignore, "keep": options.keep}
-        ).items():
+        options = self.options
+        for own, other in ((ys, xs), (xs, ys))[: 1 if options.series else 2]:
+            by_file = own[1:] and other and other[0].grouped and not options.series
+            if options.by is not None and own and not own[0].grouped and not by_file:
+                raise _no_such_column(own[0], options.by, "by")
+        named = {"time": [options.time], "node": [options.node], "value": [options.value]}
+        named |= {"row-id": [*options.row_id], "ignore": [*options.ignore], "keep": [*options.keep]}
+        for flag, names in named.items():
+            parts = ys[:1] if flag == "time" else xs + ys
+            known = {folded(n) for part in parts if isinstance(part, Table) for n in part.names}
             for name in names:
                 if name is not None and folded(name) not in known:
-                    raise self.no_such_column(parts[-1], name, flag)
-
-    def no_such_column(self, part: Part, name: str | None = None, flag: str = "by") -> InputError:
-        has = f" Its columns are {listed(part.names, 12)}." if isinstance(part, Table) else ""
-        return InputError(
-            f"{part.where} has no column {name or self.options.by!r} (--{flag}).{has}"
-        )
+                    raise _no_such_column(parts[-1], name, flag)
 
     def _tables(self, file: File, role: str) -> list[Table]:
         found = sheets(file, self.options)
@@ -158,7 +156,7 @@ class Sources:
             options.by = name
             options.note(f"The column {name!r} names each row's run (--by).")
         table = cleaned(cells, options, square=square)
-        _limits.check_nodes(table.width, table.where)
+        _limits.check_width(table.width, "nodes", table.where)
         if table.width < 2 - (options.series and role == "inputs"):  # there may be a single driver
             raise NoTable(
                 f"{table.where} has fewer than two columns of numbers to be nodes. If a row holds "
@@ -217,6 +215,11 @@ class Sources:
             _stacks.Matrix(matrix, where, processes[m] if processes else Position(m), labels, gaps)
             for m, matrix in enumerate(matrices)
         ]
+
+
+def _no_such_column(part: Part, name: str, flag: str) -> InputError:
+    has = f" Its columns are {listed(part.names, 12)}." if isinstance(part, Table) else ""
+    return InputError(f"{part.where} has no column {name!r} (--{flag}).{has}")
 
 
 def _alike(shapes: dict[str, tuple[int, ...]], names: list[str]) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from digraphid.core import Array, InputError, Labels, as_labels
 from digraphid.io import _limits
@@ -26,7 +27,7 @@ class Matrix(Part):
         self.where, self.name, self.width = where, name, values.shape[1]
         self._values, self._gaps = values, gaps
         self.identifiers = {}
-        _limits.check_nodes(self.width, where)
+        _limits.check_width(self.width, "nodes", where)
         if labels is not None and len(labels) != self.width:
             raise InputError(f"{where} has {self.width} nodes, but there are {len(labels)} labels.")
         self.labels = labels
@@ -43,7 +44,8 @@ class Matrix(Part):
                     f"{self.where}, process {self.name!r}, row {start + i + 1}, {node}: "
                     f"{values[i, j]} is not a finite number (NaN or infinity). Correct it."
                 )
-            yield Block(values, np.arange(start + 1, start + len(values) + 1))
+            rows = np.arange(start + 1, start + len(values) + 1)
+            yield Block(values, rows, rows, pd.DataFrame(index=rows))
 
 
 def names_in(value: Any, where: str, what: str) -> Labels:

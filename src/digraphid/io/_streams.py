@@ -1,9 +1,10 @@
 """The rows of one side, inputs or outputs, in one order of nodes and with numbered processes."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,32 +19,13 @@ from digraphid.observations import (
     Keys,
     Missing,
     Part,
+    Record,
+    Recorder,
     Table,
     cell_text,
     folded,
     plainest,
 )
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Arrays with one entry for each row."""
-
-    values: Array
-    process: Array  # its number in Processes
-    keys: pd.DataFrame  # its identifiers, or else its place within its process
-    part: Array
-    numbers: Array
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def __getitem__(self, which: slice) -> "Rows":
-        arrays = self.values[which], self.process[which], self.keys.iloc[which]
-        return Rows(*arrays, self.part[which], self.numbers[which])
-
-    def key(self, i: int) -> str:
-        return " | ".join(map(cell_text, self.keys.iloc[i]))
 
 
 class Processes:
@@ -54,7 +36,13 @@ class Processes:
         self._numbers: dict[str, int] = {}
         self._n_nodes, self._options = n_nodes, options
 
-    def number(self, name: Hashable, where: str) -> int:
+    def numbers(self, block: Block, part: Part) -> Array:
+        if not part.grouped:
+            return np.full(len(block), self._number(part.name, part.where))
+        codes, names = pd.factorize(block.processes)
+        return np.array([self._number(str(cell_text(name)), part.where) for name in names])[codes]
+
+    def _number(self, name: Hashable, where: str) -> int:
         number = self._numbers.setdefault(folded(name), len(self.names))
         if number == len(self.names):
             _limits.check_processes(number + 1, self._n_nodes, where)
@@ -75,31 +63,31 @@ class Side:
         self.width, self._labels = first.width, node_labels(first)
         self.keys = Keys()
 
-    def rows(self, processes: Processes) -> Iterator[Rows]:
-        seen: Counter[int] = Counter()
-        for index, block in self._blocks(self.keys.names):
-            process, count = _numbers(block, self.parts[index], processes), len(block.values)
-            keys = pd.DataFrame(_places(process, seen)) if block.keys is None else block.keys
-            self.options.advance(count)
-            yield Rows(block.values, process, keys, np.full(count, index), block.numbers)
+    def rows(self, processes: Processes) -> Iterator[Block]:
+        """With their processes numbered. Without identifiers, a row's key is its place in one."""
+        seen = np.zeros(_limits.PROCESSES, int)
+        for block in self._blocks(self.keys.names):
+            numbers, keys = processes.numbers(block, self.parts[block.part]), block.keys
+            if not self.keys.names:
+                keys = (pd.Series(numbers).groupby(numbers).cumcount() + seen[numbers]).to_frame()
+                seen += np.bincount(numbers, minlength=len(seen))
+            self.options.advance(len(block))
+            yield replace(block, processes=numbers, keys=keys)
 
-    def samples(self, processes: Processes) -> Iterator[Rows]:
+    def samples(self, processes: Processes) -> Iterator[Block]:
         """The rows, with NaN for each -9999 and its like."""
-        missing = Missing(self._labels, self._values, self.options)
+        missing = Missing(self._labels, lambda: (b.values for b in self._blocks(())), self.options)
         for rows in self.rows(processes):
             yield replace(rows, values=missing.marked(rows.values, partial(self._row, rows)))
         missing.report("--drop-missing")
 
-    def _values(self) -> Iterator[Array]:
-        return (block.values for _, block in self._blocks(()))
-
-    def _blocks(self, identifiers: Sequence[str]) -> Iterator[tuple[int, Block]]:
+    def _blocks(self, identifiers: Sequence[str]) -> Iterator[Block]:
         for index, part in enumerate(self.parts):
             for block in part.blocks(identifiers):
-                yield index, replace(block, values=block.values[:, self.orders[index]])
+                yield replace(block, values=block.values[:, self.orders[index]], part=index)
 
-    def _row(self, rows: Rows, i: int) -> str:
-        return f"{self.parts[rows.part[i]].where} row {rows.numbers[i]}"
+    def _row(self, rows: Block, i: int) -> str:
+        return f"{self.parts[rows.part].where} row {rows.numbers[i]}"
 
     def identifiers(self) -> dict[str, Identifier]:
         """The columns that identify a row in every part."""
@@ -111,7 +99,7 @@ class Side:
         }
 
     def _cells(self, key: str) -> Iterator[pd.Series]:
-        return (block.keys[key] for _, block in self._blocks([key]) if block.keys is not None)
+        return (block.keys[key] for block in self._blocks([key]))
 
     def place(self, part: int, number: int) -> str:
         return f"{self.parts[part].where}, row {number}"
@@ -140,45 +128,34 @@ def _node_order(part: Part, first: Part, options: Options) -> list[int]:
     return list(range(part.width))
 
 
-def _numbers(block: Block, part: Part, processes: Processes) -> Array:
-    if block.processes is None:
-        return np.full(len(block.values), processes.number(part.name, part.where))
-    codes, names = pd.factorize(block.processes)
-    return np.array([processes.number(str(cell_text(name)), part.where) for name in names])[codes]
-
-
-def _places(process: Array, seen: Counter[int]) -> Array:
-    places = np.empty(len(process), dtype=np.int64)
-    for number, rows in groups(process):
-        places[rows] = seen[number] + np.arange(len(rows))
-        seen[number] += len(rows)
-    return places
-
-
-def groups(codes: Array) -> Iterator[tuple[int, Array]]:
+def groups(codes: Array) -> dict[Any, Any]:
     """Each code, with the positions that hold it."""
-    order = np.argsort(codes, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        if len(rows):
-            yield int(codes[rows[0]]), rows
+    return pd.Series(codes).groupby(codes).indices
 
 
-def usable(values: Array, options: Options) -> Array:
-    """Which rows to keep: the complete ones or, if gaps are filled, all that hold any value."""
-    missing = np.isnan(values)
-    return ~np.asarray(missing.all(axis=1) if options.fills else missing.any(axis=1))
+class Recorders:
+    """One for each process. Rows that are of no use are dropped, and counted for one note."""
 
+    def __init__(self, side: Side, width: int, what: str) -> None:
+        self.of: dict[int, Recorder] = defaultdict(lambda: Recorder(width))
+        self._side, self._what, self._dropped, self._first = side, what, 0, ""
 
-class Tally:
-    """Counts the rows that are dropped, for one note at the end."""
+    def add(self, processes: Array, values: Array, part: Array | int, numbers: Array) -> Array:
+        """Which rows were kept: the complete ones or, if gaps are filled, all that hold a value."""
+        gaps, places = np.isnan(values), np.column_stack(np.broadcast_arrays(part, numbers))
+        lost = np.asarray(gaps.all(axis=1) if self._side.options.fills else gaps.any(axis=1))
+        if lost.any():
+            self._dropped += int(lost.sum())
+            self._first = self._first or self._side.place(*places[lost.argmax()])
+        for number, rows in groups(processes).items():
+            rows = rows[~lost[rows]]
+            self.of[number].add(values[rows], places[rows])
+        return ~lost
 
-    def __init__(self, options: Options, what: str) -> None:
-        self._options, self._what = options, what
-        self._count, self._first = 0, ""
-
-    def add(self, count: int, first: str) -> None:
-        self._count, self._first = self._count + count, self._first or first
-
-    def report(self) -> None:
-        if self._count:
-            self._options.note(f"Dropped {self._count:,} {self._what}; the first is {self._first}.")
+    def records(self, count: int) -> list[Record]:
+        if self._dropped:
+            self._side.options.note(
+                f"Dropped {self._dropped:,} {self._what} with missing values; the first is "
+                f"{self._first}."
+            )
+        return [self.of[m].record(self._side.place) for m in range(count)]

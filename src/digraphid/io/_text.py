@@ -131,7 +131,7 @@ class TextSheet:
         try:
             for cells in reader:
                 number, done = before + done + 1, reader.line_num
-                _limits.check_columns(len(cells), self.where)
+                _limits.check_width(len(cells), "columns", self.where)
                 cells = [trimmed(cell) for cell in cells]
                 if _holds_cells(cells) and not (number == 1 and cells[0].startswith("sep=")):
                     yield number, cells

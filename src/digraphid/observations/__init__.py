@@ -21,7 +21,7 @@ from digraphid.observations._observations import (
     series_observations,
 )
 from digraphid.observations._processes import Process, Signal
-from digraphid.observations._record import Recorder
+from digraphid.observations._record import Record, Recorder
 from digraphid.observations._screening import ROW_OPTIONS, Screening, screened
 from digraphid.observations._series import Series, fewest_rows
 from digraphid.observations._tables import by_process, covariance_array, node_labels, sample_counts
@@ -68,6 +68,7 @@ __all__ = [
     "Preparation",
     "Prepared",
     "Process",
+    "Record",
     "Recorder",
     "Screening",
     "Series",

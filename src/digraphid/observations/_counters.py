@@ -29,7 +29,8 @@ def is_counter(values: Array) -> bool:
 def one_way(values: Array) -> float:
     """The share of the steps that rise or, with a minus sign, of those that fall, if more do."""
     steps = np.diff(values[np.isfinite(values)])
-    return max(np.sum(steps > 0), -np.sum(steps < 0), key=abs) / len(steps) if len(steps) else 1.0
+    rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
+    return max(rises, -falls, key=abs) / len(steps) if len(steps) else 1.0
 
 
 def counter_doubts(nodes: Iterable[Hashable], keep: Iterable[str], flags: str) -> tuple[str, ...]:

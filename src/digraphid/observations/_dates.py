@@ -116,8 +116,8 @@ def as_times(column: pd.Series | pd.Index, day_first: bool | None = None) -> Tim
     if index.dtype.kind in "iuf" or not len(texts := cells.dropna().astype(object)):
         return None
     with quietly():  # pandas remarks on each spelling that does not fit
-        seconds = likeliest(_readings(texts, day_first))
-    values = pd.Series(seconds, texts.index).reindex(cells.index).to_numpy(float)
+        best = likeliest(_readings(texts, day_first))
+    values = pd.Series(best, texts.index).reindex(cells.index).to_numpy(float)
     if np.isfinite(values).mean() <= 0.5:
         return None
     if not re.search(_ZONE, texts.iat[0]):

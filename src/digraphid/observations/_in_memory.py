@@ -55,7 +55,8 @@ def tidied(tables: Any, what: str, settings: Cleaning) -> Tables:
     tables = _tables.as_frame(tables)
     if settings.by is not None and isinstance(tables, pd.DataFrame):
         return _split(tables, what, settings)
-    if lost := _tables.ungrouped(tables):
+    grouped = isinstance(tables, pd.api.typing.DataFrameGroupBy)
+    if grouped and (lost := tables.ngroup().isna().sum()):
         settings.note(
             f"{lost:,} rows are in no group and were left out. If each group is named on its "
             "first row only, pass the whole table and by=.",
@@ -79,7 +80,7 @@ def _whole(frame: Any, where: str, settings: Cleaning) -> tuple[Tidy, Any]:
         return Tidy(frame), None
     source = cleaned(FrameGrid.of(frame, where), settings)
     (block,) = source.blocks(list(source.identifiers))
-    keys = pd.DataFrame(index=block.numbers) if block.keys is None else block.keys
+    keys = block.keys
     index = pd.RangeIndex(len(keys)) if source.was_long else frame.index[block.numbers]
     own = next(iter(keys), None) if index.nlevels == 1 and not source.was_long else None
     if index.nlevels == 1 and not source.was_long and not settings.series:

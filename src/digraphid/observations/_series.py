@@ -71,7 +71,7 @@ def recording(
     grids = [on_grid(t, step, rounding, at, settings) for t, at in zip(times, places, strict=False)]
     grids = grids or [_counted(run.tidy.table) for run in runs]
     ticks, joined = (np.concatenate(part) for part in zip(*grids, strict=True))
-    offsets = np.concatenate([own.local - own.values for own in times] or [[0]]).round()
+    offsets = np.hstack([own.local - own.values for own in times] or [np.zeros(1)]).round()
     if (gaps := int((~joined).sum()) - len(runs)) > 0:
         notes.append(f"Gaps in time: {gaps:,}. The rows on either side of one are not neighbours.")
     others = timed_runs(inputs, "the inputs", settings) if inputs else []

@@ -32,12 +32,6 @@ def as_frame(table: Any) -> Any:
     return table
 
 
-def ungrouped(tables: Any) -> int:
-    """How many rows a ``groupby`` has passed over, for want of a name."""
-    grouped = isinstance(tables, pd.api.typing.DataFrameGroupBy)
-    return int(tables.ngroup().isna().sum()) if grouped else 0
-
-
 def is_group(item: Any) -> bool:
     pair = isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], Hashable)
     return pair and isinstance(item[1], pd.DataFrame | pd.Series)
@@ -153,17 +147,14 @@ def sample_array(table: Any, labels: Labels, where: str, gaps: bool = False) -> 
             f"There are {table.shape[1]} columns in {where}, but {len(labels)} nodes. "
             "A row must be a sample and a column a node."
         )
-    if gaps and np.isinf(table).any():
-        row, column = np.argwhere(np.isinf(table))[0]
+    if (wrong := np.isinf(table) if gaps else ~np.isfinite(table)).any():
+        row, column = np.argwhere(wrong)[0]
+        place = f"{where}, at row {rows[row]}, node {labels[column]!r}"
         raise InputError(
-            f"Infinity in {where}, at row {rows[row]}, node {labels[column]!r}. Correct it, or "
-            "leave the cell empty (NaN)."
-        )
-    if not gaps and not np.isfinite(table).all():
-        row, column = np.argwhere(~np.isfinite(table))[0]
-        raise InputError(
-            f"NaN or infinity in {where}, at row {rows[row]}, node {labels[column]!r}. "
-            "Remove or fill such rows, or leave out fill_missing=False if NaN marks a missing cell."
+            f"Infinity in {place}. Correct it, or leave the cell empty (NaN)."
+            if gaps
+            else f"NaN or infinity in {place}. Remove or fill such rows, or leave out "
+            "fill_missing=False if NaN marks a missing cell."
         )
     return table
 

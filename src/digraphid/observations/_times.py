@@ -78,17 +78,15 @@ def usual_step(runs: list[Times]) -> tuple[float, float]:
 
 
 def _rounded(steps: Array) -> tuple[float, float] | None:
-    """The step and the last digit's unit, if it falls between two, as 1/30 does in 0.03 and 0.04."""
+    """A step that the last digit splits in two, as 1/30 into 0.03 and 0.04; and that digit."""
     digit = 10 ** np.floor(np.log10(1.001 * np.median(steps)))
     counts = np.round(steps / digit, 2)
     sizes = pd.Series(counts).value_counts(normalize=True)[:2]
-    if len(sizes) < 2 or sizes.iloc[1] < _SELDOM or sizes.index[0] < 2:  # a 2 among 1s is a gap
-        return None
     usual = pd.Series(counts).where(np.isin(counts, sizes.index))
+    split = np.ptp(sizes.index) == 1 and sizes.index[0] % 1 == 0 and sizes.iloc[-1] > _SELDOM
     sums = usual.rolling(_STRETCH).sum()
-    if sizes.index[0] % 1 or abs(sizes.index[0] - sizes.index[1]) != 1:
-        return None
-    return (digit * usual.mean(), digit) if sums.max() - sums.min() <= 2 else None
+    even = sums.max() - sums.min() <= 2 and sizes.index[0] > 1  # but a 2 among 1s is a gap
+    return (digit * usual.mean(), digit) if split and even else None
 
 
 def on_grid(

@@ -36,13 +36,13 @@ class Clock:
     def may_misorder(self, runs: list[Array]) -> bool:
         """Whether it steps back again and again, as fiscal months do, or is falling row numbers."""
         steps = np.concatenate([np.diff(self.times.values[rows]) for rows in runs])
-        rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+        rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
         if (
             self.keys == (INDEX,)
             and 0 <= np.nanmin(self.times.values) <= 1
             and not self.times.dated
         ):
-            return bool(falls > rises)
+            return falls > rises
         return max(_RECURRING[0] * len(steps), 2) < min(rises, falls) < _RECURRING[1] * len(steps)
 
 

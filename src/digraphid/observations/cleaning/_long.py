@@ -54,7 +54,6 @@ class _Long:
         known: dict[int, dict[Any, int]] = {j: {} for j in places}
         pieces, values, count = [], [], 0
         for block in table.blocks(list(table.identifiers)):
-            assert block.keys is not None
             codes = {j: _coded(block.keys[str(j)], known[j]) for j in places}
             pieces.append(pd.DataFrame(codes, block.numbers))
             values.append(block.values[:, 0])

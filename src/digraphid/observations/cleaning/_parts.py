@@ -52,8 +52,16 @@ class Block:
 
     values: Array  # (rows, nodes); NaN only where missing values are let through
     numbers: Array  # where each row is in its file
-    processes: Array | None = None  # each row's process, if a column gives it
-    keys: pd.DataFrame | None = None  # a column for each identifier that was asked for
+    processes: Array  # each row's process; unset unless the part is ``grouped``
+    keys: pd.DataFrame  # a column for each identifier that was asked for
+    part: int = 0  # which of a side's parts they come from
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: slice | Array) -> "Block":
+        arrays = self.values[rows], self.numbers[rows], self.processes[rows]
+        return Block(*arrays, self.keys.iloc[rows], self.part)
 
 
 class Part(ABC):

@@ -143,12 +143,12 @@ class Table(Part):
                     self._note_rows("any row that names no process was left out.", piece[lost])
                 piece, values = piece[~unnamed], values[~unnamed]
             if len(piece):
-                yield Block(
-                    values,
+                rows, keys = (
                     piece.index.to_numpy(),
-                    None if process is None else piece[process].to_numpy(dtype=object),
-                    piece[keyed].set_axis(list(identifiers), axis=1) if keyed else None,
+                    piece[keyed].set_axis(list(identifiers), axis=1),
                 )
+                names = rows if process is None else piece[process].to_numpy(dtype=object)
+                yield Block(values, rows, names, keys)
 
     def _numbers(self, piece: pd.DataFrame) -> Array:
         nodes = self._roles.nodes
