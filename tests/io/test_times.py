@@ -125,7 +125,7 @@ def test_a_zone_on_one_side(route, zoned, clock):
     local = HOURS.tz_localize("America/New_York")
     times = [local, local.tz_localize(None) if clock == "local" else local.tz_convert(None)]
     inputs = pd.DataFrame({"date": times[1 - zoned], "u": LONG[-N:, 0]})
-    inputs.to_csv("x.csv", index=False)
+    inputs.set_index("date").rename_axis(None).to_csv("x.csv")
     table = TABLE.assign(date=times[zoned])
     series = read(table, route, inputs=inputs if route == "frame" else "x.csv")
     assert np.array_equal(series.values[3], inputs.u) and not series.doubts
@@ -178,6 +178,9 @@ def test_other_doubts_and_none_where_all_is_plain():
     assert "'year', 'month' put the rows in another order" in read(fiscal).doubts[0]
     assert "the index" in read(TABLE[::-1]).doubts[0]
     assert read(TABLE[::-1], "csv", index=True).doubts
+    assert "'date'" in read(TABLE.assign(date=np.tile(DAYS[:60], 4), frame=K)).doubts[0]
+    as_text = TABLE.assign(date=DAYS.strftime("%d/%m/%Y"), min=K % 11 * K % 7).sort_values("date")
+    assert len((series := read(as_text)).values) == 4 and not series.doubts
     assert not read(TABLE.assign(x=K % 6), "csv", keep="x").doubts
     counts = np.random.default_rng(0).poisson([0.05, 0.5, 5], (N, 3))
     dated = TABLE.assign(date=DAYS, weekday=DAYS.day_name(), doy=DAYS.day_of_year, id=K)

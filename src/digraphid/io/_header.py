@@ -62,6 +62,8 @@ def _filled(cells: list[str]) -> int:
 def _top(rows: list[Row], width: int, by: str | None) -> int:
     """The index of the first row that is about as wide as the rows of numbers."""
     wide = [i for i, (_, cells) in enumerate(rows) if _filled(cells) >= max(2, 0.6 * width)]
+    if width == 2 and wide[0] == 1 and rows[0][1][1:] and not rows[0][1][0]:
+        return 0  # one name, beside the empty corner above an index
     for index in wide[:30]:
         cells = rows[index][1]
         if by is not None and _filled(cells) > 2 and folded(by) in map(folded, cells):

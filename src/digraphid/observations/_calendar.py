@@ -1,7 +1,7 @@
 """Times that come in parts, as a year and its quarter do: in columns, or in one label."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -42,14 +42,21 @@ def part_named(name: str) -> str | None:
     return next((part for part, (names, _) in _PARTS.items() if re.fullmatch(names, words)), None)
 
 
-def as_part(part: str, cells: pd.Series) -> Array | None:
-    """The numbers of cells such as 3, Q3 or March; ``None`` if they cannot be that part."""
-    numbers = pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(dtype=float)
-    if np.isnan(numbers).all() and len(found := _numbers(_numbered(cells.astype(str)))) == 1:
-        numbers = found[0]
-    seen = numbers[np.isfinite(numbers)]
-    fits = len(seen) and seen.min() >= 0 and seen.max() <= _PARTS[part][1]
-    return numbers if fits and (part in (*OF_A_DAY, "doy", "day") or not (seen % 1).any()) else None
+def parts_in(columns: Iterable[tuple[str, pd.Series]]) -> dict[str, tuple[str, Array]]:
+    """For each part, the first column with its name and with cells such as 3, Q3 or March."""
+    found: dict[str, tuple[str, Array]] = {}
+    for name, cells in columns:
+        part = part_named(name)
+        if part is None or part in found or (name in ("min", "sec") and "hour" not in found):
+            continue
+        numbers = pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(dtype=float)
+        if np.isnan(numbers).all() and len(own := _numbers(_numbered(cells.astype(str)))) == 1:
+            numbers = own[0]
+        seen = numbers[np.isfinite(numbers)]
+        whole = name in ("doy", "day", "hour", "second") or not (seen % 1).any()
+        if len(seen) and whole and seen.min() >= 0 and seen.max() <= _PARTS[part][1]:
+            found[part] = name, numbers
+    return found
 
 
 def from_parts(parts: Mapping[str, Array]) -> Iterator[Array]:
@@ -80,14 +87,19 @@ def from_parts(parts: Mapping[str, Array]) -> Iterator[Array]:
         yield month_starts(months) + days * DAY + within
 
 
-def from_labels(texts: pd.Series) -> Iterator[Array]:
-    """The same for labels such as Q1 1900, 2020-W05, FY19/20 H2, Jan-50, FY2020 or Day 12."""
+def from_labels(texts: pd.Series, whole: bool) -> Iterator[Array]:
+    """The same for labels such as Q1 1900, 2020-W05, FY19/20 H2, Jan-50, FY2020 or Day 12.
+
+    Only a ``whole`` column tells whether the 3 in 2020-3 is a quarter, a month or a week.
+    """
     first = texts.iat[0].casefold()
     if "fy" in first and _MONTH_NAME.search(first):  # that year may begin with any month
         return
     sample = _FILLER.sub(" ", _numbered(texts.iloc[[len(texts) // 2]]).iat[0])
     word = " ".join(re.findall(r"[^\W\d_]+", sample))
-    if (part := _LETTERS.get(word) or part_named(word)) is None:
+    part = _LETTERS.get(word) or part_named(word)
+    full_date = word in ("", "m") and len(re.findall(r"\d+", sample)) > 2
+    if part is None or full_date or (part == "period" and not whole):
         return
     numbers = _numbers(_numbered(texts))
     spelled_out = word not in _LETTERS if word else re.match(r"\D*y|\d{4}[-/]", first)

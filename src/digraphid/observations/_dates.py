@@ -180,10 +180,9 @@ def _readings(texts: pd.Series, day_first: bool | None) -> Iterator[Array]:
     elif week := re.fullmatch(r"\d{4}(-?)W\d\d-?\d", sample):
         spelling = week[1].join(["%G", "W%V", "%u"])
         yield _seconds(pd.to_datetime(texts, format=spelling, errors="coerce"))
-    elif labelled := list(_calendar.from_labels(texts)):
-        if not re.search(r"[^\W\d]", sample):  # 2024-03 is a month, and 2024-33 a week
-            yield _seconds(pd.to_datetime(texts, format="ISO8601", errors="coerce"))
-        yield from labelled
+    elif labelled := list(_calendar.from_labels(texts, whole=day_first is None)):
+        months = _seconds(pd.to_datetime(texts, format="%Y-%m", errors="coerce"))
+        yield from [months] if np.isfinite(months).all() else [months, *labelled]
     elif re.search(r"\d\D+\d|\d{4}", sample):
         for pattern, plain in _REWRITINGS + _EAST_ASIAN * (not sample.isascii()):
             if re.search(pattern, texts.iat[middle]):

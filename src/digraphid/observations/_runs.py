@@ -74,7 +74,7 @@ def _timed(runs: list[Run], settings: Cleaning) -> list[Run]:
         settings.note(f"these are no nodes: {listed(silent)} ({way}).", where)
     order = f"the rows were ordered by {time}" if clock else "the top row was taken as the earliest"
     for key in unused:
-        if settings.time is None and not _understood(keys[key], rows, clock):
+        if settings.time is None and not _understood(keys[key], rows, clock, key == index):
             settings.doubt(
                 f"In {where}, {names[key]} may tell the time or the run, and was not understood, "
                 f"so {order}. Write times like 2024-01-31, name the runs with by= (--by), or leave "
@@ -91,14 +91,16 @@ def _timed(runs: list[Run], settings: Cleaning) -> list[Run]:
     return [replace(run, times=times, sure=clock.sure, unused=others) for run, times in timed]
 
 
-def _understood(cells: pd.Series, runs: list[Array], clock: Clock | None) -> bool:
+def _understood(cells: pd.Series, runs: list[Array], clock: Clock | None, index: bool) -> bool:
     """Whether a column that is not in use agrees with the order of the rows, or cannot upset it."""
     own, named = as_times(cells), is_time_name(cells.name)
     if clock and clock.sure and (clock.times.dated or not (named or (own and own.dated))):
         return True
-    if own is None or clock is None:
-        return bool(own and all(one_way(own.values[rows]) > IN_ORDER for rows in runs))
+    if own is None:
+        return False
+    if clock is None:  # a DataFrame's row numbers may start again, which is a gap
+        return all(one_way(own.values[rows]) >= (IN_ORDER if index else 1) for rows in runs)
     lines = (own.values[rows[np.argsort(clock.times.values[rows])]] for rows in runs)
     if clock.sure:  # a coarser time may stand still
         lines = (line[np.diff(line, prepend=np.nan) != 0] for line in lines)
-    return all(abs(one_way(line)) > IN_ORDER for line in lines)
+    return (index and not own.dated) or all(abs(one_way(line)) == 1 for line in lines)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError
-from digraphid.observations._calendar import DAY, HOUR, OF_A_DAY, as_part, from_parts, part_named
+from digraphid.observations._calendar import DAY, HOUR, OF_A_DAY, from_parts, part_named, parts_in
 from digraphid.observations._counters import IN_ORDER, one_way
 from digraphid.observations._dates import Times, as_times, is_time_name, likeliest
 from digraphid.observations.cleaning._cells import cell_text, folded, kind
@@ -35,14 +35,13 @@ class Clock:
 
     def may_misorder(self, runs: list[Array]) -> bool:
         """Whether it steps back again and again, as fiscal months do, or is falling row numbers."""
-        steps = np.concatenate([np.diff(self.times.values[rows]) for rows in runs])
+        values = self.times.values
+        steps = np.concatenate([np.diff(values[rows]) for rows in runs])
         rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
-        if (
-            self.keys == (INDEX,)
-            and 0 <= np.nanmin(self.times.values) <= 1
-            and not self.times.dated
-        ):
-            return falls > rises
+        if len(self.keys) == 1 and kind(cell_text(self.times.names[0])) == "date":
+            return False
+        if self.keys == (INDEX,) and np.nanmin(values) in (0, 1) and not np.nansum(values % 1):
+            return falls > rises and not self.times.dated
         return max(_RECURRING[0] * len(steps), 2) < min(rises, falls) < _RECURRING[1] * len(steps)
 
 
@@ -98,10 +97,7 @@ def _single(
 
 def _calendars(keys: pd.DataFrame) -> Iterator[Clock]:
     """From columns such as year and week, and from the hour, minute and second alone."""
-    found: dict[str, tuple[str, Array]] = {}
-    for key, cells in keys.items():
-        if (part := part_named(str(key))) and (numbers := as_part(part, cells)) is not None:
-            found.setdefault(part, (str(key), numbers))
+    found = parts_in((key, keys[key]) for key in keys)
     for parts in (list(found), [part for part in found if part in OF_A_DAY]):
         if "hour" in parts or (parts[1:] and {"year", "day", "minute"} & set(parts)):
             seconds = likeliest(from_parts({part: found[part][1] for part in parts}))

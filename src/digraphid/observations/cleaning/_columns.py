@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError
-from digraphid.observations._calendar import OF_A_DAY, as_part
+from digraphid.observations._calendar import OF_A_DAY, parts_in
 from digraphid.observations._counters import IN_ORDER, is_counter, one_way
 from digraphid.observations._dates import as_times
 from digraphid.observations.cleaning._asides import is_summary
@@ -136,7 +136,7 @@ class Survey:
         j = column.place
         if column.named_as_remarks and column.usual == "missing":
             return "text"
-        wording = column.named_as_key or column.named_as_time or column in self._calendar
+        wording = column.named_as_key or column.named_as_time or column.folded in self._calendar
         if column.dated or (column.usual == "text" and self._settings.series and wording):
             return "identifier"  # perhaps dates in words
         if column.usual == "text" and (column.named_as_key or not column.measured):
@@ -164,19 +164,18 @@ class Survey:
         return [values[rows][np.isfinite(values[rows])] for rows in self._groups]
 
     @cached_property
-    def _calendar(self) -> list[Column]:
+    def _calendar(self) -> list[str]:
         """The columns that are parts of a date: beside a year, or beside a series' days."""
-        found = [c for c in self._columns if c.part and as_part(c.part, c.cells) is not None]
-        parts = {column.part for column in found}
-        if "year" in parts and parts & {"month", "quarter", "half", "week", "doy", "period"}:
-            return found
-        daily = parts & {"day", "doy"} or any(column.dated for column in self._columns)
-        return [c for c in found if c.part in OF_A_DAY and daily and self._settings.series]
+        found = parts_in((column.folded, column.cells) for column in self._columns)
+        if "year" in found and set(found) - {"year", "day", *OF_A_DAY}:
+            return [name for name, _ in found.values()]
+        daily = {"day", "doy"} & set(found) or any(column.dated for column in self._columns)
+        return [found[p][0] for p in OF_A_DAY if p in found and daily and self._settings.series]
 
     def _counts(self, column: Column) -> bool:
         """Whether the numbers plainly count or time the rows."""
         j, settings = column.place, self._settings
-        if column in self._calendar:
+        if column.folded in self._calendar:
             return True
         plain = settings.series or column.named_as_key or column.folded == "t"
         clock, parts = column.named_as_time and plain, self._parts(j)

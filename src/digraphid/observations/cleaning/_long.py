@@ -111,10 +111,10 @@ class _Long:
         timed = [c for c in others if c.dated or c.named_as_time or c.part]
         if chosen:
             return [c.place for c in timed if c.place not in chosen] + chosen
-        plain = [c for c in others if c.named_as_key or c in timed]
-        # Of a series, any other column may be a time that cannot be read.
-        wanting = not (timed if self._settings.series else plain)
-        return [c.place for c in others if c in plain or (wanting and self._may_be_key(c))]
+        plain = [c for c in others if c.dated or c.named_as_key or c.folded == "t"]
+        wanting = not plain or (self._settings.series and not timed)  # a time that cannot be read
+        more = [c for c in others if c in timed or (wanting and self._may_be_key(c))]
+        return [c.place for c in others if c in plain or c in more]
 
     def _is_shared(self, j: int) -> bool:
         """Whether each of its cells stands beside several nodes, unlike a row's own number."""
