@@ -5,6 +5,7 @@ import lzma
 import struct
 import sys
 import tarfile
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -192,3 +193,9 @@ def test_sparse_matrices(dense):
     sparse.save_npz("shift.npz", matrix)
     for name in ("d.mat", "shift.npz"):
         np.testing.assert_array_equal(read_arrays(name)["shift"], dense)
+
+
+def test_every_scipy_that_is_allowed_can_split_a_mat_file():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    (floor,) = (need for need in project["project"]["dependencies"] if need.startswith("scipy"))
+    assert tuple(map(int, floor.removeprefix("scipy>=").split("."))) >= (1, 15)  # varmats_from_mat

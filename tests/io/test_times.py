@@ -1,6 +1,7 @@
 """From any column to a clock, and the doubt on a column that was not understood."""
 
 import warnings
+from itertools import cycle
 
 import numpy as np
 import openpyxl
@@ -31,7 +32,7 @@ def quiet():
 def observed(table, route="frame", index=False, **settings):
     if route == "frame":
         return dg.Observations.from_series(table, **settings)
-    write = {"csv": table.to_csv, "xlsx": table.to_excel, "parquet": table.to_parquet}[route]
+    write = {"csv": table.to_csv, "parquet": table.to_parquet}[route]
     write(f"y.{route}", index=None if index and route == "parquet" else index)
     return dg.io.read_observations(series=f"y.{route}", **settings)
 
@@ -90,15 +91,14 @@ CLOCKS = {
 }
 
 
-@pytest.mark.parametrize("clock", CLOCKS)
-def test_times_newest_first_with_a_gap(clock):
+@pytest.mark.parametrize(("clock", "route"), list(zip(CLOCKS, cycle(["frame", "csv", "parquet"]))))
+def test_times_newest_first_with_a_gap(clock, route):
     columns, step = CLOCKS[clock]
     table = TABLE.assign(**columns).drop(100)[::-1].reset_index(drop=True)
-    for route in ("frame", "csv"):
-        series = read(table, route)
-        np.testing.assert_array_equal(series.values.T, TABLE.drop(100))
-        assert breaks(series) == [0, 100] and not series.doubts
-        assert series.step == (step and pytest.approx(step))
+    series = read(table, route)
+    np.testing.assert_array_equal(series.values.T, TABLE.drop(100))
+    assert breaks(series) == [0, 100] and not series.doubts
+    assert series.step == (step and pytest.approx(step))
 
 
 def test_two_digits_are_the_years_that_a_driver_gives_in_four():

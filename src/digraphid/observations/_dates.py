@@ -99,7 +99,7 @@ def as_times(column: pd.Series | pd.Index, day_first: bool | None = None) -> Tim
 
     Where a spelling can be read in several ways, the one that gives the most even steps is taken.
     """
-    index = pd.Index(column)
+    index = pd.Index(column, dtype=column.dtype)
     names = index.to_numpy(dtype=object)
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()

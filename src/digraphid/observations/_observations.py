@@ -203,7 +203,8 @@ class Observations:
 
         Each run or subject is one of the ``processes``. NaN is a missing cell. Rows with times
         may come in any order, and those on either side of a gap are never taken as neighbours.
-        DataFrames are cleaned as in ``from_samples``.
+        DataFrames are cleaned as in ``from_samples``. A column that may be a time or a run, and
+        was not understood, is named in the verdict, which is then never "supported".
 
         Args:
             table: a (T, N) array or DataFrame, or a list or dict with one for each run.

@@ -81,7 +81,7 @@ def _rounded(steps: Array) -> tuple[float, float] | None:
     """A step that the last digit splits in two, as 1/30 into 0.03 and 0.04; and that digit."""
     digit = 10 ** np.floor(np.log10(1.001 * np.median(steps)))
     counts = np.round(steps / digit, 2)
-    sizes = pd.Series(counts).value_counts(normalize=True)[:2]
+    sizes = pd.Series(counts).value_counts(normalize=True).iloc[:2]
     usual = pd.Series(counts).where(np.isin(counts, sizes.index))
     split = np.ptp(sizes.index) == 1 and sizes.index[0] % 1 == 0 and sizes.iloc[-1] > _SELDOM
     sums = usual.rolling(_STRETCH).sum()
