@@ -32,7 +32,7 @@ _MONTH_NAME = re.compile(
     r"(?<![a-z])(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
     r"|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?)(?![a-z])"
 )
-YEARS = (1600, 2300)  # other numbers of four digits are seldom years
+_YEARS = (1600, 2300)  # other numbers of four digits are seldom years
 _LAST_START, _LAST_END = 2040, 2068  # two digits mean the latest years that keep within these
 _LONGEST_GAP = 5  # years between neighbouring rows that are in order
 
@@ -107,7 +107,7 @@ def from_labels(texts: pd.Series, whole: bool) -> Iterator[Array]:
         yield from from_parts({part if word else "year": numbers[0]})
     for years, own in [numbers, numbers[::-1]] * (len(numbers) == 2 and part not in OF_A_DAY):
         short = part != "period" and re.search(r"\d\d", sample) and np.nanmax(years) < 100
-        if short or YEARS[0] < np.nanmedian(years) < YEARS[1]:
+        if short or _YEARS[0] < np.nanmedian(years) < _YEARS[1]:
             own = np.where(own > _PARTS[part][1], np.nan, own)
             yield from from_parts({"year": years, part: own})
 

@@ -36,9 +36,7 @@ _EAST_ASIAN = (
     (r"[時时点시分분]\s*(?=\d)", ":"),
     (r"[-分분秒초 ]$", ""),
 )
-_MIDNIGHT = (
-    r"(?<=[ T])24(?=:00)"  # the end of a day, which pandas knows only as the next one's start
-)
+_MIDNIGHT = r"(?<=[ T])24(?=:00)"  # which pandas knows only as the next day's 00:00
 _ZONE = r":\d\d(?:\.\d+)? ?(?:Z|UTC|GMT|([-+]\d\d):?(\d\d)?)$"
 _DURATION = re.compile(r"-?\d+(\.\d+)? ?(days?\b.*|[mun]?s|sec|min|h)|P\d*D?T\d.*")
 _CLOCK = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?")
@@ -150,7 +148,7 @@ def _numbered(numbers: Array, names: Array, name: str) -> Times:
         return Times(np.round((numbers - _SERIAL_1970) * DAY), names, True)
     for spelling in ("%Y%m", "%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"):
         unit = 10.0 ** (len(spelling) - 2)
-        if _calendar.YEARS[0] * unit < low and high < _calendar.YEARS[1] * unit and multiples(1):
+        if 1800 * unit < low and high < 2200 * unit and multiples(1):
             texts = [f"{number:.0f}" for number in numbers]
             seconds = _seconds(pd.to_datetime(texts, format=spelling, errors="coerce"))
             if (np.isnan(seconds) == np.isnan(numbers)).all():

@@ -9,7 +9,6 @@ import pandas as pd
 
 from digraphid.core import Array, InputError, Labels, frozen
 from digraphid.observations import _tables
-from digraphid.observations._counters import counter_doubts, is_counter
 from digraphid.observations._covariances import Shrinkage, checked_covariance
 from digraphid.observations._in_memory import Tables, require_column, series_tables, tidied
 from digraphid.observations._processes import (
@@ -20,6 +19,7 @@ from digraphid.observations._processes import (
     side_name,
 )
 from digraphid.observations._series import Series, recording, run_covariances
+from digraphid.observations.cleaning._counters import counter_doubts, is_counter
 from digraphid.observations.cleaning._settings import Cleaning
 
 

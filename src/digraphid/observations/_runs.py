@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError, Labels
-from digraphid.observations._counters import IN_ORDER, one_way
 from digraphid.observations._dates import Times, as_times, is_time_name
 from digraphid.observations._in_memory import Tables, Tidy, run_column
 from digraphid.observations._tables import sample_array
 from digraphid.observations._times import in_order
 from digraphid.observations.cleaning._clock import Clock, clock_of
+from digraphid.observations.cleaning._counters import IN_ORDER, one_way
 from digraphid.observations.cleaning._settings import Cleaning, listed
 
 

@@ -11,13 +11,13 @@ from digraphid.core import Array, InputError, Labels, frozen
 from digraphid.observations import _tables
 from digraphid.observations._calendar import DAY
 from digraphid.observations._codes import blank_codes
-from digraphid.observations._counters import counter_doubts, is_counter, one_way
 from digraphid.observations._covariances import checked_covariance
 from digraphid.observations._drivers import beside
 from digraphid.observations._in_memory import Tables
 from digraphid.observations._runs import timed_runs
 from digraphid.observations._times import on_grid, spelled, usual_step
 from digraphid.observations.cleaning._cells import folded
+from digraphid.observations.cleaning._counters import counter_doubts, is_counter, one_way
 from digraphid.observations.cleaning._settings import Cleaning
 
 _EVEN = 1e-6  # steps that differ by less than this share are a counter's

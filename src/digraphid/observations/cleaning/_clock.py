@@ -9,10 +9,10 @@ import pandas as pd
 
 from digraphid.core import Array, InputError
 from digraphid.observations._calendar import DAY, HOUR, OF_A_DAY, from_parts, part_named, parts_in
-from digraphid.observations._counters import IN_ORDER, one_way
 from digraphid.observations._dates import Times, as_times, is_time_name, likeliest
 from digraphid.observations.cleaning._cells import cell_text, folded, kind
 from digraphid.observations.cleaning._columns import INDEX
+from digraphid.observations.cleaning._counters import IN_ORDER, one_way
 
 # Rows that step back less often were pasted together, and those that do so more often shuffled.
 _RECURRING = (0.02, 0.35)

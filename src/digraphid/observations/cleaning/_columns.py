@@ -9,11 +9,11 @@ import pandas as pd
 
 from digraphid.core import Array, InputError
 from digraphid.observations._calendar import OF_A_DAY, parts_in
-from digraphid.observations._counters import IN_ORDER, is_counter, one_way
 from digraphid.observations._dates import as_times
 from digraphid.observations.cleaning._asides import is_summary
 from digraphid.observations.cleaning._cells import NumberFormat, folded, shown
 from digraphid.observations.cleaning._column import Column, named, numbers_in
+from digraphid.observations.cleaning._counters import IN_ORDER, is_counter, one_way
 from digraphid.observations.cleaning._parts import Grid
 from digraphid.observations.cleaning._settings import Cleaning
 
