@@ -37,7 +37,7 @@ def _graph(fit: Fit, analysis: SeriesAnalysis) -> Findings:
         )
     if not count:
         yield NO_EDGE
-        yield from (Finding("ambiguous", doubt) for doubt in (*doubts, *analysis.doubts))
+        yield from (Finding("ambiguous", doubt) for doubt in [*doubts, *analysis.doubts])
         return
     edges = fit.support & ~np.eye(len(fit.support), dtype=bool)
     cut = analysis.support & (fit.shift != 0) & ~edges
