@@ -10,7 +10,7 @@ from digraphid.observations._derived import (
     row_pairs,
     series_of,
 )
-from digraphid.observations._in_memory import run_column
+from digraphid.observations._in_memory import Tidy, run_column
 from digraphid.observations._missing import Missing
 from digraphid.observations._moments import KEPT_ROWS, sample_covariance
 from digraphid.observations._observations import (
@@ -21,7 +21,7 @@ from digraphid.observations._observations import (
     series_observations,
 )
 from digraphid.observations._processes import Process, Signal
-from digraphid.observations._record import Recorder
+from digraphid.observations._record import Record, Recorder
 from digraphid.observations._screening import ROW_OPTIONS, Screening, screened
 from digraphid.observations._series import Series, fewest_rows
 from digraphid.observations._tables import by_process, covariance_array, node_labels, sample_counts
@@ -39,7 +39,6 @@ from digraphid.observations.cleaning._cells import (
     trimmed,
     usual_kind,
 )
-from digraphid.observations.cleaning._clock import as_index, time_columns
 from digraphid.observations.cleaning._frames import as_cells
 from digraphid.observations.cleaning._keys import Identifier, Keys, matching_keys
 from digraphid.observations.cleaning._long import cleaned
@@ -78,17 +77,18 @@ __all__ = [
     "Preparation",
     "Prepared",
     "Process",
+    "Record",
     "Recorder",
     "Screening",
     "Series",
     "Shrinkage",
     "Signal",
     "Table",
+    "Tidy",
     "Unsaved",
     "amplified",
     "arrows",
     "as_cells",
-    "as_index",
     "assemble",
     "by_process",
     "cell_text",
@@ -122,7 +122,6 @@ __all__ = [
     "series_of",
     "shown",
     "some",
-    "time_columns",
     "trimmed",
     "usual_kind",
 ]

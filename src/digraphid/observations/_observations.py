@@ -1,7 +1,7 @@
 """Second-order observations of M diffusion processes on N nodes."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,7 @@ import pandas as pd
 from digraphid.core import Array, InputError, Labels, frozen
 from digraphid.observations import _tables
 from digraphid.observations._covariances import Shrinkage, checked_covariance
-from digraphid.observations._in_memory import (
-    require_column,
-    series_tables,
-    tidied,
-)
+from digraphid.observations._in_memory import Tables, require_column, series_tables, tidied
 from digraphid.observations._processes import (
     Process,
     Signal,
@@ -23,6 +19,7 @@ from digraphid.observations._processes import (
     side_name,
 )
 from digraphid.observations._series import Series, recording, run_covariances
+from digraphid.observations.cleaning._counters import counter_doubts, is_counter
 from digraphid.observations.cleaning._settings import Cleaning
 
 
@@ -52,6 +49,7 @@ class Observations:
     shrinkage: float
     _sources: tuple[Process, ...]
     _series: Series | None = None
+    _doubts: tuple[str, ...] = ()  # on nodes of samples that may be a time or a process
 
     @property
     def n_nodes(self) -> int:
@@ -205,7 +203,8 @@ class Observations:
 
         Each run or subject is one of the ``processes``. NaN is a missing cell. Rows with times
         may come in any order, and those on either side of a gap are never taken as neighbours.
-        DataFrames are cleaned as in ``from_samples``.
+        DataFrames are cleaned as in ``from_samples``. A column that may be a time or a run, and
+        was not understood, is named in the verdict, which is then never "supported".
 
         Args:
             table: a (T, N) array or DataFrame, or a list or dict with one for each run.
@@ -221,23 +220,15 @@ class Observations:
                 infinity in a cell, a constant or duplicated column, or too few rows. A few
                 irregular times, or a clock change, give a ``ReadingNote`` warning.
         """
-        settings = Cleaning(by, node, value, series=True)
+        settings = Cleaning(by, node, value, series=True, time=time)
         with settings.noting(None, stacklevel=2):
-            runs, drivers, remarks = series_tables(table, inputs, time, settings)
-            return series_observations(runs, drivers, labels, settings.note, remarks)
+            return series_observations(*series_tables(table, inputs, settings), labels, settings)
 
 
 def series_observations(
-    runs: Any,
-    drivers: Any,
-    labels: Any,
-    warn: Callable[[str], None],
-    remarks: Sequence[str] = (),
-    fills: bool = True,
+    runs: Tables, drivers: Tables | None, labels: Any, settings: Cleaning
 ) -> Observations:
-    """From tables of numbers, with any times as their index. ``warn`` hears of odd times."""
-    series, nodes, names = recording(runs, drivers, labels, warn)
-    series = replace(series, notes=(*remarks, *series.notes), fills=fills)
+    series, nodes, names = recording(runs, drivers, labels, settings)
     covariances, counts = run_covariances(series, nodes), tuple(np.diff(series.runs).tolist())
     signals = map(Signal, covariances, counts)
     sources = tuple(Process(None, signal) for signal in signals)
@@ -245,7 +236,11 @@ def series_observations(
 
 
 def assemble(
-    sources: Sequence[Process], labels: Labels, names: Labels, shrinkage: Shrinkage = None
+    sources: Sequence[Process],
+    labels: Labels,
+    names: Labels,
+    shrinkage: Shrinkage = None,
+    keep: Sequence[str] = (),
 ) -> Observations:
     """Check aligned processes and make their ``Observations``. Every route in ends here."""
     if len(sources) < 2 and sources[0].input is not None and sources[0].cross is None:
@@ -273,7 +268,19 @@ def assemble(
         processes=names,
         shrinkage=max(amount for _, amount in inputs + outputs),
         _sources=tuple(sources),
+        _doubts=counter_doubts(_counting(sources, labels), keep, "by= (--by) or --row-id"),
     )
+
+
+def _counting(sources: Sequence[Process], labels: Labels) -> list[Hashable]:
+    """The nodes whose outputs count in every process."""
+    records = filter(None, (source.pairs or source.output.record for source in sources))
+    heads = [record.head[:, -len(labels) :].T for record in records]
+    return [
+        label
+        for label, *own in zip(labels, *heads, strict=True)
+        if own and all(map(is_counter, own))
+    ]
 
 
 def require_observations(value: Any) -> Observations:

@@ -26,6 +26,7 @@ class Screening:
     observations: Observations
     used: dict[str, bool]
     remarks: tuple[str, ...]
+    doubts: tuple[str, ...]  # on nodes that may be a time or a process
 
 
 def screened(observations: Observations, switches: Mapping[str, Any]) -> Screening:
@@ -48,10 +49,11 @@ def screened(observations: Observations, switches: Mapping[str, Any]) -> Screeni
         y = screen.signal(source.output, f"the outputs of process {label!r}")
         sources.append(replace(source, input=x, output=y))
     used = {name: bool(screen.found[name]) for name in ROW_OPTIONS}
+    doubts = observations._doubts
     if any(map(_differ, sources, observations._sources)):
         shrinkage = observations.shrinkage or None
         observations = assemble(sources, observations.labels, observations.processes, shrinkage)
-    return Screening(observations, used, screen.remarks())
+    return Screening(observations, used, screen.remarks(), doubts)
 
 
 def _differ(new: Process, old: Process) -> bool:

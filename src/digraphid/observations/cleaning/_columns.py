@@ -2,15 +2,18 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, InputError
-from digraphid.observations._dates import CALENDAR, TIME_NAME, as_times
+from digraphid.observations._calendar import OF_A_DAY, parts_in
+from digraphid.observations._dates import as_times
 from digraphid.observations.cleaning._asides import is_summary
 from digraphid.observations.cleaning._cells import NumberFormat, folded, shown
 from digraphid.observations.cleaning._column import Column, named, numbers_in
+from digraphid.observations.cleaning._counters import IN_ORDER, is_counter, one_way
 from digraphid.observations.cleaning._parts import Grid
 from digraphid.observations.cleaning._settings import Cleaning
 
@@ -103,15 +106,17 @@ class Survey:
                 continue
             known = j in chosen or j < self._grid.indexed
             role = "node" if j in kept else "identifier" if known else self._role(column, square)
+            if role != "node" and settings.series and not column.named_as_remarks:
+                free = column.unnamed and INDEX not in roles.identifiers
+                roles.identifiers[INDEX if free else column.folded] = j  # it may be a time or a run
             if role == "node":
                 roles.nodes.append(j)
-            elif role == "identifier":
-                timed = settings.series and (column.dated or column.folded in CALENDAR[3:])
-                if not chosen or j in chosen or timed:
+            elif role == "identifier" and not settings.series:
+                if not chosen or j in chosen:
                     roles.identifiers[INDEX if column.unnamed else column.folded] = j
-                if not known and (chosen or not square) and not settings.series:
+                if not known and (chosen or not square):
                     self._note(column, "identifies a row and is not a node")
-            else:
+            elif role == "text":
                 roles.texts.append(j)
                 hint = " (if it names the nodes, pass --node and --value)" * column.named_as_node
                 hint = hint or " (if it names the runs, pass by= or --by)" * settings.series
@@ -131,9 +136,8 @@ class Survey:
         j = column.place
         if column.named_as_remarks and column.usual == "missing":
             return "text"
-        if column.dated or (
-            column.usual == "text" and self._settings.series and column.named_as_key
-        ):
+        wording = column.named_as_key or column.named_as_time or column.folded in self._calendar
+        if column.dated or (column.usual == "text" and self._settings.series and wording):
             return "identifier"  # perhaps dates in words
         if column.usual == "text" and (column.named_as_key or not column.measured):
             varied = sum(len({column.texts[i] for i in rows}) for rows in self._groups)
@@ -159,37 +163,39 @@ class Survey:
         values = self._values[j]
         return [values[rows][np.isfinite(values[rows])] for rows in self._groups]
 
+    @cached_property
+    def _calendar(self) -> list[str]:
+        """The columns that are parts of a date: beside a year, or beside a series' days."""
+        found = parts_in((column.folded, column.cells) for column in self._columns)
+        if "year" in found and set(found) - {"year", "day", *OF_A_DAY}:
+            return [name for name, _ in found.values()]
+        daily = {"day", "doy"} & set(found) or any(column.dated for column in self._columns)
+        return [found[p][0] for p in OF_A_DAY if p in found and daily and self._settings.series]
+
     def _counts(self, column: Column) -> bool:
         """Whether the numbers plainly count or time the rows."""
-        j, clock = column.place, bool(TIME_NAME.fullmatch(column.folded))
-        calendar = set(CALENDAR[:2]) <= {each.folded for each in self._columns}
-        if calendar and column.folded in CALENDAR:
+        j, settings = column.place, self._settings
+        if column.folded in self._calendar:
             return True
-        beside_date = self._settings.series and any(each.dated for each in self._columns)
-        if beside_date and column.folded in CALENDAR[3:]:
+        plain = settings.series or column.named_as_key or column.folded == "t"
+        clock, parts = column.named_as_time and plain, self._parts(j)
+        named_so, values = clock or column.named_as_key, np.concatenate(parts)
+        if settings.series and column.folded == "step" and len(set(values)) == 2:
+            return False  # a driver that is switched on
+        # An hour or a month may be a driver, but it is no node.
+        timed = clock or (not settings.drivers and (named_so or column.part))
+        if settings.series and timed and is_counter(values):
             return True
-        named_so = column.named_as_key or column.folded == "t" or (clock and self._settings.series)
         if self._grid.in_memory and not (named_so or column.name.startswith("Unnamed: ")):
             return False
-        if (
-            clock
-            and named_so
-            and (times := as_times(column.cells.rename(column.name)))
-            and times.dated
-        ):
+        if clock and (times := as_times(column.cells.rename(column.name))) and times.dated:
             return True
-        parts = self._parts(j)
         steps = np.concatenate([np.diff(part) for part in parts])
-        if self._settings.series and column.folded == "step" and len(set(self._values[j])) == 2:
-            return False  # a driver that is switched on
-        if _evenly_spaced(np.concatenate(parts)) or (
-            len(steps) >= 4 and all(map(_evenly_spaced, parts))
-        ):
+        if _evenly_spaced(values) or (len(steps) >= 4 and all(map(_evenly_spaced, parts))):
             return True
-        if len(steps) >= 8 and named_so:
-            mostly = clock and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9
-            if mostly or _ordered(steps):
-                return True
+        mostly = clock and len(steps) >= 8 and abs(one_way(np.cumsum(steps))) > IN_ORDER
+        if mostly or (named_so and _ordered(steps)):
+            return True
         return column.named_as_key and self._alone(j) and not self._grid.in_memory
 
     def _doubtful_role(self, column: Column) -> str:

@@ -54,7 +54,6 @@ class _Long:
         known: dict[int, dict[Any, int]] = {j: {} for j in places}
         pieces, values, count = [], [], 0
         for block in table.blocks(list(table.identifiers)):
-            assert block.keys is not None
             codes = {j: _coded(block.keys[str(j)], known[j]) for j in places}
             pieces.append(pd.DataFrame(codes, block.numbers))
             values.append(block.values[:, 0])
@@ -109,10 +108,13 @@ class _Long:
         if chosen and not self._settings.series:
             return chosen
         others = [column for column in others if self._is_shared(column.place)]
-        plain = [c for c in others if c.dated or c.named_as_key or c.folded == "t"]
+        timed = [c for c in others if c.dated or c.named_as_time or c.part]
         if chosen:
-            return [c.place for c in plain if c.place not in chosen and c.dated] + chosen
-        return [column.place for column in plain or filter(self._may_be_key, others)]
+            return [c.place for c in timed if c.place not in chosen] + chosen
+        plain = [c for c in others if c.dated or c.named_as_key or c.folded == "t"]
+        wanting = not plain or (self._settings.series and not timed)  # a time that cannot be read
+        more = [c for c in others if c in timed or (wanting and self._may_be_key(c))]
+        return [c.place for c in others if c in plain or c in more]
 
     def _is_shared(self, j: int) -> bool:
         """Whether each of its cells stands beside several nodes, unlike a row's own number."""

@@ -19,7 +19,7 @@ from digraphid.observations.cleaning._cells import (
 from digraphid.observations.cleaning._column import Column, blank, columns_of, numbers_in
 from digraphid.observations.cleaning._columns import Roles, Survey
 from digraphid.observations.cleaning._parts import Block, Grid, NoTable, Part
-from digraphid.observations.cleaning._settings import Cleaning, listed
+from digraphid.observations.cleaning._settings import Cleaning
 
 # Words may stand in this share of a column's cells, or in a few. More suggest a column of text.
 _STRAY_SHARE, _FEW = 0.2, 3
@@ -35,7 +35,7 @@ class Cells:
         reasons = self._asides.reasons(grid.head)
         rows = grid.head.drop(grid.head.index[[i for i in reasons if reasons[i] != HEADING]])
         self._merged = [c.place for c in columns_of(grid, rows) if self._is_merged(c)]
-        (head,) = self._samples([grid.head], self._merged, noted=False)
+        self.head = head = next(self._samples([grid.head], self._merged, noted=False))
         if not len(head):
             raise NoTable(f"{grid.where} has no rows of data.")
         self.columns = columns_of(grid, head)
@@ -66,10 +66,12 @@ class Cells:
                 self.grid.where,
             )
         for piece in self._samples(self.grid.pieces(nodes, self.format.decimal), merged):
-            texts = sorted(j for j in (*nodes, *used) if piece[j].dtype == object)
-            if texts and not self.grid.delimiter:  # only a workbook has formulas
-                refuse_unsaved(piece[texts].to_numpy().flat, self.grid.where)
+            self.refuse_unsaved(piece, [*nodes, *used])
             yield piece
+
+    def refuse_unsaved(self, piece: pd.DataFrame, places: list[int]) -> None:
+        if not self.grid.delimiter:  # only a workbook has formulas
+            refuse_unsaved(piece[sorted(places)].to_numpy().flat, self.grid.where)
 
     def _samples(
         self, pieces: Iterable[pd.DataFrame], merged: list[int], noted: bool = True
@@ -108,50 +110,45 @@ class Table(Part):
     def __init__(self, cells: Cells, roles: Roles, *, square: bool = False) -> None:
         self._cells, self._roles, self._square = cells, roles, square
         self._grid, self._settings, self._columns = cells.grid, cells.settings, cells.columns
-        self.where, self.name = self._grid.where, self._grid.name
+        self.where, self.name, self.in_memory = (
+            self._grid.where,
+            self._grid.name,
+            self._grid.in_memory,
+        )
         self.names = [column.name for column in self._columns]
         self.texts = [self.names[j] for j in roles.texts]
-        self.width, self.grouped = len(roles.nodes), roles.process is not None
+        self._processes = [] if roles.process is None else [roles.process]
+        self.width, self.grouped = len(roles.nodes), bool(self._processes)
         labels = tuple(self._columns[j].label for j in roles.nodes)
         self.labels = labels if self._grid.header else None
         self.identifiers = {key: self.names[j] for key, j in roles.identifiers.items()}
         self.gaps = not square and self._settings.gaps
+        self._drops = self._settings.drop_missing or (self._settings.series and not self.in_memory)
 
     def column(self, identifier: str) -> Column:
         return self._columns[self._roles.identifiers[identifier]]
 
-    def note_unread(self, identifiers: list[str]) -> None:
-        """Say that these columns of a series tell no time."""
-        if identifiers:
-            names = listed(self.identifiers[key] for key in identifiers)
-            self._settings.note(
-                f"No time could be read in {names}, so the top row was taken as the earliest."
-            )
-
-    def note_unused(self, identifiers: list[str]) -> None:
-        """Say that these columns of a series are neither its time nor its nodes."""
-        if names := [self.identifiers[key] for key in identifiers if key]:
-            way = "rename any that is" if self._grid.in_memory else "--keep"
-            self._settings.note(f"these are no nodes: {listed(names)} ({way}).", self.where)
+    def refuse_unsaved(self) -> None:
+        """Before the nodes are compared: a column of formulas with no values passes for one."""
+        self._cells.refuse_unsaved(self._cells.head, self._roles.nodes + self._processes)
 
     def blocks(self, identifiers: Sequence[str] = ()) -> Iterator[Block]:
         keyed, process = [self._roles.identifiers[key] for key in identifiers], self._roles.process
-        used = keyed if process is None else [process, *keyed]
-        for piece in self._cells.pieces(self._roles.nodes, used):
+        for piece in self._cells.pieces(self._roles.nodes, self._processes + keyed):
             values = self._numbers(piece)
             if process is not None and (unnamed := blank(piece[process])).any():
                 if (lost := unnamed & ~np.isnan(values).all(axis=1)).any():
-                    if self._square or not self._settings.drop_missing:
+                    if self._square or not self._drops:
                         raise self._gap(piece.index[lost.argmax()], process, "")
                     self._note_rows("any row that names no process was left out.", piece[lost])
                 piece, values = piece[~unnamed], values[~unnamed]
             if len(piece):
-                yield Block(
-                    values,
+                rows, keys = (
                     piece.index.to_numpy(),
-                    None if process is None else piece[process].to_numpy(dtype=object),
-                    piece[keyed].set_axis(list(identifiers), axis=1) if keyed else None,
+                    piece[keyed].set_axis(list(identifiers), axis=1),
                 )
+                names = rows if process is None else piece[process].to_numpy(dtype=object)
+                yield Block(values, rows, names, keys)
 
     def _numbers(self, piece: pd.DataFrame) -> Array:
         nodes = self._roles.nodes
@@ -189,7 +186,7 @@ class Table(Part):
         if last.dtype != object or not (gappy := np.isnan(values).any(axis=1)).any():
             return
         short = gappy & np.array([isinstance(cell, Absent) for cell in last])
-        asked = self._settings.drop_missing or self._settings.fill_missing
+        asked = self._drops or self._settings.fill_missing
         if short[-1] and short.sum() == 1 and np.isfinite(values[-1]).any() and not asked:
             raise InputError(
                 f"{self.where}, {self._grid.row(piece.index[-1])}: the last cells are missing, so "
