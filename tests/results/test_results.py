@@ -102,6 +102,12 @@ def test_version_2_still_loads(tmp_path):
     assert_same(dg.load(tmp_path / "g.npz"), wanted)
 
 
+def test_version_3_loads():
+    found = dg.load(Path(__file__).with_name("saved") / "version-3.npz")
+    assert_same(dataclasses.replace(found, _changes=()), ring(("Zürich", "007", 7, ("a", 1))))
+    assert found.changes.values.tolist() == [[120, pd.Timestamp("2024-05-01"), "007", 7, 0.5, 0.0]]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -12,6 +12,7 @@ from digraphid.methods._scale import Rules, is_laplacian
 from digraphid.methods._series_settings import checked_settings
 from digraphid.methods._task import Fit, Settings, Task
 from digraphid.model import Status, region_of
+from digraphid.observations import series_of
 from digraphid.rivals import challenged
 from digraphid.series import (
     SeriesAnalysis,
@@ -65,6 +66,8 @@ def series_likelihood(
     settings = _Settings(checked_settings(task.observations.labels, **given))
     analysis = settings.analysed(task, task.constraints)
     shift = analysis.weights * ~np.diag(~analysis.self_loops)
+    series, labels = series_of(task.observations), task.observations.labels
+    assert series is not None
     nodes = {"self_weight": np.diag(analysis.weights), "noise": analysis.noise}
     if analysis.sensor_noise is not None:
         nodes["sensor_noise"] = analysis.sensor_noise
@@ -79,7 +82,7 @@ def series_likelihood(
         lag=analysis.lag + np.diag(analysis.self_loops),
         nodes=nodes,
         changes=tuple(
-            (row, None, analysis.labels[source], analysis.labels[target], before, after)
+            (row, series.time_of(row), labels[source], labels[target], before, after)
             for row, source, target, before, after in analysis.changes
         ),
         notes=analysis.notes,

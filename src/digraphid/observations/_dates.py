@@ -68,6 +68,15 @@ class Times:
         offsets = None if self.offsets is None else self.offsets[which]
         return Times(self.values[which], self.names[which], self.dated, offsets)
 
+    def at(self, row: int) -> Any:
+        """A Timestamp if it is a date, and a number if it is not dated. Else as it was written."""
+        if isinstance(name := self.names[row], pd.Timestamp):
+            return name
+        if not self.dated:
+            return int(value) if (value := float(self.values[row])).is_integer() else value
+        elapsed = np.nanmin(np.abs(self.values)) < DAY and np.nanmin(self.values) >= 0
+        return str(name) if elapsed else pd.Timestamp(round(self.local[row] * 1e6), unit="us")
+
     @property
     def local(self) -> Array:
         return self.values if self.offsets is None else self.values + self.offsets

@@ -12,6 +12,7 @@ from digraphid.observations import _tables
 from digraphid.observations._calendar import DAY
 from digraphid.observations._codes import blank_codes
 from digraphid.observations._covariances import checked_covariance
+from digraphid.observations._dates import Times
 from digraphid.observations._drivers import beside
 from digraphid.observations._in_memory import Tables
 from digraphid.observations._runs import timed_runs
@@ -40,6 +41,7 @@ class Series:
         notes: what was decided or left out.
         half: for a resample, the seed that picks which half of the blocks of rows is used.
         doubts: sentences on what may be a time or a run, and was not understood.
+        times: those of each run, if any.
     """
 
     values: Array
@@ -53,6 +55,12 @@ class Series:
     clock: Array | None = None
     fills: bool = True
     doubts: tuple[str, ...] = ()
+    times: tuple[Times, ...] = ()
+
+    def time_of(self, row: int) -> Any:
+        """That of a row, if the rows have any."""
+        run = int(np.searchsorted(self.runs, row, "right")) - 1
+        return self.times[run].at(row - self.runs[run]) if self.times else None
 
 
 def recording(
@@ -98,6 +106,7 @@ def recording(
         drivers=drivers,
         notes=tuple(dict.fromkeys(notes)),
         fills=settings.fills,
+        times=tuple(times),
         doubts=tuple(dict.fromkeys(settings.doubts)),
     )
     return series, nodes, tuple(run.name for run in runs)
