@@ -69,7 +69,7 @@ def test_noisy_sensors_are_measured_and_make_no_edge(rng, infer):
     assert graph.nodes.sensor_noise.to_numpy() == pytest.approx([1.5, 0] * 3, abs=0.15)
     assert infer(rows, **graph.parameters)[1] == EDGES
     plain, edges = infer(rows, hidden=False)
-    assert edges > EDGES and "A graph without 1 -> 0, 3 -> 2, 5 -> 4" in str(plain.diagnostics)
+    assert edges > EDGES and "A graph without 1 -> 0, 3 -> 2" in str(plain.diagnostics)
 
 
 def test_a_rival_is_returned_only_within_the_constraints(rng, infer):
@@ -84,6 +84,7 @@ def test_a_rival_is_returned_only_within_the_constraints(rng, infer):
     ("settings", "message"),
     [
         ({"hidden": True, "steps": 2}, "hidden=True allows no"),
+        ({"course": True}, "several runs"),
         ({"hidden": "yes"}, "True or False"),
         ({"breaks": [2000]}, "below 2,000"),
         ({"curve": 2, "trend": False}, "only one"),

@@ -127,3 +127,19 @@ def test_an_edge_between_tied_inputs_is_held_against_its_opposite(rng, others, v
     outputs = rng.normal(size=(2, 5000, 8)) * spreads @ np.linalg.inv(np.eye(8) - shift).T
     graph = dg.infer(dg.Observations.from_samples(list(outputs)), family="inverse", order=1)
     assert graph.diagnostics.verdict == verdict and "in proportion" in str(graph.diagnostics)
+
+
+def test_a_change_in_a_drivers_effect_is_none_of_an_edge(rng):
+    driver, shocks = rng.normal(size=2000), rng.normal(size=(2000, 3))
+    shocks[:, 0] += driver
+    shocks[1:1200, 2] += driver[:1199]
+    rows = evolved(np.array([[0.5, 0, 0], [0.5, 0.5, 0], [0, 0, 0.5]]), shocks)
+    assert dg.infer(dg.Observations.from_series(rows, inputs=driver)).changes.empty
+
+
+def test_one_known_direction_orients_a_steady_chain(infer):
+    rows = np.random.default_rng(3).normal(size=(2000, 3))
+    rows = rows @ np.linalg.inv(np.eye(3) - 0.7 * np.eye(3, k=-1)).T
+    rules = [dg.Nonnegative(), dg.NoSelfLoops(), dg.ForbiddenEdges([(1, 0)])]
+    graph, edges = infer(rows, constraints=rules)
+    assert edges == {(0, 1), (1, 2)} and graph.diagnostics.verdict == "supported"

@@ -83,7 +83,7 @@ def series_likelihood(
         nodes=nodes,
         changes=tuple(
             (row, series.time_of(row), labels[source], labels[target], before, after)
-            for row, source, target, before, after in analysis.changes
+            for row, source, target, before, after, _ in analysis.changes
         ),
         notes=analysis.notes,
         method="likelihood",

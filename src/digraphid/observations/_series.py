@@ -57,6 +57,12 @@ class Series:
     doubts: tuple[str, ...] = ()
     times: tuple[Times, ...] = ()
 
+    def row_named(self, row: int) -> str:
+        """As in: row 1,200, which is 2024-01-31 in run 2 of 3."""
+        run, count = int(np.searchsorted(self.runs, row, "right")), len(self.runs) - 1
+        time = f", which is {self.time_of(row)}".removesuffix(" 00:00:00") * bool(self.times)
+        return f"row {row:,}{time}" + f" in run {run} of {count}" * (count > 1)
+
     def time_of(self, row: int) -> Any:
         """That of a row, if the rows have any."""
         run = int(np.searchsorted(self.runs, row, "right")) - 1

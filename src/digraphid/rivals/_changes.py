@@ -32,6 +32,8 @@ def with_changes(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
     within = regression.effects[:, :n] != 0
     # In a loop a source holds some of its target's disturbance, so that its score is no test.
     acting[:, :n] = within & ~np.outer(in_loop(within), in_loop(within))
+    for driver in range(n, design.width):
+        acting[:, design.of(driver, True)] = True
     price = stats.chi2.isf(CONTRADICTED / (TRIES * acting.sum()), 1) * design.delays[1]
     shown = drifts(_blocks(regression)) * acting
     changes = list[Change]()
@@ -73,7 +75,7 @@ def drifts(blocks: Iterable[tuple[Array, Array]]) -> Array:
 def _of_node(
     regression: Regression, node: int, known: Array, suspects: Array, price: float, problem: Problem
 ) -> Iterator[Change]:
-    """Changes of the node's own memory and level are fitted too, or they would pass for others."""
+    """Changes of the node's own memory, level and drivers are fitted too, or they would pass for others."""
     design = regression.design
     steady = np.union1d(np.union1d(known, suspects), design.constant).tolist()
     table, target, rows = design.columns(steady), regression.residuals[node], np.arange(len(design))
@@ -98,13 +100,14 @@ def _of_node(
     weights = np.linalg.lstsq(with_changes(found).T, target)[0]
     for (k, row), step in zip(found, weights[len(table) :], strict=True):
         source = steady[k] % design.width
-        if steady[k] != design.constant and source != node:
+        if steady[k] != design.constant and node != source < design.n_nodes:
             earlier = [other == k and at < row for other, at in found]
             before = regression.effects[node, steady[k]] + weights[k]
             before = (before + weights[len(table) :] @ earlier) / problem.units[node, source]
             after = before + step / problem.units[node, source]
             first, second = problem.data.order[[source, node]].tolist()
-            yield Change(int(design.rows[row]), first, second, float(before), float(after))
+            when = problem.data.series.row_named(place := int(design.rows[row]))
+            yield Change(place, first, second, float(before), float(after), when)
 
 
 def _likeliest(column: Array, basis: Array, missed: Array) -> tuple[float, float, int]:

@@ -59,7 +59,8 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
                 "hidden=True fits only signs and absent edges, and its graph breaks another of the "
                 "constraints. Leave out one or the other."
             )
-    if best.criterion < to_beat + price and agreement(best.edges, found.support) < SAME_EDGES:
+    differs = agreement(best.edges, found.support) < SAME_EDGES
+    if better or (best.criterion < to_beat + price and differs):
         doubt = _doubt(best, found.support, problem, "better" if better else "about as well")
         return replace(found, doubts=(doubt, *found.doubts))
     return found
@@ -171,7 +172,7 @@ def _in_words(rival: Explanation, problem: Problem) -> str:
     parts = [f"a hidden factor behind {named(nodes)}" for nodes in rival.touched.T[shared]]
     if (noisy := (rival.parts.sensors > 0) | rival.touched[:, ~shared].any(axis=1)).any():
         parts.append(f"noise in the sensors of {named(noisy)}")
-    return "; and ".join(parts) or "nothing hidden"
+    return "; and ".join(parts) or "room for noisy sensors and hidden factors, and has none"
 
 
 def _doubt(rival: Explanation, edges: Array, problem: Problem, how: str) -> str:
@@ -181,7 +182,7 @@ def _doubt(rival: Explanation, edges: Array, problem: Problem, how: str) -> str:
         if mask.any()
     ]
     return (
-        f"A graph {' and '.join(changes)} explains the rows {how}, given "
+        f"A graph {' and '.join(changes) or 'with other weights'} explains the rows {how}, given "
         f"{_in_words(rival, problem)}. To settle it, record what those nodes share (inputs=), or "
         "measure them with less noise."
     )

@@ -37,13 +37,16 @@ class Leftover:
 
 
 class Change(NamedTuple):
-    """An edge's weight before a row, and from it on. Its ends are in the caller's order."""
+    """An edge's weight before a row, and from it on. Its ends are in the caller's order.
+    ``when`` is that row in words.
+    """
 
     row: int
     source: int
     target: int
     before: float
     after: float
+    when: str
 
 
 @dataclass(frozen=True, kw_only=True)

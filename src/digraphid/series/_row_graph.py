@@ -59,18 +59,16 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
     if separated and stability is not None:
         return replace(_described(separated, stability, problem), bursty=True)
     best = _best(problem, options, equations, shown, separated)
-    fits = [(best, equations)]
+    tested = best
     if bursts and not evident:
         # Bursts that may be none at all favour some direction by chance, so it must hold without.
-        plain = Equations(Steady(design), clock)
-        steady = Graph.fitted(replace(best.setting, noise=plain.noise), best.effects)
-        simpler = improved(steady, plain, [reoriented]) if _checks.leftover(best).fits else steady
+        equations = Equations(Steady(design), clock)
+        tested = Graph.fitted(replace(best.setting, noise=equations.noise), best.effects)
+        simpler = improved(tested, equations, [reoriented] * _checks.leftover(best).fits)
         if simpler.edges.sum() < best.edges.sum():
-            best, steady = Graph.fitted(best.setting, simpler.effects), simpler
-        fits = [(best, equations), (steady, plain)]
+            best, tested = Graph.fitted(best.setting, simpler.effects), simpler
     clock.report("measuring the edges' stability")
-    shares = [share for fit in fits if (share := _stability(*fit, problem.rng)) is not None]
-    stability = np.where(best.edges, np.min(shares, 0), np.max(shares, 0)) if shares else None
+    stability = _stability(tested, equations, problem.rng)
     return replace(_described(best, stability, problem), bursty=bool(bursts and evident))
 
 

@@ -19,9 +19,9 @@ class Links(NamedTuple):
 
     @classmethod
     def of(cls, support: Array, stability: Array) -> "Links":
-        either = stability + stability.T * ~support.T
+        either = np.minimum(stability + stability.T * ~support.T, 1)  # some resamples hold both
         direction = np.divide(stability, either, out=np.ones_like(either), where=either > 0)
-        return cls(np.minimum(either, 1) * support, np.where(support, direction, 1))
+        return cls(either * support, np.where(support, direction, 1))
 
     @property
     def unoriented(self) -> Array:

@@ -42,10 +42,10 @@ def _changes(analysis: SeriesAnalysis) -> Findings:
     if changed.any():
         yield Finding(
             "ambiguous",
-            f"No one graph holds throughout, and this one is an average. The weight of "
-            f"{arrows(changed, analysis.labels)} changes, first after {analysis.changes[0].row:,} "
-            "rows: see graph.changes. Fit the stretches between the changes apart, since a change "
-            "can fail the other tests too.",
+            "No one graph holds throughout. This one is an average, which may lack an edge that "
+            f"comes or goes. Weights that change: {arrows(changed, analysis.labels)}; the first at "
+            f"{analysis.changes[0].when} (graph.changes, or the report). Fit the stretches between "
+            "the changes apart, since a change can fail the other tests too.",
         )
 
 
@@ -104,9 +104,9 @@ def _graph(fit: Fit, analysis: SeriesAnalysis, doubted: bool) -> Findings:
         f"{_share(analysis.forecast)}.",
     )
     yield from (Finding("ambiguous", doubt) for doubt in doubts)
-    if left.fits and not doubted:
+    if left.fits and not doubted and not analysis.doubts:
         yield Finding(
-            "supported", f"{uncut}The tests find no dependence left between the nodes but noise."
+            "supported", f"{uncut}The graph leaves no dependence between the nodes but noise."
         )
 
 

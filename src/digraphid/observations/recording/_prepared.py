@@ -43,6 +43,7 @@ class Prepared:
         values, rounding: as in ``Design``.
         order, names: the caller's position of each series, and its label.
         spreads: what each was divided by.
+        series: the recording, which knows the rows' times.
         history: for each row, how many whole rows come before it with no gap; -1 if it is unused.
         doubts: sentences on faults of the rows that can pass for edges.
     """
@@ -53,6 +54,7 @@ class Prepared:
     order: Array
     names: Labels
     spreads: Array
+    series: Series
     history: Array
     choices: dict[str, Any]
     notes: tuple[str, ...]
@@ -133,7 +135,7 @@ def prepared(series: Series, labels: Labels, settings: Preparation, seed: int) -
     logs = [labels[k] for k in np.sort(order[:n][logged])]
     choices = {"log": logs, "trend": drift.curve > 0, "curve": max(drift.curve, 0)}
     choices |= {"breaks": [*drift.breaks], "course": drift.course, "cycles": [*cycles.periods]}
-    notes += [*_removed(logs, n, drift, cycles.periods), *remarks]
+    notes += [*_removed(logs, n, drift, cycles.periods, series), *remarks]
     return Prepared(
         values,
         rounding / spreads**2,
@@ -141,6 +143,7 @@ def prepared(series: Series, labels: Labels, settings: Preparation, seed: int) -
         order,
         names,
         spreads,
+        series,
         past,
         choices,
         (*notes,),
@@ -157,6 +160,8 @@ def _drift(
 ) -> Drift:
     if max(settings.breaks or [0]) >= values.shape[1]:
         raise InputError(f"breaks must list rows below {values.shape[1]:,}, counted from 0.")
+    if settings.course and len(series.runs) < 3:
+        raise InputError("course is the mean of several runs, and there is one. Leave it out.")
     curve = settings.curve or int(bool(settings.trend))
     levelled = curve or cycles.periods or settings.breaks
     if not levelled and np.median(np.diff(series.runs)) < OWN_LEVEL:
@@ -213,7 +218,9 @@ def _logged(values: Array, series: Series, names: Labels, wanted: bool | Labels 
     return logged
 
 
-def _removed(logs: list[Any], n: int, drift: Drift, periods: tuple[float, ...]) -> list[str]:
+def _removed(
+    logs: list[Any], n: int, drift: Drift, periods: tuple[float, ...], series: Series
+) -> list[str]:
     notes = []
     if logs:
         which = "Every node was" if len(logs) == n else f"{len(logs)} of the {n} nodes were"
@@ -223,7 +230,9 @@ def _removed(logs: list[Any], n: int, drift: Drift, periods: tuple[float, ...]) 
         curve = f"a curve of degree {drift.curve} (curve)"
         parts.append("a linear trend (trend)" if drift.curve == 1 else curve)
     if drift.breaks:
-        parts.append(f"a new level after {', '.join(map(str, drift.breaks))} rows (breaks)")
+        parts.append(
+            f"a jump in level at {'; '.join(map(series.row_named, drift.breaks))} (breaks)"
+        )
     if periods:
         parts.append(f"cycles of {', '.join(f'{period:.5g}' for period in periods)} rows (cycles)")
     return notes + [f"Taken out of every series: {' and '.join(parts)}."] * bool(parts)
