@@ -122,8 +122,11 @@ def analyse(
     penalty: Penalty | None = None,
     switches: Switches | None = None,
     taps: Array | None = None,
+    brief: bool = False,
 ) -> Analysis:
-    """Fit the free filter, and then the graph in ``region`` that explains it best."""
+    """Fit the free filter, and then the graph in ``region`` that explains it best. A ``brief``
+    search makes only the first starts.
+    """
     frame, rng = Frame(screening.observations, region), np.random.default_rng(seed)
     measurements, graph, false_taps = frame.measurements, None, False
     with np.errstate(all="ignore"):  # a step that overflows is rejected
@@ -132,7 +135,7 @@ def analyse(
         plain = of_the_data(plain, switches or {}, rng, clock)
         variants = Variants(plain, switches or {}, False, rng, clock)
         search = Search(variants, family, order, error_rate, rng, clock)
-        search.run()
+        search.run(brief)
         fitter = searched = search.best
         if searched.candidates and (penalty or taps is not None or not region.is_relaxed):
             fitter = within(searched, frame.region, frame, error_rate, taps, penalty)

@@ -75,7 +75,7 @@ def drifts(blocks: Iterable[tuple[Array, Array]]) -> Array:
 def _of_node(
     regression: Regression, node: int, known: Array, suspects: Array, price: float, problem: Problem
 ) -> Iterator[Change]:
-    """Changes of the node's own memory, level and drivers are fitted too, or they would pass for others."""
+    """Changes of its own memory, level and drivers are fitted too, or they would pass for these."""
     design = regression.design
     steady = np.union1d(np.union1d(known, suspects), design.constant).tolist()
     table, target, rows = design.columns(steady), regression.residuals[node], np.arange(len(design))

@@ -27,6 +27,7 @@ from digraphid.observations import Observations, screened
 
 _MOST_NODES = 50  # the scan takes N times some forty eigendecompositions
 _LOG_GAINS = np.linspace(-1.1, 1.1, 45)  # to a factor of three, in steps that few samples blur
+_ROUGH = {"xatol": 0.005}  # of a log gain, which 10,000 samples hardly tell more closely
 _SUSPECTS = 3  # gains that are searched. The right one is among so many nine times in ten
 
 
@@ -40,7 +41,8 @@ def recalibration(analysis: Analysis) -> Findings:
     for _, node, level in sorted(_suspects(observations))[:_SUSPECTS]:
         covariances = _corrected(observations, node, level)
         corrected = Observations.from_covariances(None, covariances, observations.n_samples)
-        rival = analyse(screened(corrected, {}), point.layout.region.relaxed(), 0, Clock())
+        region, order = point.layout.region.relaxed(), point.order
+        rival = analyse(screened(corrected, {}), region, 0, Clock(), order=order, brief=True)
         shared = agreement(point.shift, rival.graph.shift) if rival.graph else 1
         if shared < SAME_EDGES and criterion(rival) < to_beat:
             first, second = map(repr, observations.processes)
@@ -55,7 +57,9 @@ def recalibration(analysis: Analysis) -> Findings:
 
 
 def _suspects(observations: Observations) -> Iterator[tuple[float, int, float]]:
-    """Each density that is locally least and under the data's own, its node, and the log gain."""
+    """Each density that is locally least and under the data's own by the gain's price, with its
+    node and the log gain.
+    """
     as_given, step = _density(0, observations, 0), _LOG_GAINS[1] - _LOG_GAINS[0]
     for node in range(observations.n_nodes):
         densities = np.array([_density(level, observations, node) for level in _LOG_GAINS])
@@ -63,8 +67,10 @@ def _suspects(observations: Observations) -> Iterator[tuple[float, int, float]]:
         for guess in _LOG_GAINS[1:-1][dips]:
             if round(guess / step) not in (-1, 0, 1):
                 bounds = guess - step, guess + step
-                found = minimize_scalar(_density, bounds=bounds, args=(observations, node))
-                if found.fun < as_given:
+                found = minimize_scalar(
+                    _density, bounds=bounds, args=(observations, node), options=_ROUGH
+                )
+                if found.fun < as_given - parameter_price(observations.n_nodes):
                     yield found.fun, node, found.x
 
 

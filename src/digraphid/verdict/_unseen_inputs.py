@@ -20,7 +20,7 @@ from digraphid.verdict._rows import in_rows
 
 _TIED = 1e-3  # two nodes count as in proportion unless the data reject that at this level
 _MANY_TIES = 0.1  # with this share of pairs tied, sparsity alone is choosing the graph
-_COINCIDENCE = 0.2  # ties less likely than this to be chance are taken to hold at any sample size
+_COINCIDENCE = 0.05  # ties less likely than this to be chance are taken to hold at any sample size
 _LOOP_GAIN = 0.8  # near 1, two orders of the inputs are equally natural
 _NAMED = 12  # nodes in one sentence
 

@@ -40,8 +40,8 @@ class Search:
         self._shared: Candidate | None = None
         self._plain = self._explorer(()).fitter
 
-    def run(self) -> None:
-        for row in TABLE if len(self._plain.layout) else ():
+    def run(self, brief: bool) -> None:
+        for row in (FIRST if brief else TABLE) if len(self._plain.layout) else ():
             for _ in range(row.budget):
                 if not row.applies(self) or (self._clock.expired and self._plain.candidates):
                     break
@@ -194,9 +194,12 @@ class Row(NamedTuple):
     budget: int = 1
 
 
-TABLE = (
+FIRST = (
     Row(Explorer.peeled_filters, Search.plain, Search.is_large),
     Row(Explorer.first_starts, Search.plain, Search.is_unsolved),
+)
+TABLE = (
+    *FIRST,
     Row(Explorer.more_chains, Search.plain, Search.is_hard_to_find, 2),
     Row(_moves.no_edges, Search.plain, Search.always),
     Row(Explorer.first_starts, Search.helpful_options, Search.is_solved_plainly),
