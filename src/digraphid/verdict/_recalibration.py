@@ -6,6 +6,7 @@ a graph that explains the data with fewer unknowns.
 """
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from scipy.linalg import eigh
@@ -38,11 +39,14 @@ def recalibration(analysis: Analysis) -> Findings:
         return
     point = graph.candidate.point
     to_beat = criterion(analysis) - parameter_price(observations.n_nodes)
-    for _, node, level in sorted(_suspects(observations))[:_SUSPECTS]:
+    forms = [(None, 1), (graph.candidate.family.name, point.order)][: point.order]
+    suspects, region = sorted(_suspects(observations))[:_SUSPECTS], point.layout.region.relaxed()
+    for (family, order), (_, node, level) in product(forms, suspects):
         covariances = _corrected(observations, node, level)
         corrected = Observations.from_covariances(None, covariances, observations.n_samples)
-        region, order = point.layout.region.relaxed(), point.order
-        rival = analyse(screened(corrected, {}), region, 0, Clock(), order=order, brief=True)
+        rival = analyse(
+            screened(corrected, {}), region, 0, Clock(), family=family, order=order, brief=True
+        )
         shared = agreement(point.shift, rival.graph.shift) if rival.graph else 1
         if shared < SAME_EDGES and criterion(rival) < to_beat:
             first, second = map(repr, observations.processes)
