@@ -15,6 +15,8 @@ ROWS, NEAR = 4000, 0.05  # a date is right within this share of the rows
 def turning(seed: int) -> dict[str, Any]:
     """One edge of a random graph turns halfway. Both of its ends' changes must be dated."""
     r = troubles.Recording.drawn(rng := np.random.default_rng(seed))
+    while not ((r.shift != 0) & (r.shift.T == 0)).any():
+        r = troubles.Recording.drawn(rng)
     r.shocks = rng.normal(size=(ROWS, r.n))
     i, j = rng.permutation(np.argwhere((r.shift != 0) & (r.shift.T == 0)))[0]
     taken = np.zeros_like(r.step)

@@ -124,9 +124,7 @@ def analyse(
     taps: Array | None = None,
     brief: bool = False,
 ) -> Analysis:
-    """Fit the free filter, and then the graph in ``region`` that explains it best. A ``brief``
-    search makes only the first starts.
-    """
+    """Fit the free filter, and then the graph in ``region`` that explains it best."""
     frame, rng = Frame(screening.observations, region), np.random.default_rng(seed)
     measurements, graph, false_taps = frame.measurements, None, False
     with np.errstate(all="ignore"):  # a step that overflows is rejected
@@ -134,8 +132,8 @@ def analyse(
         plain = Variant(measurements, measurements.free_filter(rng, clock), Layout(frame.cone))
         plain = of_the_data(plain, switches or {}, rng, clock)
         variants = Variants(plain, switches or {}, False, rng, clock)
-        search = Search(variants, family, order, error_rate, rng, clock)
-        search.run(brief)
+        search = Search(variants, family, order, error_rate, rng, clock, brief)
+        search.run()
         fitter = searched = search.best
         if searched.candidates and (penalty or taps is not None or not region.is_relaxed):
             fitter = within(searched, frame.region, frame, error_rate, taps, penalty)

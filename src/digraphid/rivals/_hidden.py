@@ -149,8 +149,6 @@ def _fits(explainer: Explainer, plain: Explanation, effects: Array) -> list[Expl
 
     for starts in explainer.factor_starts(effects):
         found += (explainer.chosen(start) for start in starts if lacks_factor())
-        if is_hopeless():
-            break
     while not is_hopeless() and (start := explainer.widened(best().point)) is not None:
         found.append(explainer.chosen(start))
         if best() is not found[-1]:

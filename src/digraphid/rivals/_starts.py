@@ -29,6 +29,7 @@ _COUNTS = 2  # numbers of factors that are tried of each kind
 _FIRST_NOISE = 0.3  # the share of a node's surprises that a start puts in its sensor
 _EFFORT = EXACTLY._replace(amount=1.0)  # a tenth of a price
 _GLANCE = FINELY._replace(share=0.01)  # it lasts while the fit still falls fast
+_STILL_FALLING = 0.9  # glances go on while each takes a tenth off the deviance
 _IN_REACH = 2.5  # times the noise: a glance that leaves more is not followed up
 
 
@@ -174,8 +175,10 @@ class Explainer:
         prices = Prices.each(point.layout, point.layout.weights(each))
         while not np.isfinite(self.model.deviance(point)) and parts.effects.max() > _HASTES[0]:
             point = self._point(parts := parts._replace(effects=0.9 * parts.effects), most_noise)
-        point = fit(self.model, point, _GLANCE, self.clock)[0]
-        point, deviance = select(self.model, point, prices, _GLANCE, self.clock, FEW_ROUNDS)
+        before, (point, deviance) = np.inf, fit(self.model, point, _GLANCE, self.clock)
+        while deviance < _STILL_FALLING * before:
+            before, point = deviance, fit(self.model, point, _GLANCE, self.clock)[0]
+            point, deviance = select(self.model, point, prices, _GLANCE, self.clock, FEW_ROUNDS)
         if (found := Explanation(self.model, point, prices, deviance, self.price)).is_in_reach:
             point = fit(self.model, point, _EFFORT, self.clock)[0]
             point, deviance = select(self.model, point, prices, _EFFORT, self.clock)

@@ -22,7 +22,10 @@ from digraphid.likelihood.search._fitting import EDGE, Candidate, Fitter
 
 
 class Search:
-    """An explorer for the plain variant, and for each wider one that has been called for."""
+    """An explorer for the plain variant, and for each wider one that has been called for.
+
+    A ``brief`` one makes only the first starts, and looks only for a sparse graph that nearly fits.
+    """
 
     def __init__(
         self,
@@ -32,7 +35,9 @@ class Search:
         error_rate: float,
         rng: np.random.Generator,
         clock: Clock,
+        brief: bool,
     ) -> None:
+        self._brief = brief
         self._variants, self._family, self._order = variants, family, order
         self._error_rate, self._rng, self._clock = error_rate, rng, clock
         self._explorers = dict[tuple[Option, ...], Explorer]()
@@ -40,8 +45,8 @@ class Search:
         self._shared: Candidate | None = None
         self._plain = self._explorer(()).fitter
 
-    def run(self, brief: bool) -> None:
-        for row in (FIRST if brief else TABLE) if len(self._plain.layout) else ():
+    def run(self) -> None:
+        for row in (FIRST if self._brief else TABLE) if len(self._plain.layout) else ():
             for _ in range(row.budget):
                 if not row.applies(self) or (self._clock.expired and self._plain.candidates):
                     break
@@ -93,7 +98,7 @@ class Search:
             variant = self._variants(*extra)
             prices = Prices.at_rate(variant.layout, self._error_rate)
             views = views_of(variant.free, self._family)
-            fitter = Fitter(variant, views, prices, self._clock, wider=bool(extra))
+            fitter = Fitter(variant, views, prices, self._clock, bool(extra) or self._brief)
             self._explorers[extra] = Explorer(fitter, self._order, self._rng)
         return self._explorers[extra]
 
