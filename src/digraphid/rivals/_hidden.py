@@ -7,16 +7,22 @@ import numpy as np
 from scipy import stats
 
 from digraphid.core import Array, InputError
-from digraphid.engine import CONTRADICTED, REJECTED, SAME_EDGES, TOLERATED, agreement, resample
-from digraphid.observations import Design, some
+from digraphid.engine import CONTRADICTED, SAME_EDGES, TOLERATED, agreement
+from digraphid.observations import Design
+from digraphid.rivals._reading import (
+    analysis_of,
+    delay_doubts,
+    doubt_from,
+    leftover_of,
+    oriented_in,
+)
 from digraphid.rivals._spectrum import HiddenModel, Spectrum, adjoint, response
 from digraphid.rivals._starts import Explainer, Explanation
-from digraphid.series import Leftover, Problem, Regression, SeriesAnalysis, held_out
+from digraphid.series import Problem, SeriesAnalysis
 
 _MOST_NODES = 40  # past these, the rival would cost many times the fit
 _DEPTH = 12  # lags of the free autoregression, by which the echo of a sensor's noise has died away
 _WORTH_MORE = 0.7  # of the graph's misfit: where the first rivals leave more, no other is tried
-_SLOW = 0.01  # the haste of a factor that lasts ten rows, so that a delay of it changes little
 
 
 def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
@@ -46,14 +52,17 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
         return found
     best, price = rivals[0], explainer.price
     better = best.criterion < to_beat - price
-    if wanted or (wanted is None and better and _leftover(best).fits and not fixed):
-        described, layout = _described(best, found, design, problem), problem.layouts[-found.signed]
+    if wanted or (wanted is None and better and leftover_of(best).fits and not fixed):
+        described, layout = (
+            analysis_of(best, found, design, problem),
+            problem.layouts[-found.signed],
+        )
         near = [one for one in rivals if one.criterion < best.criterion + price]
         others = [one for one in near if agreement(one.edges, best.edges) < SAME_EDGES]
-        doubts = [_doubt(one, best.edges, problem, "about as well") for one in others[:1]]
+        doubts = [doubt_from(one, best.edges, problem, "about as well") for one in others[:1]]
         weights = layout.weights(described.weights)
         if layout.holds(weights) and np.array_equal(layout.shift(weights), described.weights):
-            return replace(described, doubts=(*doubts, *_delays(best, problem)), beaten=found)
+            return replace(described, doubts=(*doubts, *delay_doubts(best, problem)), beaten=found)
         if wanted:
             raise InputError(
                 "hidden=True fits only signs and absent edges, and its graph breaks another of the "
@@ -61,7 +70,7 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
             )
     differs = agreement(best.edges, found.support) < SAME_EDGES
     if better or (best.criterion < to_beat + price and differs):
-        doubt = _doubt(best, found.support, problem, "better" if better else "about as well")
+        doubt = doubt_from(best, found.support, problem, "better" if better else "about as well")
         return replace(found, doubts=(doubt, *found.doubts))
     return found
 
@@ -71,7 +80,7 @@ def _is_vouched_for(found: SeriesAnalysis) -> bool:
     of a hidden factor or of a noisy sensor's node would show at several nodes.
     """
     within = found.support & (found.lag == 0)
-    oriented = _oriented(found)[within].sum() > within.sum() / 2
+    oriented = oriented_in(found)[within].sum() > within.sum() / 2
     return bool(found.bursty and oriented and found.leftover.fits and not found.doubts)
 
 
@@ -86,7 +95,7 @@ def _explainer(found: SeriesAnalysis, problem: Problem, design: Design) -> tuple
     layout, eye = problem.layouts[-found.signed], np.eye(n, dtype=bool)
     effects *= (found.support | eye)[:, None]
     within, later = effects[:, 0] != 0, np.arange(effects.shape[1])[:, None] > 0
-    barred = (eye | (within.T & ~within & _oriented(found).T))[:, None] & ~later
+    barred = (eye | (within.T & ~within & oriented_in(found).T))[:, None] & ~later
     # A source that acts within the row is also subtracted from the next.
     negative = layout.shift(layout.lower < 0)[:, None] | ((within | eye)[:, None] & later)
     positive = layout.shift(layout.upper > 0)[:, None] | ((within | eye)[:, None] & later)
@@ -98,11 +107,6 @@ def _explainer(found: SeriesAnalysis, problem: Problem, design: Design) -> tuple
     return Explainer(
         HiddenModel(Spectrum(design), effects.shape[1]), lower, upper, price, problem.clock
     ), effects
-
-
-def _oriented(found: SeriesAnalysis) -> Array:
-    stability = 0 * found.weights if found.stability is None else found.stability
-    return found.support & (stability >= SAME_EDGES)
 
 
 def _as_it_is(
@@ -139,7 +143,7 @@ def _fits(explainer: Explainer, plain: Explanation, effects: Array) -> list[Expl
 
     def lacks_factor() -> bool:
         """One shows as sensor noise, as dependence within the row, or as what is left over."""
-        lacks = best().parts.effects[:, 0].any() or _leftover(best()).p_value < CONTRADICTED
+        lacks = best().parts.effects[:, 0].any() or leftover_of(best()).p_value < CONTRADICTED
         lacks |= found[-1] is noisy and noisy.hides
         return lacks and not explainer.clock.expired
 
@@ -154,89 +158,3 @@ def _fits(explainer: Explainer, plain: Explanation, effects: Array) -> list[Expl
         if best() is not found[-1]:
             break
     return sorted(found, key=lambda one: one.criterion)
-
-
-def _leftover(rival: Explanation) -> Leftover:
-    misfit = rival.deviance / rival.freedom
-    p_value = float(stats.chi2.sf(rival.deviance, rival.freedom))
-    return Leftover(misfit, p_value, p_value > REJECTED or misfit < TOLERATED)
-
-
-def _in_words(rival: Explanation, problem: Problem) -> str:
-    def named(mask: Array) -> str:
-        return some(sorted(repr(problem.data.names[k]) for k in np.flatnonzero(mask)), 6)
-
-    shared = rival.touched.sum(axis=0) > 1
-    parts = [f"a hidden factor behind {named(nodes)}" for nodes in rival.touched.T[shared]]
-    if (noisy := (rival.parts.sensors > 0) | rival.touched[:, ~shared].any(axis=1)).any():
-        parts.append(f"noise in the sensors of {named(noisy)}")
-    return "; and ".join(parts) or "room for noisy sensors and hidden factors, and has none"
-
-
-def _doubt(rival: Explanation, edges: Array, problem: Problem, how: str) -> str:
-    changes = [
-        f"{words} {problem.data.arrows(mask)}"
-        for words, mask in [("without", edges & ~rival.edges), ("with", rival.edges & ~edges)]
-        if mask.any()
-    ]
-    return (
-        f"A graph {' and '.join(changes) or 'with other weights'} explains the rows {how}, given "
-        f"{_in_words(rival, problem)}. To settle it, record what those nodes share (inputs=), or "
-        "measure them with less noise."
-    )
-
-
-def _delays(rival: Explanation, problem: Problem) -> list[str]:
-    quick = rival.touched[:, (rival.parts.haste > _SLOW) | rival.parts.entering.any(axis=0)]
-    between = rival.edges & np.outer(quick.any(axis=1), quick.any(axis=1))
-    return [
-        "If a hidden factor reaches some nodes later than others, it could be all that is behind "
-        f"{problem.data.arrows(between)}. To settle it, record what those nodes share (inputs=)."
-    ] * bool(between.any())
-
-
-def _described(
-    rival: Explanation, found: SeriesAnalysis, design: Design, problem: Problem
-) -> SeriesAnalysis:
-    model, point, parts, n = rival.model, rival.point, rival.parts, design.n_nodes
-    layout, eye = problem.layouts[-found.signed], np.eye(n, dtype=bool)
-    signs = np.array([layout.shift(layout.upper > 0), layout.shift(layout.lower < 0)])[:, :, None]
-    sizes = np.abs(parts.effects) * np.where(parts.effects > 0, *signs)
-    slots, edges = np.where(eye, 1, sizes.argmax(axis=1)), sizes.any(axis=1) & ~eye
-    errors, shares = resample(model, point, rival.prices, problem.rng, problem.clock)
-
-    def leading(figures: Array) -> Array:
-        effects = model.parts(point, point.layout.shift(figures)).effects
-        return np.take_along_axis(effects, slots[:, None], 1)[:, 0] * (edges | eye) / problem.units
-
-    stability = None
-    if shares is not None:
-        stability = model.parts(point, point.layout.shift(shares)).effects.max(axis=1) * ~eye
-        link = np.maximum(stability, stability.T)
-        unknown = edges & (slots == 0) & ~_oriented(found)
-        stability = np.where(unknown | unknown.T, link / 2, stability)
-    delays = (np.arange(model.slots)[:, None] * (parts.effects != 0)).max(axis=1)
-    lags, memory = int(delays[~eye].max(initial=1)), int(delays.max(initial=1))
-    within = np.linalg.inv(eye - parts.effects[:, 0])
-    explained, forecast = held_out(design.cut(lags), edges, slots == 0, False)
-    return replace(
-        found,
-        weights=(weights := leading(point.weights)),
-        lag=slots * edges,
-        support=edges,
-        stderr=leading(errors.stderr),
-        filter=(within + within @ parts.effects[:, 1] @ within) / problem.units,
-        stability=stability,
-        noise=np.sqrt(parts.disturbances) * problem.data.spreads[:n],
-        sensor_noise=np.sqrt(parts.sensors) * problem.data.spreads[:n],
-        leftover=_leftover(rival),
-        explained=explained,
-        forecast=forecast,
-        regression=Regression.free(design),
-        parameters={"hidden": True, "lags": lags, "memory": memory, "horizon": 1, "window": 0}
-        | {"steps": 1, "least_gain": 0.0},
-        notes=(f"The graph was fitted with {_in_words(rival, problem)} (hidden).",),
-        strain=0.0,
-        equations=0,
-        signed=found.signed and bool((weights[edges] < 0).any()),
-    )
