@@ -53,10 +53,8 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
     best, price = rivals[0], explainer.price
     better = best.criterion < to_beat - price
     if wanted or (wanted is None and better and leftover_of(best).fits and not fixed):
-        described, layout = (
-            analysis_of(best, found, design, problem),
-            problem.layouts[-found.signed],
-        )
+        described = analysis_of(best, found, design, problem)
+        layout = problem.layouts[-found.signed]
         near = [one for one in rivals if one.criterion < best.criterion + price]
         others = [one for one in near if agreement(one.edges, best.edges) < SAME_EDGES]
         doubts = [doubt_from(one, best.edges, problem, "about as well") for one in others[:1]]
