@@ -82,11 +82,11 @@ def _of_node(
     candidates = np.searchsorted(steady, [*suspects, design.constant]).tolist()
     found = list[tuple[int, int]]()
 
-    def with_changes(changes: list[tuple[int, int]]) -> Array:
+    def columns(changes: list[tuple[int, int]]) -> Array:
         return np.vstack([table, *(table[k] * (rows >= row) for k, row in changes)])
 
     def best(changes: list[tuple[int, int]], among: list[int]) -> tuple[float, int, int]:
-        basis = np.linalg.qr(with_changes(changes).T)[0]
+        basis = np.linalg.qr(columns(changes).T)[0]
         missed = target - basis @ (target @ basis)
         options = [(*_likeliest(table[k], basis, missed), k) for k in among]
         _, robust, row, k = max(options)
@@ -97,7 +97,7 @@ def _of_node(
     for _ in found[:]:  # each is dated again beside the others, and must still earn its price
         change = best(others := found[1:], [found[0][0]])
         found = others + [change[1:]] * bool(change[0] > price)
-    weights = np.linalg.lstsq(with_changes(found).T, target)[0]
+    weights = np.linalg.lstsq(columns(found).T, target)[0]
     for (k, row), step in zip(found, weights[len(table) :], strict=True):
         source = steady[k] % design.width
         if steady[k] != design.constant and node != source < design.n_nodes:

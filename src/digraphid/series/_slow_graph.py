@@ -200,10 +200,8 @@ def _described(found: _Fit, problem: Problem) -> SeriesAnalysis:
     note = f"The dynamics take {steps} steps in each row, and the weights are those of one step."
     if steps == CONTINUOUS:
         note = "The dynamics run in continuous time, and the weights are rates per row."
-    effects, (transition, noise) = (
-        Regression.free(design).effects,
-        repeated(model.step(point), steps),
-    )
+    transition, noise = repeated(model.step(point), steps)
+    effects = Regression.free(design).effects
     effects[:, design.width :][:, :n] = transition
     return SeriesAnalysis(
         **measured(model, point, problem),

@@ -13,8 +13,7 @@ from digraphid.core import Array, Labels
 from digraphid.engine import DOUBTED, Finding, Findings
 from digraphid.observations import RIDGE, arrows
 from digraphid.rivals import BLOCKS, TRIES, drifts
-
-_CLIPPED = 3  # standard deviations, so that no few rows decide the test of a square
+from digraphid.verdict._unexpressed import CLIPPED
 
 
 def in_rows(misses: list[Array], sources: list[Array], tested: Array, labels: Labels) -> Findings:
@@ -22,7 +21,7 @@ def in_rows(misses: list[Array], sources: list[Array], tested: Array, labels: La
     if sum(map(len, misses)) < 10 * BLOCKS or min(map(len, misses)) < 2 * BLOCKS:
         return
     scaled = [table / (table.std(axis=0) + RIDGE) for table in sources]
-    squares = [np.minimum(table**2, _CLIPPED**2) for table in scaled]
+    squares = [np.minimum(table**2, CLIPPED**2) for table in scaled]
     missed, linear, squared = (list(map(_differences, t)) for t in (misses, sources, squares))
     bar = stats.chi2.isf(DOUBTED / tested.sum(), 1)
     if (found := tested & (_statistics(missed, linear) > bar)).any():

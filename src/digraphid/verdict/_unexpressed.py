@@ -13,7 +13,7 @@ from digraphid.engine import DOUBTED, Finding, Findings
 from digraphid.observations import RIDGE, arrows
 from digraphid.series import SeriesAnalysis
 
-_CLIPPED = 3  # standard deviations, so that no few rows decide a test
+CLIPPED = 3  # standard deviations, so that no few rows decide a test
 _SPANS, _LONGEST = 8, 1000  # a delay is tried if the rows hold it so many times, up to so many rows
 _MOST_PRODUCTS = 3e7  # pairs of nodes times rows: about a second. Later rows go untested
 _FEWEST_ROWS, _MOST_ROWS = 3000, 30_000  # which show a link of a hundredth of a node's variance
@@ -88,7 +88,7 @@ def _clipped(lines: Array) -> Array:
     scores = (lines - lines.mean(axis=1, keepdims=True)) / (
         lines.std(axis=1, keepdims=True) + RIDGE
     )
-    scores = scores.clip(-_CLIPPED, _CLIPPED)
+    scores = scores.clip(-CLIPPED, CLIPPED)
     return scores - scores.mean(axis=1, keepdims=True)
 
 

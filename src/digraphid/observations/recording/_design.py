@@ -9,6 +9,7 @@ import numpy as np
 from digraphid.core import Array
 
 BLOCKS = 20  # of consecutive rows, for resampling: long enough to outlast most persistence
+ROWS_PER_COLUMN = 8  # that a free regression needs, or it fits mostly noise
 _BLOCK_CELLS = 2_000_000  # that are gathered at once: 16 MB
 RIDGE = 1e-10  # of a column's variance, so that a perfectly predictable series can be solved for
 

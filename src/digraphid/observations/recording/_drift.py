@@ -14,11 +14,11 @@ from scipy import stats
 
 from digraphid.core import Array
 from digraphid.observations._series import Series
-from digraphid.observations.recording._design import RIDGE, Design, given, history
+from digraphid.observations.recording._design import RIDGE, ROWS_PER_COLUMN, Design, given, history
 
 OWN_LEVEL = 30  # rows that a stretch needs before its own mean can be taken out with little bias
 _LEVEL = 1e-7  # of a test: wide enough for the Dickey-Fuller law of a slope in a persistent series
-_LAGS, _ROWS_PER_COLUMN, _MOST_CELLS = 4, 8, 2e7  # of the autoregression, as far as is affordable
+_LAGS, _MOST_CELLS = 4, 2e7  # of the autoregression, as far as is affordable
 _PLAIN_DEGREES = 1, 2, 3  # which cost next to nothing if the curve is no more than chance
 _DEGREES = *_PLAIN_DEGREES, 4, 6, 8, 12, 16, 24, 32, 48  # what needs more is a hidden factor
 _MOST_BREAKS = 8  # and so is what needs more of these
@@ -111,7 +111,7 @@ class _Regression:
         self._series, self._drift, self._n = series, drift, n
         values, (width, length) = np.nan_to_num(values), values.shape
         past = history(values, drift.joined(series))
-        affordable = min(np.sum(past >= _LAGS) / _ROWS_PER_COLUMN, _MOST_CELLS / length) / width
+        affordable = min(np.sum(past >= _LAGS) / ROWS_PER_COLUMN, _MOST_CELLS / length) / width
         lags = int(np.clip(affordable, 1, _LAGS))
         self._rows = rows = np.flatnonzero(past >= lags)
         parts = np.split(np.arange(len(rows)), np.searchsorted(rows, series.runs[1:-1]))

@@ -9,14 +9,14 @@ from digraphid.core import Array, InputError, Labels
 from digraphid.observations._series import Series, fewest_rows
 from digraphid.observations.cleaning._settings import some
 from digraphid.observations.recording import _cells, _cycles
-from digraphid.observations.recording._design import BLOCKS, Design, history
+from digraphid.observations.recording._design import BLOCKS, ROWS_PER_COLUMN, Design, history
 from digraphid.observations.recording._drift import OWN_LEVEL, Drift, find_drift
 
 _COMPLETE = 0.5  # where fewer of the rows are whole, with the row before, cells are filled in
 _PLENTY, _STRETCH = 100, 8  # unless each series has so many rows that end a whole stretch that long
 _MANY_DRAWN = 0.02  # of a series' cells: more make its weights visibly too light
 _FEWEST_ROWS = 10  # beyond a node's own columns
-DEEPEST, _MOST_COLUMNS, _ROWS_PER_COLUMN = 24, 600, 8  # a day of hours; what solves in a moment
+DEEPEST, _MOST_COLUMNS = 24, 600  # a day of hours; what solves in a moment
 ROWS_KEPT = 0.5  # looking further back loses the rows after each gap
 _LEFT_OVER = 1e-7  # of a series' spread: what rounding leaves of a pure trend or cycle
 
@@ -67,7 +67,7 @@ class Prepared:
     def affordable(self) -> int:
         """The lags of a free autoregression that the rows and the time allow."""
         rows, width = len(self.rows(1)), len(self.values)
-        return max(min(DEEPEST, _MOST_COLUMNS // width, rows // (_ROWS_PER_COLUMN * width)), 1)
+        return max(min(DEEPEST, _MOST_COLUMNS // width, rows // (ROWS_PER_COLUMN * width)), 1)
 
     @property
     def deepest(self) -> int:
