@@ -1,107 +1,60 @@
-"""Nodes, their labels, and arrows between them, at sizes that suit the axes."""
+"""Axes with nodes on them, and the arrows, weights and key that go between and round those."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import offset_copy
 
 from digraphid.core import Array, Labels
-from digraphid.plotting._fonts import announced, text_width
-from digraphid.plotting._layout import label_offsets
+from digraphid.plotting._boxes import LARGEST_ZOOM, Boxes, box_sizes
+from digraphid.plotting._dots import Dots
+from digraphid.plotting._fonts import announced
+from digraphid.plotting._layers import layered
+from digraphid.plotting._layout import between, coordinates, ring, suits_layers
+from digraphid.plotting._names import measured
 from digraphid.plotting._style import (
     GREY,
     INK,
+    MARGINS,
     axes,
     legend,
+    overlaps,
+    room_points,
     side_inches,
-    side_points,
 )
 
 MOST_ARROWS = 1500
-_BEND = 0.12  # keeps the two arrows between a pair of nodes apart
+_SMALL_FIGURE = np.array([5.0, 3.0])  # inches that hold a key on one line, and a title
+_LARGEST_FIGURE = 24.0  # inches: a larger plan is scaled down
+_DASH = np.array([3.5, 2.5])  # points on and off, whatever the width: three fit between layers
+_THINNEST_DASHED = 0.9  # points: a thinner dashed line looks like a pale solid one
+_SPOTS = np.array([0.4, 0.5, 0.6, 0.3, 0.7, 0.2, 0.8, 0.12])  # for a weight, the best first
 
 
 class Canvas:
-    """Axes with the nodes drawn on them."""
+    """Axes with the nodes drawn on them: at ``positions``, or as suits the edges of ``shift``."""
 
-    def __init__(self, ax: Axes | None, points: Array, labels: Labels) -> None:
-        n = len(labels)
-        self._points = points
-        self._lettering = announced(labels)
-        self._names = [_wrapped(text) if n <= 40 else text for text in self._lettering.captions]
-        letters = np.array([max(map(text_width, name.split("\n"))) for name in self._names])
-        inches = side_inches(labels)
-        self.ax = axes(ax, inches, inches)
-        self._side = side_points(self.ax)
-        self._ring = bool(np.allclose(np.hypot(*points.T), 1))
-        self._crowded = self._ring and n > 12
-        self._font = float(np.clip(self._side * min(1.3 / n, 1 / 31), 4.5, 10))
-        self._radius = float(np.clip(self._side * min(0.55 / n, 1 / 28), 1.5, 13))
-        self._inside = 0.33 * self._font * letters.max() <= self._radius
-        if not self._inside:
-            self._radius = min(self._radius / 2 + 0.5, 6 if self._ring else 4)
-        lines = [name.count("\n") + 1 for name in self._names]
-        self._boxes = self._font * np.column_stack([0.58 * letters, 1.2 * np.array(lines)])
-        self._draw_nodes(self._frame())
-        if self._lettering.key:
-            self.remark("No font has the names of the nodes marked #", top=True)
-
-    def _frame(self) -> float:
-        """Add room for the labels to the axes' limits. Returns the points to a data unit."""
-        width, height = (0, 0) if self._inside else self._boxes.max(axis=0)
-        room = np.array([width if self._ring else width / 2, width if self._crowded else height])
-        share = np.minimum((room + self._radius + 8) / self._side, 0.3)
-        low, high = self._points.min(axis=0), self._points.max(axis=0)
-        whole = ((high - low) / (1 - 2 * share)).max() or 1
-        pad = np.maximum(whole * share, (whole / 3 - (high - low)) / 2)
-        self.ax.update_datalim([low - pad, high + pad])
-        self.ax.margins(0)
-        self.ax.set_aspect("equal")
-        self.ax.set_axis_off()
-        return self._side / whole
-
-    def _draw_nodes(self, scale: float) -> None:
-        fill = "#eef3f8" if self._inside else INK
-        area = (2 * self._radius) ** 2
-        x, y = self._points.T
-        self.ax.scatter(x, y, s=area, c=fill, edgecolors=INK, linewidths=0.8, zorder=3)
-        places: list[dict[str, Any]]
-        if self._inside:
-            places = [{"xytext": (0, 0), "ha": "center", "va": "center_baseline"}] * len(x)
-        elif self._ring:
-            places = [self._outwards(*point) for point in self._points]
+    def __init__(self, ax: Axes | None, shift: Array, labels: Labels, positions: Any) -> None:
+        points = None if positions is None else coordinates(positions, labels)
+        lettering = announced(labels, whole=True)
+        self._nodes: Boxes | Dots
+        if points is None and suits_layers(shift):
+            names = measured(lettering)
+            room = None if ax is None else room_points(_bare(ax))
+            plan = layered(between(shift), box_sizes(names), room)
+            self.ax = _bare(axes(None, *_inches(plan.extent))) if ax is None else ax
+            self._nodes = Boxes(self.ax, plan, names)
         else:
-            halo = [withStroke(linewidth=2, foreground="white")]
-            places = [
-                {"xytext": tuple(offset), "ha": "center", "va": "center", "path_effects": halo}
-                for offset in label_offsets(self._points * scale, self._boxes, self._radius + 2)
-            ]
-        style = {"textcoords": "offset points", "fontsize": self._font, "color": INK, "zorder": 4}
-        for name, point, place in zip(self._names, self._points, places, strict=True):
-            self.ax.annotate(name, tuple(point), **{**place, **style, **self._lettering.style})
-
-    def _outwards(self, x: float, y: float) -> dict[str, Any]:
-        gap, left = self._radius + 3, x < -1e-9
-        place = {"xytext": (gap * x, gap * y), "ha": "right" if left else "left", "va": "center"}
-        if self._crowded:
-            turn = np.degrees(np.arctan2(y, x)) + 180 * left
-            return {**place, "rotation": turn, "rotation_mode": "anchor"}
-        if abs(x) < 1e-9:
-            return {**place, "ha": "center", "va": "bottom" if y > 0 else "top"}
-        return place
-
-    def _bend(self, start: Array, end: Array) -> float:
-        """How far an arrow swings to its right. On a large ring, short ones swing inwards."""
-        if not self._ring or len(self._points) <= 8:
-            return _BEND
-        middle, step = (start + end) / 2, end - start
-        outwards = (middle[0] * step[1] - middle[1] * step[0]) / np.hypot(*step)
-        return _BEND / 2 - 0.75 * outwards**3
+            self.ax = _bare(axes(ax, side_inches(labels), side_inches(labels)))
+            self._nodes = Dots(self.ax, ring(shift) if points is None else points, lettering)
+        self._width = room_points(self.ax)[0]
+        self.ax.set_aspect("equal")
+        self.ax.autoscale_view()
+        if lettering.key:
+            self.remark("No font has the names of the nodes marked #", top=True)
 
     def arrows(
         self,
@@ -112,30 +65,30 @@ class Canvas:
         headless: Array | None = None,
     ) -> None:
         """An arrow j -> i for each nonzero ``weights[i, j]``, the heaviest on top."""
-        sizes = np.abs(weights)
+        sizes, zoom = np.abs(weights), self._nodes.zoom
         cells = np.argwhere(sizes)[np.argsort(sizes[sizes > 0], kind="stable")]
         if len(cells) > MOST_ARROWS:
             self.remark(f"The {MOST_ARROWS:,} heaviest of {len(cells):,} edges")
             cells = cells[-MOST_ARROWS:]
-        boldest = float(np.clip(self._side / 28 / np.sqrt(len(cells) + 12), 0.6, 3))
-        solid = float(np.clip(11 / np.sqrt(len(cells) + 1), 0.5, 0.95))
+        boldest, solid = self._nodes.pen(len(cells))
         for i, j in cells:
             share = sizes[i, j] / sizes.max()
             width, alpha = boldest * (0.25 + 0.75 * share), solid * (0.5 + 0.5 * share)
-            if i == j or (self._points[i] == self._points[j]).all():
+            if self._coincide(i, j):
                 self._loop(i, colours[i, j], width)
                 continue
+            line: Any = "solid"
+            if dashed is not None and dashed[i, j]:
+                width, alpha = max(width, zoom * _THINNEST_DASHED), solid
+                line = (0, tuple(zoom * _DASH / width))
             plain = headless is not None and headless[i, j]
             arrow = FancyArrowPatch(
-                tuple(self._points[j]),
-                tuple(self._points[i]),
+                **self._nodes.arrow(i, j),
                 arrowstyle="-" if plain else "-|>,head_length=0.5,head_width=0.2",
-                connectionstyle=f"arc3,rad={self._bend(self._points[j], self._points[i])}",
-                mutation_scale=7 + 3.5 * width,
-                shrinkA=self._radius,
-                shrinkB=self._radius + 1.5,
+                mutation_scale=7 * zoom + 3.5 * width,
                 linewidth=width,
-                linestyle=(0, (3, 2)) if dashed is not None and dashed[i, j] else "solid",
+                linestyle=line,
+                capstyle="butt",
                 color=colours[i, j],
                 alpha=alpha,
                 zorder=2,
@@ -143,44 +96,55 @@ class Canvas:
             )
             self.ax.add_artist(arrow)
 
+    def _coincide(self, i: int, j: int) -> bool:
+        return bool((self._nodes.points[i] == self._nodes.points[j]).all())
+
     def _loop(self, node: int, colour: str, width: float) -> None:
         """A self-loop is a ring that touches its node."""
-        x, y = self._points[node]
-        dx, dy = 1.2 * self._radius * (np.array([-x, -y]) if self._ring else np.array([0, -1]))
+        (x, y), (dx, dy) = self._nodes.points[node], self._nodes.loop(node)
         moved = offset_copy(self.ax.transData, self.ax.figure.figure, dx, dy, units="points")
-        ring = Line2D([x], [y], marker="o", ms=2 * self._radius, mfc="none", mec=colour, mew=width)
-        ring.set_transform(moved)
-        self.ax.add_artist(ring)
+        size = 2 * self._nodes.radius
+        circle = Line2D([x], [y], marker="o", ms=size, mfc="none", mec=colour, mew=width)
+        circle.set_transform(moved)
+        self.ax.add_artist(circle)
 
     def numbers(self, weights: Array, lags: Array | None = None) -> None:
-        """Write each weight on its arrow, where it is clear of nodes and other weights."""
-        along = np.array([0.4, 0.6, 0.3, 0.7, 0.8])[:, None]
-        taken = self._points
-        clear = 3.5 * self._font * np.ptp(self._points, axis=0).max() / self._side
+        """Write each weight on its arrow, where it covers least of the nodes and other weights."""
+        nodes, font = self._nodes, max(0.85 * self._nodes.font, 1)
+        centres, sizes = nodes.points, nodes.sizes
         for i, j in np.argwhere(weights):
-            start, step = self._points[j], self._points[i] - self._points[j]
-            swing = self._bend(start, start + step) * step[::-1] * [1, -1] if step.any() else 0
-            spots = start + along * step + 2 * along * (1 - along) * swing
-            gaps = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1)
-            x, y = spots[np.minimum(gaps, clear).argmax()]
-            taken = np.vstack([taken, [x, y]])
             text = f"{weights[i, j]:.2g}" if abs(weights[i, j]) < 100 else f"{weights[i, j]:.0f}"
+            lines = [text] if lags is None else [text, f"lag {lags[i, j]:g}"]
+            size = font / nodes.scale * np.array([0.64 * max(map(len, lines)), 1.3 * len(lines)])
+            spots = self._spots(i, j, size)
+            covered = overlaps(spots, size, centres, sizes) * nodes.scale**2
+            x, y = spots[covered.round().argmin()]
+            centres, sizes = np.vstack([centres, [x, y]]), np.vstack([sizes, size])
             self.ax.annotate(
-                text if lags is None else f"{text}\nlag {lags[i, j]:g}",
+                "\n".join(lines),
                 (x, y),
-                xytext=(0, 0 if i != j else -3 * self._radius),
-                textcoords="offset points",
                 ha="center",
                 va="center",
-                fontsize=0.85 * self._font,
+                fontsize=font,
                 color=INK,
                 bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85},
             )
 
+    def _spots(self, i: int, j: int, size: Array) -> Array:
+        """Where a text of this size may stand for the edge j -> i."""
+        nodes = self._nodes
+        if self._coincide(i, j):
+            loop = nodes.loop(i) / nodes.scale
+            beyond = loop / np.hypot(*loop) * (nodes.radius / nodes.scale + size / 2)
+            return np.array([nodes.points[i] + loop + beyond])
+        course = nodes.course(i, j)
+        gone = np.append(0, np.hypot(*np.diff(course, axis=0).T).cumsum())
+        return np.column_stack([np.interp(_SPOTS * gone[-1], gone, axis) for axis in course.T])
+
     def key(self, entries: dict[str, dict[str, Any]]) -> None:
         """A legend under the picture, from names and line styles."""
         handles = [Line2D([], [], **style) for style in entries.values()]
-        fits = 4.8 * sum(len(name) + 7 for name in entries) < self._side
+        fits = 4.8 * sum(len(name) + 7 for name in entries) < self._width
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
         columns = len(entries) if fits else 1
         legend(self.ax, handles, list(entries), ncols=columns, borderaxespad=0, **place)
@@ -190,10 +154,19 @@ class Canvas:
         self.ax.text(0, int(top), text, transform=whole, fontsize=8, color=GREY, va="bottom")
 
 
-def _wrapped(name: str) -> str:
-    """A long name on two lines, where it has a space to break at."""
-    for width in range(max(16, len(name) // 2), len(name)):
-        lines = textwrap.wrap(name, width, break_long_words=False, break_on_hyphens=False)
-        if len(lines) == 2:
-            return "\n".join(lines)
-    return name
+def _inches(extent: Array) -> Array:
+    """The size of a new figure for a plan: that of the plan, within limits."""
+    inches = extent / 72
+    zoom = np.clip(_SMALL_FIGURE[0] / inches.max(), 1, LARGEST_ZOOM)
+    zoom = min(zoom, _LARGEST_FIGURE / inches.max())
+    return np.maximum(zoom * inches + MARGINS / 72, _SMALL_FIGURE)
+
+
+def _bare(ax: Axes) -> Axes:
+    """The axes without their scales, at the size that the figure's layout then gives them."""
+    ax.set_axis_off()
+    ax.margins(0)
+    figure = ax.figure.figure
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    return ax

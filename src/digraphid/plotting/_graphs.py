@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from digraphid.core import square_matrix
 from digraphid.plotting._canvas import Canvas
-from digraphid.plotting._layout import coordinates, labelled
+from digraphid.plotting._layout import between, labelled
 from digraphid.plotting._style import AMBER, BLUE, GREY, RED
 
 _MOST_NUMBERS = 20
@@ -28,17 +28,19 @@ def digraph(
     Args:
         shift: N x N. Past 1,500 edges only the heaviest are drawn, and the picture says so.
         labels: the N node labels; positions by default.
-        positions: an (N, 2) array, or a dict or DataFrame by label. By default, ``layout``.
+        positions: an (N, 2) array, or a dict or DataFrame by label. By default the nodes
+            go in layers or on a circle, as ``layout`` describes.
         show_weights: write the weights on the arrows. By default, for up to 20 edges.
         lags: N x N, a delay to write under each of those weights.
-        unoriented: N x N, true for the edges whose direction is unknown. They have no head.
-        ax: where to draw. By default, a new figure.
+        unoriented: N x N, true for the edges whose direction is unknown. They are dashed,
+            with no head.
+        ax: where to draw. By default, a new figure that grows with the graph.
 
     Raises:
         InputError: if the shift is not square and finite, or labels or positions do not fit it.
     """
     matrix, names = labelled(shift, labels)
-    canvas = Canvas(ax, coordinates(positions, matrix, names), names)
+    canvas = Canvas(ax, matrix, names, positions)
     open_ = np.zeros(matrix.shape, bool)
     if unoriented is not None:
         open_ = (square_matrix(unoriented, "unoriented", len(matrix)) != 0) & (matrix != 0)
@@ -70,19 +72,19 @@ def comparison(
 
     Both arrays are N x N, and their nonzero entries off the diagonal are the edges: for a
     ``GraphEstimate``, pass its ``support``. With ``show_reversed``, an edge that was found the
-    wrong way round is one arrow, as found, and not a missed and a spurious one. The other
-    arguments and the errors are ``digraph``'s.
+    wrong way round is one arrow, as found, and not a missed and a spurious one. The default
+    layout suits all the arrows, so pass ``positions`` to set several estimates side by side. The
+    other arguments and the errors are ``digraph``'s.
     """
     matrix, names = labelled(truth, labels, "The truth")
-    between = ~np.eye(len(matrix), dtype=bool)
-    real = (matrix != 0) & between
-    found = (square_matrix(estimate, "The estimate", len(matrix)) != 0) & between
+    real, found = between(matrix), between(square_matrix(estimate, "The estimate", len(matrix)))
     missed, spurious = real & ~found, found & ~real
     turned = spurious & missed.T & show_reversed
     missed, spurious = missed & ~turned.T, spurious & ~turned
-    canvas = Canvas(ax, coordinates(positions, matrix, names), names)
+    shown = 0.5 * (found & real) + (missed | spurious | turned)
+    canvas = Canvas(ax, shown, names, positions)
     colours = np.select([missed, spurious, turned], [AMBER, RED, BLUE], GREY)
-    canvas.arrows(0.5 * (found & real) + (missed | spurious | turned), colours, dashed=missed)
+    canvas.arrows(shown, colours, dashed=missed)
     canvas.key(
         {
             f"found ({(found & real).sum()})": {"color": GREY},
@@ -106,7 +108,8 @@ def imbalance(
     matrix, names = labelled(shift, labels)
     net = matrix - matrix.T
     net[net <= 1e-9 * np.abs(matrix).max()] = 0
-    canvas = Canvas(ax, coordinates(positions, matrix, names), names)
+    # A negative weight flows against its edge, so the layout needs the edges of both.
+    canvas = Canvas(ax, np.abs(matrix) + net, names, positions)
     canvas.arrows(net, np.where(np.tri(len(net), dtype=bool), RED, BLUE))
     if net.any():
         canvas.key({"to a later node": {"color": RED}, "to an earlier node": {"color": BLUE}})

@@ -9,21 +9,57 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import pdist
 
 from digraphid.core import Array, InputError, Labels, as_labels, real_array, square_matrix
+from digraphid.plotting._boxes import box_sizes
+from digraphid.plotting._fonts import lettering
+from digraphid.plotting._layers import lane_count, layered
+from digraphid.plotting._names import measured
+from digraphid.plotting._ranks import nearly_acyclic
 
-_KEPT_IN_ORDER = 24
+_KEPT_IN_ORDER = 24  # a ring of so few can be read in any order
+_MOST_LAYERED = 500  # nodes, or edges: with more, the names in layers are too small to read
+_MOST_LANES = 2500  # times that edges pass a layer: more take seconds, and fill the picture
+_MOST_EDGES_A_NODE = 3  # with more, and no flow to show, a ring is as clear as layers
 
 
 def layout(shift: Any) -> Array:
-    """The (N, 2) coordinates that the pictures of an N x N ``shift`` use by default.
+    """The (N, 2) coordinates, from -1 to 1, at which an N x N ``shift`` is drawn by default.
 
-    The nodes go clockwise round a circle. Up to 24 keep their order, so that two pictures can be
-    compared. More are sorted so that nodes with the same neighbours sit together: pass one
-    layout as ``positions`` to every picture that should share it.
+    A graph with few cycles goes in layers, from its sources to its sinks. So does a sparse one of
+    more than 24 nodes, whose arrows then run both ways. Any other goes clockwise round a circle,
+    as does one too large or too tangled for layers. There up to 24 nodes keep their order, and
+    more are sorted so that nodes with the same neighbours sit together.
+
+    Pass one layout as ``positions`` to every picture that should share it. A picture that is given
+    none also fits its layers to its labels and axes, and leads its edges round the nodes.
 
     Raises:
         InputError: if the shift is not square and finite.
     """
-    weights = np.abs(square_matrix(shift, "The shift"))
+    matrix = square_matrix(shift, "The shift")
+    if not suits_layers(matrix):
+        return ring(matrix)
+    names = measured(lettering(as_labels(None, len(matrix))))
+    points = layered(between(matrix), box_sizes(names)).centres
+    points -= (points.min(axis=0) + points.max(axis=0)) / 2
+    return points / np.abs(points).max()
+
+
+def between(shift: Array) -> Array:
+    """Where there is an edge between two different nodes."""
+    return (shift != 0) & ~np.eye(len(shift), dtype=bool)
+
+
+def suits_layers(shift: Array) -> bool:
+    edges, n = between(shift), len(shift)
+    if not edges.any() or max(n, edges.sum()) > _MOST_LAYERED:
+        return False
+    sparse = n > _KEPT_IN_ORDER and edges.sum() <= _MOST_EDGES_A_NODE * n
+    return (sparse or nearly_acyclic(edges)) and lane_count(edges) <= _MOST_LANES
+
+
+def ring(shift: Array) -> Array:
+    """Points on the unit circle."""
+    weights = np.abs(shift)
     n = len(weights)
     order = np.arange(n)
     if n > _KEPT_IN_ORDER and weights.any():
@@ -41,10 +77,8 @@ def labelled(shift: Any, labels: Any, name: str = "The shift") -> tuple[Array, L
     return matrix, as_labels(labels, len(matrix))
 
 
-def coordinates(positions: Any, shift: Array, labels: Labels) -> Array:
+def coordinates(positions: Any, labels: Labels) -> Array:
     """Checked (N, 2) coordinates, from an array, or by label from a mapping or a DataFrame."""
-    if positions is None:
-        return layout(shift)
     if isinstance(positions, pd.DataFrame) and not isinstance(positions.index, pd.RangeIndex):
         positions = dict(zip(positions.index, positions.to_numpy(), strict=True))
     if isinstance(positions, Mapping):
@@ -59,16 +93,3 @@ def coordinates(positions: Any, shift: Array, labels: Labels) -> Array:
             "an (N, 2) array, or a dict by label."
         )
     return points
-
-
-def label_offsets(points: Array, boxes: Array, gap: float) -> Array:
-    """For each label in turn, the side of its node where it covers least of what is there."""
-    sides = np.array([(0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
-    reach = gap * sides / np.hypot(*sides.T)[:, None]
-    centres, sizes = list(points), [np.full(2, 2 * gap)] * len(points)
-    for point, box in zip(points, boxes, strict=True):
-        choices = point + reach + sides * box / 2
-        overlap = (np.array(sizes) + box) / 2 - np.abs(choices[:, None] - np.array(centres))
-        centres.append(choices[overlap.clip(0).prod(axis=2).sum(axis=1).round().argmin()])
-        sizes.append(box)
-    return np.array(centres[len(points) :]) - points
