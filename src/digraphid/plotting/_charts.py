@@ -1,4 +1,4 @@
-"""Pictures with scales: the heat map, weights against weights, and convergence."""
+"""Pictures with scales: weights against weights, and convergence."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,52 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from digraphid.core import Array, InputError, finite_number, real_array, square_matrix
-from digraphid.plotting._fonts import announced, text_width
+from digraphid.plotting._fonts import announced
 from digraphid.plotting._layout import labelled
-from digraphid.plotting._style import (
-    AMBER,
-    BLUE,
-    GREY,
-    RED,
-    axes,
-    legend,
-    side_inches,
-    side_points,
-)
-
-
-def heatmap(
-    shift: Any, labels: Any = None, *, colorbar: bool = True, ax: Axes | None = None
-) -> Axes:
-    """Draw an N x N shift or filter as it is indexed: a row is a target and a column a source.
-
-    Zero is white, positive is blue and negative is red. Where the axes are too small for every
-    label, every second or third is written.
-
-    Raises:
-        InputError: if the matrix is not square and finite, or the labels do not fit it.
-    """
-    matrix, names = labelled(shift, labels)
-    n = len(names)
-    ax = axes(ax, side_inches(names) + 0.7, side_inches(names))
-    top = np.abs(matrix).max() or 1.0
-    signed = matrix.min() < -1e-6 * top
-    colours, bottom = ("RdBu", -top) if signed else ("Blues", 0)
-    image = ax.imshow(matrix, cmap=colours, vmin=bottom, vmax=top, interpolation="nearest")
-    pitch = 0.8 * side_points(ax) / n
-    ticks = range(0, n, int(np.ceil(5.5 / pitch)))
-    lettering = announced(names)
-    captions = [lettering.captions[i] for i in ticks]
-    font = {"fontsize": float(np.clip(0.85 * pitch * ticks.step, 5, 9)), **lettering.style}
-    upright = 0.7 * font["fontsize"] * max(map(text_width, captions)) < pitch * ticks.step
-    ax.set_xticks(ticks, captions, rotation=0 if upright else 90, **font)
-    ax.set_yticks(ticks, captions, **font)
-    ax.tick_params(length=0)
-    ax.set(xlabel="source", ylabel="target")
-    ax.spines[:].set_color(GREY)
-    if colorbar:
-        ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label="weight")
-    return ax
+from digraphid.plotting._style import AMBER, BLUE, GREY, RED, axes, legend
 
 
 def weight_scatter(estimate: Any, truth: Any, *, ax: Axes | None = None) -> Axes:
