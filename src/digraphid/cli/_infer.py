@@ -122,6 +122,7 @@ def run(arguments: argparse.Namespace) -> int:
     edges, truth = graph.edges, None if true_edges is None else graph.compare(true_edges)
     if truth is not None:
         say(f"Against the truth: {truth}.")
+        say(f"Average precision of the scores: {truth.average_precision:.3f}.")
     if arguments.bootstrap:
         shared |= {"n_resamples": arguments.bootstrap, "n_jobs": arguments.jobs}
         edges = _with_frequency(edges, bootstrap(observations, arguments.method, rules, **shared))
@@ -143,7 +144,7 @@ def _write(
     from digraphid.plotting import LabelWarning, lettering
 
     with matplotlib.style.context("default"):  # as the pictures are drawn
-        key = lettering(graph.labels).key
+        key = lettering(graph.labels, whole=True).key
     # The mark lets a spreadsheet see that the text is UTF-8.
     table = codecs.BOM_UTF8 + csv_bytes([("number", "label"), *key.items()])
     with quietly(LabelWarning):

@@ -7,6 +7,7 @@ from digraphid.engine._confidence import (
     cosine,
     count_forced,
     holds_paths,
+    statistics,
     two_steps,
 )
 from digraphid.engine._conjugate import conjugate_gradients
@@ -76,5 +77,6 @@ __all__ = [
     "resample",
     "score",
     "select",
+    "statistics",
     "two_steps",
 ]

@@ -26,6 +26,7 @@ class Confidence:
     """Attributes:
     stderr: N x N. For an absent edge, the error that its weight would have.
     stability: N x N, the share of quick resamples that have each edge, if time allowed.
+    statistics: N x N, the chi-square of each edge, present or absent.
     expected_f: the F-score to expect if the model is right.
     unseen: the weight, over the heaviest, that a typical absent edge needs to be seen.
     worst_error: the largest standard error, over the heaviest weight.
@@ -34,6 +35,7 @@ class Confidence:
 
     stderr: Array
     stability: Array | None
+    statistics: Array
     expected_f: float = 0.0
     unseen: float = np.inf
     worst_error: float = np.inf
@@ -45,18 +47,25 @@ def confidence(
 ) -> Confidence:
     layout = point.layout
     if not (shift := layout.edges(point.shift)).any():
-        return Confidence(stderr=np.full_like(shift, np.inf), stability=np.zeros_like(shift))
+        return Confidence(stderr=np.full_like(shift, np.inf), stability=shift, statistics=shift)
     precision, shares = resample(model, point, prices, rng, clock)
     stderr, heaviest = layout.edges(layout.shift(precision.stderr)), np.abs(shift).max()
     absent = stderr[(shift == 0) & (stderr > 0)]
     return Confidence(
         stderr=stderr,
         stability=None if shares is None else layout.edges(layout.shift(shares)),
+        statistics=statistics(layout, precision),
         expected_f=_expected_f_score(point.weights, precision, layout),
         unseen=float(_SEEN * np.median(absent) / heaviest) if len(absent) else 0.0,
         worst_error=float(stderr.max() / heaviest),
         forced=count_forced(point, precision),
     )
+
+
+def statistics(layout: Layout, precision: Precision) -> Array:
+    """N x N, the chi-square of each edge; 0 where the data pull it to a sign that is barred."""
+    allowed = np.where(precision.scores > 0, layout.upper > 0, layout.lower < 0)
+    return layout.edges(layout.shift(precision.scores**2 * allowed))
 
 
 def count_forced(point: Point, precision: Precision) -> int:

@@ -9,7 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from digraphid.core import Array, Clock, InputError, whole_number, workers
-from digraphid.methods import run_method
+from digraphid.methods import can_rank, is_lone, run_method
 from digraphid.model import Constraint
 from digraphid.observations import (
     Observations,
@@ -36,7 +36,7 @@ def bootstrap(
     covariances at full rank), and pairs stay together. Where only covariances were given, new
     ones are drawn from their Wishart distribution. Under the default method, wild rows are left out
     first, and correlated rows are resampled at their effective count. In a series, each resample
-    is half of its blocks of consecutive rows.
+    is half of its blocks of consecutive rows, and in a table that is ranked, half of its rows.
 
     Args:
         observations, method, constraints, overrides: as for ``infer``.
@@ -62,6 +62,9 @@ def bootstrap(
     parallel = workers(n_jobs)
     rules = list(constraints) if isinstance(constraints, Iterable) else constraints
     if method in ("auto", "likelihood"):  # a resample has no rows left to screen
+        if can_rank(observations) and not is_lone(observations) and "ranked" not in overrides:
+            whole = run_method(observations, method, rules, 0, Clock(), overrides)[1]
+            overrides["ranked"] = whole.ranking is not None
         observations = screened(observations, overrides).observations
     streams = np.random.SeedSequence(whole_number(seed, "seed", least=0)).spawn(count)
     # A Custom constraint may hold a lambda, which that back end cannot send by itself.
@@ -91,5 +94,7 @@ def _edges(
     stream: np.random.SeedSequence,
 ) -> Array | None:
     with threadpool_limits(1):  # rounding, and so the answer, is then the same in every worker
-        resample = resampled(observations, np.random.default_rng(stream))
+        lone = is_lone(observations) and method in ("auto", "likelihood")
+        by_halves = bool(lone or overrides.get("ranked"))
+        resample = resampled(observations, np.random.default_rng(stream), by_halves)
         return run_method(resample, method, constraints, 0, Clock(), overrides)[1].support

@@ -8,7 +8,7 @@ from digraphid.core import (
     Clock,
     frozen,
 )
-from digraphid.methods import analysis_for, run_method, why_untestable
+from digraphid.methods import analysis_for, run_method, scores_of, why_untestable
 from digraphid.model import (
     Constraint,
     warn_unless_converged,
@@ -69,6 +69,8 @@ def infer(
         stability=None if fit.stability is None else frozen(fit.stability),
         lag=None if fit.lag is None else frozen(fit.lag),
         node_figures={name: frozen(values) for name, values in fit.nodes.items()},
+        _scores=frozen(scores_of(fit)),
+        _dynamics=fit.dynamics,
         _changes=fit.changes,
         labels=observations.labels,
         method=fit.method or str(method),

@@ -173,7 +173,12 @@ def _best_graph(
     graph = BestGraph(
         candidate=fitter.scored(best.family, point),
         reading=reading,
-        confidence=replace(measured, stderr=frame.restored(measured.stderr), stability=stability),
+        confidence=replace(
+            measured,
+            stderr=frame.restored(measured.stderr),
+            stability=stability,
+            statistics=frame.in_order(measured.statistics),
+        ),
     )
     if not (shift := point.layout.edges(point.shift)).any():
         return graph

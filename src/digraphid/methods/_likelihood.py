@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from digraphid.core import Array, InputError, finite_number, one_of, real_array, whole_number
+from digraphid.core import Array, InputError, one_of, real_array, whole_number
 from digraphid.engine import ERROR_RATE, REJECTED, Evidence
 from digraphid.likelihood import FAMILIES, OPTIONS, Analysis, analyse, measurements_of
 from digraphid.methods._blame import spoilers
 from digraphid.methods._commuting import commuting_shift
 from digraphid.methods._reference import conic_shift
-from digraphid.methods._scale import Rules
-from digraphid.methods._task import Fit, Settings, Task
+from digraphid.methods._scale import Rules, is_laplacian
+from digraphid.methods._table import can_rank, ranked_fit
+from digraphid.methods._task import Fit, Settings, Task, checked_rate, checked_switch
 from digraphid.model import (
     Penalty,
     Status,
@@ -46,6 +47,7 @@ def likelihood(
     node_gains: bool | None = None,
     process_gains: bool | None = None,
     sensor_noise: bool | None = None,
+    ranked: bool | None = None,
 ) -> Fit:
     """Maximise the likelihood over sparse admissible S and the taps of H = p(S) or inv(H) = p(S).
 
@@ -62,6 +64,8 @@ def likelihood(
         signed, self_weights, node_gains, process_gains, sensor_noise: ``True`` or ``False`` to
             switch that option on or off. By default the data decide, but signs are allowed only
             if no constraints were given.
+        ranked: whether the edges of outputs alone are a cut of the ranking. By default, if the
+            filter was left open and the best graph misses the data by far.
     """
     if taps is not None:
         taps = _checked_taps(taps, family, order)
@@ -86,6 +90,13 @@ def likelihood(
     )
     analysis, labels = settings.analysed(task, task.constraints), task.observations.labels
     named = analysis.screening.used | ({} if penalty is None else {"penalty": repr(penalty)})
+    open_form = family is None and order is None and penalty is None and not any(given.values())
+    if _is_ranked(task, analysis, checked_switch(ranked, "ranked"), open_form):
+        screening = {"wild_rows": wild_rows, "missing_cells": missing_cells}
+        fit = ranked_fit(task, settings.error_rate, signed, screening)
+        parameters = {"family": "inverse", "order": 1, "taps": [1.0, -1.0], "ranked": True}
+        parameters |= named | fit.parameters
+        return replace(fit, parameters=parameters, analysis=analysis, settings=settings)
     hint = _switched_off(given, analysis) + (_PRICED_OUT,) * analysis.priced_out
     # A filter whose columns have open scales commutes with nothing in particular.
     keep = order or family in FAMILIES or not analysis.finished or analysis.free.open_scales
@@ -113,6 +124,17 @@ def likelihood(
         analysis=analysis,
         problem=None,
     )
+
+
+def _is_ranked(task: Task, analysis: Analysis, wanted: bool | None, open_form: bool) -> bool:
+    possible = can_rank(task.observations) and not is_laplacian(task.constraints)
+    if wanted and not possible:
+        raise InputError(
+            "ranked=True needs the rows of outputs alone or of a series, and no Laplacian."
+        )
+    if wanted is not None or not (possible and open_form and analysis.finished):
+        return bool(wanted)
+    return not analysis.explained
 
 
 def _commuting_in_any_unit(task: Task, filter: Array) -> Fit:
@@ -146,9 +168,9 @@ class _FilterSettings(Settings):
         if is_lone(task.observations):
             raise InputError(
                 f"There is a single process, {task.observations.processes[0]!r}. From outputs "
-                "alone, one condition cannot tell which way any edge runs. Give a table for each "
-                "of at least two (better four) conditions that drive the nodes with different "
-                "strengths, give the inputs, or ask for an undirected graph with "
+                "alone, one covariance cannot tell which way any edge runs. Give its rows, give a "
+                "table for each of at least two (better four) conditions that drive the nodes with "
+                "different strengths, give the inputs, or ask for an undirected graph with "
                 'method="stationary".'
             )
         region = region_of(rules, labels)
@@ -167,7 +189,8 @@ class _FilterSettings(Settings):
 
 
 def is_lone(observations: Observations) -> bool:
-    return observations.input_covs is None and observations.n_processes < 2
+    alone = observations.input_covs is None and not TimeSeries.describes(observations)
+    return alone and observations.n_processes < 2
 
 
 def why_untestable(task: Task, fit: Fit) -> str | None:
@@ -202,12 +225,6 @@ def _check_form(task: Task, family: Any, order: Any) -> None:
             raise InputError(f"order must be below the {n} nodes, and of a polynomial family.")
 
 
-def checked_rate(error_rate: Any) -> float:
-    if not 0 < (rate := finite_number(error_rate, "error_rate")) < 0.5:
-        raise InputError(f"error_rate must be between 0 and 0.5, not {error_rate!r}.")
-    return rate
-
-
 def checked_penalty(task: Task, penalty: Any) -> Penalty | None:
     if penalty is not None and as_penalty(penalty, task.observations.labels)._free_to_stop:
         raise InputError(
@@ -228,8 +245,7 @@ def _checked_taps(taps: Any, family: Any, order: Any) -> Array:
 
 def _switches(task: Task, **given: Any) -> dict[str, bool | None]:
     for name, switch in given.items():
-        if switch is not None and not isinstance(switch, bool | np.bool_):
-            raise InputError(f"{name} must be True, False or None, not {switch!r}.")
+        checked_switch(switch, name)
     if given["signed"] and not task.assumed:
         raise InputError(
             "signed=True would override the constraints that were given. Leave it out, and leave "
@@ -266,6 +282,7 @@ def _polynomial_fit(analysis: Analysis, error_rate: float) -> Fit:
         support=graph.shift != 0,
         stderr=graph.confidence.stderr,
         stability=graph.confidence.stability,
+        statistics=graph.confidence.statistics,
         nodes=graph.reading.nodes,
         method="likelihood",
         analysis=analysis,

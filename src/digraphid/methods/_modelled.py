@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from digraphid.engine import ERROR_RATE, GraphModel, ModelAnalysis, analyse_model
 from digraphid.geometry import Layout
-from digraphid.methods._likelihood import checked_penalty, checked_rate
+from digraphid.methods._likelihood import checked_penalty
 from digraphid.methods._scale import Rules
-from digraphid.methods._task import Fit, Settings, Task
+from digraphid.methods._task import Fit, Settings, Task, checked_rate
 from digraphid.model import Penalty, Status, region_of
 
 
@@ -25,6 +25,7 @@ def modelled(
         support=analysis.point.shift != 0,
         stderr=analysis.confidence.stderr,
         stability=analysis.confidence.stability,
+        statistics=analysis.confidence.statistics,
         method=type(model).__name__,
         analysis=analysis,
         settings=settings,

@@ -24,7 +24,8 @@ from digraphid.core import (
 from digraphid.engine import GraphModel, Kind
 from digraphid.likelihood import measurements_of
 from digraphid.methods._baselines import gfi, titd
-from digraphid.methods._likelihood import likelihood
+from digraphid.methods._lags import named_edges
+from digraphid.methods._likelihood import is_lone, likelihood
 from digraphid.methods._loops import closed_loop, open_loop
 from digraphid.methods._modelled import modelled
 from digraphid.methods._own import own_method
@@ -32,6 +33,7 @@ from digraphid.methods._reference import reference
 from digraphid.methods._scale import Rules, admits, cone, final_factor, is_laplacian, kept_factor
 from digraphid.methods._series import series_likelihood
 from digraphid.methods._stationary import stationary
+from digraphid.methods._table import table_likelihood
 from digraphid.methods._task import Fit, Task
 from digraphid.model import (
     Constraint,
@@ -41,8 +43,9 @@ from digraphid.model import (
     RequiredEdges,
     as_constraints,
     cells,
+    unlagged,
 )
-from digraphid.observations import Observations, require_inputs, require_observations
+from digraphid.observations import Observations, output_rows, require_inputs, require_observations
 from digraphid.series import TimeSeries
 from digraphid.spectral import two_means_threshold
 
@@ -75,6 +78,8 @@ def run_method(
     kind = _kind(observations, method)
     function = _method(method, kind, overrides)
     rules, notes = _rules(constraints, labels)
+    if not isinstance(kind, TimeSeries):
+        unlagged(tuple(edge for rule in rules for edge in named_edges(rule)))
     known_taps = overrides.get("taps") is not None  # which fix the scale and the sign
     measured = kind.fixes_scale or known_taps
     free_scale = not measured and admits(rules, np.zeros((len(labels),) * 2), labels)
@@ -123,7 +128,10 @@ def _method(name: Any, kind: Kind, overrides: dict[str, Any]) -> Callable[..., F
     elif callable(name):
         return lambda task, **given: own_method(task, name, given)
     elif (function := METHODS[one_of(name, "method", METHODS)]) is likelihood:
-        function = series_likelihood if isinstance(kind, TimeSeries) else likelihood
+        if isinstance(kind, TimeSeries):
+            function = series_likelihood
+        elif is_lone(kind.observations) and output_rows(kind.observations)[0] is not None:
+            function = table_likelihood
     elif function is not stationary:
         require_inputs(kind.observations, f"Method {name!r}")
     known = [*list(inspect.signature(function).parameters)[1:], "threshold"]

@@ -7,10 +7,11 @@ import numpy as np
 
 from digraphid.core import InputError
 from digraphid.engine import ERROR_RATE
-from digraphid.methods._likelihood import checked_rate
+from digraphid.forecasting import Dynamics
+from digraphid.methods._lags import parted
 from digraphid.methods._scale import Rules, is_laplacian
 from digraphid.methods._series_settings import checked_settings
-from digraphid.methods._task import Fit, Settings, Task
+from digraphid.methods._task import Fit, Settings, Task, checked_rate
 from digraphid.model import Status, region_of
 from digraphid.observations import series_of
 from digraphid.rivals import challenged
@@ -33,6 +34,7 @@ def series_likelihood(
     steps: int | None = None,
     least_gain: float | None = None,
     hidden: bool | None = None,
+    ranked: bool | None = None,
     log: Any = None,
     trend: bool | None = None,
     curve: int | None = None,
@@ -51,7 +53,9 @@ def series_likelihood(
         window: the rows that share a disturbance's variance, or 0 if it is steady.
         steps: the steps of the dynamics in one row; 256 stands for continuous time.
         least_gain: what an edge must take off its target's log variance; 0 to beat chance only.
+            If it is given, the edges are the likelihood's whether or not they fit.
         hidden: whether to return the graph that allows for noisy sensors and hidden factors.
+        ranked: whether the edges are a cut of the ranking. By default, if no sparse graph fits.
         log: whether to take logarithms, or of which nodes.
         trend, curve: whether to take out a trend, and its degree.
         breaks: the rows, counted from 0 in time order, that begin a new level.
@@ -71,6 +75,7 @@ def series_likelihood(
     nodes = {"self_weight": np.diag(analysis.weights), "noise": analysis.noise}
     if analysis.sensor_noise is not None:
         nodes["sensor_noise"] = analysis.sensor_noise
+    fitted = analysis.regression
     return Fit(
         shift=shift,
         filter=analysis.filter,
@@ -79,6 +84,11 @@ def series_likelihood(
         support=shift != 0,
         stderr=analysis.stderr * (shift != 0),
         stability=analysis.stability,
+        statistics=analysis.statistics,
+        ranking=analysis.ranking,
+        dynamics=Dynamics.of(
+            analysis.data, fitted.design, fitted.effects, analysis.noise, analysis.structure
+        ),
         lag=analysis.lag + np.diag(analysis.self_loops),
         nodes=nodes,
         changes=tuple(
@@ -102,8 +112,10 @@ class _Settings(Settings):
                 "The weights of a series are effects of one node on another, so they form no "
                 "Laplacian. Leave that constraint out: graph.nodes has each node's own weight."
             )
-        data, region = task.observations, region_of(rules, task.observations.labels)
+        data, seed = task.observations, task.seed
+        rules, lags = parted(rules, data.labels, sum(data.n_samples or ()))
+        region = region_of(rules, data.labels)
         with np.errstate(all="ignore"):  # a step that overflows is rejected
-            problem = series_problem(data, region, task.assumed, self.given, task.seed, task.clock)
+            problem = series_problem(data, region, lags, task.assumed, self.given, seed, task.clock)
             found = challenged(analyse_series(problem), problem)
         return for_caller(found, problem, region)

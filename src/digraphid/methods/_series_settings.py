@@ -24,7 +24,7 @@ def checked_settings(labels: Labels, **given: Any) -> SeriesSettings:
         given[name] = whole_number(given[name], name, least=_LEAST[name])
     if "least_gain" in given:
         given["least_gain"] = positive_number(given["least_gain"], "least_gain", or_zero=True)
-    for name in ("trend", "course", "hidden", "wild_rows", "missing_cells"):
+    for name in ("trend", "course", "hidden", "ranked", "wild_rows", "missing_cells"):
         if not isinstance(given.get(name, False), bool | np.bool_):
             raise InputError(f"{name} must be True or False, not {given[name]!r}.")
         if name in given:

@@ -4,8 +4,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from digraphid.core import Array, Clock
+import numpy as np
+
+from digraphid.core import Array, Clock, InputError, finite_number
 from digraphid.engine import Evidence
+from digraphid.forecasting import Dynamics
 from digraphid.model import (
     Constraint,
     ConvexProblem,
@@ -18,6 +21,7 @@ from digraphid.model import (
     varied,
 )
 from digraphid.observations import Observations
+from digraphid.ranking import Ranking
 
 _LOCAL = (
     "This method's problem is not convex, so its answer is local: a better one may lie elsewhere."
@@ -67,6 +71,9 @@ class Fit:
     stderr: Array | None = None
     stability: Array | None = None
     lag: Array | None = None
+    statistics: Array | None = None  # N x N, the chi-square of each edge, present or absent
+    ranking: Ranking | None = None  # if the edges come of one
+    dynamics: Dynamics | None = None
     changes: tuple[tuple[Any, ...], ...] = ()  # the rows of ``GraphEstimate.changes``
     nodes: dict[str, Array] = field(default_factory=dict)  # what was fitted to each, by name
     notes: tuple[str, ...] = ()  # sentences to add to the verdict's reasons
@@ -115,6 +122,18 @@ class Fit:
             problem=self.problem if posed else _rescaled(self.problem, factor),
             nodes={name: values * factors.get(name, 1) for name, values in self.nodes.items()},
         )
+
+
+def checked_rate(error_rate: Any) -> float:
+    if not 0 < (rate := finite_number(error_rate, "error_rate")) < 0.5:
+        raise InputError(f"error_rate must be between 0 and 0.5, not {error_rate!r}.")
+    return rate
+
+
+def checked_switch(switch: Any, name: str) -> bool | None:
+    if switch is not None and not isinstance(switch, bool | np.bool_):
+        raise InputError(f"{name} must be True, False or None, not {switch!r}.")
+    return None if switch is None else bool(switch)
 
 
 def _rescaled(problem: TopologyProblem | JointProblem | None, factor: float) -> Any:

@@ -53,7 +53,7 @@ from digraphid.model._penalties import (
     WeightedL1,
     as_penalty,
 )
-from digraphid.model._places import Edge, cells, node_indices
+from digraphid.model._places import Edge, cells, node_indices, unlagged
 from digraphid.model._priors import BalancedFlow, DegreeBounds, NodeOrder, RequiredEdges
 from digraphid.model._problems import (
     FilterProblem,
@@ -145,6 +145,7 @@ __all__ = [
     "region_of",
     "require_feasible",
     "require_model",
+    "unlagged",
     "varied",
     "warn_if_empty",
     "warn_unless_converged",

@@ -14,7 +14,7 @@ from digraphid.core import Array, InputError, Labels, finite_number, node_index,
 from digraphid.geometry import Region
 from digraphid.model._contract import Constraint
 from digraphid.model._cvxpy import checked_rules
-from digraphid.model._places import Edge, EdgeValues, as_edges, cells, entries
+from digraphid.model._places import Edge, EdgeValues, as_edges, cells, entries, unlagged
 from digraphid.model._statement import Statement
 
 
@@ -256,21 +256,23 @@ class KnownEdges(Constraint):
 @dataclass(frozen=True, init=False)
 class ForbiddenEdges(Constraint):
     """Each ``(source, target)`` in a list has weight zero; or each edge that a Boolean matrix,
-    laid out as the shift is, marks."""
+    laid out as the shift is, marks. In a series, ``(source, target, lag)`` forbids that lag alone.
+    """
 
     edges: tuple[Edge, ...]
 
     def __init__(self, edges: Iterable[Edge] | Any) -> None:
-        object.__setattr__(self, "edges", as_edges(edges))
+        object.__setattr__(self, "edges", as_edges(edges, lagged=True))
 
     def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
-        return [shift[cells(self.edges, labels)] == 0] if self.edges else []
+        return [shift[cells(unlagged(self.edges), labels)] == 0] if self.edges else []
 
     def _violation(self, shift: Array, labels: Labels) -> float:
-        return np.abs(shift[cells(self.edges, labels)]).max(initial=0)
+        whole = [edge for edge in self.edges if len(edge) == 2]
+        return np.abs(shift[cells(whole, labels)]).max(initial=0)
 
     def _narrow(self, region: Region) -> None:
-        region.bound(cells(self.edges, region.labels), 0, 0)
+        region.bound(cells(unlagged(self.edges), region.labels), 0, 0)
 
 
 @dataclass(frozen=True, repr=False)

@@ -16,9 +16,10 @@ from digraphid.core import (
     column_labels,
     node_index,
     real_array,
+    whole_number,
 )
 
-Edge = tuple[Hashable, Hashable]
+Edge = tuple[Any, ...]  # a source and a target, and in a series perhaps a lag
 
 
 def as_nodes(nodes: Any, name: str) -> tuple[Hashable, ...]:
@@ -41,8 +42,10 @@ def node_indices(nodes: Iterable[Hashable] | None, labels: Labels) -> Array:
     return np.array([node_index(node, labels) for node in nodes], dtype=int)
 
 
-def as_edges(edges: Any) -> tuple[Edge, ...]:
-    """The pairs in a list or a source-target table, or those that an N x N mask marks."""
+def as_edges(edges: Any, lagged: bool = False) -> tuple[Edge, ...]:
+    """The pairs in a list or a source-target table, or those that an N x N mask marks. If
+    ``lagged``, a listed pair may have a lag as its third entry.
+    """
     if isinstance(edges, pd.DataFrame) and _is_edge_table(edges):
         edges = zip(edges["source"], edges["target"], strict=True)
     elif _is_mask(edges):
@@ -50,18 +53,29 @@ def as_edges(edges: Any) -> tuple[Edge, ...]:
     pairs = []
     for edge in edges if isinstance(edges, Iterable) else [edges]:
         ends = () if isinstance(edge, str) or not isinstance(edge, Iterable) else tuple(edge)
-        if len(ends) != 2:
+        if lagged and len(ends) == 3:
+            ends = (*ends[:2], whole_number(ends[2], f"The lag of {edge!r}", least=0))
+        elif len(ends) != 2:
             raise InputError(
                 "Give edges as a list of (source, target) pairs, or as a Boolean matrix laid out "
                 f"as the shift is; not {edge!r}."
             )
-        pairs.append((ends[0], ends[1]))
+        pairs.append(ends)
     return tuple(pairs)
+
+
+def unlagged(edges: tuple[Edge, ...]) -> tuple[Edge, ...]:
+    """The same, if they speak of the shift alone."""
+    if lagged := [edge for edge in edges if len(edge) > 2]:
+        raise InputError(
+            f"{lagged[0]!r} names a lag, and only a time series has lags. Give (source, target)."
+        )
+    return edges
 
 
 def cells(edges: Iterable[Edge], labels: Labels) -> tuple[Array, Array]:
     """Rows and columns: the edge source -> target is the entry [target, source]."""
-    found = [(node_index(target, labels), node_index(source, labels)) for source, target in edges]
+    found = [(node_index(edge[1], labels), node_index(edge[0], labels)) for edge in edges]
     rows, columns = np.array(found, dtype=int).reshape(-1, 2).T
     return rows, columns
 

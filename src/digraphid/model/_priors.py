@@ -9,7 +9,15 @@ import numpy as np
 from digraphid.core import Array, InputError, Labels, one_of, positive_number
 from digraphid.geometry import Region
 from digraphid.model._contract import Constraint
-from digraphid.model._places import Edge, NodeValues, as_edges, as_nodes, cells, node_indices
+from digraphid.model._places import (
+    Edge,
+    NodeValues,
+    as_edges,
+    as_nodes,
+    cells,
+    node_indices,
+    unlagged,
+)
 
 
 @dataclass(frozen=True, init=False)
@@ -148,7 +156,8 @@ class RequiredEdges(Constraint):
     """These edges exist, with unknown positive weights.
 
     Args:
-        edges: a list of (source, target), or a Boolean matrix laid out as the shift is.
+        edges: a list of (source, target), or a Boolean matrix laid out as the shift is. In a
+            series, (source, target, lag) puts the weight at that lag.
         at_least: their least weight. A closed set cannot say just "above zero".
     """
 
@@ -156,13 +165,14 @@ class RequiredEdges(Constraint):
     at_least: float
 
     def __init__(self, edges: Any, at_least: float = 0.01) -> None:
-        vars(self).update(edges=as_edges(edges), at_least=positive_number(at_least, "at_least"))
+        vars(self).update(edges=as_edges(edges, lagged=True))
+        vars(self).update(at_least=positive_number(at_least, "at_least"))
 
     def to_cvxpy(self, shift: Any, labels: Labels) -> list[Any]:
-        return [shift[cells(self.edges, labels)] >= self.at_least] if self.edges else []
+        return [shift[cells(unlagged(self.edges), labels)] >= self.at_least] if self.edges else []
 
     def _violation(self, shift: Array, labels: Labels) -> float:
         return (self.at_least - shift[cells(self.edges, labels)]).max(initial=0)
 
     def _narrow(self, region: Region) -> None:
-        region.bound(cells(self.edges, region.labels), low=self.at_least)
+        region.bound(cells(unlagged(self.edges), region.labels), low=self.at_least)

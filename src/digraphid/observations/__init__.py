@@ -10,7 +10,7 @@ from digraphid.observations._derived import (
     row_pairs,
     series_of,
 )
-from digraphid.observations._in_memory import Tidy, run_column
+from digraphid.observations._in_memory import Tidy, run_column, series_tables
 from digraphid.observations._missing import Missing
 from digraphid.observations._moments import KEPT_ROWS, sample_covariance
 from digraphid.observations._observations import (
@@ -23,7 +23,7 @@ from digraphid.observations._observations import (
 from digraphid.observations._processes import Process, Signal
 from digraphid.observations._record import Record, Recorder
 from digraphid.observations._screening import ROW_OPTIONS, Screening, screened
-from digraphid.observations._series import Series, fewest_rows
+from digraphid.observations._series import Series, fewest_rows, read_series
 from digraphid.observations._tables import by_process, covariance_array, node_labels, sample_counts
 from digraphid.observations.cleaning._asides import is_summary
 from digraphid.observations.cleaning._cells import (
@@ -45,9 +45,16 @@ from digraphid.observations.cleaning._long import cleaned
 from digraphid.observations.cleaning._parts import HEAD_ROWS, Block, Grid, NoTable, Part
 from digraphid.observations.cleaning._settings import Cleaning, listed, some
 from digraphid.observations.cleaning._table import Table
-from digraphid.observations.recording._design import BLOCKS, RIDGE, Design, given
+from digraphid.observations.recording._design import (
+    BLOCKS,
+    RIDGE,
+    ROWS_PER_COLUMN,
+    Design,
+    given,
+    history,
+)
+from digraphid.observations.recording._drift import OWN_LEVEL, Drift, find_drift
 from digraphid.observations.recording._prepared import (
-    DEEPEST,
     ROWS_KEPT,
     Preparation,
     Prepared,
@@ -57,16 +64,18 @@ from digraphid.observations.recording._prepared import (
 
 __all__ = [
     "BLOCKS",
-    "DEEPEST",
     "HEAD_ROWS",
     "KEPT_ROWS",
+    "OWN_LEVEL",
     "RIDGE",
     "ROWS_KEPT",
+    "ROWS_PER_COLUMN",
     "ROW_OPTIONS",
     "Absent",
     "Block",
     "Cleaning",
     "Design",
+    "Drift",
     "Grid",
     "Identifier",
     "Keys",
@@ -97,8 +106,10 @@ __all__ = [
     "covariance_array",
     "cross_covariances",
     "fewest_rows",
+    "find_drift",
     "folded",
     "given",
+    "history",
     "is_summary",
     "kind",
     "listed",
@@ -108,6 +119,7 @@ __all__ = [
     "output_rows",
     "plainest",
     "prepared",
+    "read_series",
     "rearranged",
     "refuse_unsaved",
     "require_inputs",
@@ -120,6 +132,7 @@ __all__ = [
     "screened",
     "series_observations",
     "series_of",
+    "series_tables",
     "shown",
     "some",
     "trimmed",

@@ -91,14 +91,23 @@ def amplified(observations: Observations, gains: Array) -> Observations:
     return replace(observations, input_covs=inputs, _sources=tuple(sources))
 
 
-def resampled(observations: Observations, rng: np.random.Generator) -> Observations:
-    """Rows reweighted at random, with pairs kept together; bare covariances drawn anew."""
+def resampled(
+    observations: Observations, rng: np.random.Generator, by_halves: bool = False
+) -> Observations:
+    """Rows reweighted at random, with pairs kept together; bare covariances drawn anew. A method
+    that reads the rows themselves gets a half of them, ``by_halves``.
+    """
     if observations._series is not None:  # half of the blocks vary as much as a bootstrap would
         half = replace(observations._series, half=int(rng.integers(2**32)))
         return replace(observations, _series=half)
     sources = []
     for source in observations._sources:
         x, y = source.input, source.output
+        if by_halves and y.rows is not None:
+            count = max(len(y.rows) // 2, observations.n_nodes + 1)
+            rows = rng.permutation(y.rows)[:count]
+            sources.append(Process(None, Signal(np.cov(rows.T), count, rows - rows.mean(axis=0))))
+            continue
         if source.cross is None:
             sources.append(Process(x and _redrawn(x, rng), _redrawn(y, rng)))
             continue
@@ -110,6 +119,8 @@ def resampled(observations: Observations, rng: np.random.Generator) -> Observati
         sources.append(Process(inputs, outputs, both[n:, :n]))
     shrinkage = observations.shrinkage or None
     resample = assemble(sources, observations.labels, observations.processes, shrinkage)
+    if by_halves:
+        return resample
     # A resample is twice as far from the truth as the data are, so it is worth half the samples.
     return replace(
         resample,

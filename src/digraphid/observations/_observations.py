@@ -18,7 +18,7 @@ from digraphid.observations._processes import (
     sampled_processes,
     side_name,
 )
-from digraphid.observations._series import Series, recording, run_covariances
+from digraphid.observations._series import Series, read_series, run_covariances
 from digraphid.observations.cleaning._counters import counter_doubts, is_counter
 from digraphid.observations.cleaning._settings import Cleaning
 
@@ -148,13 +148,14 @@ class Observations:
 
         With neither ``input_covs`` nor ``inputs``, these are outputs alone. The unseen inputs must
         then be uncorrelated across nodes, with variances whose ratios differ between processes.
+        One table will do, if they are independent and not Gaussian.
 
         DataFrames are cleaned as files are. Dates, text, units and totals are left out, a code
         such as -9999 is a missing cell, and a ``ReadingNote`` warning says so.
 
         Args:
             outputs: a list or dict with one (P_m, N) array or DataFrame for each process; a
-                ``groupby``; or one DataFrame with a ``by`` column.
+                ``groupby``; one DataFrame with a ``by`` column; or one table.
             input_covs: the known input covariances, as in ``from_covariances``; or else
             inputs: input samples, laid out as ``outputs``.
             paired: row k of the outputs came from row k of the inputs. One process is then
@@ -228,7 +229,7 @@ class Observations:
 def series_observations(
     runs: Tables, drivers: Tables | None, labels: Any, settings: Cleaning
 ) -> Observations:
-    series, nodes, names = recording(runs, drivers, labels, settings)
+    series, nodes, names = read_series(runs, drivers, labels, settings)
     covariances, counts = run_covariances(series, nodes), tuple(np.diff(series.runs).tolist())
     signals = map(Signal, covariances, counts)
     sources = tuple(Process(None, signal) for signal in signals)

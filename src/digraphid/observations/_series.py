@@ -69,7 +69,7 @@ class Series:
         return self.times[run].at(row - self.runs[run]) if self.times else None
 
 
-def recording(
+def read_series(
     tables: Tables, inputs: Tables | None, labels: Iterable[Any] | None, settings: Cleaning
 ) -> tuple[Series, Labels, Labels]:
     """The series, and the names of its nodes and of its runs."""
@@ -124,7 +124,7 @@ def run_covariances(series: Series, labels: Labels) -> Array:
     if rows < (needed := fewest_rows(len(series.values))):
         raise InputError(
             f"Too few rows: {rows}, where {len(series.values)} series need {needed}. A row must "
-            "be a time and a column a node. Record for longer, or drop nodes."
+            "be a time and a column a node. Record for longer."
         )
     for line, label in zip(series.values, (*labels, *series.drivers), strict=True):
         if not len(seen := line[~np.isnan(line)]) or not np.ptp(seen):
@@ -142,13 +142,15 @@ def run_covariances(series: Series, labels: Labels) -> Array:
     pooled = values @ values.T
     spreads = np.sqrt(np.diag(pooled))
     correlation = pooled / spreads / spreads[:, None]
-    checked_covariance(correlation, "the series", labels, None, None, remedy=_AS_RECORDED)
+    checked_covariance(correlation, "the series", labels, None, None, rows <= n, _AS_RECORDED)
     return np.array([np.cov(run, ddof=0) for run in np.split(values, series.runs[1:-1], axis=1)])
 
 
 def fewest_rows(width: int) -> int:
-    """Enough for a free first-order model of so many series, and a few to spare."""
-    return 2 * width + 12
+    """Enough for a free first-order model of so many series, and a few to spare; or else to rank
+    the pairs, which takes two rows in each block.
+    """
+    return min(2 * width + 12, 40)
 
 
 def _counted(table: Any) -> tuple[Array, Array]:

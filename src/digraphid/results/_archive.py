@@ -15,13 +15,16 @@ import pandas as pd
 
 from digraphid.core import Array, InputError, as_labels, frozen
 from digraphid.engine import Verdict
+from digraphid.forecasting import Dynamics
 from digraphid.io import locate, parsing
 from digraphid.model import Status
 from digraphid.results._record import GraphRecord
 from digraphid.verdict import Diagnostics
 
 FORMAT = "digraphid-graph"
-VERSION = 3  # version 2 had no changes, and version 1 no stability, lag or figures of the nodes
+# Version 2 had no changes, scores or dynamics, and version 1 no stability, lag or node figures.
+VERSION = 3
+_DYNAMICS = "coefficients", "predictor", "offsets", "levels", "level_spreads", "noise"
 
 # What JSON lacks is written {"$type": name, "value": ...}. A subclass comes before its base.
 _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
@@ -40,7 +43,7 @@ _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
 
 
 def archive_bytes(graph: GraphRecord) -> bytes:
-    metadata = {
+    metadata: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
         "labels": list(graph.labels),
@@ -64,6 +67,11 @@ def archive_bytes(graph: GraphRecord) -> bytes:
         arrays["stability"] = graph.stability
     if graph.lag is not None:
         arrays["lag"] = graph.lag
+    arrays["scores"] = graph._score_matrices
+    if graph._dynamics is not None:
+        parts = vars(graph._dynamics)
+        arrays |= {f"dynamics_{name}": parts[name] for name in _DYNAMICS}
+        metadata["dynamics"] = {name: parts[name] for name in parts if name not in _DYNAMICS}
     text = json.dumps(_encoded(metadata), allow_nan=False)
     np.savez_compressed(stream := io.BytesIO(), metadata=np.array(text), **arrays)
     return stream.getvalue()
@@ -98,8 +106,8 @@ def _fields(metadata: dict[str, Any], archive: Any) -> dict[str, Any]:
     if metadata["verdict"] not in get_args(Verdict):
         raise ValueError(f"unknown verdict {metadata['verdict']!r}")
 
-    def matrix(name: str, kind: type) -> Array:
-        if (array := archive[name]).shape != (len(labels),) * 2:
+    def matrix(name: str, kind: type, *layers: int) -> Array:
+        if (array := archive[name]).shape != (*layers, len(labels), len(labels)):
             raise ValueError(f"{name} has shape {array.shape} for {len(labels)} nodes")
         return frozen(array.astype(kind, casting="safe"))
 
@@ -121,12 +129,27 @@ def _fields(metadata: dict[str, Any], archive: Any) -> dict[str, Any]:
             (int(row), time, source, target, float(before), float(after))
             for row, time, source, target, before, after in metadata.get("changes", [])
         ),
+        "_scores": matrix("scores", float, 2) if "scores" in archive else None,
+        "_dynamics": _dynamics(metadata["dynamics"], archive) if "dynamics" in metadata else None,
         "labels": labels,
         "method": str(metadata["method"]),
         "parameters": dict(metadata["parameters"]),
         "status": Status(metadata["status"]),
         "diagnostics": Diagnostics(metadata["verdict"], reasons, dict(metadata["measures"])),
     }
+
+
+def _dynamics(plain: dict[str, Any], archive: Any) -> Dynamics:
+    arrays: dict[str, Any] = {
+        name: frozen(archive[f"dynamics_{name}"].astype(float)) for name in _DYNAMICS
+    }
+    n = len(archive["shift"])
+    width = n + len(plain["drivers"])
+    shapes = [(n, n), (n, width), (width,), (width,), (width,), (n,)]
+    for (name, array), shape in zip(arrays.items(), shapes, strict=True):
+        if array.shape[array.ndim > 1 :] != shape:
+            raise ValueError(f"{name} has shape {array.shape} for {n} nodes")
+    return Dynamics(**(plain | arrays))
 
 
 def _encoded(value: Any) -> Any:

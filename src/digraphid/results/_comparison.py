@@ -27,6 +27,7 @@ class Comparison:
     found: Array
     true: Array
     labels: Labels
+    _scores: Array | None = None
 
     @property
     def precision(self) -> float:
@@ -42,6 +43,19 @@ class Comparison:
     def f_score(self) -> float:
         """The harmonic mean of the precision and the recall."""
         return f_score(self.found, self.true)
+
+    @property
+    def average_precision(self) -> float:
+        """The mean, over the true edges, of the precision of the pairs that score at least as well.
+
+        It is 1 if every true edge outranks every other pair, wherever the cut is.
+        """
+        if not self.true.any():
+            return self.f_score
+        scores = self.found if self._scores is None else self._scores
+        pairs, hits = np.sort(scores[~np.eye(len(scores), dtype=bool)]), np.sort(scores[self.true])
+        above = [len(each) - np.searchsorted(each, hits) for each in (hits, pairs)]
+        return float(np.mean(above[0] / above[1]))
 
     @property
     def reversed(self) -> pd.DataFrame:
@@ -90,9 +104,10 @@ class Comparison:
         return pd.DataFrame(pairs, columns=["source", "target"])
 
 
-def compared(support: Array, truth: Any, labels: Labels) -> Comparison:
+def compared(support: Array, truth: Any, labels: Labels, scores: Array | None = None) -> Comparison:
     between = ~np.eye(len(labels), dtype=bool)
-    return Comparison((support != 0) & between, _true_edges(truth, labels) & between, labels)
+    true = _true_edges(truth, labels) & between
+    return Comparison((support != 0) & between, true, labels, scores)
 
 
 def _true_edges(truth: Any, labels: Labels) -> Array:

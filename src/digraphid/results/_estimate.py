@@ -2,12 +2,16 @@
 
 import os
 import pickle
+from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from digraphid.core import Array, InputError, whole_number
+from digraphid.forecasting import Dynamics, forecast
 from digraphid.io import write_atomically
 from digraphid.results._archive import archive_bytes, read_archive
 from digraphid.results._comparison import Comparison, compared
@@ -48,6 +52,55 @@ class GraphEstimate(GraphRecord):
             return vars(self) | {"problem": None}
         return vars(self)
 
+    @property
+    def coefficients(self) -> Array | None:
+        """For a series, (lags + 1, N, N): [k, i, j] is the effect of j on i, k rows later.
+
+        Each node's own past is on the diagonals, and the array is as deep as that goes. The units
+        are those of the table, or logarithms for the nodes in ``parameters["log"]``. It is ``None``
+        for other data.
+        """
+        return None if self._dynamics is None else self._dynamics.coefficients
+
+    def effects(self, horizon: int) -> Array:
+        """For a series, (horizon + 1, N, N): [k, i, j] is node i's response, k rows later, to a
+        unit push at node j, by every path. The units are those of ``coefficients``.
+
+        Raises:
+            InputError: if this is not the graph of a series.
+        """
+        return self._of_series("effects").effects(whole_number(horizon, "horizon", least=0))
+
+    def forecast(
+        self, table: Any, steps: int, inputs: Any = None, *, time: Hashable | None = None
+    ) -> pd.DataFrame:
+        """The rows that are expected to follow a table, in its own units and times.
+
+        Args:
+            table: one run, in any form that ``Observations.from_series`` takes. It need not be the
+                one that was fitted. Any trend, cycles and jumps in level are measured on it.
+            steps: how many rows to forecast.
+            inputs: if the graph was fitted with some: a row for each row of the table in time
+                order, and then one for each step.
+            time: the column of times, if it is not plain.
+
+        Returns:
+            A column for each node. One that was fitted as a logarithm has its median forecast.
+
+        Raises:
+            InputError: if this is not the graph of a series, or the table lacks nodes or rows.
+        """
+        return forecast(self._of_series("forecast"), self.labels, table, steps, inputs, time)
+
+    def _of_series(self, name: str) -> Dynamics:
+        if self._dynamics is None and self.lag is not None:
+            raise InputError(
+                f"This graph was saved without its coefficients. For {name}, refit it."
+            )
+        if self._dynamics is None:
+            raise InputError(f"Only the graph of a time series has {name}, by the default method.")
+        return self._dynamics
+
     def compare(self, true_edges: Any) -> Comparison:
         """Score the edges against the true ones. Self-loops and weights of 0 do not count.
 
@@ -56,13 +109,13 @@ class GraphEstimate(GraphRecord):
                 NetworkX graph; another ``GraphEstimate``; or an N x N matrix laid out as ``shift``.
 
         Returns:
-            ``precision``, ``recall`` and ``f_score``; the tables ``reversed``, ``missed`` and
-            ``extra``; and ``plot()``.
+            ``precision``, ``recall`` and ``f_score``; the ``average_precision`` of the ``scores``;
+            the tables ``reversed``, ``missed`` and ``extra``; and ``plot()``.
 
         Raises:
             InputError: for an unknown node, or a truth in none of these forms.
         """
-        return compared(self.support, true_edges, self.labels)
+        return compared(self.support, true_edges, self.labels, self._score_matrices[0])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the graph to a NumPy .npz archive at exactly ``path``, for ``load`` to read.

@@ -20,6 +20,7 @@ FILES = (
     "graph.npz",
     "edges.csv",
     "edges.xlsx",
+    "scores.csv",
     "shift.csv",
     "filter.csv",
     "graph.graphml",
@@ -67,10 +68,12 @@ def write_folder(
     table = [list(edges.columns), *edges.itertuples(index=False)]
     with writing(folder / "edges.xlsx"):  # which passes through the temporary folder
         workbook = xlsx_bytes("edges", table)
+    scores = graph.scores
     contents = {
         "graph.npz": archive_bytes(graph),
         "edges.csv": csv_bytes(table),
         "edges.xlsx": workbook,
+        "scores.csv": csv_bytes([list(scores), *scores.itertuples(index=False)]),
         "shift.csv": _matrix(graph.shift, graph),
         "filter.csv": _matrix(graph.filter, graph),
         "graph.graphml": _graphml(graph),

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from digraphid.core import Array, Labels
+from digraphid.forecasting import Dynamics
+from digraphid.methods import plain_scores
 from digraphid.model import Status
 from digraphid.verdict import Diagnostics, Links
 
@@ -32,6 +34,30 @@ class GraphRecord:
     lag: Array | None = None
     node_figures: dict[str, Array] = field(default_factory=dict)
     _changes: tuple[tuple[Any, ...], ...] = ()
+    _scores: Array | None = None
+    _dynamics: Dynamics | None = None
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """Every ordered pair of distinct nodes, best first: source, target, score and link_score.
+
+        ``score`` is for an edge in that direction, and ``link_score`` for one in either. Both run
+        from 0 to 1, and the ``edges`` are the pairs with a score above 0.5. They rank the pairs,
+        and are not probabilities.
+        """
+        edges, links = self._score_matrices
+        sources, targets = np.nonzero(~np.eye(len(edges), dtype=bool))
+        order = np.lexsort((-links[targets, sources], -edges[targets, sources]))
+        sources, targets = sources[order], targets[order]
+        labels = pd.Index(self.labels, tupleize_cols=False)
+        figures = {"score": edges[targets, sources], "link_score": links[targets, sources]}
+        return pd.DataFrame({"source": labels[sources], "target": labels[targets]} | figures)
+
+    @property
+    def _score_matrices(self) -> Array:
+        if self._scores is None:
+            return plain_scores(self.shift, self.support, self.stability)
+        return self._scores
 
     @property
     def nodes(self) -> pd.DataFrame:
@@ -121,3 +147,9 @@ class GraphRecord:
             unoriented=self._unoriented,
             ax=ax,
         )
+
+    def plot_scores(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the ``scores`` as a heat map, with a dot on each edge, and return the axes."""
+        from digraphid.plotting import score_map
+
+        return score_map(self._score_matrices[0], self.labels, edges=self.support, ax=ax)

@@ -66,6 +66,11 @@ def page(
         _section("Matrix", "The same edges: from the column's node to the row's."),
         _image(matrix, "The weights of the edges as a heat map"),
     ]
+    scores = picture(graph.plot_scores, graph.labels, "svg")
+    sections += [
+        _section("Scores", "Every pair, from the column's node to the row's. A dot marks an edge."),
+        _image(scores, "The score of every pair as a heat map"),
+    ]
     if truth is not None:
         scored = picture(truth.plot, graph.labels, "svg")
         sections[1:1] = [

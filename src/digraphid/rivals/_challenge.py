@@ -7,9 +7,10 @@ from digraphid.series import Problem, SeriesAnalysis
 
 def challenged(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
     """A hidden factor can mimic the average of two graphs, so it does not replace one that
-    changes.
+    changes as well.
     """
     best = with_changes(against_hidden(found, problem), problem)
     if best.changes and best.beaten and not problem.settings.hidden:
-        return with_changes(found, problem)
+        plain = with_changes(found, problem)
+        return plain if plain.changes else best
     return best

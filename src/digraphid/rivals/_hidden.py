@@ -17,10 +17,10 @@ from digraphid.rivals._reading import (
     oriented_in,
 )
 from digraphid.rivals._spectrum import HiddenModel, Spectrum, adjoint, response
-from digraphid.rivals._starts import Explainer, Explanation
+from digraphid.rivals._starts import IN_REACH, Explainer, Explanation
 from digraphid.series import Problem, SeriesAnalysis
 
-_MOST_NODES = 40  # past these, the rival would cost many times the fit
+_MOST_NODES = 40  # past these, the rival would cost many times the fit; past half, if far off
 _DEPTH = 12  # lags of the free autoregression, by which the echo of a sensor's noise has died away
 _WORTH_MORE = 0.7  # of the graph's misfit: where the first rivals leave more, no other is tried
 
@@ -33,11 +33,16 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
     depth = min(max(_DEPTH, found.regression.design.delays[-1] + 1), data.deepest)
     given = problem.settings
     fixed = given.window or given.least_gain or max(given.steps or 1, given.horizon or 1) > 1
+    fixed = fixed or given.ranked or problem.lags.given
     if wanted and fixed:
-        raise InputError("hidden=True allows no window, least_gain, steps or horizon beside it.")
+        raise InputError(
+            "hidden=True allows no window, least_gain, steps or horizon beside it, nor ranked=True "
+            "or a constraint on a lag."
+        )
     if not wanted and _is_vouched_for(found):
         return found
-    if depth < 2 or (data.n_nodes > _MOST_NODES and not wanted):
+    far = found.ranking is not None and found.leftover.misfit > IN_REACH
+    if depth < 2 or (data.n_nodes > _MOST_NODES / (1 + far) and not wanted):
         why = "the rows are too few" if depth < 2 else "the nodes are too many"
         untried = f"Noisy sensors and hidden factors were not tried: {why}."
         return replace(found, notes=(*found.notes, untried))
@@ -52,7 +57,8 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
         return found
     best, price = rivals[0], explainer.price
     better = best.criterion < to_beat - price
-    if wanted or (wanted is None and better and leftover_of(best).fits and not fixed):
+    takes_over = better and leftover_of(best).fits and not (fixed or _overrules(best, found))
+    if wanted or (wanted is None and takes_over):
         described = analysis_of(best, found, design, problem)
         layout = problem.layouts[-found.signed]
         near = [one for one in rivals if one.criterion < best.criterion + price]
@@ -82,13 +88,24 @@ def _is_vouched_for(found: SeriesAnalysis) -> bool:
     return bool(found.bursty and oriented and found.leftover.fits and not found.doubts)
 
 
+def _overrules(rival: Explanation, found: SeriesAnalysis) -> bool:
+    """Whether it does without most of the edges, though the disturbances' shapes oriented them."""
+    if found.ranking is None or found.doubts:
+        return False
+    sure = found.ranking.scores > SAME_EDGES * found.ranking.links
+    shaped = found.support & sure & (found.lag == 0)
+    return bool(2 * (shaped & ~(rival.edges | rival.edges.T)).sum() > found.support.sum())
+
+
 def _explainer(found: SeriesAnalysis, problem: Problem, design: Design) -> tuple[Explainer, Array]:
     """With the graph's effects at each delay. The rival's spectrum cannot see the bursts, so it
     keeps a direction that they gave.
     """
     graph, n, given = found.regression.design, design.n_nodes, problem.settings
-    effects = np.zeros((n, max(len(graph.delays), 3), n))
-    for slot in range(len(graph.delays)):
+    # The long memory of a graph that does not fit is mostly that of the noise in its sensors.
+    slots = min(found.lag.max() + 2, len(graph.delays)) if found.ranking else len(graph.delays)
+    effects = np.zeros((n, max(slots, 3), n))
+    for slot in range(slots):
         effects[:, slot] = found.regression.effects[:, slot * graph.width :][:, :n]
     layout, eye = problem.layouts[-found.signed], np.eye(n, dtype=bool)
     effects *= (found.support | eye)[:, None]

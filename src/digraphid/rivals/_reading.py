@@ -99,6 +99,9 @@ def analysis_of(
         parameters={"hidden": True, "lags": lags, "memory": memory, "horizon": 1, "window": 0}
         | {"steps": 1, "least_gain": 0.0},
         notes=(f"The graph was fitted with {_in_words(rival, problem)} (hidden).",),
+        statistics=None,
+        ranking=None,
+        structure=parts.effects.mT,
         strain=0.0,
         equations=0,
         signed=found.signed and bool((weights[edges] < 0).any()),

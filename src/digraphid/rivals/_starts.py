@@ -30,7 +30,7 @@ _FIRST_NOISE = 0.3  # the share of a node's surprises that a start puts in its s
 _EFFORT = EXACTLY._replace(amount=1.0)  # a tenth of a price
 _GLANCE = FINELY._replace(share=0.01)  # it lasts while the fit still falls fast
 _STILL_FALLING = 0.9  # glances go on while each takes a tenth off the deviance
-_IN_REACH = 2.5  # times the noise: a glance that leaves more is not followed up
+IN_REACH = 2.5  # times the noise: a glance that leaves more is not followed up
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Explanation:
 
     @property
     def is_in_reach(self) -> bool:
-        return self.deviance < _IN_REACH * self.freedom
+        return self.deviance < IN_REACH * self.freedom
 
     @property
     def hides(self) -> bool:

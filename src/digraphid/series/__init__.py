@@ -2,14 +2,16 @@
 
 from digraphid.series._analysis import TimeSeries, analyse_series, for_caller, series_problem
 from digraphid.series._checks import held_out
-from digraphid.series._choices import SeriesSettings
+from digraphid.series._choices import SeriesSettings, has_room
 from digraphid.series._graph import in_loop
+from digraphid.series._lags import LagPriors
 from digraphid.series._problem import Problem
 from digraphid.series._regression import Regression
 from digraphid.series._result import Change, Leftover, SeriesAnalysis
 
 __all__ = [
     "Change",
+    "LagPriors",
     "Leftover",
     "Problem",
     "Regression",
@@ -18,6 +20,7 @@ __all__ = [
     "TimeSeries",
     "analyse_series",
     "for_caller",
+    "has_room",
     "held_out",
     "in_loop",
     "series_problem",

@@ -8,8 +8,9 @@ from digraphid.core import Array, Clock
 from digraphid.engine import Kind
 from digraphid.geometry import Layout, Region
 from digraphid.observations import Observations, prepared, series_of
-from digraphid.series._choices import SeriesSettings, choices
-from digraphid.series._problem import Problem
+from digraphid.series._choices import SeriesSettings, depths, unseen
+from digraphid.series._lags import LagPriors
+from digraphid.series._problem import Problem, surprises
 from digraphid.series._result import SeriesAnalysis
 from digraphid.series._row_graph import row_by_row
 from digraphid.series._slow_graph import slowly_sampled
@@ -31,6 +32,7 @@ class TimeSeries(Kind):
 def series_problem(
     observations: Observations,
     region: Region,
+    lags: LagPriors,
     may_widen: bool,
     settings: SeriesSettings,
     seed: int,
@@ -44,7 +46,10 @@ def series_problem(
     regions = [region.with_self_weights().rearranged(data.order[:n], np.ones((n, n)))]
     layouts = [Layout(each) for each in regions + [regions[0].signed()] * may_widen]
     units, rng = data.spreads[:n] / data.spreads[:n, None], np.random.default_rng(seed)
-    return Problem(data, choices(data, settings), layouts, units, settings, rng, clock)
+    lags = LagPriors(*(mask[np.ix_(data.order[:n], data.order[:n])] for mask in lags))
+    least = lags.least((regions[0].lower > 0) | (regions[0].upper < 0))
+    chosen = depths(data, settings, surprises(data.design(1, 1))[1], least)
+    return Problem(data, chosen, lags, layouts, units, settings, seed, rng, clock)
 
 
 def analyse_series(problem: Problem) -> SeriesAnalysis:
@@ -63,13 +68,13 @@ def for_caller(found: SeriesAnalysis, problem: Problem, region: Region) -> Serie
     moved = ["The weights were moved to the likeliest that meet the constraints."] * bool(
         found.equations
     )
+    chosen = {"hidden": False, "ranked": found.ranking is not None, **found.parameters}
     return replace(
         found.in_order(np.argsort(data.order[: data.n_nodes])),
-        names=data.names,
         labels=region.labels,
         self_loops=np.diag((region.upper > 0) | (region.lower < 0)),
-        parameters={"hidden": False, **found.parameters, **data.choices, "error_rate": rate},
+        parameters=chosen | data.choices | {"error_rate": rate},
         notes=(*signs, *moved, *found.notes, *data.notes),
-        doubts=(*found.doubts, *data.doubts, *problem.chosen.doubts),
+        doubts=(*found.doubts, *data.doubts, *unseen(data)),
         finished=not problem.clock.expired,
     )

@@ -67,29 +67,6 @@ def bursting_together(graph: Graph) -> int:
     return int((alike[graph.within] > max(_ALIKE, 5 / np.sqrt(len(bursts.starts)))).sum())
 
 
-def without_proxies(graph: Graph, least: float) -> Graph:
-    """The graph less the edges that gain under ``least`` once all the other nodes are known.
-
-    Such an edge stands for a cause that many nodes share, such as the weather, or for a neighbour
-    that is measured with noise. Knowing a common child can hide a true edge, so an edge that gains
-    enough without those stays too.
-    """
-    design, effects = graph.setting.noise.design, graph.effects.copy()
-    count, precision = design.width * (design.lags + 1), np.linalg.inv(design.calm_moments)
-
-    def gain(node: int, source: int, unknown: list[int]) -> float:
-        kept = [node, *design.of(source, True)]
-        hidden = [column for child in unknown for column in range(child, count, design.width)]
-        block = given(precision, kept, hidden) if hidden else precision[np.ix_(kept, kept)]
-        return float(np.log(block[0, 0] * np.linalg.inv(block)[0, 0]))
-
-    for node, source in np.argwhere(graph.edges & ~graph.setting.required):
-        shared = np.flatnonzero(graph.edges[:, node] & graph.edges[:, source]).tolist()
-        if max(gain(node, source, []), gain(node, source, shared)) <= least:
-            effects[node, design.of(source, True)] = 0
-    return Graph.fitted(graph.setting, effects)
-
-
 def held_out(design: Design, edges: Array, within: Array, robust: bool) -> tuple[float, float]:
     """The mean share of a node's variance beyond its own past that its parents predict.
 

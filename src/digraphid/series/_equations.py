@@ -18,8 +18,9 @@ class Equation(NamedTuple):
 class Equations:
     """Fits equations to one noise's design, and remembers them."""
 
-    def __init__(self, noise: Noise, clock: Clock) -> None:
-        self.noise, self._clock = noise, clock
+    def __init__(self, noise: Noise, barred: Array, clock: Clock) -> None:
+        """``barred`` is N x N x slots, the effects that must be zero."""
+        self.noise, self._barred, self._clock = noise, noise.design.spread(barred) != 0, clock
         self._fitted: dict[tuple[int, bytes], Equation] = {}
 
     def columns(self, node: int, parents: Array) -> Array:
@@ -27,7 +28,7 @@ class Equations:
         design = self.noise.design
         acting = [c for j in np.flatnonzero(parents) for c in design.of(j, parents[j] > 1)]
         own = [node + design.width, *np.flatnonzero(design.nuisances[node])]
-        return np.array(own + acting)
+        return np.array(own + [c for c in acting if not self._barred[node, c]])
 
     def __call__(self, node: int, parents: Array) -> Equation:
         if (key := (node, parents.tobytes())) not in self._fitted:

@@ -19,6 +19,7 @@ from digraphid.engine import (
     fit,
 )
 from digraphid.geometry import Layout
+from digraphid.series._lags import LagPriors
 from digraphid.series._noise import Noise
 from digraphid.series._rows import RowModel
 
@@ -32,11 +33,13 @@ class Setting:
 
     Attributes:
         units: N x N, the effect between standardised series of a weight of 1.
+        lags: by slot.
     """
 
     noise: Noise
     layout: Layout
     units: Array
+    lags: LagPriors
     least_gain: float
     error_rate: float
     clock: Clock
@@ -160,6 +163,7 @@ class Graph:
         ``offers`` is N x N x slots, the effects with which absent edges would enter.
         """
         setting, design, layout = self.setting, self.setting.noise.design, self.setting.layout
+        offers = offers * ~setting.lags.barred
         effects = np.where(self.edges[..., None], design.gathered(self.effects), offers)
         profiles, offered = self.model.profiles.copy(), ~self.edges & offers.any(axis=2)
         for edge in map(tuple, np.argwhere(self.edges | offered)):
@@ -189,17 +193,20 @@ def _with_all_effects(setting: Setting, effects: Array) -> tuple[RowModel, Point
     or else altogether.
     """
     design, layout, n = setting.noise.design, setting.layout, len(effects)
-    by_slot, slots = design.gathered(effects), np.ones((n, n), int)
+    barred, needed = setting.lags
+    by_slot = design.gathered(effects) * ~barred
+    slots = np.where(barred[..., 1], barred.argmin(axis=2), 1)
     for edge in map(tuple, np.argwhere(layout.edges(np.any(by_slot, axis=2)))):
         if setting.leading_slot(by_slot[edge], edge) < 0:
             by_slot[edge][0] = 0
         if (slot := setting.leading_slot(by_slot[edge], edge)) < 0:
             by_slot[edge] = 0
         slots[edge] = abs(slot)
+    slots = np.where(needed.any(axis=2), needed.argmax(axis=2), slots)
     leads = slots[..., None] == np.arange(design.lags + 1)
-    acting = layout.edges(np.any(by_slot, axis=2))[..., None] & ~leads
+    acting = layout.edges(np.any(by_slot, axis=2))[..., None] & ~barred
     acting[..., 0] &= by_slot[..., 0] != 0
-    others = design.nuisances | (design.spread(acting) != 0)
+    others = design.nuisances | (design.spread((acting | needed) & ~leads) != 0)
     shift = (by_slot * leads).sum(axis=2) / setting.units
     weights = layout.collect(shift) / (1 + layout.mirrored)
     model = RowModel(

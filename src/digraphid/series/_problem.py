@@ -9,7 +9,8 @@ from digraphid.core import Array, Clock
 from digraphid.engine import REJECTED
 from digraphid.geometry import Layout
 from digraphid.observations import Design, Prepared
-from digraphid.series._choices import Choices, SeriesSettings
+from digraphid.series._choices import SeriesSettings
+from digraphid.series._lags import LagPriors
 from digraphid.series._regression import Regression
 
 DENSE = 0.6  # a graph with this share of all edges can imitate almost any dynamics
@@ -21,10 +22,12 @@ class Problem(NamedTuple):
     """
 
     data: Prepared
-    chosen: Choices
+    depths: tuple[int, int]  # the lags and the memory
+    lags: LagPriors
     layouts: list[Layout]
     units: Array
     settings: SeriesSettings
+    seed: int
     rng: np.random.Generator
     clock: Clock
 

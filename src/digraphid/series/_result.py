@@ -18,8 +18,12 @@ from digraphid.engine import (
     fit,
     parameter_price,
     precision,
+    statistics,
 )
 from digraphid.geometry import Layout
+from digraphid.observations import Prepared
+from digraphid.ranking import Ranking
+from digraphid.series._choices import STRONG
 from digraphid.series._problem import Problem
 from digraphid.series._regression import Regression
 
@@ -61,7 +65,8 @@ class SeriesAnalysis(Evidence):
         filter: N x N, the response to a disturbance: within its row and the next, summed.
         stability: N x N, or ``None`` if time ran out.
         noise, sensor_noise: the spread of each node's disturbances, and of any sensors' errors.
-        regression, names: the rows as the model predicts them, and the labels in their order.
+        statistics: N x N, the chi-square of each edge, present or absent, if the model has them.
+        regression, data: the rows as the model predicts them, and as they were prepared.
         labels: those in the order of the other fields.
         leftover: the test of what the graph leaves unexplained.
         gain: the deviance that the edges save, beside each node's own past alone.
@@ -73,6 +78,9 @@ class SeriesAnalysis(Evidence):
         signed, bursty: whether negative weights were let in, and whether bursts are evident.
         beaten: the graph that a rival replaced. Sets of constraints are compared by that, since
             only some sets admit the rival.
+        ranking: that of which the edges are a cut, if no sparse graph fits.
+        structure: N x N x delays, the effects between the nodes in the regression's order, where
+            that predicts what sensors make of them.
         self_loops: the nodes whose own weight the constraints let into the shift.
     """
 
@@ -85,7 +93,8 @@ class SeriesAnalysis(Evidence):
     noise: Array
     sensor_noise: Array | None = None
     regression: Regression
-    names: Labels = ()
+    data: Prepared
+    statistics: Array | None
     labels: Labels = ()
     changes: tuple[Change, ...] = ()
     leftover: Leftover
@@ -102,6 +111,8 @@ class SeriesAnalysis(Evidence):
     signed: bool = False
     bursty: bool = False
     beaten: "SeriesAnalysis | None" = None
+    ranking: Ranking | None = None
+    structure: Array | None = None
     self_loops: Array = field(default_factory=lambda: np.zeros(0, bool))
 
     @property
@@ -113,7 +124,7 @@ class SeriesAnalysis(Evidence):
         if self.beaten:
             return replace(self.beaten.score, shift=self.weights * self.support)
         edges, rough = int(self.support.sum()), not self.leftover.fits
-        least = self.parameters["least_gain"] * self.rows / self.parameters["horizon"]
+        least = (self.parameters["least_gain"] or STRONG) * self.rows / self.parameters["horizon"]
         return Score(
             shift=self.weights * self.support,
             deviance=-self.gain,
@@ -136,6 +147,8 @@ class SeriesAnalysis(Evidence):
             stderr=self.stderr[places],
             filter=self.filter[places],
             stability=None if self.stability is None else self.stability[places],
+            ranking=self.ranking and self.ranking.in_order(order),
+            statistics=None if self.statistics is None else self.statistics[places],
             noise=self.noise[order],
             sensor_noise=None if self.sensor_noise is None else self.sensor_noise[order],
         )
@@ -154,6 +167,8 @@ def measured(model: Model, point: Point, problem: Problem) -> dict[str, Any]:
         "weights": point.shift,
         "support": support,
         "stderr": layout.shift(errors.stderr),
+        "statistics": statistics(layout, errors),
+        "data": problem.data,
         "forced": count_forced(point, errors),
         "strain": strain,
         "equations": int(support.sum()) + len(support) + len(point.extras) - point.n_parameters,

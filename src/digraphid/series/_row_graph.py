@@ -2,7 +2,7 @@
 
 If some sparse graph leaves nothing but noise, every edge that beats chance counts. Real recordings
 are seldom like that, and then many rows make any small fault of the model look like an edge. There
-an edge must also gain a fair part of what a typical edge gains.
+the edges are a cut of the ranking.
 """
 
 from dataclasses import replace
@@ -12,14 +12,16 @@ import numpy as np
 from digraphid.core import Array
 from digraphid.engine import resample
 from digraphid.observations import RIDGE
+from digraphid.ranking import FEWEST_ROWS, Ranking, typical
 from digraphid.series import _checks
 from digraphid.series._bursts import are_evident, likeliest_bursts
-from digraphid.series._choices import LEAST_GAIN
+from digraphid.series._choices import STRONG, has_room
 from digraphid.series._equations import Equations
 from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Bursty, Steady
 from digraphid.series._offers import closing, grown, looped, rechosen
 from digraphid.series._problem import DENSE, Problem, surprises
+from digraphid.series._ranked import first_guess, ranking_of, weighed
 from digraphid.series._regression import Regression
 from digraphid.series._result import MODEL_ERROR, SeriesAnalysis, measured
 from digraphid.series._starts import ACYCLIC, Move, improved
@@ -27,15 +29,14 @@ from digraphid.series._turns import leads, reoriented, shaken
 from digraphid.series._unmixing import unmixed
 
 _AMPLE = 10_000  # rows: bursts that so many do not show are too mild to orient an edge
-_WEAK_DEGREE = 4  # edges a node that a sparse graph may have, though none of them is strong
-_OWN_PART = 1 / 16  # of the least gain: what an edge must keep when all other nodes are known
+_DEGREE = 5  # edges a node: more can mimic a hidden factor
 _FEW = 0.1  # of the edges: so many may be in doubt in a graph that is supported
 _ALL: list[Move] = [shaken, grown, *ACYCLIC, looped]
 
 
 def row_by_row(problem: Problem) -> SeriesAnalysis:
-    chosen, settings, clock = problem.chosen, problem.settings, problem.clock
-    design = problem.data.design(chosen.lags, chosen.memory, chosen.horizon)
+    settings, clock = problem.settings, problem.clock
+    design = problem.data.design(*problem.depths, settings.horizon or 1)
     squares, linked = surprises(design)
     squares **= 2
     squares += (floors := design.rounding[: design.n_nodes, None] + RIDGE)
@@ -46,11 +47,15 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
     bursts = likeliest_bursts(squares, design.rows, settings.window, wanted)
     del squares
     noise = Steady(design) if bursts is None else Bursty(design, bursts)
-    equations = Equations(noise, clock)
+    priors = problem.lags.by_slot(design.delays[: design.lags + 1])
+    equations = Equations(noise, priors.barred, clock)
     options = [
-        Setting(noise, each, problem.units, 0, settings.error_rate, clock)
+        Setting(noise, each, problem.units, priors, 0, settings.error_rate, clock)
         for each in problem.layouts
     ]
+    may_rank = len(design) >= FEWEST_ROWS and settings.least_gain is None
+    if settings.ranked or (settings.ranked is None and may_rank and not has_room(design)):
+        return _ranked(options, equations, problem, evident)
     separable = bursts and linked and evident and len(design) >= 3 * design.constant
     shown = unmixed(design, bursts, options[0].prices[0], clock) if bursts and separable else None
     separated, stability = _separated(options[0], shown, equations), None
@@ -58,11 +63,16 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
         stability = _stability_if_firm(separated, equations, problem.rng)
     if separated and stability is not None:
         return replace(_described(separated, stability, problem), bursty=True)
-    best = _best(problem, options, equations, shown, separated)
+    if settings.ranked is None and may_rank:
+        best = _fitting(options, equations, shown, separated, first_guess(problem))
+        if best is None:
+            return _ranked(options, equations, problem, evident)
+    else:
+        best = _likeliest(options, equations, shown, settings.least_gain or 0)
     tested = best
     if bursts and not evident:
         # Bursts that may be none at all favour some direction by chance, so it must hold without.
-        equations = Equations(Steady(design), clock)
+        equations = Equations(Steady(design), priors.barred, clock)
         tested = Graph.fitted(replace(best.setting, noise=equations.noise), best.effects)
         simpler = improved(tested, equations, [reoriented] * _checks.leftover(best).fits)
         if simpler.edges.sum() < best.edges.sum():
@@ -72,38 +82,83 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
     return replace(_described(best, stability, problem), bursty=bool(bursts and evident))
 
 
-def _best(
-    problem: Problem,
+def _ranked(
+    options: list[Setting], equations: Equations, problem: Problem, bursty: bool
+) -> SeriesAnalysis:
+    ranking = ranking_of(problem)
+    found = _described(weighed(ranking, options, equations), ranking.stability, problem)
+    return replace(found, ranking=ranking, bursty=bursty)
+
+
+def _fitting(
     options: list[Setting],
     equations: Equations,
     shown: Array | None,
     separated: Graph | None,
-) -> Graph:
-    """``shown`` are the effects that the bursts show outright, and ``separated`` their graph."""
-    given = problem.settings.least_gain
-    least_gain = given or problem.chosen.least_gain  # the way to 0 leads through strong edges
-    strong = list[Graph]()
+    guess: Ranking,
+) -> Graph | None:
+    """The graph with every edge that beats chance, if it is sparse and leaves only noise."""
+    n = len(guess.edges)
+    most = min(_DEGREE * n, max(DENSE * n * (n - 1), n + 1)) + options[0].required.sum()
     for setting in options:
-        rough = replace(setting, least_gain=least_gain)
-        graph = Graph.stated(rough, strong[0].effects) if strong else Graph.empty(rough)
-        graph = improved(graph, equations, ACYCLIC)
-        if strong and graph.criterion > strong[0].criterion - rough.prices[0] / 2:
-            break  # no strong edge is negative
-        other = _separated(setting, shown, equations) if strong else separated
-        starts = [graph, other.under(rough)] if other else [graph]
-        found = (improved(start, equations, _ALL) for start in starts)
-        strong.append(graph := min(found, key=lambda one: round(one.criterion, 3)))
-        if given == 0:
-            graph = strong[-1] = improved(graph.under(setting), equations, [*ACYCLIC, looped])
-        elif given is None:
-            graph = _down_to_chance(graph, setting, equations)
-        if _checks.leftover(graph).fits:
-            return graph
-    alone = Graph.empty(strong[0].setting).criterion
-    gains = [alone - graph.criterion for graph in strong]
-    best = strong[-1] if gains[-1] > (1 + MODEL_ERROR) * gains[0] else strong[0]
-    least = max(min(least_gain, LEAST_GAIN) / 2, _OWN_PART * least_gain)
-    return _checks.without_proxies(best, least) if best.setting.least_gain else best
+        graph = weighed(guess, [setting], equations)
+        if graph.setting is not options[0]:
+            separated = _separated(setting, shown, equations)
+        starts = [_nearer(graph, equations, most), separated]
+        found = [improved(start, equations, _ALL, most) for start in starts if start]
+        best = min(found, key=lambda one: round(one.criterion, 3), default=None)
+        if setting.clock.expired:
+            return best or graph
+        if best and best.edges.sum() <= most and _checks.leftover(best).fits:
+            return best if _is_sound(best, equations, guess) else None
+    return None
+
+
+def _nearer(graph: Graph, equations: Equations, most: float) -> Graph | None:
+    """With more edges for as long as each pass halves what is left; ``None`` if much remains."""
+    before, excess = np.inf, _checks.leftover(graph).excess
+    while excess > STRONG:
+        shared = 2 * _checks.bursting_together(graph) > graph.edges.sum()
+        if excess > before / 2 or graph.edges.sum() > most or shared:
+            return None
+        graph = improved(graph, equations, ACYCLIC, most, passes=1)
+        before, excess = excess, _checks.leftover(graph).excess
+    return graph
+
+
+def _is_sound(graph: Graph, equations: Equations, guess: Ranking) -> bool:
+    """Enough slight edges make any rows fit. And sensor noise makes a child a witness to its
+    parent's past, which looks like slight feedback.
+    """
+    n, gains = len(graph.edges), np.zeros(graph.edges.shape)
+    for i, j in np.argwhere(graph.edges).tolist():
+        fewer = graph.parents[i] * (np.arange(n) != j)
+        gains[i, j] = equations.roughly(i, fewer) - equations.roughly(i, graph.parents[i])
+    least = max(_FEW * typical(np.maximum(gains, gains.T)), STRONG * len(equations.noise.design))
+    slight = graph.edges & ~guess.edges & (gains < least)
+    padded = 3 * slight.sum() > graph.edges.sum() > DENSE / 2 * n * (n - 1)
+    witnesses = 2 * (slight & graph.within.T & ~graph.within).sum() > slight.sum()
+    return not (padded or witnesses) and _bursts_apart(graph)
+
+
+def _likeliest(
+    options: list[Setting], equations: Equations, shown: Array | None, least_gain: float
+) -> Graph:
+    """Whether or not it fits, with wider signs only if they explain much more."""
+    found = []
+    for setting in options:
+        strong = replace(setting, least_gain=least_gain or STRONG)
+        starts = [improved(Graph.empty(strong), equations, ACYCLIC)]
+        starts += filter(None, [_separated(setting, shown, equations)])
+        graphs = (
+            improved(start.under(replace(setting, least_gain=least_gain)), equations, _ALL)
+            for start in starts
+        )
+        found.append(best := min(graphs, key=lambda one: round(one.criterion, 3)))
+        if _checks.leftover(best).fits:
+            return best
+    gains = [Graph.empty(options[0]).criterion - graph.criterion for graph in found]
+    return found[-1] if gains[-1] > (1 + MODEL_ERROR) * gains[0] else found[0]
 
 
 def _separated(setting: Setting, shown: Array | None, equations: Equations) -> Graph | None:
@@ -131,37 +186,15 @@ def _bursts_apart(graph: Graph) -> bool:
     return _checks.bursting_together(graph) <= _FEW * graph.edges.sum()
 
 
-def _down_to_chance(rough: Graph, setting: Setting, equations: Equations) -> Graph:
-    """The graph with every edge that beats chance, if that is sparse and leaves only noise."""
-    n = len(rough.edges)
-    most = max(2 * rough.edges.sum() + 2 * n, _WEAK_DEGREE * n)
-    most = min(most, max(DENSE * n * (n - 1), n + 1))
-    graph, excess, slight = rough.under(setting), _checks.leftover(rough).excess, LEAST_GAIN / 3
-    while excess > slight:
-        graph = improved(graph, equations, ACYCLIC, most, passes=1)
-        before, excess = excess, _checks.leftover(graph).excess
-        if graph.edges.sum() > most or excess > max(before / 2, slight):
-            return rough  # what is left is no matter of a few weak edges
-    graph = improved(graph, equations, [*ACYCLIC, looped], most)
-    # Sensor noise makes a child a witness to its parent's past, which looks like weak feedback.
-    weak = graph.edges & ~rough.edges
-    if graph.edges.sum() > most or 2 * (weak & graph.within.T).sum() > weak.sum():
-        return rough
-    return graph if _checks.leftover(graph).fits else rough
-
-
 def _described(graph: Graph, stability: Array | None, problem: Problem) -> SeriesAnalysis:
     setting, n = graph.setting, len(graph.edges)
     design, bursts, left = setting.noise.design, setting.noise.bursts, _checks.leftover(graph)
-    together = _checks.bursting_together(graph) if left.fits else 0
+    together = _checks.bursting_together(graph)
     doubt = (
         f"The two ends of {together} of the edges within a row have their bursts at the same "
         "times, as a cause that was not recorded would make them."
     )
-    note = (
-        f"The past was taken from {design.delays[1]} rows back (horizon), as suits changes "
-        "from row to row that are mostly sensor noise. Shorter delays count as lag 0."
-    )
+    note = f"The past begins {design.delays[1]} rows back (horizon). Shorter delays count as lag 0."
     explained, forecast = _checks.held_out(design, graph.edges, graph.within, bursts is not None)
     effects, spreads = design.gathered(graph.effects), _checks.disturbances(graph).std(axis=1)
     within = np.linalg.inv(np.eye(n) - effects[..., 0])

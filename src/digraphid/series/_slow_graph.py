@@ -23,6 +23,7 @@ from digraphid.engine import (
 from digraphid.geometry import Layout
 from digraphid.observations import Design, given
 from digraphid.series import _checks
+from digraphid.series._choices import has_room
 from digraphid.series._equations import Equations
 from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Steady
@@ -75,7 +76,10 @@ def slowly_sampled(problem: Problem) -> SeriesAnalysis | None:
     """The graph of faster dynamics, if it nearly explains the rows and no other does better."""
     settings, design = problem.settings, problem.data.design(1, 1)
     n, steps = design.n_nodes, settings.steps
-    unsuited = not problem.chosen.first_order or settings.window or settings.least_gain
+    if (steps or 1) > 1 and (problem.lags.given or settings.ranked):
+        raise InputError("With steps above 1, no constraint may name a lag, and ranked is False.")
+    unsuited = max(*problem.depths, settings.horizon or 1) > 1 or not has_room(design)
+    unsuited |= any([settings.window, settings.least_gain, settings.ranked, problem.lags.given])
     if steps == 1 or (
         not steps and (unsuited or not surprises(design)[1] or not _remembers(design))
     ):
@@ -183,8 +187,9 @@ def _remembers(design: Design) -> bool:
 def _beats_row_by_row(found: _Fit, problem: Problem) -> bool:
     pairs, clock = found.model.pairs, problem.clock
     noise, rate = Steady(pairs.design), problem.settings.error_rate
-    start = Graph.empty(Setting(noise, problem.layouts[-1], problem.units, 0, rate, clock))
-    graph = improved(start, Equations(noise, clock), ACYCLIC, found.edges.sum() + 1)
+    none = problem.lags.by_slot((0, 1))
+    start = Graph.empty(Setting(noise, problem.layouts[-1], problem.units, none, 0, rate, clock))
+    graph = improved(start, Equations(noise, none.barred, clock), ACYCLIC, found.edges.sum() + 1)
     deviance = graph.deviance - len(pairs.design) * pairs.saturated
     return bool(
         found.criterion < deviance + found.price * (graph.edges.sum() + graph.within.sum() / 2)

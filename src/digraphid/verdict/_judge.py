@@ -4,6 +4,7 @@ from digraphid.engine import NO_EDGE, Evidence, Finding, Findings
 from digraphid.likelihood import Analysis
 from digraphid.methods import Fit
 from digraphid.model import Status
+from digraphid.ranking import TableAnalysis
 from digraphid.verdict._commutation import commutation
 from digraphid.verdict._contract import Results, own_tests, tests
 from digraphid.verdict._data import enough_samples, one_filter
@@ -14,6 +15,7 @@ from digraphid.verdict._matrices import correlations
 from digraphid.verdict._options import options_fitted
 from digraphid.verdict._precision import model_tests
 from digraphid.verdict._priors import contradicted
+from digraphid.verdict._ranked import of_ranking, table_tests
 from digraphid.verdict._recalibration import recalibration
 from digraphid.verdict._series import series_tests
 from digraphid.verdict._unseen_inputs import of_outputs_alone
@@ -23,12 +25,19 @@ _OVERCONFIDENT = (
     "The standard errors and stabilities hold only for the one filter that was taken, among many "
     "that fit alike. Do not rely on them."
 )
+_NO_FILTER = Finding(
+    "misfit",
+    "No filter of a sparse graph explains how the conditions differ, so the paper's model does "
+    "not hold here.",
+)
 _ALL_CUT = Finding("ambiguous", "This graph has no edges, though the data seem to show some.")
 
 
 def judge(fit: Fit, analysis: Evidence) -> Diagnostics:
     """The worst verdict of any test, with every reason and measure."""
     shared = [*contradicted(analysis), *_completion(fit, analysis)]
+    if fit.ranking and not (isinstance(analysis, TableAnalysis) and analysis.exact):
+        shared += of_ranking(fit.ranking)
     return _worst(fit, *tests(analysis, fit, shared))
 
 
@@ -37,7 +46,9 @@ def _filter_tests(analysis: Analysis, fit: Fit, shared: Results) -> tuple[Result
     results = [*shared, *one_filter(analysis), *_of_its_kind(analysis), *enough_samples(analysis)]
     results += recalibration(analysis)
     testable = analysis.finished and not analysis.free.undetermined
-    if testable:
+    if testable and fit.ranking and not analysis.explained:
+        results.append(_NO_FILTER)
+    elif testable:
         doubted = any(isinstance(r, Finding) and r.verdict != "supported" for r in results)
         for result in _edges(fit, analysis):
             if not (doubted and isinstance(result, Finding) and result.verdict == "supported"):
@@ -53,6 +64,7 @@ def _filter_tests(analysis: Analysis, fit: Fit, shared: Results) -> tuple[Result
 
 tests.register(series_tests)
 tests.register(model_tests)
+tests.register(table_tests)
 own_tests.register(of_pairs)
 own_tests.register(of_covariances)
 own_tests.register(of_outputs_alone)

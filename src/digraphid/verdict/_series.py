@@ -6,7 +6,7 @@ from digraphid.core import Array
 from digraphid.engine import NO_EDGE, SAME_EDGES, Finding, Findings, agreement
 from digraphid.methods import Fit
 from digraphid.observations import arrows
-from digraphid.series import SeriesAnalysis
+from digraphid.series import SeriesAnalysis, has_room
 from digraphid.verdict._contract import Results
 from digraphid.verdict._directions import STABLE, Links
 from digraphid.verdict._stand_ins import stand_ins
@@ -24,7 +24,7 @@ _ASSUMED = Finding(
 
 def series_tests(analysis: SeriesAnalysis, fit: Fit, shared: Results) -> tuple[Results, str | None]:
     results = [*shared, *_changes(analysis)]
-    if analysis.finished:
+    if analysis.finished and has_room(analysis.regression.design):
         results += [*long_delays(analysis), *nonlinear_links(analysis)]
         if analysis.parameters["steps"] == 1 and not analysis.parameters["hidden"]:
             results += stand_ins(analysis)
@@ -60,11 +60,11 @@ def _graph(fit: Fit, analysis: SeriesAnalysis, doubted: bool) -> Findings:
         "graph_p_value": left.p_value,
     }
     doubts = []
-    if not left.fits:
+    if not left.fits and not (count and analysis.ranking):
         doubts.append(
             "The model is only roughly right: some dependence between the nodes is left over. So "
-            "only strong edges were kept, and even a stable one may stand for a cause that was not "
-            "recorded, or point the wrong way."
+            "even a stable edge may stand for a cause that was not recorded, or point the wrong "
+            "way."
             if count
             else "The nodes depend on each other, but in no way that a strong edge explains."
         )
@@ -104,7 +104,7 @@ def _graph(fit: Fit, analysis: SeriesAnalysis, doubted: bool) -> Findings:
         f"{_share(analysis.forecast)}.",
     )
     yield from (Finding("ambiguous", doubt) for doubt in doubts)
-    if left.fits and not doubted and not analysis.doubts:
+    if left.fits and not (doubted or analysis.doubts):
         yield Finding(
             "supported", f"{uncut}The graph leaves no dependence between the nodes but noise."
         )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from digraphid.engine import CONTRADICTED, Finding, Findings
-from digraphid.observations import arrows, given, some
+from digraphid.observations import given, some
 from digraphid.series import SeriesAnalysis, in_loop
 
 _KEPT = 0.1  # of its gain: an edge that keeps more is only weak, and its stability says so
@@ -34,9 +34,10 @@ def stand_ins(analysis: SeriesAnalysis) -> Findings:
             if gain(i, tested, sorted(more | {*known})) < most:
                 doubted[i, j], others = True, others | near
     if doubted.any():
-        names = sorted(repr(analysis.names[k]) for k in np.flatnonzero(others))
+        edges_named = analysis.data.arrows(doubted)
+        names = sorted(repr(analysis.data.names[k]) for k in np.flatnonzero(others))
         yield Finding(
             "ambiguous",
-            f"Edges from {some(names, 6)} would do as well as {arrows(doubted, analysis.names)}, "
+            f"Edges from {some(names, 6)} would do as well as {edges_named}, "
             "whose source moves with those nodes. If it is their total or a copy, leave it out.",
         )

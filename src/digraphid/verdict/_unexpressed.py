@@ -10,7 +10,7 @@ from scipy import fft, stats
 
 from digraphid.core import Array
 from digraphid.engine import DOUBTED, Finding, Findings
-from digraphid.observations import RIDGE, arrows
+from digraphid.observations import RIDGE
 from digraphid.series import SeriesAnalysis
 
 CLIPPED = 3  # standard deviations, so that no few rows decide a test
@@ -43,7 +43,7 @@ def long_delays(analysis: SeriesAnalysis) -> Findings:
         yield Finding(
             "ambiguous",
             f"Dependence is left at a longer delay than was fitted, most of all at {delay} rows: "
-            f"{arrows(found, analysis.names)}. Move the source by as much, or give lags={delay}.",
+            f"{analysis.data.arrows(found)}. Move the source by as much, or give lags={delay}.",
         )
 
 
@@ -73,7 +73,7 @@ def nonlinear_links(analysis: SeriesAnalysis) -> Findings:
         yield Finding(
             "ambiguous",
             "Dependence is left that is not linear, and that the model cannot express: "
-            f"{arrows(found & ~np.eye(n, dtype=bool), analysis.names)}. Transform those nodes, or "
+            f"{analysis.data.arrows(found & ~np.eye(n, dtype=bool))}. Transform those nodes, or "
             "give the source's square, or the product, as an input (inputs=).",
         )
 

@@ -18,12 +18,17 @@ _COPIED, _FINE = 0.3, 0.5  # shares: of rows that follow from the last two, and 
 
 
 def stuck(line: Array) -> Array:
-    """The cells that repeat a value for far longer than this series does elsewhere."""
+    """The cells that repeat a value for far longer than this series does elsewhere. A slow signal
+    that is rounded does so too, but it comes and goes by the next level.
+    """
     starts = np.flatnonzero(np.diff(line, prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(line))
     seen = lengths[~np.isnan(line[starts])]
     repeats = 1 - len(seen) / (np.minimum(seen, 10 * np.median(seen)).sum() + 1)
     long = (lengths >= _STUCK_ROWS) & (len(starts) * repeats ** (lengths - 1.0) < _STUCK_CHANCE)
+    ranks = np.unique(line[starts], return_inverse=True)[1]
+    jumps = np.abs(np.diff(ranks, prepend=ranks[0], append=ranks[-1])) > 1
+    long &= jumps[:-1] | jumps[1:]
     levels, counts = np.unique(line[starts[long]], return_counts=True)
     returns = np.array([np.sum(line[starts] == level) for level in levels])
     long &= ~np.isin(

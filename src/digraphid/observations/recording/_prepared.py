@@ -42,8 +42,10 @@ class Prepared:
     Attributes:
         values, rounding: as in ``Design``.
         order, names: the caller's position of each series, and its label.
+        offsets: what was added to each before its logarithm; NaN if none was taken.
         spreads: what each was divided by.
         series: the recording, which knows the rows' times.
+        drift: what was taken out of each.
         history: for each row, how many whole rows come before it with no gap; -1 if it is unused.
         doubts: sentences on faults of the rows that can pass for edges.
     """
@@ -53,8 +55,10 @@ class Prepared:
     n_nodes: int
     order: Array
     names: Labels
+    offsets: Array
     spreads: Array
     series: Series
+    drift: Drift
     history: Array
     choices: dict[str, Any]
     notes: tuple[str, ...]
@@ -100,8 +104,10 @@ def prepared(series: Series, labels: Labels, settings: Preparation, seed: int) -
     doubts = [*series.doubts, *_upsampled(values[:n], names)]
     logged = _logged(values[:n], series, names[:n], settings.log)
     rounding = np.array([_cells.resolution(line) for line in values]) ** 2 / 12
+    offsets = np.full(len(values), np.nan)
     for k in np.flatnonzero(logged):
-        values[k] += _cells.log_offset(values[k])
+        offsets[k] = _cells.log_offset(values[k])
+        values[k] += offsets[k]
         rounding[k] /= np.nanmedian(values[k]) ** 2
         values[k] = np.log(values[k])
     if settings.wild_rows is not False:
@@ -142,8 +148,10 @@ def prepared(series: Series, labels: Labels, settings: Preparation, seed: int) -
         n,
         order,
         names,
+        offsets,
         spreads,
         series,
+        drift,
         past,
         choices,
         (*notes,),

@@ -1,0 +1,94 @@
+"""The default method on samples that the filter's likelihood cannot explain, or cannot begin on."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from digraphid.core import Array, InputError
+from digraphid.engine import ERROR_RATE
+from digraphid.geometry import Layout
+from digraphid.methods._scale import Rules, is_laplacian
+from digraphid.methods._task import Fit, Settings, Task, checked_rate, checked_switch
+from digraphid.model import Status, region_of
+from digraphid.observations import Observations, output_rows, screened
+from digraphid.ranking import FEWEST_ROWS, Looker, TableAnalysis, analyse_table, sampled_rows
+
+
+def table_likelihood(
+    task: Task,
+    *,
+    error_rate: float = ERROR_RATE,
+    signed: bool | None = None,
+    wild_rows: bool | None = None,
+    missing_cells: bool | None = None,
+) -> Fit:
+    """The graph of one table of samples y = S y + x, with independent x that are not Gaussian.
+
+    Args:
+        error_rate: about the chance of any false edge, where the model is right.
+        signed, wild_rows, missing_cells: as for samples under several conditions.
+    """
+    if not can_rank(task.observations):
+        raise InputError(
+            f"One table with no conditions needs over {FEWEST_ROWS} rows, since only the shape of "
+            f"its disturbances can orient an edge, and there are {task.observations.n_samples}."
+        )
+    rows = {"wild_rows": wild_rows, "missing_cells": missing_cells}
+    fit = ranked_fit(task, checked_rate(error_rate), checked_switch(signed, "signed"), rows)
+    return replace(fit, keeps_scale=True)
+
+
+def can_rank(observations: Observations) -> bool:
+    """Whether these are outputs alone, with enough of their rows."""
+    tables = output_rows(observations)
+    if observations.input_covs is not None or any(table is None for table in tables):
+        return False
+    return sum(len(table) for table in tables if table is not None) > FEWEST_ROWS
+
+
+def ranked_fit(task: Task, error_rate: float, signed: bool | None, rows: dict[str, Any]) -> Fit:
+    # Rows are neither thinned nor weighed: the ranking rests on no count of them.
+    screening = screened(task.observations, rows | {"correlated_rows": False, "heavy_tails": None})
+    settings = _Settings(screening.observations, error_rate, task.assumed and signed is not False)
+    found = settings.analysed(task, task.constraints)
+    shift, used = found.point.shift, {name: screening.used[name] for name in rows}
+    notes = ["The data call for negative weights, so they were allowed."] * found.signed
+    return Fit(
+        shift=shift,
+        filter=np.linalg.pinv(np.eye(len(shift)) - shift),
+        status=Status.CONVERGED if found.finished else Status.TIME_LIMIT,
+        parameters={"error_rate": error_rate, "signed": found.signed, **used},
+        support=shift != 0,
+        stderr=found.stderr,
+        stability=found.ranking.stability,
+        ranking=found.ranking,
+        notes=(*notes, *screening.doubts, *screening.remarks),
+        method="likelihood",
+        analysis=found,
+        settings=settings,
+    )
+
+
+@dataclass(frozen=True)
+class _Settings(Settings):
+    observations: Observations
+    error_rate: float
+    may_widen: bool
+
+    def analysed(self, task: Task, rules: Rules) -> TableAnalysis:
+        if is_laplacian(rules):
+            raise InputError(
+                "The weights of one table are effects of one node on another, so they form no "
+                'Laplacian. Leave that constraint out, or use method="stationary".'
+            )
+        data, region = self.observations, region_of(rules, self.observations.labels)
+        if region.is_relaxed or task.free_scale:
+            region.bound(region.diagonal, 0, 0)  # a weight on a node itself only rescales its row
+        layouts = [Layout(each) for each in [region] + [region.signed()] * self.may_widen]
+        rng, counts = np.random.default_rng(task.seed), np.array(data.n_samples)
+        tables: list[Array] = [rng.permutation(t) for t in output_rows(data) if t is not None]
+        pooled = np.average(data.output_covs, axis=0, weights=counts), int(counts.sum())
+        task.clock.report("ranking the pairs")
+        looker = Looker.within(layouts[-1], rng, task.clock)
+        return analyse_table(sampled_rows(tables), pooled, layouts, looker, self.error_rate)
