@@ -13,6 +13,7 @@ nav:
   - Getting a graph:
       - docs/guide.md
       - docs/series.md
+      - docs/ranking.md
       - docs/verdict.md
       - docs/imperfect.md
       - docs/files.md

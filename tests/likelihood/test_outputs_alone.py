@@ -138,9 +138,10 @@ def test_what_needs_inputs_says_so(call):
         call(observed())
 
 
-def test_one_condition_is_refused():
-    with pytest.raises(dg.InputError, match="one condition cannot"):
-        dg.infer(dg.Observations.from_samples(tables()["run 0"]))
+def test_one_covariance_is_refused():
+    covariance = np.cov(np.asarray(tables()["run 0"]).T)
+    with pytest.raises(dg.InputError, match="one covariance cannot"):
+        dg.infer(dg.Observations.from_covariances(None, [covariance], 1000))
 
 
 @pytest.mark.parametrize(

@@ -180,7 +180,7 @@ def test_labels_stay_text_in_html(folder):
     for page in (report, Page(ring()._repr_html_())):
         assert "script" not in page.tags
         assert {*MARKUP, "Verdict: ambiguous.", f"Look at {MARKUP[0]}."} <= set(page.texts)
-    assert len(report.links) == 2
+    assert len(report.links) == 3
     for link in report.links:
         svg = base64.b64decode(link.removeprefix("data:image/svg+xml;base64,"))
         assert set(MARKUP) <= set(ElementTree.fromstring(svg).itertext())

@@ -68,7 +68,7 @@ def test_noisy_sensors_are_measured_and_make_no_edge(rng, infer):
     assert graph.shift[[1, 3, 5], [0, 2, 4]] == pytest.approx([5, 0.5, 0.5], rel=0.15)
     assert graph.nodes.sensor_noise.to_numpy() == pytest.approx([1.5, 0] * 3, abs=0.15)
     assert infer(rows, **graph.parameters)[1] == EDGES
-    plain, edges = infer(rows, hidden=False)
+    plain, edges = infer(rows, hidden=False, ranked=False)
     assert edges > EDGES and "A graph without 1 -> 0, 3 -> 2" in str(plain.diagnostics)
 
 

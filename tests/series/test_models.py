@@ -9,6 +9,7 @@ from digraphid.engine import EXACTLY, Point, fit
 from digraphid.geometry import Layout
 from digraphid.model import region_of
 from digraphid.observations import Design
+from digraphid.series import LagPriors
 from digraphid.series._bursts import Bursts
 from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Bursty, Steady
@@ -53,7 +54,8 @@ def test_rows_with_a_loop(bursty):
     design = design_of(sources @ np.linalg.inv(np.eye(N) - LOOP).T)
     noise = Bursty(design, Bursts.over(design.rows, 8)) if bursty else Steady(design)
     effects = np.hstack([LOOP, np.eye(N) / 2 - LOOP / 3, np.zeros((N, 1))])
-    graph = Graph.fitted(Setting(noise, LAYOUT, UNITS, 0, 0.01, Clock()), effects)
+    lags = LagPriors(*np.zeros((2, N, N, 2), bool))
+    graph = Graph.fitted(Setting(noise, LAYOUT, UNITS, lags, 0, 0.01, Clock()), effects)
     assert graph.effects[:, :N] == pytest.approx(LOOP, abs=0.03)
     assert_derivatives(graph.model, graph.point, 0.1 if bursty else 0.03)
 

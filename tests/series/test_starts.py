@@ -7,6 +7,7 @@ from digraphid.core import Clock
 from digraphid.geometry import Layout
 from digraphid.model import region_of
 from digraphid.observations import Design
+from digraphid.series import LagPriors
 from digraphid.series._equations import Equations
 from digraphid.series._graph import Graph, Setting
 from digraphid.series._noise import Steady
@@ -25,9 +26,10 @@ def fitted_from(edges, shift, seed):
     rows = sources @ np.linalg.inv(np.eye(N) - shift).T
     noise = Steady(Design(rows.T.copy(), np.zeros(N), np.arange(1, ROWS), N, (0, 1), 1))
     region = region_of([dg.Nonnegative(), dg.NoSelfLoops()], tuple(range(N)))
-    setting = Setting(noise, Layout(region.with_self_weights()), np.ones((N, N)), 0, 0.01, Clock())
+    layout, lags = Layout(region.with_self_weights()), LagPriors(*np.zeros((2, N, N, 2), bool))
+    setting = Setting(noise, layout, np.ones((N, N)), lags, 0, 0.01, Clock())
     effects = np.hstack([edges / 2, np.eye(N) / 2, np.zeros((N, 1))])
-    return Graph.fitted(setting, effects), Equations(noise, setting.clock)
+    return Graph.fitted(setting, effects), Equations(noise, lags.barred, setting.clock)
 
 
 def test_a_path_that_runs_backwards_needs_turns_that_do_not_pay_alone():

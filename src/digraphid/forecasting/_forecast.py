@@ -99,8 +99,10 @@ def _next_times(series: Series, table: Any, steps: int) -> pd.Index:
     if not isinstance(last[-1], pd.Timestamp):
         step = pd.Series(last).diff().mode().min() if len(last) > 1 else 1
         return pd.Index(last[-1] + ahead * type(last[-1] + 0 * last[0])(step))
+    if (rule := getattr(getattr(table, "index", None), "freq", None)) and rule.n > 0:
+        return pd.date_range(last[-1], periods=steps + 1, freq=rule)[1:]
+    if len(last) < 2:
+        raise InputError("One dated row does not say how far apart the rows are. Give two or more.")
     times = pd.DatetimeIndex(last)
-    rule = getattr(getattr(table, "index", None), "freq", None)
-    if (rule := rule or (len(times) > 2 and pd.infer_freq(times))) or len(times) > 1:
-        return pd.date_range(times[-1], periods=steps + 1, freq=rule or times.diff().min())[1:]
-    raise InputError("One dated row does not say how far apart the rows are. Give at least two.")
+    rule = (len(times) > 2 and pd.DatetimeIndex(last, freq="infer").freq) or times.diff().min()
+    return pd.date_range(times[-1], periods=steps + 1, freq=rule)[1:]

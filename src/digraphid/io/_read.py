@@ -147,12 +147,12 @@ def read_observations(
         processes, names = _paired(x, y) if x and paired else _unpaired(x, y, files, counts)
         if not names:
             raise InputError(f"{y.parts[0].where} has no rows of data.")
-        if len(names) == 1 and not paired and by is None and isinstance(y.parts[0], Table):
-            pairing = " If each output row came from an input row, pass --paired." * bool(x)
+        if len(names) == 1 and x and not paired and by is None and isinstance(y.parts[0], Table):
             raise InputError(
                 f"{y.parts[0].where} is a single process, and at least two conditions are needed. "
                 "Name the column that gives each row's process with --by, or give a file for each "
-                f"process.{pairing} A row must be a sample, and a column a node."
+                "process. If each output row came from an input row, pass --paired. A row must be "
+                "a sample, and a column a node."
             )
         names = tuple(int(name) if isinstance(name, Position) else name for name in names)
         return assemble(processes, labels, names, shrinkage, options.keep)

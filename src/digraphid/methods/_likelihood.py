@@ -11,8 +11,8 @@ from digraphid.likelihood import FAMILIES, OPTIONS, Analysis, analyse, measureme
 from digraphid.methods._blame import spoilers
 from digraphid.methods._commuting import commuting_shift
 from digraphid.methods._reference import conic_shift
-from digraphid.methods._scale import Rules, is_laplacian
-from digraphid.methods._table import can_rank, ranked_fit
+from digraphid.methods._scale import Rules
+from digraphid.methods._table import in_its_place
 from digraphid.methods._task import Fit, Settings, Task, checked_rate, checked_switch
 from digraphid.model import (
     Penalty,
@@ -65,7 +65,7 @@ def likelihood(
             switch that option on or off. By default the data decide, but signs are allowed only
             if no constraints were given.
         ranked: whether the edges of outputs alone are a cut of the ranking. By default, if the
-            filter was left open and the best graph misses the data by far.
+            filter was left open, the rows are far from Gaussian, and no filter settles the graph.
     """
     if taps is not None:
         taps = _checked_taps(taps, family, order)
@@ -91,12 +91,11 @@ def likelihood(
     analysis, labels = settings.analysed(task, task.constraints), task.observations.labels
     named = analysis.screening.used | ({} if penalty is None else {"penalty": repr(penalty)})
     open_form = family is None and order is None and penalty is None and not any(given.values())
-    if _is_ranked(task, analysis, checked_switch(ranked, "ranked"), open_form):
+    if (ranked := checked_switch(ranked, "ranked")) or (ranked is None and open_form):
         screening = {"wild_rows": wild_rows, "missing_cells": missing_cells}
-        fit = ranked_fit(task, settings.error_rate, signed, screening)
-        parameters = {"family": "inverse", "order": 1, "taps": [1.0, -1.0], "ranked": True}
-        parameters |= named | fit.parameters
-        return replace(fit, parameters=parameters, analysis=analysis, settings=settings)
+        if fit := in_its_place(task, analysis, settings.error_rate, signed, screening, ranked):
+            form = {"family": "inverse", "order": 1, "taps": [1.0, -1.0], "ranked": True}
+            return replace(fit, parameters=form | named | fit.parameters)
     hint = _switched_off(given, analysis) + (_PRICED_OUT,) * analysis.priced_out
     # A filter whose columns have open scales commutes with nothing in particular.
     keep = order or family in FAMILIES or not analysis.finished or analysis.free.open_scales
@@ -124,17 +123,6 @@ def likelihood(
         analysis=analysis,
         problem=None,
     )
-
-
-def _is_ranked(task: Task, analysis: Analysis, wanted: bool | None, open_form: bool) -> bool:
-    possible = can_rank(task.observations) and not is_laplacian(task.constraints)
-    if wanted and not possible:
-        raise InputError(
-            "ranked=True needs the rows of outputs alone or of a series, and no Laplacian."
-        )
-    if wanted is not None or not (possible and open_form and analysis.finished):
-        return bool(wanted)
-    return not analysis.explained
 
 
 def _commuting_in_any_unit(task: Task, filter: Array) -> Fit:

@@ -15,7 +15,7 @@ def scores_of(fit: Fit) -> Array:
         return around_cut(fit.support, fit.ranking.scores, fit.ranking.links)
     if fit.statistics is None:
         return plain_scores(fit.shift, fit.support, fit.stability)
-    return _with_stability(fit.statistics / (fit.statistics + _CLEAR), fit.support, fit.stability)
+    return _with_stability(1 - _CLEAR / (fit.statistics + _CLEAR), fit.support, fit.stability)
 
 
 def plain_scores(shift: Array, support: Array, stability: Array | None) -> Array:

@@ -6,13 +6,21 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError
-from digraphid.engine import ERROR_RATE
+from digraphid.engine import ERROR_RATE, REJECTED, SAME_EDGES, TOLERATED
 from digraphid.geometry import Layout
+from digraphid.likelihood import Analysis
 from digraphid.methods._scale import Rules, is_laplacian
 from digraphid.methods._task import Fit, Settings, Task, checked_rate, checked_switch
 from digraphid.model import Status, region_of
 from digraphid.observations import Observations, output_rows, screened
-from digraphid.ranking import FEWEST_ROWS, Looker, TableAnalysis, analyse_table, sampled_rows
+from digraphid.ranking import (
+    FEWEST_ROWS,
+    Looker,
+    TableAnalysis,
+    analyse_table,
+    have_shape,
+    sampled_rows,
+)
 
 
 def table_likelihood(
@@ -30,12 +38,13 @@ def table_likelihood(
         signed, wild_rows, missing_cells: as for samples under several conditions.
     """
     if not can_rank(task.observations):
+        count = sum(task.observations.n_samples or ())
         raise InputError(
-            f"One table with no conditions needs over {FEWEST_ROWS} rows, since only the shape of "
-            f"its disturbances can orient an edge, and there are {task.observations.n_samples}."
+            f"One table with no conditions needs {FEWEST_ROWS + 1} rows, since only the shape of "
+            f"its disturbances can orient an edge, and there are {count}."
         )
     rows = {"wild_rows": wild_rows, "missing_cells": missing_cells}
-    fit = ranked_fit(task, checked_rate(error_rate), checked_switch(signed, "signed"), rows)
+    fit = _ranked_fit(task, checked_rate(error_rate), checked_switch(signed, "signed"), rows)
     return replace(fit, keeps_scale=True)
 
 
@@ -47,7 +56,45 @@ def can_rank(observations: Observations) -> bool:
     return sum(len(table) for table in tables if table is not None) > FEWEST_ROWS
 
 
-def ranked_fit(task: Task, error_rate: float, signed: bool | None, rows: dict[str, Any]) -> Fit:
+def in_its_place(
+    task: Task,
+    analysis: Analysis,
+    error_rate: float,
+    signed: bool | None,
+    rows: dict[str, Any],
+    wanted: bool | None,
+) -> Fit | None:
+    """The graph from the shapes of the rows, if the conditions fail to give one.
+
+    They fail if no one filter explains them, or if they leave it open. Where they only leave the
+    graph in doubt, it gives way to one that is no denser, and that explains the rows outright.
+    """
+    if not can_rank(task.observations) or is_laplacian(task.constraints):
+        if wanted:
+            raise InputError(
+                "ranked=True needs the rows of outputs alone or of a series, and no Laplacian."
+            )
+        return None
+    free, graph = analysis.free, analysis.graph
+    rejected = free.p_value < REJECTED and free.misfit > TOLERATED
+    failed = wanted or rejected or free.undetermined or not analysis.explained
+    unsure = graph is None or min(graph.rival_f, graph.confidence.expected_f) < SAME_EDGES
+    if not wanted and not (analysis.finished and (failed or unsure) and _has_shape(task)):
+        return None
+    fit = _ranked_fit(task, error_rate, signed, rows)
+    assert isinstance(fit.analysis, TableAnalysis)
+    sparser = graph is None or np.count_nonzero(fit.shift) <= np.count_nonzero(graph.shift)
+    if fit.analysis.exact and (failed or sparser):
+        return fit
+    return replace(fit, analysis=analysis, settings=None) if failed else None
+
+
+def _has_shape(task: Task) -> bool:
+    rows = sampled_rows([table for table in output_rows(task.observations) if table is not None])
+    return have_shape(rows.values, rows.groups)
+
+
+def _ranked_fit(task: Task, error_rate: float, signed: bool | None, rows: dict[str, Any]) -> Fit:
     # Rows are neither thinned nor weighed: the ranking rests on no count of them.
     screening = screened(task.observations, rows | {"correlated_rows": False, "heavy_tails": None})
     settings = _Settings(screening.observations, error_rate, task.assumed and signed is not False)
@@ -87,7 +134,11 @@ class _Settings(Settings):
             region.bound(region.diagonal, 0, 0)  # a weight on a node itself only rescales its row
         layouts = [Layout(each) for each in [region] + [region.signed()] * self.may_widen]
         rng, counts = np.random.default_rng(task.seed), np.array(data.n_samples)
-        tables: list[Array] = [rng.permutation(t) for t in output_rows(data) if t is not None]
+        kept = [table for table in output_rows(data) if table is not None]
+        kept.sort(
+            key=lambda table: round(np.abs(np.corrcoef(table.T)).sum(), 9)
+        )  # not the caller's
+        tables: list[Array] = [rng.permutation(table) for table in kept]
         pooled = np.average(data.output_covs, axis=0, weights=counts), int(counts.sum())
         task.clock.report("ranking the pairs")
         looker = Looker.within(layouts[-1], rng, task.clock)

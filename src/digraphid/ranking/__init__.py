@@ -1,5 +1,6 @@
 """A score for every pair of nodes, for rows that no model fits exactly. Internal."""
 
+from digraphid.ranking._density import have_shape
 from digraphid.ranking._dependence import typical
 from digraphid.ranking._looks import Looker
 from digraphid.ranking._ranking import Ranking, Recipe, combined, looks_at
@@ -15,6 +16,7 @@ __all__ = [
     "TableAnalysis",
     "analyse_table",
     "combined",
+    "have_shape",
     "looks_at",
     "recorded_rows",
     "sampled_rows",

@@ -15,6 +15,7 @@ _PRIOR = 2  # rows that the overall scale is worth beside those
 # Bins are even in asinh(2 u): a tenth of a deviation wide at the centre, and they reach to 14.
 _BINS, _PER_UNIT = 40, 5
 _WIDTHS = np.diff(np.sinh((np.arange(_BINS + 1) - _BINS / 2) / _PER_UNIT)) / 2
+_SHAPED = 0.05  # deviance a row: a third of what a Laplace shape saves over a Gaussian one
 _TINY = 1e-9  # keeps a line of zeros finite
 
 
@@ -23,6 +24,14 @@ def row_costs(lines: Array, conditions: Array | None) -> Array:
     scales = _local_scales(np.abs(lines), conditions)
     scales *= np.sqrt(((lines / scales) ** 2).mean(axis=1, keepdims=True)) + _TINY
     return 2 * (np.log(scales) - _log_density(lines / scales))
+
+
+def have_shape(lines: Array, conditions: Array) -> bool:
+    """Whether they are far enough from Gaussian to orient edges, past what a histogram overfits."""
+    scores = lines / _local_scales(np.abs(lines), conditions)
+    scores /= np.sqrt((scores**2).mean(axis=1, keepdims=True)) + _TINY
+    saved = np.log(2 * np.pi * np.e) + 2 * _log_density(scores).mean(axis=1)
+    return bool(saved.mean() > _SHAPED + _BINS / lines.shape[1])
 
 
 def _local_scales(sizes: Array, conditions: Array | None) -> Array:

@@ -58,9 +58,9 @@ class Looker:
         signs = layout.shift(layout.upper > 0) & others, layout.shift(layout.lower < 0) & others
         return cls(np.array([*signs, (signs[0] | signs[1]) & ~np.array(delayed)]), rng, clock)
 
-    def likeliest(self, view: View, price: float, start: Array) -> Array:
+    def likeliest(self, view: View, price: float, start: Array, most: int = _CANDIDATES) -> Array:
         """The timings of the edges of one graph, for all of a view's rows."""
-        candidates = self.candidates(Dependence.of(view).links, pairwise(view))
+        candidates = self.candidates(Dependence.of(view).links, pairwise(view), most)
         return searched(view, candidates, self.masks, price, start, self.clock)[1]
 
     def look(self, view: View, span: int, splits: int) -> Look:
@@ -79,11 +79,11 @@ class Looker:
         votes, chance = (likelihood, by_peaks(view, pairs)), 2 * view.table.shape[1] / view.count
         return Look(span, links, alone + alone.T, gains, timings, *votes, chance)
 
-    def candidates(self, links: Array, alone: Array) -> Array:
+    def candidates(self, links: Array, alone: Array, most: int = _CANDIDATES) -> Array:
         """Knowing all the rest can hide a parent, and knowing none shows every ancestor."""
         allowed, chosen = self.masks.any(axis=0), np.zeros(links.shape, bool)
         promise = np.where(allowed, links**3 * (alone + alone.T), -1)
-        best = np.argsort(-promise, axis=1, kind="stable")[:, :_CANDIDATES]
+        best = np.argsort(-promise, axis=1, kind="stable")[:, :most]
         np.put_along_axis(chosen, best, True, axis=1)
         return chosen & allowed
 

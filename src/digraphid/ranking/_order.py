@@ -4,6 +4,8 @@ Each node in turn moves to its best place, as in the search of Andrews et al. (2
 turn many edges at once, which is what a wrong direction along a path needs.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from digraphid.core import Array, Clock
@@ -26,18 +28,27 @@ def searched(
     def choice(node: int) -> Choice:
         return nodes[node].best(places[nodes[node].candidates] < places[node])
 
-    def cost(node: int, place: float) -> float:
-        places[node] = place
-        return sum(choice(k).cost for k in [node, *np.flatnonzero(candidates[:, node])])
+    def costs(node: int, others: Array) -> Iterator[float]:
+        """Of each place among its neighbours. Passing one of them changes just the two."""
+        places[node], theirs = -1, 0.0
+        yield choice(node).cost
+        for other in others.tolist():
+            theirs -= choice(other).cost
+            places[node] = places[other] + 1 / 2
+            theirs += choice(other).cost
+            yield choice(node).cost + theirs
 
     for _ in range(_PASSES):
-        before = places.copy()
+        moved = False
         for node in [] if clock.expired else start.tolist():
-            others = np.sort(places[candidates[node] | candidates[:, node]])
-            options = [places[node], *(others - 1 / 2), *(others[-1:] + 1 / 2)]
-            places[node] = min(options, key=lambda place: round(cost(node, place), 9))
+            others = np.flatnonzero(candidates[node] | candidates[:, node])
+            others, place = others[np.argsort(places[others])], places[node]
+            totals = np.round(list(costs(node, others)), 9)
+            if totals.min() < totals[np.searchsorted(places[others], place)]:
+                place, moved = np.append(-1, places[others] + 1 / 2)[totals.argmin()], True
+            places[node] = place
             places[:] = np.argsort(np.argsort(places))
-        if np.array_equal(places, before):
+        if not moved:
             break
     gains, timings = np.zeros((n, n)), np.zeros((n, n), int)
     for node, row in enumerate(candidates):

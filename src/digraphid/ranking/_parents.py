@@ -53,7 +53,7 @@ class Parents:
 
     def _choose(self, before: Array) -> Choice:
         timings, count = np.zeros(len(before), int), len(before)
-        allowed = np.append(True, [np.ones(count), np.full(count, self._slots > 1), before]) > 0
+        allowed = np.concatenate([[True] * (count + 1), [self._slots > 1] * count, before]) > 0
         while True:
             options, costs, prices, effects = self._neighbours(timings)
             totals = np.where(allowed, costs + prices, np.inf)
@@ -61,16 +61,20 @@ class Parents:
                 break
             timings = options[best]
         if (key := timings.tobytes()) not in self._judged:
-            missed = self._lines[-1] - effects[0].astype("f4") @ self._lines[:-1]
+            missed = self._lines[-1] - effects.astype("f4") @ self._lines[:-1]
             self._judged[key] = float(row_costs(missed[None], self._view.conditions).mean())
         return Choice(self._judged[key] + prices[0], timings, costs[1 : count + 1] - costs[0])
 
     def _neighbours(self, timings: Array) -> tuple[Array, Array, Array, Array]:
-        """These timings and all that differ in one candidate's, with their fits."""
+        """These timings and all that differ in one place, their costs, and the first's effects."""
         if (key := timings.tobytes()) not in self._steps:
             one = np.eye(len(timings), dtype=bool)
             options = np.vstack([timings, *(np.where(one, k, timings) for k in range(3))])
-            self._steps[key] = options, *self._fitted(options)
+            places = np.append(0, 1 + np.flatnonzero((options[1:] != timings).any(axis=1)))
+            back = np.zeros(len(options), int)  # a third of them change nothing
+            back[places] = np.arange(len(places))
+            costs, prices, effects = self._fitted(options[places])
+            self._steps[key] = options, costs[back], prices[back], effects[0]
         return self._steps[key]
 
     def _fitted(self, options: Array) -> tuple[Array, Array, Array]:
@@ -89,4 +93,4 @@ def _leading(effects: Array) -> Array:
     """The effect that gives an edge its sign: the present one, unless that is slight."""
     sizes = np.abs(effects)
     sizes[..., 0] /= _SLIGHT
-    return np.take_along_axis(effects, sizes.argmax(axis=-1)[..., None], -1)[..., 0]
+    return (effects * (sizes == sizes.max(axis=-1, keepdims=True))).sum(axis=-1)

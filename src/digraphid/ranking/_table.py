@@ -23,6 +23,8 @@ from digraphid.ranking._looks import Looker
 from digraphid.ranking._ranking import Ranking
 from digraphid.ranking._views import Rows, View, view_of
 
+_CANDIDATES = 20  # parents of a node: an exact graph may miss none, and takes only one search
+
 
 @dataclass(frozen=True, kw_only=True)
 class TableAnalysis(Evidence):
@@ -94,7 +96,7 @@ def analyse_table(
     assert view is not None
     price = stats.chi2.isf(error_rate / rows.n_nodes**2, 1) / view.count
     order = np.argsort((ranking.scores - ranking.scores.T).sum(axis=1), kind="stable")
-    edges = looker.likeliest(view, price, order) > 0
+    edges = looker.likeliest(view, price, order, _CANDIDATES) > 0
     exact = _leaves_noise(view, edges)
     shift = _least_squares(model[0], edges if exact else ranking.edges)
     layout = layouts[-1] if (shift < 0).any() else layouts[0]

@@ -16,6 +16,7 @@ from digraphid.results._comparison import Comparison
 from digraphid.results._record import GraphRecord
 
 _CARD_ROWS = 10
+_AT_EASE, _LARGEST = 40, 20  # nodes past which a picture grows with them, up to so many inches
 _PAGE_ROWS = 5000
 _SCALE = "Without a constraint on scale, the heaviest is 1."
 _LAGS = "The lag is the delay, in rows, at which an edge is strongest."
@@ -134,7 +135,8 @@ def picture(draw: Callable[[Any], Any], labels: Labels, kind: str, panels: int =
 
     from digraphid.plotting import side_inches
 
-    side, stream = side_inches(labels), io.BytesIO()
+    side, stream = side_inches(labels) * max(1, np.sqrt(len(labels) / _AT_EASE)), io.BytesIO()
+    side = min(side, _LARGEST)
     settings = {"svg.fonttype": "none" if kind == "svg" else "path", "svg.hashsalt": "digraphid"}
     with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph |Matplotlib currently does not support")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from digraphid.core import Array, Clock
@@ -184,7 +184,7 @@ def reach(edges: Array) -> Array:
 
 def in_loop(edges: Array) -> Array:
     """For each node, whether a loop of these edges passes through it."""
-    groups = connected_components(edges, connection="strong")[1]
+    groups = connected_components(sparse.csr_array(edges), connection="strong")[1]
     return np.bincount(groups)[groups] > 1
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from digraphid.core import Array
 from digraphid.engine import resample
 from digraphid.observations import RIDGE
-from digraphid.ranking import FEWEST_ROWS, Ranking, typical
+from digraphid.ranking import FEWEST_ROWS, Ranking, have_shape, typical
 from digraphid.series import _checks
 from digraphid.series._bursts import are_evident, likeliest_bursts
 from digraphid.series._choices import STRONG, has_room
@@ -38,10 +38,12 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
     settings, clock = problem.settings, problem.clock
     design = problem.data.design(*problem.depths, settings.horizon or 1)
     squares, linked = surprises(design)
+    shaped = len(design) < _AMPLE and have_shape(squares, 0 * design.rows)
     squares **= 2
     squares += (floors := design.rounding[: design.n_nodes, None] + RIDGE)
     evident = are_evident(squares, design.rows)
-    wanted = evident or (linked and len(design) < _AMPLE)
+    # Light tails would turn the edges that the guess has oriented by their shapes.
+    wanted = evident or (linked and len(design) < _AMPLE and not shaped)
     # Where most rows are predicted to within their rounding, the rest are events and not bursts.
     wanted &= np.median(np.median(squares, axis=1) / floors[:, 0]) > 2
     bursts = likeliest_bursts(squares, design.rows, settings.window, wanted)

@@ -130,7 +130,8 @@ def _rerooted(
 
 def _no_new_loop(tables: list[Array], parents: Array) -> list[Array]:
     """Equations alone say nothing of a loop."""
-    return [table for table in tables if not (in_loop(table == 2) & ~in_loop(parents == 2)).any()]
+    outside = ~in_loop(parents == 2)
+    return [table for table in tables if table is parents or not in_loop(table == 2)[outside].any()]
 
 
 def _value(setting: Setting, equations: Equations, parents: Array, nodes: list[int]) -> float:

@@ -10,9 +10,9 @@ from digraphid.verdict._directions import STABLE, Links
 
 _ONE_TABLE = Finding(
     "ambiguous",
-    "In one table, only disturbances that are not Gaussian can orient an edge, and no test can "
-    "exclude a cause that was not recorded. Conditions that drive the nodes differently (by=), or "
-    "rows in time order (from_series), would say more.",
+    "The directions rest on the disturbances not being Gaussian, and no test can exclude a cause "
+    "that was not recorded. Conditions that drive every node differently (by=), or rows in time "
+    "order (from_series), would say more.",
 )
 
 

@@ -19,7 +19,7 @@ _COPIED, _FINE = 0.3, 0.5  # shares: of rows that follow from the last two, and 
 
 def stuck(line: Array) -> Array:
     """The cells that repeat a value for far longer than this series does elsewhere. A slow signal
-    that is rounded does so too, but it comes and goes by the next level.
+    that is rounded does so too, but it comes or goes by the next level.
     """
     starts = np.flatnonzero(np.diff(line, prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(line))
@@ -27,8 +27,8 @@ def stuck(line: Array) -> Array:
     repeats = 1 - len(seen) / (np.minimum(seen, 10 * np.median(seen)).sum() + 1)
     long = (lengths >= _STUCK_ROWS) & (len(starts) * repeats ** (lengths - 1.0) < _STUCK_CHANCE)
     ranks = np.unique(line[starts], return_inverse=True)[1]
-    jumps = np.abs(np.diff(ranks, prepend=ranks[0], append=ranks[-1])) > 1
-    long &= jumps[:-1] | jumps[1:]
+    jumps = np.abs(np.diff(ranks, prepend=np.inf, append=np.inf)) > 1
+    long &= jumps[:-1] & jumps[1:]
     levels, counts = np.unique(line[starts[long]], return_counts=True)
     returns = np.array([np.sum(line[starts] == level) for level in levels])
     long &= ~np.isin(
@@ -73,7 +73,8 @@ def log_offset(line: Array) -> float | None:
 def better_as_logarithms(values: Array, joined: Array) -> Array:
     """Which series are likelier on a logarithmic scale, given their own past.
 
-    Edges are linear on one scale only, so where most series gain, those that lose less follow.
+    Edges are linear on one scale only, so where most series gain, those that lose less follow. And
+    none is, if that would hide some of the dependence between them.
     """
     gains, skews = np.full(len(values), -np.inf), np.zeros(len(values))
     for k, line in enumerate(values):
@@ -95,8 +96,26 @@ def better_as_logarithms(values: Array, joined: Array) -> Array:
         and np.median(gains[positive]) > _LOG_GAIN
         and np.median(skews[positive]) > _SKEWED
     ):
-        return gains > -np.median(gains[positive])
-    return (gains > 10 * _LOG_GAIN) & (skews > _VERY_SKEWED)
+        chosen = gains > -np.median(gains[positive])
+    else:
+        chosen = (gains > 10 * _LOG_GAIN) & (skews > _VERY_SKEWED)
+    if not chosen.any():
+        return chosen
+    logs = [
+        np.log(x + (log_offset(x) or 0)) if c else x for x, c in zip(values, chosen, strict=True)
+    ]
+    return chosen & (_dependence(np.array(logs), joined) > _dependence(values, joined))
+
+
+def _dependence(values: Array, joined: Array) -> float:
+    """What a linear model explains of a row and the one before. It is most on the scale where the
+    edges are linear, however skewed the disturbances are.
+    """
+    rows = np.flatnonzero(joined)
+    both = np.vstack([values[:, rows], values[:, rows - 1]])
+    both = np.nan_to_num(both - np.nanmean(both, axis=1, keepdims=True))
+    both /= np.linalg.norm(both, axis=1, keepdims=True).clip(1e-300)
+    return float(-np.linalg.slogdet(both @ both.T + np.eye(len(both)) / len(rows))[1])
 
 
 def _log_variance(squares: Array) -> float:

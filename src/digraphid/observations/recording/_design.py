@@ -92,6 +92,15 @@ class Design:
         return total
 
     def columns(self, which: Sequence[int], part: slice = slice(None)) -> Array:
+        if len(self) * self.constant <= _BLOCK_CELLS:
+            return self._whole[which, part]
+        return self._gather(which, part)
+
+    @cached_property
+    def _whole(self) -> Array:
+        return self._gather(range(self.constant + 1), slice(None))
+
+    def _gather(self, which: Sequence[int], part: slice) -> Array:
         rows = self.rows[part]
         unbroken = rows[-1] - rows[0] == len(rows) - 1
         table = np.empty((len(which), len(rows)))
