@@ -1,5 +1,6 @@
 """Coefficients, effects and forecasts against the process that made the rows."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -73,7 +74,8 @@ def test_a_forecast_is_the_conditional_mean(rows):
     ],
 )
 def test_a_forecast_goes_on_in_the_tables_own_times(table, first):
-    forecast = fitted().forecast(table, 2)
+    undated = replace(fitted(), _dynamics=replace(fitted()._dynamics, step=None))
+    forecast = undated.forecast(table, 2)
     assert forecast.index[0] == first
     assert forecast.to_numpy() == pytest.approx(fitted().forecast(TABLE[:40], 2).to_numpy())
 
@@ -169,3 +171,25 @@ def test_skewed_disturbances_that_add_up_keep_the_tables_own_scale():
     rows = evolved(np.random.default_rng(2).exponential(size=(3000, 3))) + 0.5
     graph = dg.infer(dg.Observations.from_series(rows[10:]))
     assert rows.min() > 0 and graph.coefficients == pytest.approx(TRUE, abs=0.06)
+
+
+@pytest.mark.parametrize("hours", [[0], range(9, 13)])
+def test_a_season_keeps_its_dates_across_weekends_and_nights(hours):
+    days = pd.bdate_range("2015-01-01", periods=1220 // len(hours))
+    times = pd.DatetimeIndex([day + pd.Timedelta(hours=h) for day in days for h in hours])
+    peaks = (times.hour == 9) | ((times.hour == 0) & (times.day_of_week == 0))
+    table = pd.DataFrame(ROWS[:1220] + 30 * peaks[:, None], times, NAMES)[:1200]
+    forecast = dg.infer(dg.Observations.from_series(table), hidden=False).forecast(table, 20)
+    assert forecast.index.equals(times[1200:]) and np.array_equal(forecast.x > 15, peaks[1200:])
+
+
+def test_dated_drivers_are_matched_by_date_and_the_step_must_be_the_same():
+    rain = pd.Series(np.random.default_rng(3).normal(size=604), TABLE.index[:604], name="rain")
+    table = TABLE[:600].assign(x=TABLE.x + 5 * rain)
+    graph = dg.infer(dg.Observations.from_series(table, rain[:600].to_frame()), hidden=False)
+    by_place = graph.forecast(table, 4, rain.to_numpy()).to_numpy()
+    assert graph.forecast(table[-30:][::-1], 4, rain[::-1]).to_numpy() == pytest.approx(by_place)
+    with pytest.raises(dg.InputError, match="lack 4 of the times"):
+        graph.forecast(table, 4, rain[:600])
+    with pytest.raises(dg.InputError, match="1 days"):
+        fitted().forecast(table_of(ROWS[:50], "h"), 1)

@@ -143,3 +143,14 @@ def test_the_likelihood_sees_shapes_and_changing_variances():
     costs = row_costs(lines, one := np.zeros(20_000, int)).mean(axis=1)
     assert costs[0] == pytest.approx(np.log(2 * np.pi * np.e), abs=0.03)
     assert have_shape(lines[1:2], one) and not have_shape(lines[:1], one)
+
+
+@pytest.mark.parametrize("ranked", [None, True])
+def test_independent_rare_events_have_no_edges(ranked):
+    rows = 1 * (np.random.default_rng(0).random((2000, 6)) < 0.01)
+    assert not dg.infer(dg.Observations.from_series(rows), ranked=ranked).support.any()
+
+
+def test_a_series_given_as_a_table_is_named():
+    walks = dg.Observations.from_samples(np.random.default_rng(0).normal(size=(300, 3)).cumsum(0))
+    assert "Neighbouring rows are alike" in str(dg.infer(walks).diagnostics)

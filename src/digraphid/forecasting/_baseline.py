@@ -6,11 +6,11 @@ import numpy as np
 
 from digraphid.core import Array, InputError
 from digraphid.forecasting._dynamics import Dynamics
-from digraphid.observations import OWN_LEVEL, ROWS_PER_COLUMN, Drift, Series, find_drift
+from digraphid.observations import OWN_LEVEL, Drift, Series, find_drift
 
 
-def baseline(dynamics: Dynamics, values: Array, series: Series, steps: int) -> Array:
-    """For each row of one run, and so many more.
+def baseline(dynamics: Dynamics, values: Array, series: Series, ahead: Array) -> Array:
+    """For each row of one run, and for rows that lie so many steps ``ahead`` of its last.
 
     A level is the fitted one. Anything that moves is measured on this table, which may be from
     another time or another subject.
@@ -21,8 +21,8 @@ def baseline(dynamics: Dynamics, values: Array, series: Series, steps: int) -> A
             "forecast, fit with course=False."
         )
     if dynamics.curve > 0 or dynamics.frequencies or dynamics.breaks:
-        return _moving(dynamics, values, series, steps)
-    return np.tile(_level(dynamics, values)[:, None], values.shape[1] + steps)
+        return _moving(dynamics, values, series, ahead)
+    return np.tile(_level(dynamics, values)[:, None], values.shape[1] + len(ahead))
 
 
 def _level(dynamics: Dynamics, values: Array) -> Array:
@@ -34,11 +34,11 @@ def _level(dynamics: Dynamics, values: Array) -> Array:
     return dynamics.levels + shares * (np.nanmean(values, axis=1) - dynamics.levels)
 
 
-def _moving(dynamics: Dynamics, values: Array, series: Series, steps: int) -> Array:
-    count, degree = values.shape[1], max(dynamics.curve, 0)
+def _moving(dynamics: Dynamics, values: Array, series: Series, ahead: Array) -> Array:
+    count, steps, degree = values.shape[1], len(ahead), max(dynamics.curve, 0)
     terms = 2 * len(dynamics.frequencies) + degree + 1
     periods = [1 / frequency for frequency in dynamics.frequencies]
-    if count < (needed := round(max(ROWS_PER_COLUMN * terms, OWN_LEVEL, *periods))):
+    if count < (needed := round(max(2 * terms, OWN_LEVEL * (degree + dynamics.breaks), *periods))):
         raise InputError(
             "The graph has a trend, cycles or jumps in level, which a forecast measures on the "
             f"table that it is given. That takes {needed:,} rows, and there are {count:,}."
@@ -46,7 +46,7 @@ def _moving(dynamics: Dynamics, values: Array, series: Series, steps: int) -> Ar
     drift = Drift(False, degree, (), dynamics.frequencies)
     if dynamics.breaks:
         drift = find_drift(values, series, len(dynamics.noise), drift, {"breaks"})
-    ticks = np.append(series.ticks, series.ticks[-1] + 1 + np.arange(steps))
+    ticks = np.append(series.ticks, series.ticks[-1] + ahead)
     clock = None if series.clock is None else np.pad(series.clock, (0, steps), "edge")
     longer = replace(series, ticks=ticks, clock=clock)
     basis = drift.basis(longer, np.arange(count + steps), -1)
@@ -54,7 +54,7 @@ def _moving(dynamics: Dynamics, values: Array, series: Series, steps: int) -> Ar
     # A polynomial soon runs away, so it goes on as its chord over the last of its bends.
     back = -max(count // max(degree, 1), 2)
     slopes = (curve[:, -1] - curve[:, back]) / (series.ticks[-1] - series.ticks[back])
-    onward = curve[:, -1:] + np.outer(slopes, 1 + np.arange(steps))
+    onward = curve[:, -1:] + np.outer(slopes, ahead)
     basis = np.vstack([basis, np.hstack([curve, onward])])
     seen = ~np.isnan(values)
     fits = [

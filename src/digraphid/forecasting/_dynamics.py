@@ -19,6 +19,7 @@ class Dynamics:
         offsets: for each series, what was added before its logarithm; NaN if none was taken.
         levels, level_spreads: the mean of each series, and how much it varies between runs.
         noise: the spread of each node's disturbances.
+        step: the seconds from one row to the next, if the rows were dated.
         curve, frequencies, breaks, course: what of a ``Drift`` was taken out.
     """
 
@@ -29,6 +30,7 @@ class Dynamics:
     level_spreads: Array
     noise: Array
     drivers: Labels
+    step: float | None
     curve: int
     frequencies: tuple[float, ...]
     breaks: bool
@@ -58,6 +60,7 @@ class Dynamics:
             level_spreads=means.std(axis=0) * (data.drift.curve >= 0),
             noise=noise,
             drivers=series.drivers,
+            step=series.step,
             curve=data.drift.curve,
             frequencies=tuple(map(float, data.drift.frequencies)),
             breaks=bool(data.drift.breaks),

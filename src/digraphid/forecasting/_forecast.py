@@ -9,10 +9,11 @@ import pandas as pd
 
 from digraphid.core import Array, InputError, Labels, real_array, whole_number
 from digraphid.forecasting._baseline import baseline
+from digraphid.forecasting._calendar import next_times
 from digraphid.forecasting._dynamics import Dynamics, on_fitted_scale
-from digraphid.observations import Cleaning, Series, read_series, series_tables, some
+from digraphid.observations import Cleaning, Observations, Series, read_series, series_tables, some
 
-_PATTERN = 30  # rows that show a calendar's rule, such as working days or month ends
+_SAME_STEP = 1.5  # months differ by a tenth, and the next unit of time by twice or more
 
 
 def forecast(
@@ -23,22 +24,29 @@ def forecast(
     count, depth = past.shape[1], len(dynamics.predictor) - 1
     if count < depth:
         raise InputError(f"A forecast needs the last {depth} rows, and the table has {count}.")
+    ratio = series.step / dynamics.step if series.step and dynamics.step and count > 2 else 1
+    if not 1 / _SAME_STEP < ratio < _SAME_STEP:
+        fitted, given = (pd.Timedelta(seconds=one.step or 0) for one in (dynamics, series))
+        raise InputError(f"The graph's rows are {fitted} apart, and this table's {given}.")
+    times, ahead = next_times(series, table, steps)
     values = np.pad(past, [(0, 0), (0, steps)], constant_values=np.nan)
-    values = np.vstack([values, _drivers(inputs, dynamics.drivers, count, steps)])
+    values = np.vstack([values, _drivers(inputs, dynamics.drivers, series, times)])
     values = on_fitted_scale(values, dynamics.offsets)
     for line, label in zip(values[:, :count], labels, strict=False):
         if np.isnan(line).all():
             raise InputError(f"The table has no usable value of node {label!r}.")
-    around = baseline(dynamics, values[:, :count], series, steps)
+    around = baseline(dynamics, values[:, :count], series, ahead)
     future = (_continued(dynamics.predictor, values - around) + around)[:n, count:]
     logged = ~np.isnan(dynamics.offsets[:n])
-    future[logged] = np.exp(future[logged]) - dynamics.offsets[:n][logged, None]
+    future[logged] = (np.exp(future[logged]) - dynamics.offsets[:n][logged, None]).clip(0)
     columns = pd.Index(labels, tupleize_cols=False)
-    return pd.DataFrame(future.T, _next_times(series, table, steps), columns)
+    return pd.DataFrame(future.T, times, columns)
 
 
 def _last_run(table: Any, labels: Labels, time: Hashable | None) -> tuple[Series, Array]:
     """The recording, and its nodes in the graph's order."""
+    if isinstance(table, Observations):
+        raise InputError("A forecast takes the table itself, not Observations made from it.")
     settings = Cleaning(series=True, time=time, keep=[str(label) for label in labels])
     series, names, runs = read_series(*series_tables(table, None, settings), None, settings)
     if len(runs) > 1:
@@ -50,7 +58,9 @@ def _last_run(table: Any, labels: Labels, time: Hashable | None) -> tuple[Series
     return replace(series, drivers=()), series.values[[names.index(label) for label in labels]]
 
 
-def _drivers(inputs: Any, drivers: Labels, count: int, steps: int) -> Array:
+def _drivers(inputs: Any, drivers: Labels, series: Series, times: pd.Index) -> Array:
+    """They are matched by date if both sides have dates, and else by place."""
+    count, steps = len(series.ticks), len(times)
     if (inputs is None) == bool(drivers):
         raise InputError(
             "The graph was fitted with inputs, so a forecast needs them too: give inputs= a row "
@@ -60,15 +70,31 @@ def _drivers(inputs: Any, drivers: Labels, count: int, steps: int) -> Array:
         )
     if inputs is None:
         return np.zeros((0, count + steps))
+    if isinstance(times, pd.DatetimeIndex) and isinstance(inputs, pd.DataFrame | pd.Series):
+        inputs = _by_date(pd.DataFrame(inputs), [*map(series.time_of, range(count)), *times])
     if isinstance(inputs, pd.DataFrame) and set(drivers) <= set(inputs.columns):
         inputs = inputs[list(drivers)]
     lines = np.atleast_2d(real_array(inputs, "inputs").T)
     if lines.shape != (len(drivers), count + steps):
         raise InputError(
-            f"inputs must have {len(drivers)} columns, and {count + steps:,} rows: one for each "
-            f"row of the table and each step. It has {len(lines)} and {lines.shape[1]:,}."
+            f"inputs must be {count + steps:,} rows by {len(drivers)}: a row for each row of the "
+            f"table and for each step. They are {lines.shape[1]:,} by {len(lines)}."
         )
     return lines
+
+
+def _by_date(inputs: pd.DataFrame, wanted: list[pd.Timestamp]) -> pd.DataFrame:
+    if len(dated := inputs.select_dtypes(["datetime", "datetimetz"]).columns):
+        inputs = inputs.set_index(dated[0])
+    if not isinstance(inputs.index, pd.DatetimeIndex):
+        return inputs
+    if not inputs.index.is_unique:
+        raise InputError(
+            f"The inputs repeat the time {inputs.index[inputs.index.duplicated()][0]}."
+        )
+    if len(lacking := pd.DatetimeIndex(wanted).difference(inputs.index)):
+        raise InputError(f"The inputs lack {len(lacking):,} of the times, the first {lacking[0]}.")
+    return inputs.loc[wanted]
 
 
 def _continued(predictor: Array, deviations: Array) -> Array:
@@ -82,27 +108,3 @@ def _continued(predictor: Array, deviations: Array) -> Array:
         within = np.eye(lacking.sum()) - predictor[0, lacking, :n][:, lacking]
         lines[:n][lacking, row] = np.linalg.solve(within, known[lacking])
     return lines
-
-
-def _next_times(series: Series, table: Any, steps: int) -> pd.Index:
-    count, ahead = len(series.ticks), 1 + np.arange(steps)
-    if series.times:
-        last = [series.time_of(row) for row in range(max(count - _PATTERN, 0), count)]
-    else:
-        index = getattr(table, "index", None)
-        numbered = isinstance(index, pd.Index) and index.dtype.kind in "iu"
-        last = table.index[-_PATTERN:].tolist() if numbered else [count - 1]
-    if isinstance(getattr(table, "index", None), pd.PeriodIndex):
-        return pd.period_range(table.index.max() + 1, periods=steps)
-    if isinstance(last[-1], str) and series.step:  # a time that has elapsed
-        return pd.to_timedelta(series.times[0].values[-1] + ahead * series.step, unit="s")
-    if not isinstance(last[-1], pd.Timestamp):
-        step = pd.Series(last).diff().mode().min() if len(last) > 1 else 1
-        return pd.Index(last[-1] + ahead * type(last[-1] + 0 * last[0])(step))
-    if (rule := getattr(getattr(table, "index", None), "freq", None)) and rule.n > 0:
-        return pd.date_range(last[-1], periods=steps + 1, freq=rule)[1:]
-    if len(last) < 2:
-        raise InputError("One dated row does not say how far apart the rows are. Give two or more.")
-    times = pd.DatetimeIndex(last)
-    rule = (len(times) > 2 and pd.DatetimeIndex(last, freq="infer").freq) or times.diff().min()
-    return pd.date_range(times[-1], periods=steps + 1, freq=rule)[1:]

@@ -22,6 +22,11 @@ from digraphid.ranking import (
     sampled_rows,
 )
 
+_IN_TIME = (
+    "Neighbouring rows are alike, as in a time series, and slow changes then make false edges. If "
+    "the rows are in time order, use from_series (--series)."
+)
+
 
 def table_likelihood(
     task: Task,
@@ -30,12 +35,14 @@ def table_likelihood(
     signed: bool | None = None,
     wild_rows: bool | None = None,
     missing_cells: bool | None = None,
+    ranked: bool | None = None,
 ) -> Fit:
     """The graph of one table of samples y = S y + x, with independent x that are not Gaussian.
 
     Args:
         error_rate: about the chance of any false edge, where the model is right.
         signed, wild_rows, missing_cells: as for samples under several conditions.
+        ranked: whether the edges are a cut of the ranking. By default, if no graph fits.
     """
     if not can_rank(task.observations):
         count = sum(task.observations.n_samples or ())
@@ -44,8 +51,16 @@ def table_likelihood(
             f"its disturbances can orient an edge, and there are {count}."
         )
     rows = {"wild_rows": wild_rows, "missing_cells": missing_cells}
-    fit = _ranked_fit(task, checked_rate(error_rate), checked_switch(signed, "signed"), rows)
-    return replace(fit, keeps_scale=True)
+    signed, ranked = checked_switch(signed, "signed"), checked_switch(ranked, "ranked")
+    fit = _ranked_fit(task, checked_rate(error_rate), signed, rows, ranked)
+    assert isinstance(fit.analysis, TableAnalysis)
+    in_time = screened(task.observations, rows).used["correlated_rows"]
+    return replace(
+        fit,
+        parameters=fit.parameters | {"ranked": fit.analysis.ranked},
+        notes=(_IN_TIME,) * in_time + fit.notes,
+        keeps_scale=True,
+    )
 
 
 def can_rank(observations: Observations) -> bool:
@@ -94,10 +109,17 @@ def _has_shape(task: Task) -> bool:
     return have_shape(rows.values, rows.groups)
 
 
-def _ranked_fit(task: Task, error_rate: float, signed: bool | None, rows: dict[str, Any]) -> Fit:
+def _ranked_fit(
+    task: Task,
+    error_rate: float,
+    signed: bool | None,
+    rows: dict[str, Any],
+    ranked: bool | None = None,
+) -> Fit:
     # Rows are neither thinned nor weighed: the ranking rests on no count of them.
     screening = screened(task.observations, rows | {"correlated_rows": False, "heavy_tails": None})
-    settings = _Settings(screening.observations, error_rate, task.assumed and signed is not False)
+    may_widen = task.assumed and signed is not False
+    settings = _Settings(screening.observations, error_rate, may_widen, ranked)
     found = settings.analysed(task, task.constraints)
     shift, used = found.point.shift, {name: screening.used[name] for name in rows}
     notes = ["The data call for negative weights, so they were allowed."] * found.signed
@@ -122,6 +144,7 @@ class _Settings(Settings):
     observations: Observations
     error_rate: float
     may_widen: bool
+    ranked: bool | None
 
     def analysed(self, task: Task, rules: Rules) -> TableAnalysis:
         if is_laplacian(rules):
@@ -142,4 +165,6 @@ class _Settings(Settings):
         pooled = np.average(data.output_covs, axis=0, weights=counts), int(counts.sum())
         task.clock.report("ranking the pairs")
         looker = Looker.within(layouts[-1], rng, task.clock)
-        return analyse_table(sampled_rows(tables), pooled, layouts, looker, self.error_rate)
+        return analyse_table(
+            sampled_rows(tables), pooled, layouts, looker, self.error_rate, self.ranked
+        )

@@ -48,7 +48,6 @@ from digraphid.observations.cleaning._table import Table
 from digraphid.observations.recording._design import (
     BLOCKS,
     RIDGE,
-    ROWS_PER_COLUMN,
     Design,
     given,
     history,
@@ -69,7 +68,6 @@ __all__ = [
     "OWN_LEVEL",
     "RIDGE",
     "ROWS_KEPT",
-    "ROWS_PER_COLUMN",
     "ROW_OPTIONS",
     "Absent",
     "Block",

@@ -8,6 +8,8 @@ from digraphid.core import Array
 from digraphid.ranking._views import View
 
 _RIDGE = 0.01  # so that two nodes that are nearly alike share their links
+_FALSE_LINKS = 0.1  # roughly how many reach the bar by chance
+_STEEPNESS = 4  # so a link at three quarters of the bar cannot make the cut
 NEGATIVE = 3  # times less is a negative link worth: knowing a common child makes such links
 
 
@@ -43,6 +45,18 @@ def pairwise(view: View) -> Array:
     n = len(view.table)
     shares = (view.moments[:, 0] ** 2).sum(axis=2) * (1 - np.eye(n))
     return -np.log1p(-shares.clip(0, 1 - _RIDGE**2))
+
+
+def clarity(view: View) -> Array:
+    """N x N, how far each pair's dependence stands out from the largest that chance would give: 1
+    if clearly. The variances are robust, as one coincidence of rare events gains a great deal.
+    """
+    n, slots, size = view.table.shape
+    squares = view.columns**2
+    variances = np.maximum(squares[::slots] @ squares.T / size, 1).reshape(n, n, slots)
+    statistics = (view.count * view.moments[:, 0] ** 2 / variances).max(axis=2)
+    bar = 2 * np.log(n * n * slots / _FALSE_LINKS)
+    return np.minimum(np.maximum(statistics, statistics.T) / bar, 1) ** _STEEPNESS
 
 
 def typical(strengths: Array) -> float:

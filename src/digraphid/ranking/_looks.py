@@ -7,7 +7,7 @@ import numpy as np
 
 from digraphid.core import Array, Clock
 from digraphid.geometry import Layout
-from digraphid.ranking._dependence import Dependence, pairwise, typical
+from digraphid.ranking._dependence import Dependence, clarity, pairwise, typical
 from digraphid.ranking._order import searched
 from digraphid.ranking._pairs import by_likelihood, by_peaks
 from digraphid.ranking._views import View
@@ -22,6 +22,7 @@ class Look(NamedTuple):
     links, pairwise: N x N, each pair's dependence, given all the other nodes and given none.
     gains, timings: resamples x N x N, of the edges of the likeliest graph in each.
     likelihood, peaks: the votes of each pair on its direction.
+    clarity: N x N, from 0 to 1, how surely each pair is dependent at all.
     chance: what an edge that is not there gains in a half of the rows, on average.
     factors: how many hidden ones were taken out.
     """
@@ -33,6 +34,7 @@ class Look(NamedTuple):
     timings: Array
     likelihood: Array
     peaks: Array
+    clarity: Array
     chance: float
     factors: int = 0
 
@@ -77,7 +79,7 @@ class Looker:
         ]
         gains, timings = map(np.array, zip(*graphs, strict=True))
         votes, chance = (likelihood, by_peaks(view, pairs)), 2 * view.table.shape[1] / view.count
-        return Look(span, links, alone + alone.T, gains, timings, *votes, chance)
+        return Look(span, links, alone + alone.T, gains, timings, *votes, clarity(view), chance)
 
     def candidates(self, links: Array, alone: Array, most: int = _CANDIDATES) -> Array:
         """Knowing all the rest can hide a parent, and knowing none shows every ancestor."""

@@ -104,6 +104,7 @@ def combined(scales: list[list[Look]], masks: Array, recipe: Recipe) -> Ranking:
     rivals = _widest_paths(strengths) if recipe.paths else strengths
     chance = min(look.chance for look in looks)
     links = strengths / (rivals + max(_FLOOR * typical(strengths), chance))
+    links *= np.max([look.clarity for look in looks], axis=0)
     leaning = expit(_DECISIVE * np.mean([_votes(each, recipe) for each in scales], axis=0))
     leaning = np.where(masks[2] & masks[2].T, leaning, masks[2])
     tie = _TIE * np.sqrt(strengths) + 1e-300

@@ -29,7 +29,8 @@ _CANDIDATES = 20  # parents of a node: an exact graph may miss none, and takes o
 @dataclass(frozen=True, kw_only=True)
 class TableAnalysis(Evidence):
     """Attributes:
-    exact: whether the graph leaves only independent noise. If not, it is the ranking's cut.
+    exact: whether the graph leaves only independent noise.
+    ranked: whether it is the ranking's cut.
     signed: whether negative weights were let in.
     """
 
@@ -38,6 +39,7 @@ class TableAnalysis(Evidence):
     deviance: float
     ranking: Ranking
     exact: bool
+    ranked: bool
     signed: bool
 
     @property
@@ -87,7 +89,12 @@ class _Expansion(Expansion):
 
 
 def analyse_table(
-    rows: Rows, model: tuple[Array, int], layouts: list[Layout], looker: Looker, error_rate: float
+    rows: Rows,
+    model: tuple[Array, int],
+    layouts: list[Layout],
+    looker: Looker,
+    error_rate: float,
+    ranked: bool | None,
 ) -> TableAnalysis:
     """``model`` is the covariance of all the rows and their count, since ``rows`` may be a subset.
     ``layouts`` are the admissible sets, the narrowest first.
@@ -97,8 +104,10 @@ def analyse_table(
     price = stats.chi2.isf(error_rate / rows.n_nodes**2, 1) / view.count
     order = np.argsort((ranking.scores - ranking.scores.T).sum(axis=1), kind="stable")
     edges = looker.likeliest(view, price, order, _CANDIDATES) > 0
-    exact = _leaves_noise(view, edges)
-    shift = _least_squares(model[0], edges if exact else ranking.edges)
+    with np.errstate(invalid="ignore"):  # sizes that never change are no noise
+        exact = not ranked and _leaves_noise(view, edges)
+    ranked = not exact if ranked is None else ranked
+    shift = _least_squares(model[0], ranking.edges if ranked else edges)
     layout = layouts[-1] if (shift < 0).any() else layouts[0]
     weights, equations = layout.collect(shift) / (1 + layout.mirrored), _Equations(*model)
     start = Point(layout, weights.clip(layout.lower, layout.upper), np.zeros(0))
@@ -111,6 +120,7 @@ def analyse_table(
         deviance=deviance,
         ranking=ranking,
         exact=exact,
+        ranked=ranked,
         signed=layout is not layouts[0],
         finished=not looker.clock.expired,
     )

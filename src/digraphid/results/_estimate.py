@@ -80,8 +80,8 @@ class GraphEstimate(GraphRecord):
             table: one run, in any form that ``Observations.from_series`` takes. It need not be the
                 one that was fitted. Any trend, cycles and jumps in level are measured on it.
             steps: how many rows to forecast.
-            inputs: if the graph was fitted with some: a row for each row of the table in time
-                order, and then one for each step.
+            inputs: if the graph was fitted with some: a row for each row of the table and for each
+                step. They are matched by date, or else by place in time order.
             time: the column of times, if it is not plain.
 
         Returns:

@@ -32,7 +32,8 @@ def leftover(graph: Graph) -> Leftover:
     for delay in (0, *range(design.delays[1], design.delays[1] + design.lags + 1)):
         early = slice(scores.shape[1] - delay)
         ratios = (scores[:, delay:] @ scores[:, early].T) ** 2
-        ratios /= squares[:, delay:] @ squares[:, early].T + 1e-30
+        # Rare events that never coincide leave next to no variance, and that is no dependence.
+        ratios /= np.maximum(squares[:, delay:] @ squares[:, early].T, len(design) / 4)
         found.append(ratios[~np.eye(n, dtype=bool)] if delay else ratios[np.triu_indices(n, 1)])
     ratios = np.concatenate(found).astype(float)
     overall = stats.chi2.sf(ratios.sum(), len(ratios))

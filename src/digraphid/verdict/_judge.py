@@ -36,7 +36,7 @@ _ALL_CUT = Finding("ambiguous", "This graph has no edges, though the data seem t
 def judge(fit: Fit, analysis: Evidence) -> Diagnostics:
     """The worst verdict of any test, with every reason and measure."""
     shared = [*contradicted(analysis), *_completion(fit, analysis)]
-    if fit.ranking and not (isinstance(analysis, TableAnalysis) and analysis.exact):
+    if fit.ranking and not (isinstance(analysis, TableAnalysis) and not analysis.ranked):
         shared += of_ranking(fit.ranking)
     return _worst(fit, *tests(analysis, fit, shared))
 

@@ -79,7 +79,7 @@ def _graph(fit: Fit, analysis: SeriesAnalysis, doubted: bool) -> Findings:
         doubts.append(f"The threshold cuts edges that the data show: {cut.sum()}.")
     if agreement(edges | cut, analysis.support) < SAME_EDGES or analysis.strained:
         doubts.append("The constraints keep this graph from the one that fits best.")
-    light = np.abs(fit.shift) < _VISIBLE * analysis.stderr
+    light = (np.abs(fit.shift) < _VISIBLE * analysis.stderr) & (analysis.ranking is None)
     if faint := max(int((light & analysis.support).sum()), analysis.forced):
         doubts.append(f"Edges that the constraints require, and the data do not show: {faint}.")
     doubts += [uncut + doubt for doubt in analysis.doubts]

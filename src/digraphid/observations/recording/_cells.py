@@ -10,6 +10,7 @@ _STUCK_CHANCE = 1e-4
 _RESTS = 4  # a value of so many long spells, or of one in so many spells, is a resting level
 _SKEWED, _VERY_SKEWED = 0.3, 1.0
 _LOG_GAIN = 0.01  # in deviance a row: below this the two scales are as good as each other
+_UNEVEN = 4  # a chi-square for each series, of two standard errors
 _WINDOW, _DRAWN = 8, 0.25  # rows that share a variance, and the weight of the typical variance
 _SWEEPS = 8  # over the missing cells, after which the draws have forgotten their start
 _REACH, _MOST_COLUMNS = 4, 400  # rows on either side that a draw heeds, as far as is affordable
@@ -74,19 +75,23 @@ def better_as_logarithms(values: Array, joined: Array) -> Array:
     """Which series are likelier on a logarithmic scale, given their own past.
 
     Edges are linear on one scale only, so where most series gain, those that lose less follow. And
-    none is, if that would hide some of the dependence between them.
+    none is, if the size of its steps would then depend more on its level: skewed disturbances that
+    add up are likelier as logarithms too.
     """
     gains, skews = np.full(len(values), -np.inf), np.zeros(len(values))
+    unevenness = np.zeros((len(values), 2))
     for k, line in enumerate(values):
         rows = np.flatnonzero(joined & ~np.isnan(line + np.roll(line, 1)))
         if (offset := log_offset(line)) is None or len(rows) < 2 or not line[rows].std():
             continue
         shifted, step = line + offset, resolution(line)
-        costs = []
+        costs = list[float]()
         for scaled, slope in ((shifted, np.ones(len(rows))), (np.log(shifted), 1 / shifted[rows])):
             now, past = scaled[rows], scaled[rows - 1] - scaled[rows - 1].mean()
             missed = now - now.mean() - past * (past @ now) / max(past @ past, 1e-300)
             squares = missed**2 + (step * slope) ** 2 / 12 + 1e-12 * now.var()
+            pulls = (np.abs(missed) - np.abs(missed).mean()) * past
+            unevenness[k, len(costs)] = pulls.sum() ** 2 / max(pulls @ pulls, 1e-300)
             costs.append(_log_variance(squares) - 2 * np.log(slope).mean())
         gains[k] = costs[0] - costs[1]
         skews[k] = np.mean(((line[rows] - line[rows].mean()) / line[rows].std()) ** 3)
@@ -99,23 +104,8 @@ def better_as_logarithms(values: Array, joined: Array) -> Array:
         chosen = gains > -np.median(gains[positive])
     else:
         chosen = (gains > 10 * _LOG_GAIN) & (skews > _VERY_SKEWED)
-    if not chosen.any():
-        return chosen
-    logs = [
-        np.log(x + (log_offset(x) or 0)) if c else x for x, c in zip(values, chosen, strict=True)
-    ]
-    return chosen & (_dependence(np.array(logs), joined) > _dependence(values, joined))
-
-
-def _dependence(values: Array, joined: Array) -> float:
-    """What a linear model explains of a row and the one before. It is most on the scale where the
-    edges are linear, however skewed the disturbances are.
-    """
-    rows = np.flatnonzero(joined)
-    both = np.vstack([values[:, rows], values[:, rows - 1]])
-    both = np.nan_to_num(both - np.nanmean(both, axis=1, keepdims=True))
-    both /= np.linalg.norm(both, axis=1, keepdims=True).clip(1e-300)
-    return float(-np.linalg.slogdet(both @ both.T + np.eye(len(both)) / len(rows))[1])
+    plain, logged = unevenness[chosen].sum(axis=0)
+    return chosen & (logged < plain + _UNEVEN * chosen.sum())
 
 
 def _log_variance(squares: Array) -> float:
