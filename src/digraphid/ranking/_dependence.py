@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from digraphid.core import Array
 from digraphid.ranking._views import View
 
 _RIDGE = 0.01  # so that two nodes that are nearly alike share their links
-_FALSE_LINKS = 0.1  # roughly how many reach the bar by chance
-_STEEPNESS = 4  # so a link at three quarters of the bar cannot make the cut
+_STEEPNESS = 4  # so that no link makes the cut at a false discovery rate of over a quarter
 NEGATIVE = 3  # times less is a negative link worth: knowing a common child makes such links
 
 
@@ -48,15 +48,17 @@ def pairwise(view: View) -> Array:
 
 
 def clarity(view: View) -> Array:
-    """N x N, how far each pair's dependence stands out from the largest that chance would give: 1
-    if clearly. The variances are robust, as one coincidence of rare events gains a great deal.
+    """N x N, from 0 to 1: how surely each pair is dependent, by its false discovery rate. The
+    variances are robust, as one coincidence of rare events gains a great deal.
     """
     n, slots, size = view.table.shape
     squares = view.columns**2
     variances = np.maximum(squares[::slots] @ squares.T / size, 1).reshape(n, n, slots)
     statistics = (view.count * view.moments[:, 0] ** 2 / variances).max(axis=2)
-    bar = 2 * np.log(n * n * slots / _FALSE_LINKS)
-    return np.minimum(np.maximum(statistics, statistics.T) / bar, 1) ** _STEEPNESS
+    pairs, found = np.triu_indices(n, 1), np.zeros((n, n))
+    chances = stats.chi2.sf(np.maximum(statistics, statistics.T)[pairs], 1) * (2 * slots - 1)
+    found[pairs] = (1 - stats.false_discovery_control(chances.clip(0, 1))) ** _STEEPNESS
+    return found + found.T
 
 
 def typical(strengths: Array) -> float:
