@@ -18,7 +18,7 @@ from digraphid.rivals._reading import (
 )
 from digraphid.rivals._spectrum import HiddenModel, Spectrum, adjoint, response
 from digraphid.rivals._starts import IN_REACH, Explainer, Explanation
-from digraphid.series import Problem, SeriesAnalysis
+from digraphid.series import STRONG, Problem, SeriesAnalysis, steady_graph
 
 _MOST_NODES = 40  # past these, the rival would cost many times the fit; past half, if far off
 _DEPTH = 12  # lags of the free autoregression, by which the echo of a sensor's noise has died away
@@ -52,7 +52,10 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
         explainer, effects = _explainer(found, problem, design)
         if wanted or not _fast_dynamics_fit(found, explainer):
             to_beat, plain = _as_it_is(found, explainer, effects)
-            rivals = [one for one in _fits(explainer, plain, effects) if one.hides or wanted]
+            fits = _fits(explainer, plain, effects)
+            if min(one.excess for one in fits) < _WORTH_MORE * plain.excess:
+                fits += _from_steady(found, problem, design)
+            rivals = sorted((one for one in fits if one.hides or wanted), key=lambda r: r.criterion)
     if not rivals or problem.clock.expired:
         return found
     best, price = rivals[0], explainer.price
@@ -77,6 +80,17 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
         doubt = doubt_from(best, found.support, problem, "better" if better else "about as well")
         return replace(found, doubts=(doubt, *found.doubts))
     return found
+
+
+def _from_steady(found: SeriesAnalysis, problem: Problem, design: Design) -> list[Explanation]:
+    """A ranking drops weak edges and keeps the links that a factor makes, so it is a poor start."""
+    if found.ranking is None or problem.lags.given:
+        return []
+    graph = steady_graph(problem, problem.layouts[-found.signed], STRONG, np.inf)
+    regression = replace(found.regression, design=graph.setting.noise.design, effects=graph.effects)
+    start = replace(found, regression=regression, support=graph.edges, stability=None, ranking=None)
+    explainer, effects = _explainer(start, problem, design)
+    return _fits(explainer, explainer.plainly(effects, regression.covariance.diagonal()), effects)
 
 
 def _is_vouched_for(found: SeriesAnalysis) -> bool:
@@ -150,7 +164,7 @@ def _own_deviance(found: SeriesAnalysis, explainer: Explainer) -> float:
 
 
 def _fits(explainer: Explainer, plain: Explanation, effects: Array) -> list[Explanation]:
-    """The best first."""
+    """From one start."""
     found = [plain, noisy := explainer.with_sensors(effects)]
 
     def best() -> Explanation:
@@ -172,4 +186,4 @@ def _fits(explainer: Explainer, plain: Explanation, effects: Array) -> list[Expl
         found.append(explainer.chosen(start))
         if best() is not found[-1]:
             break
-    return sorted(found, key=lambda one: one.criterion)
+    return found

@@ -24,14 +24,11 @@ from digraphid.geometry import Layout
 from digraphid.observations import Design, given
 from digraphid.series import _checks
 from digraphid.series._choices import has_room
-from digraphid.series._equations import Equations
-from digraphid.series._graph import Graph, Setting
-from digraphid.series._noise import Steady
 from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._regression import Regression
 from digraphid.series._result import Leftover, SeriesAnalysis, measured
 from digraphid.series._slow import CONTINUOUS, Pairs, SlowModel, repeated
-from digraphid.series._starts import ACYCLIC, improved
+from digraphid.series._starts import steady_graph
 
 # The steps in a row that are tried. Past 32, no usual record tells them from continuous time.
 _LADDER = [*np.geomspace(2, 32, 10).round().astype(int).tolist(), CONTINUOUS]
@@ -185,11 +182,8 @@ def _remembers(design: Design) -> bool:
 
 
 def _beats_row_by_row(found: _Fit, problem: Problem) -> bool:
-    pairs, clock = found.model.pairs, problem.clock
-    noise, rate = Steady(pairs.design), problem.settings.error_rate
-    none = problem.lags.by_slot((0, 1))
-    start = Graph.empty(Setting(noise, problem.layouts[-1], problem.units, none, 0, rate, clock))
-    graph = improved(start, Equations(noise, none.barred, clock), ACYCLIC, found.edges.sum() + 1)
+    pairs = found.model.pairs
+    graph = steady_graph(problem, problem.layouts[-1], 0, found.edges.sum() + 1)
     deviance = graph.deviance - len(pairs.design) * pairs.saturated
     return bool(
         found.criterion < deviance + found.price * (graph.edges.sum() + graph.within.sum() / 2)

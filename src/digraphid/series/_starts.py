@@ -7,9 +7,12 @@ import numpy as np
 
 from digraphid.core import Array
 from digraphid.engine import SETTLED
+from digraphid.geometry import Layout
 from digraphid.series._equations import Equations
-from digraphid.series._graph import Graph, in_loop
+from digraphid.series._graph import Graph, Setting, in_loop
+from digraphid.series._noise import Steady
 from digraphid.series._offers import rechosen
+from digraphid.series._problem import Problem
 from digraphid.series._turns import reoriented
 
 Move = Callable[[Graph, Equations], Array]
@@ -38,6 +41,14 @@ def improved(
                 if trial.criterion < graph.criterion - SETTLED.amount:
                     graph, idle = trial, 0
     return graph
+
+
+def steady_graph(problem: Problem, layout: Layout, least_gain: float, most: float) -> Graph:
+    """A graph of the last row alone, with no loop within a row. The moments give it at once."""
+    noise, lags = Steady(problem.data.design(1, 1)), problem.lags.by_slot((0, 1))
+    rate, clock = problem.settings.error_rate, problem.clock
+    start = Graph.empty(Setting(noise, layout, problem.units, lags, least_gain, rate, clock))
+    return improved(start, Equations(noise, lags.barred, clock), ACYCLIC, most)
 
 
 def _refreshed(effects: Array, equations: Equations) -> Array:
