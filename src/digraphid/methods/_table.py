@@ -22,6 +22,7 @@ from digraphid.ranking import (
     sampled_rows,
 )
 
+_STEADY = 0.75  # a mean stability halfway between a toss-up and certainty
 _IN_TIME = (
     "Neighbouring rows are alike, as in a time series, and slow changes then make false edges. If "
     "the rows are in time order, use from_series (--series)."
@@ -101,7 +102,10 @@ def in_its_place(
     sparser = graph is None or np.count_nonzero(fit.shift) <= np.count_nonzero(graph.shift)
     if fit.analysis.exact and (failed or sparser):
         return fit
-    return replace(fit, analysis=analysis, settings=None) if failed else None
+    # Clipping and the like give rows a shape that says nothing of the directions.
+    held = fit.analysis.ranking.stability[fit.shift != 0]
+    steady = wanted or held.sum() > _STEADY * len(held)
+    return replace(fit, analysis=analysis, settings=None) if failed and steady else None
 
 
 def _has_shape(task: Task) -> bool:

@@ -24,7 +24,7 @@ from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._ranked import first_guess, ranking_of, weighed
 from digraphid.series._regression import Regression
 from digraphid.series._result import MODEL_ERROR, SeriesAnalysis, measured
-from digraphid.series._starts import ACYCLIC, Move, improved
+from digraphid.series._starts import ACYCLIC, Move, improved, steady_graph
 from digraphid.series._turns import leads, reoriented, shaken
 from digraphid.series._unmixing import unmixed
 
@@ -67,8 +67,9 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
         return replace(_described(separated, stability, problem), bursty=True)
     if settings.ranked is None and may_rank:
         best = _fitting(options, equations, shown, separated, first_guess(problem))
-        if best is None:
+        if best is None and not _is_delayed(problem):
             return _ranked(options, equations, problem, evident)
+        best = best or _likeliest(options, equations, shown, STRONG)
     else:
         best = _likeliest(options, equations, shown, settings.least_gain or 0)
     tested = best
@@ -141,6 +142,14 @@ def _is_sound(graph: Graph, equations: Equations, guess: Ranking) -> bool:
     padded = 3 * slight.sum() > graph.edges.sum() > DENSE / 2 * n * (n - 1)
     witnesses = 2 * (slight & graph.within.T & ~graph.within).sum() > slight.sum()
     return not (padded or witnesses) and _bursts_apart(graph)
+
+
+def _is_delayed(problem: Problem) -> bool:
+    """Whether the strong edges mostly act a row later. The delays then orient them whatever else
+    is wrong, and a ranking would only lose those that close a short loop.
+    """
+    graph = steady_graph(problem, problem.layouts[0], STRONG, _DEGREE * problem.data.n_nodes)
+    return bool(0 < graph.edges.sum() >= 3 * graph.within.sum())
 
 
 def _likeliest(
