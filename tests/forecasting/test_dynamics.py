@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -193,3 +194,10 @@ def test_dated_drivers_are_matched_by_date_and_the_step_must_be_the_same():
         graph.forecast(table, 4, rain[:600])
     with pytest.raises(dg.InputError, match="1 days"):
         fitted().forecast(table_of(ROWS[:50], "h"), 1)
+
+
+def test_a_saved_series_of_version_3_still_forecasts():
+    graph = dg.load(Path(__file__).parents[1] / "results" / "saved" / "version-3-series.npz")
+    assert graph.coefficients / RATIOS == pytest.approx(TRUE, abs=0.06)
+    assert standard(graph.forecast(TABLE, 3)) == pytest.approx(expected(ROWS, 3), abs=0.2)
+    assert list(graph.scores.score > 0.5) == [True] * 2 + [False] * 4
