@@ -44,8 +44,12 @@ def improved(
 
 
 def steady_graph(problem: Problem, layout: Layout, least_gain: float, most: float) -> Graph:
-    """A graph of the last row alone, with no loop within a row. The moments give it at once."""
-    noise, lags = Steady(problem.data.design(1, 1)), problem.lags.by_slot((0, 1))
+    """A graph with no loop within a row, which the moments give at once. It has one lag, unless
+    the constraints speak of others.
+    """
+    depth = problem.depths[0] if problem.lags.given else 1
+    noise = Steady(problem.data.design(depth, depth))
+    lags = problem.lags.by_slot(noise.design.delays)
     rate, clock = problem.settings.error_rate, problem.clock
     start = Graph.empty(Setting(noise, layout, problem.units, lags, least_gain, rate, clock))
     return improved(start, Equations(noise, lags.barred, clock), ACYCLIC, most)
