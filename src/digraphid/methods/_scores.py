@@ -12,7 +12,7 @@ def scores_of(fit: Fit) -> Array:
     """2 x N x N: of each edge, and of each link in either direction."""
     assert fit.support is not None
     if fit.ranking:
-        return around_cut(fit.support, fit.ranking.scores, fit.ranking.links)
+        return _around_cut(fit.support, fit.ranking.scores, fit.ranking.links)
     if fit.statistics is None:
         return plain_scores(fit.shift, fit.support, fit.stability)
     return _with_stability(1 - _CLEAR / (fit.statistics + _CLEAR), fit.support, fit.stability)
@@ -27,12 +27,12 @@ def plain_scores(shift: Array, support: Array, stability: Array | None) -> Array
 def _with_stability(strength: Array, support: Array, stability: Array | None) -> Array:
     either = np.maximum(strength, strength.T)
     if stability is None:
-        return around_cut(support, strength, either)
+        return _around_cut(support, strength, either)
     joined = np.minimum(stability + stability.T, 1)
-    return around_cut(support, (strength + stability) / 2, (either + joined) / 2)
+    return _around_cut(support, (strength + stability) / 2, (either + joined) / 2)
 
 
-def around_cut(support: Array, edges: Array, links: Array) -> Array:
+def _around_cut(support: Array, edges: Array, links: Array) -> Array:
     """Evidence from 0 to 1 fills the upper half where there is an edge, and else the lower."""
     evidence = np.nan_to_num([edges, np.maximum(links, np.maximum(edges, edges.T))])
     chosen = np.array([support, support | support.T])

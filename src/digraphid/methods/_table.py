@@ -162,9 +162,8 @@ class _Settings(Settings):
         layouts = [Layout(each) for each in [region] + [region.signed()] * self.may_widen]
         rng, counts = np.random.default_rng(task.seed), np.array(data.n_samples)
         kept = [table for table in output_rows(data) if table is not None]
-        kept.sort(
-            key=lambda table: round(np.abs(np.corrcoef(table.T)).sum(), 9)
-        )  # not the caller's
+        # The data fix the order of the conditions, so that the caller's changes no edge.
+        kept.sort(key=lambda table: round(np.abs(np.corrcoef(table.T)).sum(), 9))
         tables: list[Array] = [rng.permutation(table) for table in kept]
         pooled = np.average(data.output_covs, axis=0, weights=counts), int(counts.sum())
         task.clock.report("ranking the pairs")

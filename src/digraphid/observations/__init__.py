@@ -23,7 +23,7 @@ from digraphid.observations._observations import (
 from digraphid.observations._processes import Process, Signal
 from digraphid.observations._record import Record, Recorder
 from digraphid.observations._screening import ROW_OPTIONS, Screening, screened
-from digraphid.observations._series import Series, fewest_rows, read_series
+from digraphid.observations._series import Series, read_series
 from digraphid.observations._tables import by_process, covariance_array, node_labels, sample_counts
 from digraphid.observations.cleaning._asides import is_summary
 from digraphid.observations.cleaning._cells import (
@@ -103,7 +103,6 @@ __all__ = [
     "cleaned",
     "covariance_array",
     "cross_covariances",
-    "fewest_rows",
     "find_drift",
     "folded",
     "given",

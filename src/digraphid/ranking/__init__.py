@@ -3,12 +3,14 @@
 from digraphid.ranking._density import have_shape
 from digraphid.ranking._dependence import typical
 from digraphid.ranking._looks import Looker
+from digraphid.ranking._parents import SETS_SIGN
 from digraphid.ranking._ranking import Ranking, Recipe, combined, looks_at
 from digraphid.ranking._table import TableAnalysis, analyse_table
 from digraphid.ranking._views import FEWEST_ROWS, Rows, recorded_rows, sampled_rows
 
 __all__ = [
     "FEWEST_ROWS",
+    "SETS_SIGN",
     "Looker",
     "Ranking",
     "Recipe",

@@ -11,7 +11,7 @@ from digraphid.ranking._views import View
 
 ABSENT, LATER, NOW = range(3)  # a parent acts not at all, through its past, or within the row too
 _PRESENT = 1.2  # times an edge's price: it takes one more effect to act within the row
-_SLIGHT = 1 / 3  # of the largest effect: a present one that is less does not set the sign
+SETS_SIGN = 1 / 3  # of the largest effect: a present one that is less does not set the sign
 
 
 class Choice(NamedTuple):
@@ -92,5 +92,5 @@ class Parents:
 def _leading(effects: Array) -> Array:
     """The effect that gives an edge its sign: the present one, unless that is slight."""
     sizes = np.abs(effects)
-    sizes[..., 0] /= _SLIGHT
+    sizes[..., 0] /= SETS_SIGN
     return (effects * (sizes == sizes.max(axis=-1, keepdims=True))).sum(axis=-1)

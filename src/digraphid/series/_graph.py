@@ -19,11 +19,11 @@ from digraphid.engine import (
     fit,
 )
 from digraphid.geometry import Layout
+from digraphid.ranking import SETS_SIGN
 from digraphid.series._lags import LagPriors
 from digraphid.series._noise import Noise
 from digraphid.series._rows import RowModel
 
-_PRESENT = 1 / 3  # of the largest effect: a present one that is less does not set the sign
 _REFITS = 3  # after which the slot that leads has settled
 
 
@@ -78,7 +78,7 @@ class Setting:
         """
         positive, negative = (sign[edge] for sign in self.signs)
         leading = effects[np.abs(effects).argmax()]
-        if abs(effects[0]) > _PRESENT * abs(leading):
+        if abs(effects[0]) > SETS_SIGN * abs(leading):
             leading = effects[0]
         if not leading or not (positive if leading > 0 else negative):
             return -1
