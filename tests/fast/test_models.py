@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import digraphid as dg
-from digraphid.fast import _face, _inverses
+from digraphid.fast import _face, dense
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import penalised
 from digraphid.fast._multipliers import multiplier_points
@@ -103,7 +103,7 @@ def test_the_preconditioner_inverts_the_normal_operator_on_a_face(rules):
 
 
 def test_a_defective_filter_is_not_diagonalised():
-    assert _inverses.diagonalised(np.eye(N, k=1), 1e7) is None
+    assert dense.diagonalised(np.eye(N, k=1), 1e7) is None
 
 
 def test_a_dense_answer_at_large_mu_is_certified():

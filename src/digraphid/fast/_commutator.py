@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.fast._dense import Conditions
-from digraphid.fast._inverses import Factorised, Inverse, diagonalised
-from digraphid.fast._trust import norm
+from digraphid.fast._trust import Operator, norm, singular_values
+from digraphid.fast.dense import Conditions, Diagonalised, Inverse, Roots, Whole, diagonalised
 from digraphid.geometry import Projector
 
-LARGEST_CURVATURE = 4.0  # of A'A, for any filter at unit scale
 FEW_NODES = 20  # up to here, all of A'A takes about a megabyte, and is kept
 FACTORISED_NODES = 32  # up to here A'A is factorised, if the eigenvectors of H will not serve
+TINY = 12  # up to here, inverting all of A'A is quicker than finding the eigenvectors of H
+ROOTED_NODES = 30  # past this, the conditions' roots outgrow the cache
 # The worst ratio of an eigenvalue's condition number to its gap, with that choice and without it.
 SHAKY, HOPELESS = 1e5, 1e7
 
@@ -22,11 +22,20 @@ class Commutator:
     """A for the filter (H - trace(H) I / N) / ``scale``, which has a spectral norm of 1 or is 0.
 
     The multiple of I changes nothing in HS - SH, but would shorten every gradient step.
+
+    Attributes:
+        second: the second singular value at that scale.
+        bound: on the largest eigenvalue of A'A, from the two largest singular values of the filter
+            (Audenaert 2010, "Variance bounds, with an application to norm bounds for commutators").
     """
 
     def __init__(self, filter: Array) -> None:
-        centred = filter - np.trace(filter) / len(filter) * np.eye(len(filter))
-        self.scale = float(np.linalg.svd(centred, compute_uv=False)[0]) or 1.0
+        centred = filter.copy()
+        centred.ravel()[:: len(filter) + 1] -= filter.trace() / len(filter)
+        first, second = singular_values(centred)[:2].tolist()
+        self.scale = first or 1.0
+        self.second = second / self.scale
+        self.bound = 2 + 2 * self.second**2
         self.matrix = centred / self.scale
         self._transpose = self.matrix.T.copy()
         self._inverses: dict[bool, Inverse | None] = {}
@@ -48,14 +57,25 @@ class Commutator:
 
     def rough_normal(self, shift: Array) -> Array:
         """A'A S in single precision, which halves the time of all but small products."""
-        if len(shift) <= FACTORISED_NODES:
-            return self.adjoint(self(shift))
-        (h, transpose), single = self._singles, shift.astype(np.float32)
-        residual = h.dot(single)
-        residual -= single.dot(h)
+        h, transpose = self._singles
+        residual = h.dot(shift)
+        residual -= shift.dot(h)
         pull = transpose.dot(residual)
         pull -= residual.dot(transpose)
-        return pull.astype(float)
+        return pull
+
+    def descent(self, pace: float) -> Operator:
+        """The map S -> S - ``pace`` A'A S, on arrays in single precision."""
+        n = len(self.matrix)
+        if n > FEW_NODES:
+            single = np.float32(pace)
+            return lambda shift: shift - single * self.rough_normal(shift)
+        lefts, rights = self._terms  # two wide products cost less here than seven calls
+        lefts = -pace * lefts
+        lefts[0] += rights[0]
+        left = lefts.transpose(1, 2, 0).reshape(n, -1).astype(np.float32)
+        right = rights.transpose(2, 0, 1).reshape(n, -1).astype(np.float32)
+        return lambda shift: left.dot(shift.dot(right).reshape(-1, n))
 
     @cached_property
     def _singles(self) -> tuple[Array, Array]:
@@ -67,13 +87,22 @@ class Commutator:
             self._inverses[region.symmetric] = self._inverse(region.symmetric)
         inverse, last = self._inverses[region.symmetric], self._conditions
         if last is None or last.rows is not region.rows or last.inverse is not inverse:
-            self._conditions = None if inverse is None else Conditions(inverse, region.rows)
+            self._conditions = None if inverse is None else inverse.conditions(region.rows)
         return self._conditions
 
+    def cost(self, region: Projector, chosen: Array, uses: int) -> float:
+        """About how many products with A'A take as long as each of some ``uses`` of conditions."""
+        n, last = len(self.matrix), self._conditions
+        new = len(chosen) if last is None or last.rows is not region.rows else last.unknown(chosen)
+        return new / uses + len(chosen) ** 3 / (20 * n**3) + 2 * n
+
     def _inverse(self, symmetric: bool) -> Inverse | None:
-        few = len(self.matrix) <= FACTORISED_NODES
-        inverse = None if symmetric else diagonalised(self.matrix, SHAKY if few else HOPELESS)
-        return Factorised(self._whole_gram, symmetric) if few and inverse is None else inverse
+        n = len(self.matrix)
+        if not symmetric and n > TINY:
+            eigen = diagonalised(self.matrix, SHAKY if n <= FACTORISED_NODES else HOPELESS)
+            if eigen is not None:
+                return Roots(eigen) if n <= ROOTED_NODES else Diagonalised(eigen)
+        return Whole(self._whole_gram, symmetric) if n <= FACTORISED_NODES else None
 
     def gram(self, entries: Array) -> Array:
         """The k x k block of A'A for k flat ``entries`` of S."""
@@ -82,12 +111,16 @@ class Commutator:
         return self._block(entries)
 
     @cached_property
-    def _whole_gram(self) -> Array:
-        """A sum of four Kronecker products."""
+    def _terms(self) -> tuple[Array, Array]:
+        """Four matrices L and four R, for which A'A S is the sum of the L S R'."""
         h, eye = self.matrix, np.eye(len(self.matrix))
-        lefts = np.stack([h.T @ h, eye, -h, -h.T], axis=2)
-        rights = np.stack([eye, h @ h.T, h, h.T], axis=1)
-        return (lefts[:, None] @ rights).reshape(h.size, h.size)
+        return np.array([h.T.dot(h), eye, -h, -h.T]), np.array([eye, h.dot(h.T), h, h.T])
+
+    @cached_property
+    def _whole_gram(self) -> Array:
+        (lefts, rights), h = self._terms, self.matrix
+        products = lefts.reshape(4, -1).T.dot(rights.reshape(4, -1))
+        return products.reshape(h.shape * 2).swapaxes(1, 2).reshape(h.size, h.size)
 
     def _block(self, entries: Array) -> Array:
         h = self.matrix
@@ -101,11 +134,19 @@ class Commutator:
         return block
 
     @cached_property
+    def dominant(self) -> tuple[Array, Array]:
+        """The first singular vectors u and v, by the power method: roughly, if they dominate."""
+        v = self.matrix[np.vecdot(self.matrix, self.matrix).argmax()]
+        for _ in range(6):
+            v = self._transpose.dot(u := self.matrix.dot(v))
+        return u / (norm(u) or 1), v / (norm(v) or 1)
+
+    @cached_property
     def lipschitz(self) -> float:
         """An estimate from above of the largest eigenvalue of A'A."""
         vector = np.random.default_rng(0).normal(size=self.matrix.shape)
         for _ in range(20):
-            previous, vector = vector, self.rough_normal(vector)
+            previous, vector = vector, self.normal(vector)
         growth = norm(vector) / (norm(previous) or 1)
         # Rounded up, so that the steps seldom depend on the order of the nodes.
         return 1.1 ** math.ceil(math.log(growth or 1, 1.1) + 0.5)

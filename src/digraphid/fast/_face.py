@@ -1,15 +1,16 @@
 """The face of the constraint set that a shift lies on, and least squares within that face."""
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
-from digraphid.fast._dense import MOST_CONDITIONS
+from digraphid.fast._dominant import deflation
 from digraphid.fast._trust import Operator, Step, newton_step, norm
+from digraphid.fast.dense import MOST_CONDITIONS
 from digraphid.geometry import Projector, Rows, Slopes, cholesky
 
 ENTRIES_PER_NODE = 20  # larger faces are not factorised, which keeps memory at O(N^2)
@@ -17,6 +18,10 @@ MOST_ENTRIES = 1500
 CONDITIONS_PER_NODE = 15  # with more, conjugate gradients on the free entries converge quickly
 MOST_PRODUCTS, MOST_PRECONDITIONED = 2000, 100  # steps of conjugate gradients
 PIVOTS = 3  # about how many more will share the cost of a preconditioner
+# In flops: the copying of one entry of a face's matrix, and the calls of one step with A'A.
+GATHERING, CALLS = 200, 5e5
+FEWEST_PRODUCTS = 40  # a factor that costs less is not worth a gamble on conjugate gradients
+NEAR = 5  # times the goal: deflated steps measure the stiff part of what is left more lightly
 FEW = 3  # below this many rows, it is quicker to work out each one's correction in advance
 REDUNDANT = 1e-13  # the damping that lets binding rows depend on each other
 
@@ -26,6 +31,7 @@ class Face:
 
     Attributes:
         free, binding: masks of the entries that may move, and of the region's rows that hold them.
+        zeros: how many entries may not move.
         curvature: the Hessian G of the region's norm, or ``None`` where that is zero.
     """
 
@@ -34,7 +40,8 @@ class Face:
         self.free = region.free(shift)
         self.binding = region.rows.binding(shift, region.multipliers)
         self.curvature = region.norm.curvature(shift)
-        self._entries = np.flatnonzero(self.free)
+        self._entries = self.free.ravel().nonzero()[0]
+        self.zeros = shift.size - len(self._entries)
         self.is_small = len(self._entries) <= min(ENTRIES_PER_NODE * len(shift), MOST_ENTRIES)
 
     @cached_property
@@ -63,34 +70,45 @@ class Face:
         """P: the orthogonal projection of an N x N matrix onto these moves."""
         return self.derivative(0.0)
 
-    def derivative(self, step: float) -> Operator:
+    def derivative(self, step: float, precision: type = float) -> Operator:
         """J, that of the region's proximal map with this ``step``: inv(P (I + step G) P)."""
-        rows, slopes = self.rows, Slopes(self.free, self.curvature, step)
-        solve = slopes.solver(rows, REDUNDANT)
-        few = [slopes(rows.spread(solve(unit))) for unit in np.eye(len(rows) * (len(rows) < FEW))]
+        rows, slopes = self.rows, Slopes(self.free, self.curvature, step, precision)
+        solve, few = slopes.solver(rows, REDUNDANT), 0 < len(rows) < FEW
+        if few:
+            across = rows.matrix.astype(precision)
+            corrections = [slopes(rows.spread(solve(unit))).ravel() for unit in np.eye(len(rows))]
+            along: Array = np.array(corrections, precision)
 
         def apply(matrix: Array) -> Array:
             moved = slopes((matrix + matrix.T) / 2 if self.symmetric else matrix)
             if few:
-                for value, correction in zip(rows(moved), few, strict=True):
-                    moved -= value * correction
+                moved -= across.dot(moved.ravel()).dot(along).reshape(moved.shape)
             elif len(rows):
                 moved -= slopes(rows.spread(solve(rows(moved))))
             return moved
 
         return apply
 
-    def by_conjugate_gradients(
+    def move(
         self, commutator: Commutator, weight: float, gradient: Array, goal: float, last: bool
     ) -> Array:
         """The move X that brings ``gradient`` + P (A'A + weight G) X down to a norm of ``goal``.
 
-        Plain steps, in single precision, are tried until they have cost their share of what a
-        preconditioner would: all of it, if this is likely to be the ``last`` face.
+        Conjugate gradients in single precision are tried until they have cost as much as a factor
+        of the face would, or their share of what its conditions would: all of that, if this is
+        likely to be the ``last`` face.
         """
+        if self.is_small:
+            n, count = len(self.free), len(self._entries)
+            limit = (count**3 / 3 + GATHERING * count**2) / (4 * n**3 + CALLS)
+            if limit > FEWEST_PRODUCTS:
+                rough = self._roughly(commutator, weight, gradient, goal, math.ceil(limit))
+                if rough.products < limit:
+                    return rough.move
+            return -self.factorised(commutator, 1e-13, weight)(gradient)
 
-        def hessian(move: Array, normal: Operator = commutator.normal) -> Array:
-            product = normal(move)
+        def hessian(move: Array) -> Array:
+            product = commutator.normal(move)
             if self.curvature is not None:
                 product += weight * self.curvature(move)
             return self.project(product)
@@ -99,23 +117,45 @@ class Face:
             accuracy = min(accuracy, goal / (norm(left) or 1))
             return newton_step(hessian, left, smooth, accuracy=accuracy, limit=limit)
 
-        chosen, limit = np.flatnonzero(self.held), float(MOST_PRODUCTS)
-        conditions = commutator.conditions(self._region) if len(chosen) <= MOST_CONDITIONS else None
-        if conditions is not None:
-            limit = min(limit, conditions.cost(chosen, 1 if last else PIVOTS))
-        rough = partial(hessian, normal=commutator.rough_normal)
-        accuracy = goal / (norm(gradient) or 1)
-        plain = newton_step(rough, gradient, accuracy=accuracy, limit=math.ceil(limit))
-        left = gradient + hessian(plain.move)
-        if norm(left) <= 2 * goal:
-            return plain.move
-        if conditions is not None and plain.products >= limit:
-            within = conditions.within(chosen)
-            move = solved(MOST_PRECONDITIONED, left, 1e-2, lambda x: self.project(within(x))).move
-            # The norm's curvature, which the preconditioner ignores, or rounding can spoil it.
-            if norm(left + hessian(move)) <= max(goal, norm(left) / 2):
-                return plain.move + move
-        return plain.move + solved(MOST_PRODUCTS, left, 1).move
+        chosen, limit = np.flatnonzero(self.held), MOST_PRODUCTS
+        if len(chosen) <= MOST_CONDITIONS:
+            cost = commutator.cost(self._region, chosen, 1 if last else PIVOTS)
+            limit = min(limit, math.ceil(cost))
+        rough = self._roughly(commutator, weight, gradient, goal, limit)
+        move, left = rough.move, gradient + hessian(rough.move)
+        if norm(left) <= NEAR * goal:
+            return move
+        if len(chosen) <= MOST_CONDITIONS and rough.products >= limit:
+            conditions = commutator.conditions(self._region)
+            if conditions is None:
+                more = self._roughly(commutator, weight, left, goal, MOST_PRODUCTS).move
+            else:
+                within = conditions.within(chosen)
+                more = solved(
+                    MOST_PRECONDITIONED, left, 1e-2, lambda x: self.project(within(x))
+                ).move
+            # The norm's curvature, which the conditions ignore, or rounding can spoil it.
+            if norm(left + hessian(more)) <= max(goal, norm(left) / 2):
+                return move + more
+        return move + solved(MOST_PRODUCTS, left, 1).move
+
+    def _roughly(
+        self, commutator: Commutator, weight: float, gradient: Array, goal: float, limit: int
+    ) -> Step:
+        """At most ``limit`` steps in single precision, with the filter's dominant mode deflated."""
+        size, project = norm(gradient) or 1, self.derivative(0.0, np.float32)
+        deflate = deflation(commutator, self.free)
+
+        def hessian(move: Array) -> Array:
+            product = commutator.rough_normal(move)
+            if self.curvature is not None:
+                product += weight * self.curvature(move)
+            return project(product)
+
+        smooth = np.asarray if deflate is None else lambda left: project(deflate(left))
+        unit = (gradient / size).astype(np.float32)
+        step = newton_step(hessian, unit, smooth, accuracy=goal / size, limit=limit)
+        return step._replace(move=self.project(size * step.move.astype(float)))
 
     def inverse(self, commutator: Commutator, ridge: float, weight: float) -> Operator | None:
         """The quickest direct form of inv(P (A'A + weight G) P) P, or ``None`` if none fits."""

@@ -9,7 +9,17 @@ from digraphid.core import Array
 from digraphid.fast._loop import Iterate
 from digraphid.fast._rotations import Rotations, skew
 from digraphid.fast._stiffness import MOST_NODES, Diagonal, Eliminated, Factor, Stiffness, is_near
-from digraphid.fast._trust import EPS, Operator, Step, dot, judge, newton_step, norm, ways_down
+from digraphid.fast._trust import (
+    EPS,
+    Operator,
+    Step,
+    dot,
+    forcing,
+    judge,
+    newton_step,
+    norm,
+    ways_down,
+)
 from digraphid.model import FilterProblem
 
 
@@ -40,7 +50,7 @@ def tuned_filter(problem: FilterProblem, start: Array, tolerance: float) -> Iter
             continue
         if radius < rounding / 100:
             return
-        step = point.step(radius, accuracy=min(0.1, (slope / point.misfit) ** 0.5))
+        step = point.step(radius, accuracy=forcing(slope / point.misfit, tolerance))
         trial = point.after(step)
         factor.used(step, radius)
         gain = (point.misfit**2 - trial.misfit**2) / 2

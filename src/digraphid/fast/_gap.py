@@ -56,12 +56,12 @@ class Penalised:
     mu: float
 
     def step_size(self, shift: Array, curvature: float | None = None) -> float:
-        """A safe proximal gradient step, given a bound on the ``curvature`` of A'A or finding one.
+        """A safe proximal gradient step, for the bound on A'A or a closer ``curvature``.
 
         For a tiny mu, 1/L would swamp the shift's digits.
         """
         longest = (10 * float(np.abs(shift).max()) or 1.0) / self.region.norm.unit
-        return 1 / max((curvature or self.commutator.lipschitz) * self.mu, 1 / longest)
+        return 1 / max((curvature or self.commutator.bound) * self.mu, 1 / longest)
 
     def point(self, shift: Array, dual: Array, step: float) -> Point:
         """Certify the output of the region's last proximal map, whose step size was ``step``."""
@@ -96,9 +96,11 @@ class Penalised:
         slopes = region.norm.subgradient(shift, wanted)
         unheld = slopes + pull
         unheld *= np.where(unheld > 0, no_floor, no_ceiling)
-        rounding = 16 * EPS * np.abs(dual).max()
-        noise = rounding + region.norm.cheap * 100 * EPS * max(self.mu * largest, region.norm.unit)
-        excused = unheld.clip(-noise, noise)
+        rounding = 16 * EPS * float(np.abs(dual).max())
+        noise = rounding + region.norm.cheap * (
+            100 * EPS * max(self.mu * largest, region.norm.unit)
+        )
+        excused = np.minimum(np.maximum(unheld, -noise), noise)
         t = 1 / max(1, region.norm.dual(slopes - (unheld - excused)))
         net = slopes + pull - unheld
         best = np.where(net > 0, region.lower, np.where(net < 0, region.upper, 0))

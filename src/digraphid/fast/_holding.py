@@ -2,8 +2,11 @@
 
 Each entry and each row is either held, at a bound or at the norm's kink, by whatever force that
 takes, or is free and feels only the norm's slope. A pivot solves for the forces, holds what has
-left its range, and lets go of what needs a force that no bound or kink can give. It starts from the
-true gradient each time, so it also refines the last solve and undoes the inverse's ridge.
+left its range, and lets go of what needs a force that no bound or kink can give.
+
+Pivots share one base: where the shift would go under the forces as they were, with nothing held.
+It is worked out again from the true gradient if one of those forces goes, and once the face has
+settled. That refines the last solve, and undoes the inverse's ridge.
 """
 
 import math
@@ -12,61 +15,52 @@ from collections.abc import Iterator
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.fast._commutator import LARGEST_CURVATURE
-from digraphid.fast._dense import MOST_CONDITIONS, Conditions
 from digraphid.fast._gap import Penalised, Point
+from digraphid.fast._limits import Limits
 from digraphid.fast._trust import norm
+from digraphid.fast.dense import MOST_CONDITIONS, Conditions
+from digraphid.geometry import Entrywise
 
 SHARE = 0.1  # of the conditions that are broken, the first are held: they mend most of the rest
 URGENCY = 1.2  # by which that share grows after a pivot that brought no progress
+PER_NODE = 1.2  # and at least this many for each node
 MARGIN = 0.01  # of the mean weight: it ranks those that are already on their limits
 SLACK = 1e-13  # of the shift's norm: a smaller excess is rounding
 SETTLED = 0.05  # of the shift's norm: a longer move leaves too much of the ridge to be certified
+HASTY = 0.1  # of those held: if more must be let go, it is not worth seeing where the shift went
 WARY = 3  # after this many pivots without progress, only half are let go, which breaks cycles
 PATIENCE = 12  # pivots in a row that may bring no progress
 
 
-def holding_points(
-    problem: Penalised, conditions: Conditions, shift: Array, held: Array
-) -> Iterator[Point | None]:
-    """Pivot from a ``shift`` within its bounds, and the mask of the conditions ``held`` there.
+def holding_points(problem: Penalised, shift: Array, held: Array | None) -> Iterator[Point | None]:
+    """Pivot from a ``shift`` within its bounds, and the mask of any conditions ``held`` there.
 
-    The norm must be entrywise. A pivot gives ``None`` until the face has settled, as its shift is
-    not admissible. The broken conditions are ranked by how soon they are met, on the way from a
-    point ``inside`` their ranges.
+    There are no pivots unless the norm is entrywise and A'A can be inverted. One gives ``None``
+    until the face has settled, as its shift is not admissible.
     """
-    commutator, inverse, limits = problem.commutator, conditions.inverse, _Limits(problem)
-    values = conditions.values(shift)
-    held, targets, forces = held | limits.fixed, limits.nearest(values), limits.slopes(values)
-    inside, margin = limits.allowed(values, forces), MARGIN * np.abs(shift).mean() or 1.0
+    region = problem.region
+    entrywise = isinstance(region.norm, Entrywise)
+    conditions = problem.commutator.conditions(region) if entrywise else None
+    if conditions is None:
+        return
+    face = _Held(problem, conditions, shift, held)
     fewest, least_gap, patience, stalls = math.inf, math.inf, PATIENCE, 0
-    while patience > 0 and len(chosen := held.nonzero()[0]) <= MOST_CONDITIONS:
-        residual, goals = commutator(shift), targets[chosen]
-        back = inverse(commutator.adjoint(residual) + conditions.spread(forces))
-        change = np.zeros(len(forces))
-        change[chosen] = conditions.solver(chosen)(conditions.values(shift - back)[chosen] - goals)
-        back += inverse(conditions.spread(change))
-        shift, forces = shift - back, forces + change
-        values, size = conditions.values(shift), norm(shift)
-        values[chosen] = goals
-        allowed, bearable = limits.allowed(values, forces), limits.bearable(targets, forces)
-        excess, strain = np.abs(values - allowed), np.abs(forces - bearable)[chosen]
-        broken, strained = (excess > SLACK * size).nonzero()[0], chosen[strain > 0]
-        changes, point = len(broken) + len(strained), None
-        if not changes and norm(back) <= SETTLED * size:
-            point = _certified(problem, shift, problem.mu * (residual - commutator(back)), forces)
+    while patience > 0 and np.count_nonzero(face.held) <= MOST_CONDITIONS:
+        face.solve()
+        if stalls < WARY and len(face.strained) > HASTY * len(face.chosen):
+            face.let_go()
+            face.solve()
+        face.move()
+        changes = len(face.broken) + len(face.strained)
+        point = None if changes else face.settled_point()
         yield point
 
-        if stalls >= WARY and len(broken) and len(strained):
-            strained = chosen[strain >= np.median(strain[strain > 0])]
-        forces[strained], held[strained], reach = bearable[strained], False, 1.0
-        if len(broken) > (most := max(len(shift), int(SHARE * URGENCY**stalls * len(broken)))):
-            room = np.abs(inside - allowed)[broken] + margin
-            reaches = room / (room + excess[broken])
-            first = reaches.argpartition(most)
-            broken, reach = broken[first[:most]], reaches[first[most]]
-        inside = limits.allowed(inside + reach * (values - inside), forces)
-        targets[broken], held[broken] = allowed[broken], True
+        if not changes:
+            face.refine()
+        if len(face.broken):
+            face.hold(int(max(PER_NODE * len(shift), SHARE * URGENCY**stalls * len(face.broken))))
+        if len(face.strained):
+            face.let_go(wary=stalls >= WARY and len(face.broken) > 0)
         if point is not None and 0 < point.gap < least_gap / 2:
             patience, least_gap = PATIENCE, point.gap
         elif changes < fewest:
@@ -75,52 +69,122 @@ def holding_points(
             patience, stalls = patience - (1 if changes else PATIENCE // 3), stalls + 1
 
 
-def _certified(problem: Penalised, shift: Array, dual: Array, forces: Array) -> Point:
-    """One proximal gradient step makes the zeros exact, and gives the rows' multipliers."""
-    region, step = problem.region, problem.step_size(shift, LARGEST_CURVATURE)
-    region.multipliers = step * problem.mu * forces[shift.size :]
-    return problem.point(region(shift - step * problem.commutator.adjoint(dual), step), dual, step)
+class _Held:
+    """The state of the pivots. A condition's load is the force on it, beyond the norm's slope.
 
+    Attributes:
+        held, chosen: the mask of the conditions that are held, and those of the last solve.
+        strained: the places in ``chosen`` of those that cannot bear their loads.
+        broken: the free conditions that have left their ranges.
+    """
 
-class _Limits:
-    """The bounds of every condition, and its cost over mu. An entry stands for its mirror too."""
+    def __init__(
+        self, problem: Penalised, conditions: Conditions, shift: Array, held: Array | None
+    ) -> None:
+        self._problem, self._conditions = problem, conditions
+        self._values = values = conditions.values(shift)
+        self._limits = limits = Limits(problem, values)
+        fixed = limits.low == limits.high
+        self.held = fixed.copy() if held is None else held | fixed
+        at_low = values - limits.low < limits.high - values
+        self._targets = np.where(at_low, limits.low, limits.high)
+        self._sides = np.where(fixed, 0.0, 1 - 2.0 * at_low)  # the sign that a load must have
+        self._inside = limits.allowed(values)
+        self._margin = MARGIN * np.abs(shift).sum() / shift.size or 1.0
+        self._loads: Array | None = None  # those in the base, which has none until it is refined
+        self._rebase()
 
-    def __init__(self, problem: Penalised) -> None:
-        region = problem.region
-        lower, upper, rows = region.lower, region.upper, region.rows
-        costs = region.norm.subgradient(np.ones(lower.shape)) / problem.mu
-        if region.symmetric:
-            counted = np.triu(np.ones(lower.shape, bool))
-            lower, upper = np.where(counted, lower, -np.inf), np.where(counted, upper, np.inf)
-            costs = np.triu(costs) + np.triu(costs, 1)
-        self._low = np.concatenate([lower.ravel(), rows.low])
-        self._high = np.concatenate([upper.ravel(), rows.high])
-        self._costs = np.concatenate([costs.ravel(), np.zeros(len(rows))])
-        self._credits, self._entries = -self._costs, lower.size
-        self._signed = bool(lower.min() < 0)
-        self.fixed = self._low == self._high
+    def _rebase(self) -> None:
+        commutator, conditions, slopes = (
+            self._problem.commutator,
+            self._conditions,
+            self._limits.slopes,
+        )
+        shift = conditions.matrix(self._values)
+        self._residual = commutator(shift)
+        gradient = commutator.adjoint(self._residual)
+        gradient += conditions.spread(slopes if self._loads is None else slopes + self._loads)
+        self._drift = conditions.inverse(gradient)
+        self._base = conditions.values(shift - self._drift)
 
-    def _inside(self, values: Array) -> Array:
-        return np.minimum(np.maximum(values, self._low), self._high)
+    def solve(self) -> None:
+        """Find the loads that would bring the held conditions to their targets."""
+        self.chosen = chosen = self.held.nonzero()[0]
+        self._goals = self._targets[chosen]
+        self._pushes = self._conditions.solver(chosen)(self._base[chosen] - self._goals)
+        self._needed = self._pushes if self._loads is None else self._pushes + self._loads[chosen]
+        self._room = self._needed * self._sides[chosen]
+        if self._limits.kinks is not None:  # a kink bears no more than the turn of the slope
+            at_kinks = self._limits.kinks[chosen] & (self._goals == 0)
+            spare = 2 * np.abs(self._limits.slopes[chosen]) - self._room
+            self._crossing = at_kinks & (spare < 0)
+            self._room[self._crossing] = spare[self._crossing]
+        self.strained = (self._room < 0).nonzero()[0]
 
-    def nearest(self, values: Array) -> Array:
-        """Where each condition is, if it is held: a row may be off its limit by rounding."""
-        limits = np.where(values - self._low < self._high - values, self._low, self._high)
-        limits[: self._entries] = values[: self._entries]
-        return limits
+    def move(self) -> None:
+        """See where those loads take the shift."""
+        self._response = self._conditions.response(self.chosen, self._pushes)
+        self._values = self._base - self._response
+        self._allowed = self._limits.allowed(self._values)
+        self._excess = self._values - self._allowed
+        self._excess[self.chosen] = 0
+        self._sizes = np.abs(self._excess)
+        self.broken = (self._sizes > SLACK * norm(self._values)).nonzero()[0]
 
-    def slopes(self, values: Array) -> Array:
-        """The force on a free condition. At a kink, it is that of a side that is open."""
-        negative = (self._high <= 0) | ((values < 0) & (self._low < 0))
-        return np.where(negative, self._credits, self._costs)
+    def hold(self, most: int) -> None:
+        """Hold the broken conditions that are met first, on the way from a point inside them."""
+        broken = self.broken
+        if len(broken) > most:
+            room = np.abs(self._inside - self._allowed)[broken] + self._margin
+            reaches = room / (room + self._sizes[broken])
+            first = reaches.argpartition(most)
+            broken, ahead = broken[first[:most]], self._values - self._inside
+            self._inside = self._limits.allowed(self._inside + reaches[first[most]] * ahead)
+        else:
+            self._inside = self._allowed
+        self._targets[broken], self._sides[broken] = (
+            self._allowed[broken],
+            np.sign(self._excess[broken]),
+        )
+        self.held[broken] = True
 
-    def allowed(self, values: Array, forces: Array) -> Array:
-        """The nearest values at which free conditions would feel these forces."""
-        return self._inside(np.where(values * forces < 0, 0, values) if self._signed else values)
+    def let_go(self, wary: bool = False) -> None:
+        """Free the strained conditions, or only the more strained half."""
+        places = self.strained
+        if wary:
+            places = places[self._room[places] <= np.median(self._room[places])]
+        freed = self.chosen[places]
+        self.held[freed] = False
+        crossed = freed[:0] if self._limits.kinks is None else freed[self._crossing[places]]
+        if len(crossed):
+            self._limits.cross(crossed)
+        if self._loads is not None:
+            self._loads[self.chosen] = self._needed
+            self._loads[freed] = 0
+        if len(crossed) or self._loads is not None:
+            self._rebase()
 
-    def bearable(self, targets: Array, forces: Array) -> Array:
-        """The nearest forces that could hold the conditions at their targets."""
-        least = np.where(targets > 0, self._costs, self._credits)
-        most = np.where(targets < 0, self._credits, self._costs)
-        least[targets <= self._low], most[targets >= self._high] = -np.inf, np.inf
-        return np.minimum(np.maximum(forces, least), most)
+    def refine(self) -> None:
+        """Take this answer for the base, so that the next solve only corrects it."""
+        self._loads = np.zeros(len(self.held))
+        self._loads[self.chosen] = self._needed
+        self._rebase()
+
+    def settled_point(self) -> Point | None:
+        """One proximal gradient step makes the zeros exact, and gives the rows' multipliers."""
+        if self._loads is None:
+            return None
+        problem, conditions = self._problem, self._conditions
+        shift, back = (
+            conditions.matrix(self._values),
+            self._drift + conditions.matrix(self._response),
+        )
+        if norm(back) > SETTLED * norm(shift):
+            return None
+        commutator, region = problem.commutator, problem.region
+        step = problem.step_size(shift)
+        dual = problem.mu * (self._residual - commutator(back))
+        loads = self._loads.copy()
+        loads[self.chosen] = self._needed
+        region.multipliers = step * problem.mu * loads[shift.size :]
+        return problem.point(region(shift - step * commutator.adjoint(dual), step), dual, step)

@@ -19,7 +19,18 @@ from digraphid.fast._loop import Iterate
 from digraphid.fast._penalised import settle
 from digraphid.fast._rotations import Pinned, Rotations, skew
 from digraphid.fast._stiffness import MOST_NODES, Diagonal, Eliminated, Factor, Stiffness, is_near
-from digraphid.fast._trust import EPS, Operator, Step, dot, judge, newton_step, norm, ways_down
+from digraphid.fast._trust import (
+    EPS,
+    Operator,
+    Step,
+    dot,
+    forcing,
+    judge,
+    newton_step,
+    norm,
+    singular_values,
+    ways_down,
+)
 from digraphid.geometry import Projector
 
 RIDGE = 1e-12  # keeps the preconditioner's block for S invertible
@@ -69,7 +80,7 @@ def tuned_joint(
             continue
         if radius <= EPS * math.sqrt(state.objective):
             return
-        step = state.step(radius, accuracy=min(0.1, math.sqrt(imbalance)))
+        step = state.step(radius, accuracy=forcing(imbalance, tolerance))
         gap = max(tolerance / 2, min(1e-2, 0.1 * step.promise / (state.objective or 1)))
         trial = settled(*state.after(step), gap)
         factor.used(step, radius)
@@ -103,7 +114,7 @@ class _State:
         self._misfits = rotations.proposals - filter
         self._pulls = self._lam * self._misfits
         self._residual = filter @ self.shift - self.shift @ filter
-        self._spread = float(np.linalg.norm(self.shift, 2))
+        self._spread = float(singular_values(self.shift)[0])
         self.objective = point.objective + dot(self._misfits, self._pulls) / 2
         self.force = norm(self._pulls) + self._mu * self._spread * norm(self._residual)
 
@@ -199,7 +210,7 @@ class _State:
             move[0] = self._roughly_in_shift(residual[0]) / mu
             move[1], move[2:] = self._stiffness(residual[1], residual[2:])
             return move
-        ds = in_shift(residual[0]) / mu
+        ds = in_shift(residual[0]) / mu if np.count_nonzero(residual[0]) else residual[0]
         on_filter = residual[1] - self._on_filter(ds, h @ ds - ds @ h)
         dh, move[2:] = self._stiffness(on_filter, residual[2:])
         move[0], move[1] = ds - in_shift(self._on_shift(dh, dh @ s - s @ dh)) / mu, dh

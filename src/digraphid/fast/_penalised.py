@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from digraphid.core import Array, Clock
+from digraphid.fast._commutator import TINY
 from digraphid.fast._face import Face
 from digraphid.fast._gap import Penalised, Point
 from digraphid.fast._holding import holding_points
@@ -18,13 +19,13 @@ from digraphid.fast._loop import Iterate
 from digraphid.fast._multipliers import multiplier_points
 from digraphid.fast._sketch import sketches
 from digraphid.fast._trust import dot, norm
-from digraphid.geometry import Entrywise
 
 BATCH = 50  # gradient steps between two looks at the gap
 ROUGHNESS = 0.05  # of the shortest gradient step so far: how far the next may miss the rows
-FEWEST_LOOKS, MOST_LOOKS = 4, 12  # at a sketch, each after a batch; of fewer steps below 45 nodes
+ENTRIES_PER_STEP = 60  # between two looks at a sketch: the larger a shift, the dearer its pivots
+FIRST_LOOK, LAST_LOOK = 3, 12  # in those strides; the first only counts zeros
 FORESIGHT = 8  # a sketch gains zeros slowly: it ends with about this many looks' gain more
-ZEROS_PER_NODE = 11  # if it foretells more, pivoting on them is slower than conjugate gradients
+ZEROS_PER_NODE = 8  # if it foretells more, pivoting on them is slower than conjugate gradients
 STEADY = 0.04  # of its zeros: a sketch that gains fewer between two looks is finished
 PATIENCE = 4  # pivots in a row that may bring no progress
 
@@ -33,8 +34,11 @@ def tuned_penalised(
     problem: Penalised, start: Array, tolerance: float, *, warm: bool
 ) -> Iterator[Iterate]:
     """Solve from the N x N ``start``, until the relative duality gap is at most ``tolerance``."""
+    last = None
     for point in points(problem, start, warm=warm):
-        yield Iterate(point.objective, point.gap <= tolerance, point.shift)
+        if point is not last:
+            last, iterate = point, Iterate(point.objective, point.gap <= tolerance, point.shift)
+        yield iterate
 
 
 def points(problem: Penalised, start: Array, *, warm: bool = False) -> Iterator[Point]:
@@ -56,6 +60,8 @@ def points(problem: Penalised, start: Array, *, warm: bool = False) -> Iterator[
     if warm:
         yield from follow(_by_holding(problem, Face(region, shift), shift))
         yield from follow(_pivot_points(problem, best.shift))
+    elif len(shift) <= TINY:  # a pivot costs no more than a few gradient steps
+        yield from follow(holding_points(problem, shift, None))
     yield from follow(_from_a_sketch(problem, best.shift))
     for attempt in range(1, 5):
         descent = gradient_points(problem, best.shift)
@@ -82,7 +88,8 @@ def settle(
 def gradient_points(problem: Penalised, shift: Array) -> Iterator[Point]:
     """FISTA, with the gradient restart of O'Donoghue and Candes."""
     commutator, prox, mu = problem.commutator, problem.region, problem.mu
-    ahead, step, age, pace = shift, problem.step_size(shift), 0, math.inf
+    step = problem.step_size(shift, commutator.lipschitz)
+    ahead, age, pace = shift, 0, math.inf
     while True:
         for remaining in reversed(range(BATCH)):
             residual = commutator(ahead)
@@ -100,20 +107,17 @@ def gradient_points(problem: Penalised, shift: Array) -> Iterator[Point]:
 
 def _from_a_sketch(problem: Penalised, shift: Array) -> Iterator[Point | None]:
     """Pivot from the face that a sketch suggests: on its conditions if they will be few."""
-    region, n, zeros = problem.region, len(shift), 0
-    drafts = sketches(problem, shift, min(max(n * n // 40, 10), BATCH))
-    for look, sketch in enumerate(drafts, 1):
+    region, n = problem.region, len(shift)
+    stride = min(n * n // ENTRIES_PER_STEP + 2, BATCH)
+    drafts = sketches(problem, shift, range(FIRST_LOOK * stride, LAST_LOOK * stride + 1, stride))
+    zeros = int(np.count_nonzero(~region.free(next(drafts))))
+    for look, sketch in enumerate(drafts):
         yield None
-        if look < FEWEST_LOOKS - 1:
-            continue
-        before, zeros = zeros, int(np.count_nonzero(~region.free(sketch)))
-        if look == FEWEST_LOOKS:
-            face = Face(region, sketch)
-            if face.is_small or zeros + FORESIGHT * (zeros - before) < ZEROS_PER_NODE * n:
-                yield from _by_holding(problem, face, sketch)
-            if face.is_small:
-                break
-        if look >= MOST_LOOKS or (look >= FEWEST_LOOKS and zeros - before < STEADY * zeros):
+        face = Face(region, sketch)
+        gained, zeros = face.zeros - zeros, face.zeros
+        if not look and (face.is_small or zeros + FORESIGHT * gained < ZEROS_PER_NODE * n):
+            yield from _by_holding(problem, face, sketch)
+        if face.is_small or gained < STEADY * zeros:
             break
     step, dual = problem.step_size(shift), problem.mu * problem.commutator(sketch)
     shift = region(sketch - step * problem.commutator.adjoint(dual), step)
@@ -123,10 +127,7 @@ def _from_a_sketch(problem: Penalised, shift: Array) -> Iterator[Point | None]:
 
 def _by_holding(problem: Penalised, face: Face, shift: Array) -> Iterator[Point | None]:
     """Pivot on the conditions of the shift's face, if they are few and that can be done."""
-    if isinstance(problem.region.norm, Entrywise) and face.is_dense:
-        conditions = problem.commutator.conditions(problem.region)
-        if conditions is not None:
-            yield from holding_points(problem, conditions, shift, face.held)
+    return holding_points(problem, shift, face.held) if face.is_dense else iter(())
 
 
 def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
@@ -143,12 +144,9 @@ def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
         residual = commutator(shift)
         gradient = commutator.adjoint(residual) + weight * prox.norm.subgradient(shift)
         gradient = face.project(face.project(gradient))  # once leaves the multipliers' rounding
-        if face.is_small:
-            move = -face.factorised(commutator, 1e-13, weight)(gradient)
-        else:
-            # A face that has stopped changing is likely the last, and worth solving well.
-            goal = min(goal / 2, norm(gradient) / (10 if changes else 1000))
-            move = face.by_conjugate_gradients(commutator, weight, gradient, goal, not changes)
+        # A face that has stopped changing is likely the last, and worth solving well.
+        goal = min(goal / 2, norm(gradient) / (10 if changes else 1000))
+        move = face.move(commutator, weight, gradient, goal, not changes)
         if not norm(move) <= 1e3 * norm(shift):  # a singular face, on which the norm has no floor
             return
         dual = mu * (residual + commutator(move))

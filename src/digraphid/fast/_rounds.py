@@ -20,9 +20,12 @@ def in_rounds(
     """
     last, labels, rounds = None, region.labels, Rounds(penalty, start)
     while True:
-        convex = rounds.penalty
+        convex, more = rounds.penalty, False
         region = region.under(convex._norm(labels))
         for iterate in solve(region, last):
+            if convex is penalty and not iterate.done:
+                yield iterate
+                continue
             shift, objective = iterate.shift, iterate.objective
             assert shift is not None
             if convex is not penalty:

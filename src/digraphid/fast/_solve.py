@@ -95,23 +95,28 @@ def solve(
         max_iterations = printed if paper else 5_000
         if isinstance(problem, TopologyProblem | JointProblem):
             max_iterations *= problem.penalty.rounds
-    limit, rng = whole_number(max_iterations, "max_iterations"), generator(seed)
+    limit = whole_number(max_iterations, "max_iterations")
+    given: dict[str, Any] = {}
+    if not isinstance(seed, np.random.Generator):  # most solves need none, and making one is slow
+        whole_number(seed, "seed", least=0)
     if isinstance(problem, FilterProblem):
-        filter, rotations = starting_point(problem, start, rng)
+        filter, rotations = starting_point(problem, start, generator(seed))
         if paper:
             iterates = algorithm1(problem, filter, rotations, tolerance)
         else:
             iterates = tuned_filter(problem, rotations, tolerance)
     elif isinstance(problem, TopologyProblem):
-        iterates = _topology(problem, paper, start, rng, tolerance, clock)
+        iterates = _topology(problem, paper, start, seed, tolerance, clock)
+        if problem.mu is not None:
+            given = {"filter": problem.filter, "multiplier": problem.mu}
     elif isinstance(problem, JointProblem):
-        iterates = _joint(problem, paper, start, rng, tolerance, clock)
+        iterates = _joint(problem, paper, start, generator(seed), tolerance, clock)
     else:
         raise InputError(
             "Expected a FilterProblem, a TopologyProblem or a JointProblem, not "
             f"{type(problem).__name__}. A ConvexProblem is solved by dg.reference.solve."
         )
-    solution = replace(run(iterates, limit, clock), _local=is_local(problem))
+    solution = replace(run(iterates, limit, clock), _local=is_local(problem), **given)
     remedy = "Raise max_iterations, time_limit or tolerance, or use " + (
         'variant="tuned".' if paper else "dg.reference.solve."
     )
@@ -133,12 +138,12 @@ def _topology(
     problem: TopologyProblem,
     paper: bool,
     start: str | Solution,
-    rng: np.random.Generator,
+    seed: Seed,
     tolerance: float,
     clock: Clock,
 ) -> Iterator[Iterate]:
     region = projector(problem.constraints, problem.labels)
-    first = _first_shift(region, "random" if paper and start == "spectral" else start, rng)
+    first = _first_shift(region, "random" if paper and start == "spectral" else start, seed)
     if paper and problem.mu is None:
         raise InputError(
             'Algorithm 2 solves only the penalised form. Give mu, or use variant="tuned", whose '
@@ -154,8 +159,7 @@ def _topology(
             mu = None if last is None else last.multiplier
             return tuned_constrained(problem, commutator, region, shift, tolerance, mu, clock)
         scaled = penalised(commutator, region, problem.mu)
-        iterates = tuned_penalised(scaled, shift, tolerance, warm=last is not None)
-        return (step._replace(filter=problem.filter, multiplier=problem.mu) for step in iterates)
+        return tuned_penalised(scaled, shift, tolerance, warm=last is not None)
 
     return in_rounds(problem.penalty, region, one_round, first if _has_shift(start) else None)
 
@@ -189,8 +193,8 @@ def _has_shift(start: Any) -> bool:
     return isinstance(start, Solution) and start.shift is not None
 
 
-def _first_shift(region: Projector, start: str | Solution, rng: np.random.Generator) -> Array:
+def _first_shift(region: Projector, start: str | Solution, seed: Seed) -> Array:
     n = len(region.lower)
     if isinstance(start, Solution) and start.shift is not None:
         return square_matrix(start.shift, "The shift of start", n)
-    return region(sparse_random(n, rng)) if start == "random" else np.zeros((n, n))
+    return region(sparse_random(n, generator(seed))) if start == "random" else np.zeros((n, n))

@@ -1,6 +1,5 @@
 """What a method needs to build on the tuned solvers: repeated solves for one filter. Internal."""
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -11,9 +10,10 @@ from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import Penalised, Point, penalised
 from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import Iterate, run
-from digraphid.fast._penalised import gradient_points, settle, tuned_penalised
+from digraphid.fast._penalised import BATCH, settle, tuned_penalised
 from digraphid.fast._rotations import Pinned, Rotations
 from digraphid.fast._rounds import in_rounds
+from digraphid.fast._sketch import sketches
 from digraphid.geometry import Projector
 from digraphid.model import FilterProblem, Penalty, Solution
 
@@ -31,13 +31,13 @@ class Stages:
 
     def sketch(self, region: Projector, weight: float, batches: int) -> Array:
         """The shift after some batches of gradient steps on the penalised problem."""
-        shift = region(np.zeros_like(self._filter))
-        descent = gradient_points(Penalised(self._commutator, region, weight), shift)
-        for point in itertools.islice(descent, batches):
-            shift = point.shift
+        problem = Penalised(self._commutator, region, weight)
+        shift, ages = region(np.zeros_like(self._filter)), range(BATCH, BATCH * batches + 1, BATCH)
+        for draft in sketches(problem, shift, ages, self._commutator.lipschitz):
+            shift = draft
             if self._clock.expired:
                 break
-        return shift
+        return region(shift)
 
     def point(
         self, region: Projector, weight: float, start: Array, gap: float, warm: bool

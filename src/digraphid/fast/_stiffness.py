@@ -21,7 +21,7 @@ NEAR = 0.01  # of the misfit that H = 0 would have, doubled
 RIDGE = 1e-13  # of the stiffest direction: the rounding of the factorised matrix
 CORRECTIONS = 4  # of one step; they converge linearly, and more seldom buy a longer step
 NEGLIGIBLE = 0.02  # of a step's promise: a drift that costs less is not corrected again
-NODES_SQUARED_PER_PRODUCT = 50  # a factor costs about N^2 / 50 preconditioned products
+PRODUCTS_PER_NODE = 1.5  # that one factor serves: an old one is nearly as good as a new one
 
 
 def is_near(lam: Array, filter: Array, objective: float) -> bool:
@@ -63,10 +63,10 @@ class Factor:
         self._products = 0
 
     def used(self, step: Step, radius: float) -> None:
-        """Drop it after a step to the region's edge, or once a new one would have been cheaper."""
+        """Drop it after a step to the region's edge, or once it has served its share."""
         self._products += step.products
-        cost = step.move.shape[-1] ** 2 / NODES_SQUARED_PER_PRODUCT
-        if step.length > 0.99 * radius or self._products > cost:
+        share = PRODUCTS_PER_NODE * step.move.shape[-1]
+        if step.length > 0.99 * radius or self._products > share:
             self.solve, self._products = None, 0
 
 

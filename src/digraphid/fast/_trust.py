@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from digraphid.core import Array
 
@@ -14,6 +15,8 @@ EPS = float(np.finfo(float).eps)
 # The search for negative curvature starts from a random gradient, too faint to reach the trust
 # region's edge by itself. It ends when the residual is well below any one direction's part in it.
 FAINT, THOROUGH = 1e-8, 0.1
+ROUGHEST = 0.1  # of the gradient: what a Newton step may leave, far from the answer
+ENOUGH = 0.2  # of the tolerance: what the last step aims for, since its model is not exact
 
 
 class Step(NamedTuple):
@@ -31,6 +34,10 @@ def dot(a: Array, b: Array) -> float:
 
 def norm(a: Array) -> float:
     return math.sqrt(np.vdot(a, a))
+
+
+def singular_values(matrix: Array) -> Array:
+    return lapack.dgesdd(matrix.T, compute_uv=False)[1]
 
 
 def newton_step(
@@ -73,6 +80,11 @@ def newton_step(
         direction += smoothed
         xd, dd = ratio * (xd + size * dd), energy + ratio**2 * dd
     return Step(move, math.sqrt(xx), promise, products)
+
+
+def forcing(imbalance: float, tolerance: float) -> float:
+    """A Newton step's accuracy: enough to converge quadratically, but no more than ends it."""
+    return min(ROUGHEST, max(imbalance, ENOUGH * tolerance / (imbalance or 1)))
 
 
 def ways_down(

@@ -6,7 +6,7 @@ from digraphid.geometry._norms import Entrywise, Grouped, Norm
 from digraphid.geometry._presolve import CONTRADICTION
 from digraphid.geometry._projection import Projector, project
 from digraphid.geometry._region import Region, Rule
-from digraphid.geometry._rows import ROUNDING, Rows, Slopes, cholesky
+from digraphid.geometry._rows import ROUNDING, Rows, Slopes, cholesky, cholesky_factor
 
 __all__ = [
     "CONTRADICTION",
@@ -21,6 +21,7 @@ __all__ = [
     "Rule",
     "Slopes",
     "cholesky",
+    "cholesky_factor",
     "conflict_error",
     "project",
     "short_name",

@@ -1,7 +1,7 @@
 """The convex penalties in the form that NumPy solvers work with: one class for each kind."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,12 +77,12 @@ class Entrywise(Norm):
     """The sum of costs[i, j] |S[i, j]|."""
 
     def __init__(self, costs: Array | float = 1.0) -> None:
-        costs = np.asarray(costs, dtype=float)
-        even = costs.min() == costs.max()
-        self._costs = costs.flat[0] if even else costs
-        self.plain = bool(even and costs.any())
-        self.unit = float(self._costs if even else np.median(costs[costs > 0])) or 1.0
-        self.cheap = self._costs <= CHEAP * costs.max()
+        most = float(costs.max() if isinstance(costs, np.ndarray) else costs)
+        even = not isinstance(costs, np.ndarray) or costs.min() == most
+        self._costs: Any = most if even else costs
+        self.plain = bool(even and most)
+        self.unit = float(most if even else np.median(np.extract(costs, costs))) or 1.0
+        self.cheap = np.asarray(self._costs <= CHEAP * most)
         self._floors: Array | None = None
         self._signed = True
 
@@ -101,10 +101,12 @@ class Entrywise(Norm):
         return (shift != 0) | (self._costs == 0)
 
     def subgradient(self, shift: Array, wanted: Array | float = 0.0) -> Array:
-        at_zero = np.clip(wanted, -self._costs, self._costs)
+        at_zero = np.minimum(np.maximum(wanted, -self._costs), self._costs)
         return np.where(shift == 0, at_zero, self._costs * np.sign(shift))
 
     def dual(self, slopes: Array) -> float:
+        if self.plain:
+            return float(np.abs(slopes).max()) / self.unit
         with np.errstate(divide="ignore"):
             return float((np.abs(slopes) / np.where(slopes == 0, 1, self._costs)).max())
 
@@ -112,7 +114,7 @@ class Entrywise(Norm):
         return (shift * moved < 0) & (self._costs > 0)
 
     def mirrored(self) -> Norm:
-        return Entrywise((self._costs + self._costs.T) / 2)
+        return Entrywise((self._costs + np.transpose(self._costs)) / 2)
 
 
 class Grouped(Norm):

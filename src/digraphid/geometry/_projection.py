@@ -9,15 +9,20 @@ closed form. Otherwise ``DualAscent`` finds it.
 """
 
 import copy
+from typing import NamedTuple
 
 import numpy as np
 
-from digraphid.core import Array
+from digraphid.core import Array, frozen
 from digraphid.geometry._ascent import DualAscent
 from digraphid.geometry._norms import Entrywise, Norm
 from digraphid.geometry._presolve import presolved, require_feasible
 from digraphid.geometry._region import Region
+from digraphid.geometry._rows import Rows
 from digraphid.geometry._simplices import Simplices
+
+REMEMBERED_NODES = 50  # past this, the presolve is a small part of any solve
+REMEMBERED_SETS = 64  # enough for an anchor at every node, in a few megabytes
 
 
 def project(region: Region, matrix: Array) -> Array:
@@ -55,11 +60,9 @@ class Projector:
 
     def _prepare(self, symmetric: bool) -> None:
         self.symmetric = symmetric
-        self.lower, self.upper, self.rows = presolved(self._region, symmetric)
+        form = _remembered(self._region, symmetric)
+        self.lower, self.upper, self.rows, self._overlapping, self._simplices = form
         self.multipliers = np.zeros(len(self.rows))
-        self._overlapping: bool = (self.rows.matrix != 0).sum(axis=0).max() > 1
-        plain = not (self._overlapping or symmetric)
-        self._simplices = Simplices.of(self.rows, self.lower, self.upper) if plain else None
 
     def under(self, norm: Norm) -> "Projector":
         """The same region, with another norm to shrink."""
@@ -92,10 +95,11 @@ class Projector:
     def admitted(self, matrix: Array) -> Array:
         """The projection, but a matrix that is inside up to rounding keeps its exact zeros."""
         nearest = self(matrix)
-        moved = np.abs(nearest - matrix).max() > 1e-13 * np.abs(matrix).max()
+        if np.abs(nearest - matrix).max() > 1e-13 * np.abs(matrix).max():
+            return nearest
         inside = (self.lower <= matrix).all() and (matrix <= self.upper).all()
         mirrored = not self.symmetric or np.array_equal(matrix, matrix.T)
-        return matrix if inside and mirrored and not moved and self.holds(matrix) else nearest
+        return matrix if inside and mirrored and self.holds(matrix) else nearest
 
     def free(self, shift: Array) -> Array:
         """The mask of the entries that are at neither a bound nor a kink of the norm."""
@@ -111,3 +115,35 @@ class Projector:
         nearest = self.norm.shrunk(matrix, shrink, self.lower, self.upper)
         nearest.put(simplices.entries, values)
         return nearest
+
+
+class _Form(NamedTuple):
+    lower: Array
+    upper: Array
+    rows: Rows
+    overlapping: bool
+    simplices: Simplices | None
+
+
+_forms: dict[tuple[object, ...], _Form] = {}
+
+
+def _remembered(region: Region, mirrored: bool) -> _Form:
+    """A study poses thousands of small problems over one set, which is known by its contents."""
+    if region.rows or len(region.labels) > REMEMBERED_NODES:
+        return _form(region, mirrored)
+    sums = ((entries.tobytes(), total) for entries, total in region.sums)
+    key = (region.lower.tobytes(), region.upper.tobytes(), region.symmetric, mirrored, *sums)
+    form = _forms.get(key)
+    if form is None:
+        if len(_forms) >= REMEMBERED_SETS:
+            _forms.clear()
+        form = _forms[key] = _form(region, mirrored)
+    return form
+
+
+def _form(region: Region, mirrored: bool) -> _Form:
+    lower, upper, rows = presolved(region, mirrored)
+    overlapping = bool((rows.matrix != 0).sum(axis=0).max() > 1)
+    simplices = None if overlapping or mirrored else Simplices.of(rows, lower, upper)
+    return _Form(frozen(lower), frozen(upper.copy()), rows, overlapping, simplices)

@@ -48,11 +48,10 @@ class Region:
         self.reading: sparse.csr_array | None = None
         self.self_weights = False
 
-    def bound(self, where: object, low: Any = -np.inf, high: Any = np.inf) -> None:
+    def bound(self, where: Any, low: Any = -np.inf, high: Any = np.inf) -> None:
         """Narrow the bounds of the entries that the NumPy index ``where`` selects."""
-        entries = self.entries[where]  # type: ignore[call-overload]
-        self.lower.flat[entries] = np.maximum(self.lower.flat[entries], low)
-        self.upper.flat[entries] = np.minimum(self.upper.flat[entries], high)
+        self.lower[where] = np.maximum(self.lower[where], low)
+        self.upper[where] = np.minimum(self.upper[where], high)
 
     def fix_sum(self, entries: Array, total: float) -> None:
         self.sums.append((entries.ravel(), total))

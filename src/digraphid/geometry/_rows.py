@@ -50,6 +50,11 @@ class Rows:
         """The same with |E| for E, which adds up the sizes of each condition's terms."""
         return Rows(abs(self.matrix), self.low, self.high)
 
+    @cached_property
+    def overlap(self) -> float:
+        """A positive bound on the largest eigenvalue of EE'."""
+        return float(self.absolute(self.absolute.spread(np.ones(len(self)))).max(initial=1e-30))
+
     def targets(self, multipliers: Array, values: Array) -> Array:
         """The limit that each multiplier's sign points to; for a zero, the nearest good value."""
         idle = np.minimum(np.maximum(values, self.low), self.high)
@@ -62,13 +67,15 @@ class Rows:
     def broken(self, shift: Array) -> Array:
         """Which conditions ``shift`` misses, each on the scale of its own terms."""
         values = self(shift)
-        nearest, sizes = values.clip(self.low, self.high), np.abs(shift)
+        nearest, sizes = np.minimum(np.maximum(values, self.low), self.high), np.abs(shift)
         # A limit of zero has no scale, so the rounding of the whole shift counts.
         floor = np.where(nearest == 0, 10 * ROUNDING * sizes.max(), 100 * SLACK * np.abs(nearest))
         return ~(np.abs(values - nearest) <= 10 * SLACK * self.absolute(sizes) + floor)
 
     def binding(self, shift: Array, multipliers: Array) -> Array:
         """Which conditions ``shift`` is on the edge of. A multiplier settles a close call."""
+        if self.equal.all():
+            return self.equal
         values = self(shift)
         room = np.minimum(self.high - values, values - self.low)
         closeness = np.where(multipliers == 0, ROUNDING, 1e3 * SLACK)
@@ -82,8 +89,15 @@ class Slopes:
     plus one term of rank one for each group.
     """
 
-    def __init__(self, free: Array, curvature: Curvature | None = None, step: float = 0.0) -> None:
-        self.diagonal, self._bumps, self._axis = free.astype(float), None, 0
+    def __init__(
+        self,
+        free: Array,
+        curvature: Curvature | None = None,
+        step: float = 0.0,
+        precision: type = float,
+    ) -> None:
+        self.diagonal: Array = free.astype(precision)
+        self._bumps, self._axis = None, 0
         if curvature is not None and step:
             share, u = 1 / (1 + step * curvature.weights), curvature.directions * free
             self._axis = curvature.axis
@@ -127,14 +141,25 @@ class Slopes:
         return product.toarray() if sparse.issparse(product) else product
 
 
-def cholesky(matrix: Array, ridge: Array | float) -> Callable[[Array], Array]:
-    """The inverse of a semidefinite ``matrix``, which it overwrites, plus a positive diagonal."""
+def cholesky_factor(matrix: Array, ridge: Array | float, clean: bool = False) -> Array:
+    """The lower factor of a semidefinite ``matrix``, which it overwrites, plus a positive diagonal.
+
+    Its upper triangle is zero only if it is to be ``clean``.
+    """
+    matrix = np.ascontiguousarray(matrix)
+    diagonal = matrix.ravel()[:: len(matrix) + 1]
     for _ in range(30):  # rounding can leave a singular matrix slightly indefinite
-        matrix.flat[:: len(matrix) + 1] += ridge
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
+        diagonal += ridge
+        factor, failed = lapack.dpotrf(matrix.T, True, clean)
         if not failed:
             break
         ridge = np.maximum(10 * ridge, 1e-14)
+    return factor
+
+
+def cholesky(matrix: Array, ridge: Array | float) -> Callable[[Array], Array]:
+    """The inverse of the same matrix."""
+    factor = cholesky_factor(matrix, ridge)
 
     def solve(values: Array) -> Array:
         if values.ndim > 1:

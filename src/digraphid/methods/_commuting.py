@@ -31,6 +31,7 @@ EXACT = 1e-7  # a relative residual below this is rounding in the filter, not no
 TOLERANCE = 1e-6
 ROUGH = 3e-3  # the gap of solves that only guide a choice
 ANCHOR_BATCHES = 10
+FIRST_DECADE, USUAL_DECADE, LAST_DECADE = 3, 5, 15  # of mu: only very noisy filters need under 1e5
 LAPLACIAN_NOTE = (
     "All Laplacians of one trace have the same l1 norm, so commutation cannot prefer a sparse one "
     'to the denser ones that are functions of it. method="likelihood" can.'
@@ -122,28 +123,36 @@ def region_of(task: Task, rules: Rules) -> tuple[Rules, Projector]:
         return at(replace(scale, total=-1))
 
 
-def _chosen_weight(task: Task, stages: fast.Stages, region: Projector) -> tuple[float, Array]:
+def _chosen_weight(
+    task: Task, stages: fast.Stages, region: Projector, decade: int = USUAL_DECADE
+) -> tuple[float, Array]:
     """The open loop's mu, as a weight of ``stages``, and a shift to start its solve from.
 
     mu rises tenfold until the residual stops falling. The answer is rounded to a quarter of a
-    decade, so that it does not depend on how accurately those solves ended.
+    decade, so that it does not depend on how accurately those solves ended. The decades before
+    the first are solved only if the answer may lie among them.
     """
     shift = region(np.zeros_like(region.lower))
     unit = float(np.abs(shift).sum(axis=0).max()) or 1.0
     path: list[Any] = []
-    for weight in 10.0 ** np.arange(3, 16) * region.norm.unit / unit:
+    for weight in 10.0 ** np.arange(decade, LAST_DECADE + 1) * region.norm.unit / unit:
         point = stages.point(region, weight, shift, ROUGH, warm=bool(path))
         shift = point.shift
-        if point.residual <= EXACT * np.linalg.norm(shift) or task.clock.expired:
+        exact = point.residual <= EXACT * np.linalg.norm(shift)
+        stiff = weight * point.residual**2 >= 3 * point.size
+        if (exact or stiff) and not path and decade > FIRST_DECADE:
+            return _chosen_weight(task, stages, region, FIRST_DECADE)
+        if exact or task.clock.expired:
             return weight, shift
         path.append(point)
-        flat = len(path) > 1 and path[-2].residual ** 2 <= 2 * point.residual**2
-        if flat and weight * point.residual**2 >= 3 * point.size:
+        if stiff and len(path) > 1 and path[-2].residual ** 2 <= 2 * point.residual**2:
             break
     # On one face the squared residual is affine in 1 / mu^2.
     before, last = (point.residual**2 for point in path[-2:])
     target = max(last, ALLOWANCE * (last - (before - last) / 99))
     tight = next(k for k, point in enumerate(path) if point.residual**2 <= target)
+    if not tight and decade > FIRST_DECADE:
+        return _chosen_weight(task, stages, region, FIRST_DECADE)
     if not tight:
         return path[0].mu, path[0].shift
     above, below = path[tight - 1].residual ** 2, path[tight].residual ** 2

@@ -25,11 +25,12 @@ AnyProblem = TypeVar("AnyProblem")
 
 def labelled_filter(filter: Any, labels: Iterable[Any] | None) -> tuple[Array, Labels]:
     """A checked, read-only filter and its labels, which a DataFrame brings with it."""
-    n = len(square_matrix(filter, "The filter"))
-    if n < 2:
+    matrix = square_matrix(filter, "The filter")
+    if len(matrix) < 2:
         raise InputError("A graph needs at least two nodes.")
-    nodes = as_labels(column_labels(filter) if labels is None else labels, n)
-    return frozen(real_array(aligned_matrix(filter, nodes, "the filter"), "The filter")), nodes
+    nodes = as_labels(column_labels(filter) if labels is None else labels, len(matrix))
+    aligned = aligned_matrix(filter, nodes, "the filter")
+    return frozen(matrix if aligned is filter else real_array(aligned, "The filter")), nodes
 
 
 def candidate_shift(candidate: Solution | Any, labels: Labels) -> Array:

@@ -313,6 +313,8 @@ def adjacency() -> list[Constraint]:
 
 def as_constraints(constraints: Any, labels: Labels) -> tuple[Constraint, ...]:
     """A checked constraint set, which must make symmetric whatever its atoms take to be so."""
+    if constraints is None:
+        return tuple(adjacency())
     rules = listed_constraints(constraints, labels)
     if any(rule._is_users for rule in rules):
         Statement.of(rules, labels).require_symmetric()

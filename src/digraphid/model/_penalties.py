@@ -134,7 +134,7 @@ class WeightedL1(ConvexPenalty):
         return cp.sum(cp.multiply(self.costs.matrix(labels), cp.abs(shift)))
 
     def _norm(self, labels: Labels) -> Norm:
-        return Entrywise(self.costs.matrix(labels))
+        return Entrywise(self.costs.matrix(labels) if self.costs.values else self.costs.default)
 
     def _value(self, shift: Array, labels: Labels) -> float:
         return float(np.vdot(self.costs.matrix(labels), np.abs(shift)))
