@@ -1,7 +1,9 @@
-"""Execute each notebook and then its solutions, in a fresh kernel and an empty folder."""
+"""Execute each notebook and then its solutions, in a fresh kernel and a folder of their own.
+A notebook fails if a cell raises, or if a stored output is stale."""
 
 import argparse
 import os
+import shutil
 import sys
 import tempfile
 import time
@@ -11,8 +13,10 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
+from staleness import stale_cells
 
-NOTEBOOKS = sorted(Path(__file__).resolve().parent.glob("*.ipynb"))
+FOLDER = Path(__file__).resolve().parent
+NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
 CELL_SECONDS = 600
 
 
@@ -40,12 +44,27 @@ def execute(cells: list[nbformat.NotebookNode]) -> None:
         skip_cells_with_tag="reruns-notebook",
     )
     with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(FOLDER / "checks", Path(folder, "checks"))
         client.execute(cwd=folder, env=environment)
 
 
 def standard_error(cells: list[nbformat.NotebookNode]) -> str:
     outputs = (output for cell in cells for output in cell.get("outputs", ()))
     return "".join(output.text for output in outputs if output.get("name") == "stderr")
+
+
+def staleness(path: Path, fresh: dict[Path, nbformat.NotebookNode]) -> str | None:
+    """Where the stored outputs differ from the fresh ones, and the command that refreshes them."""
+    found = [
+        f"{each.relative_to(path.parent.parent).as_posix()} is stale in {cell}"
+        for each, stored in with_solutions(path).items()
+        for cell in stale_cells(stored.cells, fresh[each].cells)
+    ]
+    advice = (
+        f"Refresh it with `python notebooks/run.py --write {path.name}`, "
+        "and see that its prose still holds."
+    )
+    return "\n".join([*found, advice]) if found else None
 
 
 def failure(path: Path, write: bool) -> str | None:
@@ -56,11 +75,12 @@ def failure(path: Path, write: bool) -> str | None:
         execute(cells)
     except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
         return str(error)
-    if write:
-        if noise := standard_error(cells):
-            return f"Not written, because these warnings would be stored too:\n{noise}"
-        for each, notebook in notebooks.items():
-            nbformat.write(notebook, each)
+    if not write:
+        return staleness(path, notebooks)
+    if noise := standard_error(cells):
+        return f"Not written, because these warnings would be stored too:\n{noise}"
+    for each, notebook in notebooks.items():
+        nbformat.write(notebook, each)
     return None
 
 
