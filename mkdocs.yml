@@ -10,35 +10,25 @@ watch: [README.md, notebooks, src]
 
 nav:
   - Home: README.md
-  - Getting a graph:
-      - docs/guide.md
-      - docs/series.md
-      - docs/ranking.md
-      - docs/verdict.md
-      - docs/imperfect.md
-      - docs/files.md
-      - docs/command.md
-  - Solvers and models:
+  - Validate a solver:
       - docs/checking.md
-      - docs/proofs.md
-      - docs/languages.md
-      - docs/constraints.md
-      - docs/models.md
-      - docs/studies.md
-      - docs/gallery.md
-      - docs/reference.md
+      - docs/checking-reference.md
       - docs/solvers.md
-  - Methods:
+  - Try a model:
+      - docs/models.md
+      - docs/gallery.md
+      - docs/models-reference.md
+  - Learn the method:
+      - docs/learning.md
       - docs/mathematics.md
-      - docs/likelihood.md
-      - docs/baselines.md
-  - Experiments:
-      - docs/validation.md
-      - docs/synthetic.md
-      - docs/mobility.md
-      - docs/portfolio.md
+  - Get a graph:
+      - docs/guide.md
+      - docs/guide-reference.md
   - Course:
       - notebooks/README.md  # pages.py adds the notebooks
+  - Evidence:
+      - docs/measurements.md
+      - docs/experiments.md
   - API:
       - docs/interface.md  # reference.py adds the rest
   - Development:

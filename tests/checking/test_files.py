@@ -196,7 +196,8 @@ def test_other_files_are_ignored_and_writing_again_keeps_the_answers(judge):
 @pytest.mark.skipif(shutil.which("octave") is None, reason="Octave is not installed")
 def test_the_manuals_matlab_example_runs_in_octave(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (HERE.parents[1] / "docs" / "languages.md").read_text("utf-8")
+    page = (HERE.parents[1] / "docs" / "checking-reference.md").read_text("utf-8")
+    page = page.partition("## Other languages")[2]
     commands, script = re.findall(r"```(?:sh|matlab)\n(.*?)```", page, re.S)
     Path("solve_cases.m").write_text(script)
     write, solve, check = (shlex.split(line, comments=True) for line in commands.splitlines())
