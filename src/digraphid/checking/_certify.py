@@ -44,6 +44,21 @@ def certify(
     Raises:
         InputError: for a bad argument, an answer of the wrong shape or that is not finite, or a
             model or a set that is not affine on more nodes than the reference takes.
+
+    Notes:
+        - ``tolerance`` is at most 0.01. A filter's gap is relative to at least ``tolerance`` times
+          1/2 sum_m w_m |H|^2. An answer over 100 tolerances below the bound is infeasible, however
+          slight its violation.
+        - A filter's bound has multipliers on both U U' = I and U'U = I. The first is redundant, but
+          noisy data can seldom be proved without it. They start from those that prove exact data,
+          and let the noise in by Newton steps on a barrier. Failing that, a better answer is sought
+          from other starts, and then a mere bound, up to 27 nodes for 4 processes.
+        - A convex problem's bound is weak duality. Its optimum is unique if no feasible direction
+          that keeps to the duals moves a weight by 1e-6 of the largest, or 1e-5 where anything is
+          curved. A tie is reported only with a rival that is optimal and feasible to 1e-9.
+        - A joint problem's bound is the least penalty plus ``lam`` times the filter problem's.
+          Under a ``model`` it is minus infinity. An answer under a ``filter_model`` is proved
+          outright only if that does not bind.
     """
     if not isinstance(problem, Checkable):
         raise InputError(

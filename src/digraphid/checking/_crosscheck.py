@@ -57,6 +57,28 @@ def crosscheck(
 
     Raises:
         InputError: for a bad argument, or a problem past the reference's size limit.
+
+    Scoring:
+        - ``ReweightedL1`` is not convex, so an answer is scored on the last round's problem, with
+          the costs that exact earlier rounds give.
+        - Under a model, a shift is scored at the best values of the model's own variables. Those in
+          ``Solution.variables`` must be feasible and optimal too.
+        - Above 20 nodes, ``fast.solve`` proposes a topology problem's optimum, which is used only
+          if a proved lower bound agrees with it to 1e-7. Otherwise the reference solves it, slowly.
+        - A failure is tested for a transposed or rounded answer and, up to 20 nodes, for a
+          transposed filter, mu doubled or halved, epsilon on the norm, or an ignored penalty.
+        - The smallest failing case cannot be saved if it has ``Smooth`` or a curved constraint.
+
+    Draws:
+        - They have 2 to 12 nodes, or up to 7 for a joint problem. With ``size="large"``, a quarter
+          have up to 30, or 10. They vary the graph's kind, the filter, signals, penalty and labels,
+          up to three constraints together, and units and weights over many powers of ten.
+        - A draw follows from its name, but only within one release: ``out`` saves the problem
+          itself. A failing one is simplified for up to 60 solves or 30 seconds, and its name then
+          ends in the choices that are left.
+        - A miss is set aside if the reference did not converge, if the tolerance does not pin the
+          answer, or if an earlier round of reweighting nearly ties. So is that of a filter or joint
+          problem whose starts near the closed form and at the truth reach different minima.
     """
 
     def rerun(case: str) -> str:

@@ -43,7 +43,11 @@ class Proof:
     def ranges(self) -> pd.DataFrame:
         """The ``source``, ``target``, ``low`` and ``high`` of each weight that the optima do not
         fix. It is empty unless shifts tie, and is worked out on first use. Several graphs add
-        the column ``graph``."""
+        the column ``graph``.
+
+        It takes two small solves for each weight that moves, whatever the ``time_limit``: some 20 s
+        if all those of ten nodes tie. A tie that has no end has an infinite limit.
+        """
         n = len(self._labels)
         ends = (np.zeros((0, n)),) * 2 if self._ranges is None else self._ranges()
         low, high = (end.reshape(-1, n, n) if end.size else np.zeros((0, 0, 0)) for end in ends)

@@ -30,7 +30,9 @@ _FORMS = ", ".join(name + form for name, (_, form, _) in _SETS.items())
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
-        "constraints", "Weights are nonnegative and there are no self-loops, unless said otherwise."
+        "constraints",
+        "Weights are nonnegative and there are no self-loops. --signed lifts the first rule, "
+        "laplacian replaces both, and everything else adds to them.",
     ).add_argument
     add("--constraint", action="append", default=[], metavar="NAME", help=f"add one of: {_FORMS}")
     add("--signed", action="store_true", help="allow negative weights")

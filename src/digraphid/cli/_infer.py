@@ -73,7 +73,14 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add("--truth", metavar="FILE", help="score against these edges; with --out, draw them too")
     add("--shrinkage", type=_value, metavar="AMOUNT", help="'auto' or 0 to 1, for too few samples")
     add("--time-limit", type=float, metavar="SECONDS", help="stop with the best graph so far")
-    add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="override a parameter, as in threshold=0.1 or taps=1,0.7; may be repeated. VALUE is "
+        "read as JSON if it can be, so quote a label that is a number: 'anchor=\"12\"'",
+    )
     add("--bootstrap", type=int, metavar="COUNT", help="add each edge's frequency in resamples")
     add("--jobs", type=int, default=1, metavar="COUNT", help="cores for --bootstrap; -1 for all")
 

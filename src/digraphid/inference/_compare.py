@@ -42,6 +42,9 @@ def compare(
 
     Raises:
         InputError, InfeasibleError: as ``infer`` does, with the name of the set.
+
+    Notes:
+        Each graph chose its own edges, so the test is approximate, and errs towards keeping a set.
     """
     if not isinstance(priors, Mapping) or not priors:
         raise InputError(

@@ -65,6 +65,11 @@ def path(
         InputError: for another kind of problem, an unknown keyword, more than one, or a mu that is
             not positive.
         InfeasibleError: if no shift satisfies the constraints.
+
+    Notes:
+        ``best`` is the ``Solution`` whose shift best explains the filter as a polynomial of order
+        3, or the inverse of one. ``to_frame()`` counts every weight above a millionth of the
+        largest as an edge, so at large mu it counts those that fit noise too.
     """
     if not isinstance(problem, Problem):
         raise InputError(

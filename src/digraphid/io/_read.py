@@ -99,6 +99,53 @@ def read_observations(
     Raises:
         InputError: for a file that is missing, damaged, too large or ambiguous, for a bad cell,
             and for whatever ``Observations`` refuses.
+
+    Matching:
+        - Labels and process names match whatever their order, case and stray spaces. Labels stay
+          text, so 007 is not 7.
+        - A file's process is the part of its name that differs from the others. If no names match,
+          order decides. Unnamed matrices go with a process column's values in numerical order, or
+          else in order of first appearance.
+        - Paired rows match within each process by the identifier columns that both sides have, and
+          by a pandas index only if nothing else serves. Each side may spell its dates in its own
+          way, unless neither tells day from month. A row with no partner is refused.
+        - In a long table, rows with the same process and date or identifier form one sample. A node
+          that it lacks is missing, and one that it has twice is refused.
+
+    Files:
+        - They may be compressed by gzip, bzip2 or xz, or be in a zip or tar archive, whose files
+          are read as one side. Parquet must be single files. NumPy object arrays are refused.
+        - A covariance table may have a header and row labels. Several can be stacked, with ``by``.
+        - One file without inputs is read as outputs alone only if it holds nothing else, since that
+          might be the inputs. Covariances are used where a side has both forms, unless ``paired``.
+          If M equals N, the order of axes that gives symmetric matrices is taken.
+        - MATLAB v7.3 files, sparse matrices and the fields of one struct are read, but ``table``
+          and ``string`` objects cannot be. A workbook's formula needs a saved value.
+
+    Mess that needs no argument:
+        - UTF-8, UTF-16, UTF-32 and Windows-1252. Other Latin code pages cannot be told from the
+          last, so check the labels when a note names it.
+        - Commas, semicolons, tabs, bars or spaces between cells, or a Markdown table.
+        - Decimal commas, thousands marks, full-width digits, and negatives written as (12.5).
+        - Empty rows, a title, units, a repeated header, a remark, totals, and a process or date
+          that is named only on its first row.
+        - An index, a counter, dates or text beside the nodes. The first 1,000 rows decide what each
+          column is, and one with no name is "column 1" and so on.
+
+    Missing values:
+        - These are an empty cell, NaN, NA, null, "-" and the like, and a word among numbers. A word
+          with a digit, as in "12 kg", is refused, and so are words in over a fifth of a column.
+        - A code such as -9999 or 1e30 is missing, unless it lies near the column's other values.
+          ``fill_missing=False`` leaves its row out.
+        - So are the last cells of a short line. If spaces divide the cells, the row is left out. A
+          lone short line at the end is refused, as the file may be cut short.
+        - A covariance may have none. A node with no values in some process is refused, and so are
+          two nodes that are never seen together.
+
+    Large tables:
+        Up to 5,000 rows of each process are kept for the verdict and the bootstrap. Paired rows in
+        different orders need about 20 bytes a number in the temporary folder. Workbooks, and blocks
+        with words or thousands marks, are read cell by cell and take much longer.
     """
     options = Options(
         by=by,

@@ -25,6 +25,8 @@ class Acyclic(Penalty):
     costs, ever more heavily, until no cycle is left. The last solves the l1 problem in the order of
     nodes that this gives, so no weight stays shrunk. The answer is local: another order may be
     better. A cycle counts as a ``violation``, by its lightest weight.
+
+    If the constraints force a cycle, the status is ``INACCURATE``.
     """
 
     rounds = 1 + len(_TIGHTENING) + len(_PROHIBITIVE)

@@ -24,6 +24,15 @@ class Constraint(ABC):
     """A convex set of shifts. A subclass needs only ``to_cvxpy``.
 
     In every method, ``labels`` are the problem's node labels, in the order of the rows.
+
+    Naming nodes and edges:
+        - A node is its label, or its position if no label is an integer. Several are a list, or a
+          Boolean vector or Series.
+        - Edges are a list of (source, target), a table with those columns, or a Boolean matrix laid
+          out as the shift is.
+        - Values are one number, an array, or a dict by node or by (source, target).
+        - A DataFrame or Series is aligned by label. An array is read by position, and so is
+          anything that meets the variable inside a ``Custom`` function.
     """
 
     @abstractmethod

@@ -44,6 +44,23 @@ class ConvexProblem:
         InputError: for a filter that is not finite and square, or a model that fails, is not
             convex by CVXPY's rules, needs integers, or gives an atom for symmetric matrices, such
             as ``cp.lambda_max``, one that need not be symmetric.
+
+    Atoms for symmetric matrices:
+        - ``lambda_max``, ``lambda_min``, ``lambda_sum_largest``, ``lambda_sum_smallest``,
+          ``matrix_frac`` and ``OpRelEntrConeQuad`` would make the graph undirected.
+        - ``log_det``, ``tr_inv``, ``>>``, ``<<``, ``von_neumann_entr``, ``quantum_rel_entr``,
+          ``quantum_cond_entr``, ``gen_lambda_max``, ``condition_number`` and ``quad_form`` with
+          ``assume_PSD`` would see only the symmetric part, or one triangle.
+        - Each is allowed on a matrix that is symmetric anyway, as ``S + S.T`` is, or by the
+          problem's equations. ``cp.symmetric_wrap`` does not make it so. In ``>>`` and ``<<``, a
+          variable of the model's own need not be symmetric, unless an equation ties it to S.
+        - ``cp.sigma_max(S)`` bounds the eigenvalues' moduli, and ``cp.lambda_max((S + S.T) / 2)``
+          their real parts.
+
+    Notes:
+        ``cp.transforms.indicator``, ``partial_optimize``, ``cp.suppfunc`` and ``cp.perspective``
+        work, but for either of the first two inside a perspective. What CVXPY cannot reduce to
+        cones is refused. Variables with no name are "var0", "var1" and so on.
     """
 
     filter: Array

@@ -49,6 +49,11 @@ class JointProblem:
     Raises:
         InputError: for a weight that is not positive, a constraint on an unknown node, both or
             neither of ``mu`` and ``model``, or a model that is not convex in a block.
+
+    Notes:
+        The closed loop of ``infer``, which chooses ``lam``, does multiply a filter model's cost by
+        it, so that the cost keeps its weight against the data. With paired samples, the data's term
+        is the distance from the regression filter.
     """
 
     filter_problem: FilterProblem

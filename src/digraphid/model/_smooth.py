@@ -30,6 +30,9 @@ class Smooth(Penalty):
 
     Args:
         f: takes the N x N array S and returns a number. Write it in ``autograd.numpy``.
+
+    Notes:
+        f needs a finite slope at the answer: write ``anp.sqrt(S + 1e-6)``, not ``anp.sqrt(S)``.
     """
 
     f: Callable[[Array], Any]

@@ -172,6 +172,13 @@ class Observations:
         Raises:
             InputError: for mismatched shapes or labels, infinity, a constant, empty or
                 duplicated column, too few samples, or unpaired inputs for a single process.
+
+        DataFrames:
+            - A column of numbers is a node, unless its name and its values both show that it counts
+              the rows.
+            - If paired sides are equally long, and their order ties outputs to inputs more closely
+              than their labels do, as with today's inputs and tomorrow's outputs, they pair by
+              position.
         """
         if inputs is not None and input_covs is not None:
             raise InputError("Give either inputs (samples) or input_covs, and not both.")
@@ -220,6 +227,26 @@ class Observations:
             InputError: for times that are unreadable, repeated or often irregular, text or
                 infinity in a cell, a constant or duplicated column, or too few rows. A few
                 irregular times, or a clock change, give a ``ReadingNote`` warning.
+
+        Runs:
+            - A column called subject, patient, run, session, trial or the like is used unasked, and
+              a second one too if the times start again with it.
+            - An array with three axes is read as runs, times and nodes. With no more times than
+              nodes it is not "supported", unless ``labels`` confirms the order.
+
+        Faults of a recording:
+            - Rows with a missing cell are gaps. If that would lose over half of the rows and leave
+              few long stretches, ``infer`` draws the cells from up to four rows on either side,
+              unless ``missing_cells=False``. Past 2% of a node, that costs the graph its support.
+            - A lone cell far beyond the rest is named and taken as missing, unless
+              ``wild_rows=False``.
+            - A spell at one value is taken as missing, unless the node often rests there, or comes
+              or goes by the next level of its rounding.
+            - A slow sensor that was filled forward or interpolated is named, since its edges may go
+              to its neighbours.
+            - At a clock change the missing hour is a gap, and the repeated hour is left out. Where
+              the times have a zone, cycles are taken out by both the sun and the clock.
+            - Irregular times are gaps, and are refused beyond a tenth of the steps.
         """
         settings = Cleaning(by, node, value, series=True, time=time)
         with settings.noting(None, stacklevel=2):

@@ -38,6 +38,13 @@ def digraph(
 
     Raises:
         InputError: if the shift is not square and finite, or labels or positions do not fit it.
+
+    Notes:
+        On a given ``ax`` the picture shrinks to fit, so give 100 nodes 12 inches or more. With
+        ``positions``, crowded names may overlap. Names of over 100 characters are shortened.
+
+        A label that no installed font can draw becomes #1, #2 and so on, and a warning gives the
+        key. For Chinese, Japanese and Korean, install Noto Sans CJK.
     """
     matrix, names = labelled(shift, labels)
     canvas = Canvas(ax, matrix, names, positions)

@@ -91,6 +91,23 @@ def solve(
             the least that would do. With no proof either way, the status is ``UNKNOWN``.
         InputError: for an unknown solver or start, a problem past the size limit, or a model
             whose cost has no minimum.
+
+    Methods:
+        - Convex: CVXPY reduces the problem to cones. Fixed entries are removed, and each variable
+          and row gets a unit from the problem's own coefficients, so rescaling changes nothing. An
+          answer without a certificate is solved again in other units. A proof of infeasibility is a
+          Farkas vector whose entries cancel to 1e-10 of their own terms.
+        - Filter: H is eliminated as the weighted mean of the Y_m U_m X_m, and Pymanopt minimises
+          over the U_m, preconditioned by each process's Gauss-Newton block.
+        - Joint: each sweep solves for S exactly and for each U_m by Newton's method, and takes a
+          quasi-Newton step in H that foresees how they will follow.
+        - With a model, up to 60 nodes: prox-linear steps in H and S together, since alternation
+          stops at a kink that they share. If the model joins them otherwise than by products, they
+          move in turn. The stopping test is of first order.
+
+    Notes:
+        A cost that falls without end along no line, as a logarithm does, gives ``INACCURATE``.
+        Constraints that say the same thing share one price, in no fixed proportion.
     """
     kind = _kind(problem)
     if kind is None:

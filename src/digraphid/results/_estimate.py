@@ -40,6 +40,12 @@ class GraphEstimate(GraphRecord):
         diagnostics: the verdict and its reasons.
         problem: the problem that the method solved last, at the scale of ``shift``, to certify or
             cross-check; or ``None``. It is not saved.
+
+    Notes:
+        - Unpaired data leave the filter's sign open, so its trace is made nonnegative. Outputs
+          alone leave its columns' scales open, so the first tap is made 1.
+        - ``problem`` is ``None`` for the default method, GFI, TITD, a function, and the closed loop
+          on paired samples. A cap that shrinks ``shift`` leaves the problem at its own scale.
     """
 
     problem: Any = None
@@ -59,6 +65,10 @@ class GraphEstimate(GraphRecord):
         Each node's own past is on the diagonals, and the array is as deep as that goes. The units
         are those of the table, or logarithms for the nodes in ``parameters["log"]``. It is ``None``
         for other data.
+
+        A node with zeros has its least positive value added before its logarithm is taken. If the
+        dynamics are faster than the rows, these are those of a whole row. If sensors are noisy,
+        they are those between the signals behind them.
         """
         return None if self._dynamics is None else self._dynamics.coefficients
 
@@ -89,6 +99,11 @@ class GraphEstimate(GraphRecord):
 
         Raises:
             InputError: if this is not the graph of a series, or the table lacks nodes or rows.
+
+        Notes:
+            If cycles were taken out, the table must hold more than a whole one. A curve goes on as
+            a straight line, and a ``course`` cannot be continued. Rows that skip nights or weekends
+            go on doing so. A missing cell in the last rows is predicted too.
         """
         return forecast(self._of_series("forecast"), self.labels, table, steps, inputs, time)
 

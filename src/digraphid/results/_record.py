@@ -84,6 +84,11 @@ class GraphRecord:
 
         ``row`` is the first with the new weight, counted from 0 in time order through all the
         runs. ``time`` is missing if the rows have none. It is empty if one graph holds throughout.
+
+        An edge that turns has two rows, and a gradual change is at most four steps for each node.
+        Changes are looked for in series of 200 rows or more, outside their first and last
+        twentieth, at a false rate of about 1%. In a loop within a row, only the delayed effects are
+        tested.
         """
         columns = ["row", "time", "source", "target", "before", "after"]
         table = pd.DataFrame(list(self._changes), columns=columns)

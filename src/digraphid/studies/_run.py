@@ -64,6 +64,20 @@ def study(
 
     Raises:
         InputError: for a bad argument, or data that cannot be made for any graph.
+
+    The result:
+        - ``summary()`` has each method's mean ``f_score`` and ``error`` at each setting, with 95%
+          Student intervals as in ``f_score_low`` and ``f_score_high``. ``f_score_difference`` and
+          ``error_difference`` are paired with the first method, and have intervals too.
+        - ``plot()`` draws both scores against the first varied setting, or ``x``.
+          ``plot("error", ax=ax)`` draws one on given axes.
+        - ``to_latex()`` is a ``tabular`` that needs no package. Names stay text. For scripts other
+          than Latin and Greek, pdfLaTeX prints code points, and there is a warning.
+        - An answer that is not a graph from ``infer`` is cut by ``support``.
+
+    Several graphs at once:
+        ``data`` returns a list of observations and a list of shifts. A function gets that list, a
+        method that goes by name fits each alone, and the scores are means over them.
     """
     from tqdm import tqdm
 
