@@ -61,9 +61,9 @@ class Report:
         - violation: the worst breach of a constraint, over the reference's largest weight, or over
           a sum's own terms if they are less; or of the rotations' orthogonality.
         - gap: the excess over the reference's objective, relative to it. For a filter the divisor
-          is at least 1e-4 of 1/2 sum_m w_m |H|^2, since exact data have an objective of 0. A
-          model's optimum near zero gives way to at most a hundredth of its cheapest term at unit
-          size.
+          is at least 1e-4 of 1/2 sum_m w_m |H|^2, since exact data have an objective of 0.
+          Where a model's optimum is near zero, the divisor is at most a hundredth of its cheapest
+          term at unit size.
         - stationarity: the relative size of a gradient or proximal step, in the worst block. It
           fails no case, since in a flat valley it is small far from a minimum.
         - distance: the relative distance to the reference's answer, unless optima may tie. It fails

@@ -72,7 +72,12 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="write tables, a picture and a report here")
     add("--truth", metavar="FILE", help="score against these edges; with --out, draw them too")
     add("--shrinkage", type=_value, metavar="AMOUNT", help="'auto' or 0 to 1, for too few samples")
-    add("--time-limit", type=float, metavar="SECONDS", help="stop with the best graph so far")
+    add(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="stop with the best graph so far; reading and --bootstrap do not count",
+    )
     add(
         "--set",
         action="append",

@@ -92,7 +92,7 @@ def solve(
         InputError: for an unknown solver or start, a problem past the size limit, or a model
             whose cost has no minimum.
 
-    Methods:
+    Algorithms:
         - Convex: CVXPY reduces the problem to cones. Fixed entries are removed, and each variable
           and row gets a unit from the problem's own coefficients, so rescaling changes nothing. An
           answer without a certificate is solved again in other units. A proof of infeasibility is a
