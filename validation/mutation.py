@@ -65,8 +65,9 @@ def changes(node: ast.AST) -> Iterator[tuple[Any, str, ast.AST]]:
 
 
 def sources_of(package: ModuleType) -> dict[str, str]:
-    files = sorted(Path(package.__file__).parent.glob("*.py"))
-    return {file.name: file.read_text("utf-8") for file in files}
+    folder = Path(package.__file__).parent
+    files = sorted(folder.rglob("*.py"))
+    return {file.relative_to(folder).as_posix(): file.read_text("utf-8") for file in files}
 
 
 def mutants(sources: Mapping[str, str]) -> list[Mutant]:
@@ -90,9 +91,9 @@ def mutated(source: str, place: int) -> str:
 
 def imported(sources: Mapping[str, str], original: str, folder: Path) -> ModuleType:
     """The sources as the package "mutant", so that the ``original`` stays as it is."""
-    (folder / "mutant").mkdir(exist_ok=True)
     for file, source in sources.items():
         renamed = source.replace(f"from {original}", "from mutant")
+        (folder / "mutant" / file).parent.mkdir(parents=True, exist_ok=True)
         (folder / "mutant" / file).write_text(renamed, "utf-8")
     sys.path.insert(0, str(folder))
     return importlib.import_module("mutant")
