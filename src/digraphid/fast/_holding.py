@@ -21,9 +21,9 @@ from digraphid.fast._trust import norm
 from digraphid.fast.dense import MOST_CONDITIONS, Conditions
 from digraphid.geometry import Entrywise
 
-SHARE = 0.1  # of the conditions that are broken, the first are held: they mend most of the rest
+SHARE = 0.05  # of the conditions that are broken, the first are held: they mend most of the rest
 URGENCY = 1.2  # by which that share grows after a pivot that brought no progress
-PER_NODE = 1.2  # and at least this many for each node
+PER_NODE = 1.1  # and at least this many for each node
 MARGIN = 0.01  # of the mean weight: it ranks those that are already on their limits
 SLACK = 1e-13  # of the shift's norm: a smaller excess is rounding
 SETTLED = 0.05  # of the shift's norm: a longer move leaves too much of the ridge to be certified

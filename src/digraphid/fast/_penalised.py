@@ -25,7 +25,7 @@ ROUGHNESS = 0.05  # of the shortest gradient step so far: how far the next may m
 ENTRIES_PER_STEP = 60  # between two looks at a sketch: the larger a shift, the dearer its pivots
 FIRST_LOOK, LAST_LOOK = 3, 12  # in those strides; the first only counts zeros
 FORESIGHT = 8  # a sketch gains zeros slowly: it ends with about this many looks' gain more
-ZEROS_PER_NODE = 8  # if it foretells more, pivoting on them is slower than conjugate gradients
+ZEROS_PER_NODE = 7  # if it foretells more, pivoting on them is slower than on the free entries
 STEADY = 0.04  # of its zeros: a sketch that gains fewer between two looks is finished
 PATIENCE = 4  # pivots in a row that may bring no progress
 
@@ -115,7 +115,8 @@ def _from_a_sketch(problem: Penalised, shift: Array) -> Iterator[Point | None]:
         yield None
         face = Face(region, sketch)
         gained, zeros = face.zeros - zeros, face.zeros
-        if not look and (face.is_small or zeros + FORESIGHT * gained < ZEROS_PER_NODE * n):
+        foretold = zeros if face.is_small else zeros + FORESIGHT * gained
+        if not look and foretold < ZEROS_PER_NODE * n:
             yield from _by_holding(problem, face, sketch)
         if face.is_small or gained < STEADY * zeros:
             break

@@ -44,7 +44,7 @@ class Learned(Conditions):
         if len(new):
             self._learn(new)
         places = self._places[chosen]
-        return self._block[places, : self._count].take(places, axis=1, mode="wrap")
+        return self._block.take(places, axis=0).take(places, axis=1, mode="wrap")
 
     def _learn(self, part: Array) -> None:
         start, end = self._count, self._count + len(part)
@@ -66,5 +66,5 @@ class Learned(Conditions):
             self._places[known[kept]] = np.arange(len(kept))
             self._known[: len(kept)], self._notes[: len(kept)] = known[kept], self._notes[kept]
             block = block[np.ix_(kept, kept)]
-        self._block = np.empty((min(2 * (self._count + count), self._most),) * 2)
+        self._block = np.empty((min(self._count + count + FIRST_ROOM, self._most),) * 2)
         self._block[: self._count, : self._count] = block
