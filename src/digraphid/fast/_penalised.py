@@ -22,11 +22,13 @@ from digraphid.fast._trust import dot, norm
 
 BATCH = 50  # gradient steps between two looks at the gap
 ROUGHNESS = 0.05  # of the shortest gradient step so far: how far the next may miss the rows
-ENTRIES_PER_STEP = 60  # between two looks at a sketch: the larger a shift, the dearer its pivots
+ENTRIES_PER_STEP = 70  # between two looks at a sketch: the larger a shift, the dearer its pivots
 FIRST_LOOK, LAST_LOOK = 3, 12  # in those strides; the first only counts zeros
 FORESIGHT = 8  # a sketch gains zeros slowly: it ends with about this many looks' gain more
 ZEROS_PER_NODE = 7  # if it foretells more, pivoting on them is slower than on the free entries
 STEADY = 0.04  # of its zeros: a sketch that gains fewer between two looks is finished
+LEAST_CUT, MOST_CUT = 10, 1e4  # of the gradient in one pivot; single precision gives no more
+AIM = 1e-8  # the gap that the last pivot is solved for: a tenth of the usual tolerance
 PATIENCE = 4  # pivots in a row that may bring no progress
 
 
@@ -146,7 +148,8 @@ def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
         gradient = commutator.adjoint(residual) + weight * prox.norm.subgradient(shift)
         gradient = face.project(face.project(gradient))  # once leaves the multipliers' rounding
         # A face that has stopped changing is likely the last, and worth solving well.
-        goal = min(goal / 2, norm(gradient) / (10 if changes else 1000))
+        cut = LEAST_CUT if changes else min(max(LEAST_CUT, least_gap / AIM), MOST_CUT)
+        goal = min(goal / 2, norm(gradient) / cut)
         move = face.move(commutator, weight, gradient, goal, not changes)
         if not norm(move) <= 1e3 * norm(shift):  # a singular face, on which the norm has no floor
             return

@@ -1,5 +1,6 @@
 """K by a few N x N products in the eigenvectors of H."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +9,10 @@ from scipy.linalg import lapack
 from digraphid.core import Array
 from digraphid.fast.dense._contract import RIDGE, Conditions, Inverse
 from digraphid.fast.dense._eigen import Eigen
-from digraphid.fast.dense._learned import CHUNK, Learned
+from digraphid.fast.dense._learned import Learned
 from digraphid.geometry import Rows, cholesky_factor
 
+CHUNK = 2**15  # numbers in one batch of images, so that it stays in the cache
 TABLED_NODES = 100  # up to here, a table of N^3 numbers takes less than the block may
 
 
@@ -81,6 +83,11 @@ class _ByImages(Learned):
         self._shares = np.where(np.arange(m) < eigen.pairs, 0.5 + 0.5j, 0)[:, None]
         self._roots, self._signs = np.sqrt(inverse.ridges), np.repeat([-1.0, 1.0], 2 * m)
         self._kept, self._their_mates = np.arange(m), n - 1 - np.arange(m)
+        self._transposed = np.arange(len(self._places))
+        self._transposed[: n * n] = self._transposed[: n * n].reshape(n, n).T.ravel()
+        self._turned_rows = rows.matrix[:, self._transposed[: n * n]]
+        self._batch = max(4, CHUNK // self._size)
+        self._buffers = np.empty((2, self._batch * (2 * m * n + len(rows))))
 
     def response(self, chosen: Array, forces: Array) -> Array:
         every = np.zeros(len(self._places))
@@ -88,17 +95,20 @@ class _ByImages(Learned):
         return self.values(self.inverse(self.spread(every)))
 
     def _fill(self, part: Array, start: int) -> None:
-        end, count = start + len(part), max(4, CHUNK // self._size)
+        end = start + len(part)
         block, terms = self._block[start:end, :end], self._notes[start:end]
-        known = self._known[:end]
-        (rows,) = (known >= self._size).nonzero()
-        for first in range(0, len(part), count):
-            some = slice(first, first + count)
-            begin = self._of_entries if part[0] < self._size else self._of_rows
+        places, rows = self._transposed[self._known[:end]], self._turned_rows
+        begin = self._of_entries if part[0] < self._size else self._of_rows
+        for first in range(0, len(part), self._batch):
+            some = slice(first, first + self._batch)
             images = self._images(*begin(part[some]), terms[some])
-            block[some] = images.take(known, axis=1, mode="clip")
-            block[some, rows] = self.rows.matrix.dot(images.T)[known[rows] - self._size].T
+            images[self._size :] = rows.dot(images[: self._size])
+            block[some] = images.take(places, axis=0).T
         block += (terms * self._signs).dot(self._notes[:end].T)
+
+    def _room(self, which: int, *shape: int) -> Array:
+        """One of two buffers: fresh arrays of this size are slow to get, and miss the cache."""
+        return self._buffers[which, : math.prod(shape)].reshape(shape)
 
     def _of_nodes(self, nodes: Array | slice) -> Array:
         """The part of the way that the entries in one row of the shift share."""
@@ -110,12 +120,16 @@ class _ByImages(Learned):
         return self._of_nodes(slice(None))
 
     def _of_entries(self, entries: Array) -> tuple[Array, Array]:
-        rows, columns = np.divmod(entries, self._shape[0])
-        tabled = self._shape[0] <= TABLED_NODES
-        halfway = self._table.take(rows, axis=1) if tabled else self._of_nodes(rows)
+        n, m = self.inverse.scales.shape
+        rows, columns = np.divmod(entries, n)
+        if n <= TABLED_NODES:
+            halfway = self._room(0, n, len(rows), 2 * m).view(complex)
+            self._table.take(rows, axis=1, out=halfway, mode="clip")
+        else:
+            halfway = self._of_nodes(rows)
         rights = self.inverse.dual.take(columns, axis=0).view(complex)
         halfway *= rights
-        return halfway, self.inverse.adjoint.T[rows, : len(self._kept)] * rights
+        return halfway, self.inverse.adjoint.T[rows, :m] * rights
 
     def _of_rows(self, part: Array) -> tuple[Array, Array]:
         inverse, stack = self.inverse, self._matrices(part).swapaxes(0, 1)
@@ -124,22 +138,25 @@ class _ByImages(Learned):
         return _left(self._inverse, scaled), turned[self._kept, :, self._kept].T
 
     def _images(self, halfway: Array, commuting: Array, terms: Array) -> Array:
-        """A flat image for each of a batch. It also fills in their ``terms``."""
-        middle, kept = _right(halfway, self.inverse.metric).view(complex), self._kept
+        """A column for each of a batch: its image transposed, and then room for the rows' values.
+
+        It also fills in their ``terms``, and overwrites ``halfway``.
+        """
+        (n, count, m), kept = halfway.shape, self._kept
+        flat, middle = halfway.view(float).reshape(-1, 2 * m), self._room(1, n * count, 2 * m)
+        middle = flat.dot(self.inverse.metric, out=middle).view(complex).reshape(halfway.shape)
         outside = middle[kept, :, kept]
         outside = outside + self._shares * (middle[self._their_mates, :, kept] - outside)
-        terms[:, : 2 * len(kept)] = outside.T.copy().view(float).dot(self.inverse.whitener)
-        terms[:, 2 * len(kept) :].view(complex)[:] = commuting * self._roots
+        terms[:, : 2 * m] = outside.T.copy().view(float).dot(self.inverse.whitener)
+        terms[:, 2 * m :].view(complex)[:] = commuting * self._roots
         np.multiply(middle[::-1], self._mates, out=halfway)
         middle *= self._own
         middle += halfway
-        images = _right(_left(self._vectors, middle.view(float)), self.inverse.dual.T)
-        return images.swapaxes(0, 1).reshape(len(terms), -1)
+        self._vectors.dot(middle.view(float).reshape(n, -1), out=flat.reshape(n, -1))
+        images = self._room(1, len(self._places), count)
+        self.inverse.dual.dot(flat.T, out=images[: self._size].reshape(n, -1))
+        return images
 
 
 def _left(matrix: Array, batch: Array) -> Array:
     return matrix.dot(batch.reshape(len(batch), -1)).reshape(batch.shape)
-
-
-def _right(batch: Array, real: Array) -> Array:
-    return batch.view(float).reshape(-1, len(real)).dot(real).reshape(*batch.shape[:2], -1)

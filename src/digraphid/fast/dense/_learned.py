@@ -9,7 +9,6 @@ from digraphid.core import Array
 from digraphid.fast.dense._contract import MOST_CONDITIONS, Conditions, Inverse
 from digraphid.geometry import Rows
 
-CHUNK = 2**15  # numbers in one stack of matrices, so that it stays in the cache
 FIRST_ROOM = 200  # conditions: memory that is new to a process costs more than a small solve
 
 
