@@ -45,17 +45,24 @@ def tuned_joint(
     rotations: Rotations,
     tolerance: float,
     clock: Clock,
+    commutator: Commutator | None = None,
 ) -> Iterator[Iterate]:
     """Minimise norm(S) + sum_m lam_m/2 |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2 from a start.
 
     It stops when the duality gap in S is at most ``tolerance``, and so is the gradient in H and
     the U_m, relative to the sizes of the forces that it balances, and no direction of negative
-    curvature leads lower.
+    curvature leads lower. The filter's ``commutator`` may be given, with what it has learned.
     """
     rounding, factor = rotations.rounding, Factor()
 
-    def settled(shift: Array, filter: Array, rotations: Rotations, gap: float) -> _State:
-        block = penalised(Commutator(filter), region, mu)
+    def settled(
+        shift: Array,
+        filter: Array,
+        rotations: Rotations,
+        gap: float,
+        known: Commutator | None = None,
+    ) -> _State:
+        block = penalised(known or Commutator(filter), region, mu)
         point = settle(block, shift, gap, clock, warm=bool(shift.any()))
         return _State(lam, mu, block, point, filter, rotations, factor)
 
@@ -67,7 +74,7 @@ def tuned_joint(
                 return trial
         return None
 
-    state = settled(shift, filter, rotations, tolerance / 2)
+    state = settled(shift, filter, rotations, tolerance / 2, commutator)
     radius = math.sqrt(state.objective)
     while True:
         imbalance = state.imbalance(rounding)

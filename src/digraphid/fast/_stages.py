@@ -80,8 +80,9 @@ class Stages:
             turning: Rotations = Pinned(self._filter)
             if data is not None and begun.rotations is not None:
                 turning = Rotations.of(data, begun.rotations)
+            known = self._commutator if begun.filter is self._filter else None
             return tuned_joint(
-                lam, mu, region, begun.shift, begun.filter, turning, tolerance, self._clock
+                lam, mu, region, begun.shift, begun.filter, turning, tolerance, self._clock, known
             )
 
         iterates = in_rounds(penalty, region, one_round, start.shift)

@@ -45,6 +45,7 @@ def commuting_shift(
     mu: float | None = None,
     anchor: Hashable | None = None,
     penalty: Penalty | None = None,
+    stages: fast.Stages | None = None,
 ) -> Fit:
     """Minimise |S|_1 + mu/2 |HS - SH|_F^2 for the N x N ``filter`` H.
 
@@ -54,13 +55,14 @@ def commuting_shift(
         anchor: the node whose outgoing weights sum to 1, where the constraints fix no scale. By
             default one whose shift explains the filter.
         penalty: what takes the place of |S|_1. The parameters record it as text.
+        stages: those of this filter, if the caller will go on with them.
 
     Raises:
         InputError: for a constraint that is not affine, or a ``mu`` that is not positive.
         InfeasibleError: if the constraints admit no shift.
     """
     labels, cost = task.observations.labels, checked(task, penalty, mu=mu)
-    stages = fast.Stages(filter, task.clock)
+    stages = stages or fast.Stages(filter, task.clock)
 
     def solve(rules: Rules) -> Fit:
         rules, region = region_of(task, rules)

@@ -13,7 +13,8 @@ from digraphid.methods._task import Fit, Task
 from digraphid.model import FilterProblem, Regression, Solution, Status, function_name
 from digraphid.observations import Observations, require_inputs
 
-_TUNED = {"tolerance": 1e-8, "max_iterations": 500}  # far below what sampling leaves of a filter
+TOLERANCE = 1e-8  # far below what sampling leaves of a filter
+MAX_ITERATIONS = 500  # a hundred times what a start in the right valley takes
 
 
 def filter_problem(task: Task, weights: Any, filter_model: Any) -> FilterProblem:
@@ -27,7 +28,11 @@ def filter_problem(task: Task, weights: Any, filter_model: Any) -> FilterProblem
 
 
 def fitted_filter(
-    task: Task, problem: FilterProblem, start: str = "spectral", exactly: bool = False
+    task: Task,
+    problem: FilterProblem,
+    start: str = "spectral",
+    exactly: bool = False,
+    tolerance: float = TOLERANCE,
 ) -> Solution:
     """By the tuned solver, unless it is to be found ``exactly`` or has a model."""
     task.clock.report("fitting the filter")
@@ -38,8 +43,8 @@ def fitted_filter(
         return found if problem.filter_model is None else exact_solution(task, problem, start=found)
     if exactly or problem.filter_model is not None:
         return exact_solution(task, problem, start=start, seed=task.seed, tolerance=1e-7)
-    options: dict[str, Any] = {"start": start, "seed": task.seed, **_TUNED}
-    return fast.solve(problem, time_limit=task.clock.remaining, **options)
+    options: dict[str, Any] = {"start": start, "seed": task.seed, "max_iterations": MAX_ITERATIONS}
+    return fast.solve(problem, tolerance=tolerance, time_limit=task.clock.remaining, **options)
 
 
 def after_filter(fit: Fit, problem: FilterProblem, found: Solution, model: Any) -> Fit:

@@ -29,6 +29,7 @@ from digraphid.model import (
 
 GAP_ROUNDING = 2e-15  # times mu and |S|_2: below this, rounding rules the gap and the gradient
 LOOSEST = 1e-4  # the tolerance that this may widen to, which still changes no edge
+AS_A_START = 1e-4  # the tolerance of the first filter, which the joint problem goes on to move
 MAX_ITERATIONS = 500
 TIGHTENING = 10  # see closed_loop
 STIFFNESS = 3
@@ -109,7 +110,7 @@ def closed_loop(
         tuned = closed_loop(task, lam=lam, mu=mu, anchor=anchor, weights=weights, penalty=penalty)
         return as_printed(task, tuned, start, max_iterations)
     data = filter_problem(task, weights, filter_model)
-    found = fitted_filter(task, data, start)
+    found = fitted_filter(task, data, start, tolerance=AS_A_START)
     if model is None:
         fit = _joined(task, data, found, lam, mu, anchor, penalty)
     else:
@@ -120,8 +121,9 @@ def closed_loop(
 def _joined(
     task: Task, data: FilterProblem, found: Any, lam: Any, mu: Any, anchor: Any, penalty: Any
 ) -> Fit:
-    first = commuting_shift(task, found.filter, anchor=anchor, penalty=penalty)
-    H, S, cost = found.filter, first.shift, first.problem.penalty
+    stages = fast.Stages(found.filter, task.clock)
+    first = commuting_shift(task, found.filter, anchor=anchor, penalty=penalty, stages=stages)
+    S, cost = first.shift, first.problem.penalty
     spread = float(np.linalg.norm(S, 2) or 1)
     mu = TIGHTENING * first.parameters["mu"] if mu is None else mu
     if lam is None:
@@ -135,7 +137,6 @@ def _joined(
         problem = varied(problem, constraints=out_of_the_way(task, problem.constraints))
         fit = exact_fit(task, _weighed(problem), start=start)
     else:
-        stages = fast.Stages(H, task.clock)
         tolerance = float(np.clip(GAP_ROUNDING * mu * stages.scale**2 * spread, TOLERANCE, LOOSEST))
         region = region_of(task, problem.constraints)[1]
         turned = None if isinstance(data, Regression) else data

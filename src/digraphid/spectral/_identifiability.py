@@ -63,6 +63,14 @@ def mix(whitened: Array, mixture: Array) -> Array:
     return linear + other @ other
 
 
+def leaves_nothing_open(tx: Array) -> bool:
+    """A quick test that suffices: the first input alone has distinct eigenvalues, and the others
+    join all of its eigenvectors."""
+    values, basis = np.linalg.eigh(tx[0])
+    coupling = np.abs(basis[:, 0] @ tx @ basis).max(axis=0)
+    return bool(min(np.diff(values).min(), coupling.min()) > np.sqrt(_ZERO))
+
+
 def sign_groups(tx: Array) -> SignGroups:
     m = len(tx)
     mixtures = np.random.default_rng(0).normal(size=(24, 2, m)) * [[1], [0.1 * (m > 2)]]

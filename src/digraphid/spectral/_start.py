@@ -5,7 +5,7 @@ import numpy as np
 from digraphid.core import Array, Seed, generator, one_of, polar, trace_sign
 from digraphid.model import FilterProblem, Solution
 from digraphid.observations import Observations, require_inputs
-from digraphid.spectral._identifiability import SignGroups, mix, sign_groups
+from digraphid.spectral._identifiability import SignGroups, leaves_nothing_open, mix, sign_groups
 from digraphid.spectral._whitening import lowest_mode, mismatch, whiten
 
 
@@ -25,8 +25,8 @@ def closed_form(input_covs: Array, output_covs: Array, tolerance: float = 1e-12)
     """``tolerance`` is that of the eigenvalue problem."""
     wx, tx = whiten(input_covs, input_covs)
     wy, ty = whiten(output_covs, input_covs)
-    found = sign_groups(tx)
-    if found.rotation or found.groups.any():
+    found = None if leaves_nothing_open(tx) else sign_groups(tx)
+    if found is not None and (found.rotation or found.groups.any()):
         left, right = np.linalg.solve(wy, matched_basis(tx, ty, found)), found.basis.T @ wx
         traces = np.bincount(found.groups, np.diag(right @ left))
         filter = left * np.where(traces < 0, -1, 1)[found.groups] @ right

@@ -25,7 +25,15 @@ def mismatch(tx: Array, ty: Array) -> Callable[[Array], Array]:
     """The normal operator of sum_m |Ty_m U - U Tx_m|_F^2. Its eigenvalues are at most 2."""
     tx, ty = tx - np.eye(tx.shape[1]) / len(tx), ty - np.eye(tx.shape[1]) / len(tx)
     x_squares, y_squares = (tx @ tx).sum(axis=0), (ty @ ty).sum(axis=0)
-    return lambda u: y_squares @ u + u @ x_squares - 2 * (ty @ u @ tx).sum(axis=0)
+    lefts, rights = -2 * ty.transpose(1, 2, 0).reshape(len(x_squares), -1), np.hstack(list(tx))
+
+    def apply(u: Array) -> Array:
+        product = lefts.dot(u.dot(rights).reshape(-1, len(u)))
+        product += y_squares.dot(u)
+        product += u.dot(x_squares)
+        return product
+
+    return apply
 
 
 def lowest_mode(
