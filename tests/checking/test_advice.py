@@ -147,3 +147,16 @@ def test_a_folder_that_cannot_be_made_is_refused_before_any_case_runs(tmp_path):
     (tmp_path / "file").write_text("kept")
     with pytest.raises(dg.InputError, match="Cannot make the folder"):
         dg.crosscheck(lambda p: pytest.fail("it ran"), out=tmp_path / "file")
+
+
+def test_a_missing_half_is_named_where_the_optima_tie():
+    def without_the_half(problem):
+        H, S = problem.filter, cp.Variable(problem.filter.shape)
+        cost = cp.norm1(S) + problem.mu * cp.sum_squares(H @ S - S @ H)
+        cp.Problem(cp.Minimize(cost), [S >= 0, cp.diag(S) == 0, cp.sum(S[:, 0]) == 1]).solve(
+            "CLARABEL"
+        )
+        return S.value
+
+    problem = dg.TopologyProblem(dg.simulation.experiment(6).filter, mu=10)
+    assert "is the factor 1/2 missing?" in str(dg.crosscheck(without_the_half, problem))

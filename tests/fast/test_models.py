@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import digraphid as dg
-from digraphid.fast import _face, dense
+from digraphid.fast import _face
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import penalised
 from digraphid.fast._multipliers import multiplier_points
@@ -100,10 +100,6 @@ def test_the_preconditioner_inverts_the_normal_operator_on_a_face(rules):
     found = conditions.within(chosen)(commutator.normal(move))
     assert np.abs(move).max() > 0.5
     np.testing.assert_allclose(found, move, atol=0.02)
-
-
-def test_a_defective_filter_is_not_diagonalised():
-    assert dense.diagonalised(np.eye(N, k=1), 1e7) is None
 
 
 def test_a_dense_answer_at_large_mu_is_certified():

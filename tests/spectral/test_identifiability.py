@@ -1,9 +1,12 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
 import digraphid as dg
 from digraphid.simulation import input_covariances
+from digraphid.spectral._identifiability import leaves_nothing_open
 from digraphid.spectral._whitening import whiten
 
 
@@ -57,3 +60,13 @@ def test_the_margin_shrinks_as_the_inputs_grow_alike_and_ignores_units():
 def test_bad_covariances_are_named():
     with pytest.raises(dg.InputError, match="process 1"):
         dg.identifiability([np.eye(2), -np.eye(2)])
+
+
+@pytest.mark.parametrize("kind", ["generic", "theorem1", "diagonal"])
+def test_the_quick_test_never_overlooks_an_open_sign(kind):
+    said = set()
+    for seed, m in itertools.product(range(5), (1, 2, 3, 4)):
+        covs = dg.simulation.input_covariances(5, m, kind, seed=seed)
+        said.add(quick := leaves_nothing_open(whiten(covs, covs)[1]))
+        assert not quick or dg.identifiability(covs).kind == "unique"
+    assert said == ({False} if kind == "diagonal" else {False, True})

@@ -37,10 +37,11 @@ def cause(
     if solving and isinstance(problem, TopologyProblem) and problem.n_nodes <= QUICK_NODES:
         for sentence, twin in _twins(problem):
             try:
-                if close(S, quietly(twin).shift):
-                    return sentence
+                answer = quietly(twin)
             except InfeasibleError:
                 continue
+            if close(S, answer.shift) or _ties(twin, S, answer, tolerance):
+                return sentence
     return ""
 
 

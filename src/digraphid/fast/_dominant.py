@@ -9,29 +9,31 @@ import numpy as np
 from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._trust import Operator
-from digraphid.geometry import cholesky
 
 DOMINANT = 0.6  # the second singular value over the first: above it, too few steps are saved
+LEAST = 0.01  # the least that it is taken for: single precision could not keep a larger ratio
 
 
 def deflation(commutator: Commutator, free: Array) -> Operator | None:
-    """The inverse of I + (v v'X + X u u') / s^2 on the ``free`` entries, in single precision.
+    """The inverse of I + B'B / s^2 on the ``free`` entries, in single precision.
 
-    s is the second singular value. It is ``None`` if the first does not dominate.
+    B X = u v'X - X u v', and s is the second singular value. It is ``None`` if the first does not
+    dominate.
     """
     if commutator.second > DOMINANT:
         return None
     (u, v), n = commutator.dominant, len(free)
-    gram = np.zeros((2 * n, 2 * n))
-    gram[n:, :n] = free * np.outer(v, u)
-    gram[:n, n:] = gram[n:, :n].T
-    own = np.concatenate([(v * v).dot(free), free.dot(u * u)])
-    ridge = max(commutator.second**2, 1e-4)  # single precision could not keep a larger ratio
-    inverse = cholesky(gram, own + ridge)(np.eye(2 * n)).astype(np.float32)
+    # The stretches v'X and X u have this Gram matrix, and |BX|^2 is this form of them.
+    gram, form = np.diag(np.concatenate([(v * v).dot(free), free.dot(u * u)])), np.eye(2 * n)
+    gram[n:, :n], form[n:, :n] = free * np.outer(v, u), -np.outer(u, v)
+    gram[:n, n:], form[:n, n:] = gram[n:, :n].T, form[n:, :n].T
+    inverse = np.linalg.solve(
+        form.dot(gram) + max(commutator.second, LEAST) ** 2 * np.eye(2 * n), form
+    )
     # One buffer holds v, the forces on the rows, those on the columns, and u.
+    inverse = np.concatenate([inverse[n:], inverse[:n]], dtype=np.float32)
     factors, stretches = np.empty((4, n), np.float32), np.empty(2 * n, np.float32)
     factors[0], factors[3] = v, u
-    inverse = np.roll(inverse, n, axis=0)
     forces, lefts, rights = factors[1:3].ravel(), factors[:2].T, factors[2:]
     mask = free.astype(np.float32)
 
