@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from digraphid.conic._cones import Cones, Entries, Exponential, Orthant, Power, Semidefinite, Zero
-from digraphid.core import Array, InputError, quietly
+from digraphid.conic._trial import compiler
+from digraphid.core import Array, InputError
 
 
 @dataclass(frozen=True)
@@ -84,23 +85,16 @@ class Form:
 class Translation:
     """A CVXPY problem and its ``form``, in which ``principal`` is variable 0.
 
-    Its entries there are over their ``units``, if any are given. ``self.units`` is that for all x,
-    and ``starts`` says where in x the variable of each id begins.
+    Its entries there are over their ``units``, if any are given. ``self.units`` is that for all x.
+    ``cuts`` are where in x a variable begins, and ``starts`` has them by id, for those that have no
+    attributes.
     """
 
     def __init__(
         self, programme: cp.Problem, principal: cp.Variable, units: Array | None = None
     ) -> None:
-        if not programme.constraints:  # CVXPY hands SCS no problem without one
-            programme = cp.Problem(programme.objective, [cp.Constant(1) >= 0])
-        self._programme, self.shape = programme, principal.shape
-        try:
-            with quietly():  # advice on speed, and on other solvers
-                data, self._chain, self._inverse = programme.get_problem_data(
-                    cp.SCS, ignore_dpp=True
-                )
-        except (cp.SolverError, cp.DCPError, ValueError, NotImplementedError) as error:
-            raise InputError(f"CVXPY cannot put this problem in conic form: {error}") from error
+        self._compiled, self.shape = compiler()(programme), principal.shape
+        data = self._compiled.data
         n = len(data["c"])
         cones = tuple(_cones(data["dims"]))
         self._turn = _rotation(cones, data["dims"], len(data["b"]))
@@ -108,11 +102,11 @@ class Translation:
         G.eliminate_zeros()
         if not (np.isfinite(G.data).all() and np.isfinite(data["c"]).all()) or np.isnan(h).any():
             raise InputError("The cost or a constraint holds NaN, or an infinite coefficient.")
-        self.starts = starts = data[cp.settings.PARAM_PROB].var_id_to_col
-        owners = np.searchsorted(sorted(starts.values()), np.arange(n), side="right")
-        if principal.id in starts:
-            owners[owners == owners[starts[principal.id]]] = 0
-        constant = float(self._inverse[-1][cp.settings.OFFSET])
+        self.starts, self.cuts = self._compiled.layout()
+        owners = np.searchsorted(self.cuts, np.arange(n), side="right")
+        if principal.id in self.starts:
+            owners[owners == owners[self.starts[principal.id]]] = 0
+        constant = self._compiled.constant()
         P = sparse.csr_array(data.get("P", (n, n)))
         self.units = np.ones(n)
         if units is not None:
@@ -123,15 +117,7 @@ class Translation:
 
     def publish(self, x: Array, duals: Array) -> None:
         """Give the variables their ``value``, and the constraints their ``dual_value``."""
-        info = {"status_val": 1, "solve_time": 0, "setup_time": 0, "iter": 0, "pobj": 0}
-        answer = {"x": x * self.units, "y": self._turn.T @ duals, "info": info}
-        with quietly(), np.errstate(all="ignore"):
-            solution = self._chain.invert(answer, self._inverse)
-            for variable in self._programme.variables():
-                variable.save_value(solution.primal_vars[variable.id])
-            for rule in self._programme.constraints:
-                if rule.id in solution.dual_vars:
-                    rule.save_dual_value(solution.dual_vars[rule.id])
+        self._compiled.publish(x * self.units, self._turn.T @ duals)
 
 
 def sparse_map(entries: Entries, shape: tuple[int, int]) -> sparse.csr_array:

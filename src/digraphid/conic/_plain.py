@@ -26,13 +26,13 @@ _KINDS = {
 def to_plain(programme: cp.Problem, named: dict[str, cp.Variable]) -> dict[str, Any]:
     """The ``named`` variables, which have no attributes, keep their names and shapes."""
     translation = Translation(programme, next(iter(named.values())))
-    form, known = translation.form, {x.id: (name, x.shape) for name, x in named.items()}
-    starts = sorted(translation.starts.items(), key=lambda item: item[1])
-    sizes = np.diff([*(start for _, start in starts), len(form.q)]).tolist()
+    form, starts, cuts = translation.form, translation.starts, translation.cuts.tolist()
+    known = {starts[x.id]: (name, x.shape) for name, x in named.items() if x.id in starts}
+    sizes = np.diff([*cuts, len(form.q)]).tolist()
     kinds = {kind: name for name, kind in _KINDS.items()}
     return {
         "variables": [
-            known.get(key, (None, (size,))) for (key, _), size in zip(starts, sizes, strict=True)
+            known.get(cut, (None, (size,))) for cut, size in zip(cuts, sizes, strict=True)
         ],
         **{"P": triplets(form.P), "q": form.q.tolist(), "constant": form.constant},
         **{"G": triplets(form.G), "h": form.h.tolist()},

@@ -197,9 +197,9 @@ def _convex(terms: Terms, who: str, block: str, held: dict[str, Array]) -> Terms
 
 
 def _first_bent(cost: Any) -> Any:
-    from cvxpy.atoms.affine.add_expr import AddExpression
+    from digraphid import conic
 
-    while isinstance(cost, AddExpression):
+    while conic.is_sum(cost):
         cost = next(term for term in cost.args if not term.is_convex())
     return cost
 

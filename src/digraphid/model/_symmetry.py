@@ -59,11 +59,12 @@ def require_symmetric(parts: Iterable[tuple[str, Any]], rules: list[Any], shift:
         rules: all the problem's CVXPY constraints, whose equations may make a matrix symmetric.
         shift: the variable from whose unit the others' follow.
     """
+    from digraphid import conic
+
     for who, part in parts:
         for node in nodes(part):
-            if type(node).__name__ == "SuppFuncAtom":  # its set is a problem apart
-                own = node._parent.constraints
-                require_symmetric([(who, rule) for rule in own], own, node._parent.x)
+            for variable, own in conic.support_sets(node):  # each is a problem apart
+                require_symmetric([(who, rule) for rule in own], own, variable)
             for habit, matrix in _assumptions(node):
                 judged = (
                     _without_spare_skew(matrix, rules, shift) if habit is HABITS["PSD"] else matrix

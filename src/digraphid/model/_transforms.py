@@ -12,22 +12,27 @@ from digraphid.core import InputError
 
 def nodes(part: Any) -> Iterator[Any]:
     """A CVXPY expression or constraint and all within it, each once."""
+    from digraphid import conic
+
     seen, waiting = set(), [part]
     while waiting:
         node = waiting.pop()
         if id(node) not in seen:
             seen.add(id(node))
             yield node
-            waiting += [*_inner_functions(node), *([] if is_transform(node) else node.args)]
+            waiting += conic.perspective_functions(node)
+            waiting += [] if is_transform(node) else node.args
 
 
 def written_out(part: Any, who: str) -> tuple[Any, list[Any]]:
     """An expression or constraint without ``indicator`` and ``partial_optimize``, and the
     constraints that those held. They state the same problem if the part is convex.
     """
+    from digraphid import conic
+
     if not any(map(is_transform, nodes(part))):
         return part, []
-    if _inner_functions(part):
+    if conic.perspective_functions(part):
         raise InputError(
             f"{who} has an indicator or a partial_optimize inside cp.perspective. Write its "
             "constraints out, with each constant term multiplied by the perspective's variable."
@@ -48,9 +53,10 @@ def plain_rules(rules: list[Any], who: str) -> list[Any]:
 
 def is_transform(node: Any) -> bool:
     from cvxpy.transforms import indicator
-    from cvxpy.transforms.partial_optimize import PartialProblem
 
-    return isinstance(node, indicator | PartialProblem)
+    from digraphid import conic
+
+    return isinstance(node, indicator) or conic.is_partial_problem(node)
 
 
 def _contents(transform: Any, who: str) -> tuple[Any, list[Any]]:
@@ -68,9 +74,3 @@ def _contents(transform: Any, who: str) -> tuple[Any, list[Any]]:
         return cp.Constant(0), list(rules)
     (problem,) = transform.args
     return problem.objective.expr, problem.constraints
-
-
-def _inner_functions(node: Any) -> list[Any]:
-    """A perspective may keep its function apart from its arguments. Its class varies by release."""
-    is_perspective = type(node).__name__ in ("perspective", "PerspectiveAtom")
-    return [node.f] if is_perspective else []
