@@ -64,7 +64,7 @@ def run(form: Form, budget: Budget, level: float, care: Care) -> Raw | None:
     """
     if not len(form.q):
         return Raw(form.q, form.h, np.zeros_like(form.h), "point", 0)
-    layout, back, kinds = _layout(form, by_columns=budget.solver == "clarabel")
+    layout, kinds = _layout(form, by_columns=budget.solver == "clarabel")
     data = {
         "P": sparse.csc_matrix(sparse.triu(form.P) / level),
         "c": form.q / level,
@@ -77,11 +77,13 @@ def run(form: Form, budget: Budget, level: float, care: Care) -> Raw | None:
     if not all((np.abs(part) < _DIVERGED).all() for part in wanted[raw.claim]):
         return None
     with np.errstate(all="ignore"):
-        return replace(raw, slacks=back @ raw.slacks, duals=layout.T @ raw.duals * level)
+        # The layout's rows are orthogonal, so its inverse is a rescaled transpose.
+        back, squares = layout.T, layout.power(2) @ np.ones(len(form.h))
+        return replace(raw, slacks=back @ (raw.slacks / squares), duals=back @ raw.duals * level)
 
 
-def _layout(form: Form, by_columns: bool) -> tuple[sparse.sparray, sparse.sparray, dict[str, list]]:
-    """The map from our slacks to a solver's, its inverse, and the cones there by kind."""
+def _layout(form: Form, by_columns: bool) -> tuple[sparse.csr_array, dict[str, list]]:
+    """The map from our slacks to a solver's, and the cones there by kind."""
     rows: dict[str, list[Array]] = {kind: [] for kind in _KINDS}
     kinds: dict[str, list] = {kind: [] for kind in _KINDS}
     everything = np.arange(len(form.h))
@@ -106,9 +108,7 @@ def _layout(form: Form, by_columns: bool) -> tuple[sparse.sparray, sparse.sparra
         rows[kind].append(block.ravel())
         kinds[kind] += details
     order = np.concatenate([everything[:0], *(block for kind in _KINDS for block in rows[kind])])
-    layout = sparse_map(turn, (len(form.h),) * 2)[order]
-    # Its rows are orthogonal, so the inverse is a rescaled transpose.
-    return layout, layout.T @ sparse.diags_array(1 / (layout * layout).sum(axis=1)), kinds
+    return sparse_map(turn, (len(form.h),) * 2)[order], kinds
 
 
 def _clarabel(data: dict[str, Any], kinds: dict[str, list], budget: Budget, care: Care) -> Raw:

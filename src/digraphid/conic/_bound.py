@@ -33,8 +33,8 @@ def proved_bound(form: Form, x: Array, duals: Array) -> float:
     value = (x_ * (0.5 * bent + q)).sum() + _blurred(np.array(form.constant))
     slackness = (z_ * (x_.mapped(form.G) + _blurred(form.h))).sum()
     slope = (bent + q - z_.mapped(form.G.T)).double()
-    r, terms = slope.size, abs(form.P) @ np.abs(x) + np.abs(form.q) + abs(form.G).T @ forces
-    lower, upper, *_ = form.bounds()
+    r, terms = slope.size, abs(form.P) @ np.abs(x) + np.abs(form.q) + form.slopes.T @ forces
+    lower, upper, *_ = form.bounds
     room = np.maximum(np.where(slope.centre > 0, x - lower, upper - x), 0)
     reach = (REACH + 1) * np.maximum(form.variable_maxima(np.abs(x)), 1)
     cancelled = np.abs(slope.centre) <= _CANCELLED * terms

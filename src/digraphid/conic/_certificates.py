@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from digraphid.conic._cones import Entries
-from digraphid.conic._form import Form, sparse_map
+from digraphid.conic._form import Form, rescaled, sparse_map
 from digraphid.core import Array
 
 # A proof of infeasibility must be exact for coefficients within this relative distance of the
@@ -64,8 +64,8 @@ def repaired(form: Form, x: Array, allowed: float) -> Array:
     A column that sums to 1 among weights of 1e12 is below the solver's notice. Each entry moves
     in proportion to its size, so that zeros stay.
     """
-    lower, upper, *_ = form.bounds()
-    x, linear = np.clip(x, lower, upper), form.rows_that(lambda cones: cones.linear)
+    lower, upper, *_ = form.bounds
+    x, linear = np.clip(x, lower, upper), form.linear
     for _ in range(10):
         s = form.slacks(x)
         excess = np.where(linear, form.into(s) - s, 0)
@@ -73,7 +73,7 @@ def repaired(form: Form, x: Array, allowed: float) -> Array:
         if not len(missed):
             break
         roots = np.sqrt(np.abs(x) + 1e-30)
-        step = _least_move(form.G[missed] @ sparse.diags_array(roots), excess[missed])
+        step = _least_move(rescaled(form.G[missed], columns=roots), excess[missed])
         x = np.clip(x + roots * step, lower, upper)
     return x
 
@@ -94,7 +94,7 @@ def settled(form: Form, x: Array, duals: Array) -> Iterator[Array]:
             z = form.into_dual(z)
             sizes = form.cone_maxima(np.abs(z)) * (z != 0)
             target = np.concatenate([slope - form.G.T @ z, np.zeros(len(z))])
-            z = z + sizes * _least_move(conditions @ sparse.diags_array(sizes), target)
+            z = z + sizes * _least_move(rescaled(conditions, columns=sizes), target)
         yield z
 
 
@@ -109,7 +109,7 @@ def proves_infeasible(form: Form, duals: Array) -> bool:
         z = np.where(np.abs(duals) > noise, duals, 0.0)
         for _ in range(3):
             z = form.into_dual(z)
-            pull, terms = form.G.T @ z, abs(form.G).T @ np.abs(z)
+            pull, terms = form.G.T @ z, form.slopes.T @ np.abs(z)
             if (np.abs(pull) <= PROOF * terms).all():
                 if form.h @ z < -10 * PROOF * (np.abs(form.h) @ np.abs(z)):
                     return True
@@ -142,9 +142,9 @@ def _row_sizes(form: Form, x: Array) -> Array:
     """What a violation is relative to: a linear condition's own terms if it has a constant, and
     otherwise the shift's largest weight. Other variables count at their unit only as a last resort.
     """
-    slopes, shift = abs(form.G), form.owners == 0
+    slopes, shift = form.slopes, form.owners == 0
     terms = slopes @ np.where(shift, np.abs(x), np.minimum(np.abs(x), ADRIFT))
-    linear = form.rows_that(lambda cones: cones.linear)
+    linear = form.linear
     weights = form.cone_maxima(slopes @ (shift * _reach(form, x)))
     floors = np.where(weights > 0, weights, slopes @ np.ones(len(x)))
     sizes = form.cone_maxima(terms + np.abs(form.h) + floors * ~(linear & (form.h != 0)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -28,6 +29,16 @@ class Form:
     h: Array
     cones: tuple[Cones, ...]
     owners: Array
+
+    @cached_property
+    def slopes(self) -> sparse.csr_array:
+        """The sizes of G's entries."""
+        return abs(self.G)
+
+    @cached_property
+    def linear(self) -> Array:
+        """A mask of the rows that are equations or inequalities."""
+        return self.rows_that(lambda cones: cones.linear)
 
     def objective(self, x: Array) -> float:
         return float(x @ (self.P @ x / 2 + self.q)) + self.constant
@@ -62,6 +73,7 @@ class Form:
         np.maximum.at(maxima, self.owners, values)
         return maxima[self.owners]
 
+    @cached_property
     def bounds(self) -> tuple[Array, Array, Array, Array]:
         """The bounds on x that rows of one entry give: lower, upper, and the rows that give them.
 
@@ -111,8 +123,7 @@ class Translation:
         self.units = np.ones(n)
         if units is not None:
             self.units[owners == 0] = units.ravel("F")
-            scaled = sparse.diags_array(self.units)
-            P, G = sparse.csr_array(scaled @ P @ scaled), sparse.csr_array(G @ scaled)
+            P, G = rescaled(P, self.units, self.units), rescaled(G, columns=self.units)
         self.form = Form(P, data["c"] * self.units, constant, G, h, cones, owners)
 
     def publish(self, x: Array, duals: Array) -> None:
@@ -126,6 +137,19 @@ def sparse_map(entries: Entries, shape: tuple[int, int]) -> sparse.csr_array:
         return sparse.csr_array(shape)
     rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
     return sparse.csr_array((values, (rows, columns)), shape=shape, dtype=float)
+
+
+def rescaled(
+    matrix: sparse.csr_array, rows: Array | None = None, columns: Array | None = None
+) -> sparse.csr_array:
+    """diag(rows) @ matrix @ diag(columns). SciPy's products would cost more than a small solve."""
+    result = matrix.astype(float)
+    if rows is not None:
+        result.data *= np.repeat(rows, np.diff(result.indptr))
+    if columns is not None:
+        result.data *= columns[result.indices]
+    result.eliminate_zeros()
+    return result
 
 
 def _cones(dims: Any) -> Iterator[Cones]:

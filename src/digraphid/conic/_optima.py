@@ -74,7 +74,7 @@ class Optima:
                 far = np.inf if move is None else side * move[entry]
                 end[entry] += side * (np.inf if far > _FAR / 2 else max(far, 0))
         fixed = high - low <= self._resolution.distinct * self._size
-        lower, upper, *_ = self.scaling.form.bounds()
+        lower, upper, *_ = self.scaling.form.bounds
         ends = (np.where(fixed, self.x, np.clip(end, lower, upper)) for end in (low, high))
         return self._shift(next(ends)), self._shift(next(ends))
 
@@ -124,9 +124,7 @@ class Optima:
             return optimality(form, x, form.slacks(x), self.duals)
 
     def _entries(self, x: Array) -> Array:
-        whole = self.reduction.values.copy()
-        whole[self.reduction.free] = x * self.scaling.units
-        return whole[self.reduction.original.owners == 0]
+        return self.reduction.whole(x * self.scaling.units)[self.reduction.original.owners == 0]
 
     def _shift(self, x: Array) -> Array:
         """Without the dust that a push leaves where a weight ends at zero."""

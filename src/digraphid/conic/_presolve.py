@@ -7,10 +7,9 @@ dual. Interior-point solvers then lose half their digits, and no certificate clo
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from digraphid.conic._cones import Orthant, Zero
-from digraphid.conic._form import Form
+from digraphid.conic._form import Form, rescaled
 from digraphid.core import Array
 
 # Terms that cancel to this share of their size are taken to cancel exactly. It is far above the
@@ -28,10 +27,15 @@ class Reduction:
     values: Array  # of the fixed entries; 0 elsewhere
     rounds: list[tuple[Array, Array, Array]]  # entries, and the rows that held them up and down
 
+    def whole(self, x: Array) -> Array:
+        """The original's point."""
+        whole = self.values.copy()
+        whole[self.free] = x
+        return whole
+
     def restored(self, x: Array, duals: Array) -> tuple[Array, Array]:
         """The original's point and duals. The row that fixed an entry takes the force on it."""
-        whole, duals, form = self.values.copy(), duals.copy(), self.original
-        whole[self.free] = x
+        whole, duals, form = self.whole(x), duals.copy(), self.original
         gradient = form.P @ whole + form.q
         for columns, floors, ceilings in reversed(self.rounds):
             force = (gradient - form.G.T @ duals)[columns]
@@ -53,7 +57,7 @@ def reduced(original: Form) -> Reduction | None:
         if simpler is None:
             return None
         form = simpler
-        lower, upper, floors, ceilings = form.bounds()
+        lower, upper, floors, ceilings = form.bounds
         closed = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper))
         width, margin = (upper - lower)[closed], CANCELLED * np.abs(lower[closed])
         if (width < -margin).any():
@@ -63,9 +67,8 @@ def reduced(original: Form) -> Reduction | None:
             break
         values[fixed], free[fixed] = lower[fixed], False
         rounds.append((fixed, floors[fixed], ceilings[fixed]))
-        terms = np.abs(finite.h) + abs(finite.G) @ np.abs(values)
-        h, G = finite.slacks(values), sparse.csr_array(finite.G @ sparse.diags_array(1.0 * free))
-        G.eliminate_zeros()
+        terms = np.abs(finite.h) + finite.slopes @ np.abs(values)
+        h, G = finite.slacks(values), rescaled(finite.G, columns=1.0 * free)
         form = replace(form, G=G, h=np.where(np.abs(h) > CANCELLED * terms, h, 0.0))
     kept = np.flatnonzero(free)
     P, q = original.P[kept][:, kept], (original.q + original.P @ values)[kept]

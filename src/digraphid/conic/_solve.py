@@ -61,7 +61,7 @@ class Outcome:
         x, duals = reduction.restored(x * scaling.units, scaling.rows.T @ duals)
         if relative:
             form = reduction.original
-            duals = duals * (abs(form.G) @ form.variable_maxima(np.abs(x))) / self.unit
+            duals = duals * (form.slopes @ form.variable_maxima(np.abs(x))) / self.unit
         translation.publish(x, duals)
 
     def optima(self) -> Optima:
@@ -165,7 +165,7 @@ class _Search:
         """The unit that the answer asks for; 0 if there is no answer."""
         if raw is None or raw.claim != "point":
             return 0.0
-        x = self._reduction.restored(raw.x * scaling.units, 0 * raw.duals)[0]
+        x = self._reduction.whole(raw.x * scaling.units)
         return np.abs(x[self._reduction.original.owners == 0]).max(initial=self._least or 0)
 
     def _refined(self, scaling: Balanced, raw: Raw) -> Iterator[list[Outcome]]:
