@@ -52,9 +52,10 @@ class Dynamics:
         levels = np.nanmean(np.where(data.history >= 0, values, np.nan), axis=1)
         runs = np.split(np.nan_to_num(values - levels[:, None]), series.runs[1:-1], axis=1)
         means = np.array([run.mean(axis=1) for run in runs])
-        return cls(
-            coefficients=frozen(between[:, back[:n]][:, :, back[:n]] * units[:, :n]),
-            predictor=predictor,
+        coefficients = between[:, back[:n]][:, :, back[:n]] * units[:, :n]
+        return cls(  # laid out as they are once saved, since products round by the layout
+            coefficients=frozen(np.ascontiguousarray(coefficients)),
+            predictor=np.ascontiguousarray(predictor),
             offsets=data.offsets[back],
             levels=levels,
             level_spreads=means.std(axis=0) * (data.drift.curve >= 0),
