@@ -53,6 +53,8 @@ def test_expressions_are_built_as_we_expect():
     for k, read in enumerate([*readers, conic.support_sets]):
         found = [place for place, node in enumerate([*nodes, x, square, ball]) if read(node)]
         assert found == [k], f"{CHANGED}, in {read.__name__}"
+    assert conic.is_product(x @ y) and conic.is_product(cp.multiply(x, y)), CHANGED
+    assert not any(map(conic.is_product, nodes)), CHANGED
     assert conic.perspective_functions(nodes[2])[0] is square, CHANGED
     ((variable, rules),) = conic.support_sets(nodes[3])
     assert variable is y and rules[0] is ball, CHANGED

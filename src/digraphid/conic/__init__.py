@@ -4,6 +4,7 @@ from digraphid.conic._backends import Budget
 from digraphid.conic._bound import REACH
 from digraphid.conic._internals import (
     is_partial_problem,
+    is_product,
     is_sum,
     perspective_functions,
     support_sets,
@@ -20,6 +21,7 @@ __all__ = [
     "attempts",
     "from_plain",
     "is_partial_problem",
+    "is_product",
     "is_sum",
     "matrix",
     "perspective_functions",

@@ -36,6 +36,11 @@ def is_sum(node: Any) -> bool:
     return type(node).__name__ == "AddExpression"
 
 
+def is_product(node: Any) -> bool:
+    """By ``@`` or by ``cp.multiply``. CVXPY 1.6 does not export their common class."""
+    return any(kind.__name__ == "MulExpression" for kind in type(node).__mro__)
+
+
 def is_partial_problem(node: Any) -> bool:
     """Whether ``partial_optimize`` made it: nothing else has a problem for an argument."""
     return any(isinstance(part, cp.Problem) for part in node.args)

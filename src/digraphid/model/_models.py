@@ -80,6 +80,8 @@ def lifted(model: Model, H: Any, S: Any) -> tuple[Terms, list[Any]] | None:
     convex. ``None`` if the model fails so, or couples them in another way."""
     import cvxpy as cp
 
+    from digraphid import conic
+
     try:
         terms = _plain(_called(model, "The model", H=H, S=S), "The model")
     except InputError:
@@ -88,7 +90,7 @@ def lifted(model: Model, H: Any, S: Any) -> tuple[Terms, list[Any]] | None:
         id(node): node
         for part in terms.parts
         for node in nodes(part)
-        if isinstance(node, cp.MulExpression) and not any(x.is_constant() for x in node.args)
+        if conic.is_product(node) and not any(x.is_constant() for x in node.args)
     }
     rest = terms.replaced({key: cp.Variable(node.shape) for key, node in products.items()})
     factors = [factor for node in products.values() for factor in node.args]
