@@ -13,7 +13,7 @@ HOURS = pd.date_range("2021-10-25", periods=400, freq="h")
 
 
 def table(index=None):
-    return pd.DataFrame(VALUES, index, ["a", "b", "c"])
+    return pd.DataFrame(VALUES, index, ["a", "b", "c"], copy=True)  # pandas 2 would share them
 
 
 def read(*tables, **settings):
@@ -111,7 +111,11 @@ def test_drivers_are_matched_by_time_and_codes_are_missing():
         (table().assign(c=1.0), {}, "'c' is constant"),
         (table().assign(c=np.nan), {}, "'c' is empty"),
         (table().assign(c=2 * VALUES[:, 0]), {}, "'a' and 'c' are duplicates"),
-        (table().astype(object).replace(VALUES[3, 2], "2 kg"), {}, "row 3, column 'c': '2 kg'"),
+        (
+            table().astype(object).mask(VALUES[3, 2] == VALUES, "2 kg"),
+            {},
+            "row 3, column 'c': '2 kg'",
+        ),
         (table().replace(VALUES[3, 1], np.inf), {}, "row 3, node 'b'"),
         (VALUES.T, {}, "Too few rows.*A row must"),
         (VALUES[:, 0], {}, "two-dimensional"),
