@@ -1,8 +1,11 @@
+import gc
 import os
 
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# By default the collector searches the libraries' own objects again and again, for 3% of the run.
+gc.set_threshold(50_000)
 
 from hypothesis import settings  # noqa: E402
 from matplotlib import font_manager  # noqa: E402
