@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -9,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from digraphid.conic._cones import Cones, Entries, Exponential, Orthant, Power, Semidefinite, Zero
-from digraphid.core import Array, InputError, quietly
+from digraphid.conic._trial import compiler
+from digraphid.core import Array, InputError
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,16 @@ class Form:
     h: Array
     cones: tuple[Cones, ...]
     owners: Array
+
+    @cached_property
+    def slopes(self) -> sparse.csr_array:
+        """The sizes of G's entries."""
+        return abs(self.G)
+
+    @cached_property
+    def linear(self) -> Array:
+        """A mask of the rows that are equations or inequalities."""
+        return self.rows_that(lambda cones: cones.linear)
 
     def objective(self, x: Array) -> float:
         return float(x @ (self.P @ x / 2 + self.q)) + self.constant
@@ -61,6 +73,7 @@ class Form:
         np.maximum.at(maxima, self.owners, values)
         return maxima[self.owners]
 
+    @cached_property
     def bounds(self) -> tuple[Array, Array, Array, Array]:
         """The bounds on x that rows of one entry give: lower, upper, and the rows that give them.
 
@@ -84,23 +97,16 @@ class Form:
 class Translation:
     """A CVXPY problem and its ``form``, in which ``principal`` is variable 0.
 
-    Its entries there are over their ``units``, if any are given. ``self.units`` is that for all x,
-    and ``starts`` says where in x the variable of each id begins.
+    Its entries there are over their ``units``, if any are given. ``self.units`` is that for all x.
+    ``cuts`` are where in x a variable begins, and ``starts`` has them by id, for those that have no
+    attributes.
     """
 
     def __init__(
         self, programme: cp.Problem, principal: cp.Variable, units: Array | None = None
     ) -> None:
-        if not programme.constraints:  # CVXPY hands SCS no problem without one
-            programme = cp.Problem(programme.objective, [cp.Constant(1) >= 0])
-        self._programme, self.shape = programme, principal.shape
-        try:
-            with quietly():  # advice on speed, and on other solvers
-                data, self._chain, self._inverse = programme.get_problem_data(
-                    cp.SCS, ignore_dpp=True
-                )
-        except (cp.SolverError, cp.DCPError, ValueError, NotImplementedError) as error:
-            raise InputError(f"CVXPY cannot put this problem in conic form: {error}") from error
+        self._compiled, self.shape = compiler()(programme), principal.shape
+        data = self._compiled.data
         n = len(data["c"])
         cones = tuple(_cones(data["dims"]))
         self._turn = _rotation(cones, data["dims"], len(data["b"]))
@@ -108,30 +114,21 @@ class Translation:
         G.eliminate_zeros()
         if not (np.isfinite(G.data).all() and np.isfinite(data["c"]).all()) or np.isnan(h).any():
             raise InputError("The cost or a constraint holds NaN, or an infinite coefficient.")
-        self.starts = starts = data[cp.settings.PARAM_PROB].var_id_to_col
-        owners = np.searchsorted(sorted(starts.values()), np.arange(n), side="right")
-        if principal.id in starts:
-            owners[owners == owners[starts[principal.id]]] = 0
-        constant = float(self._inverse[-1][cp.settings.OFFSET])
+        self.starts, self.cuts = self._compiled.layout()
+        owners = np.searchsorted(self.cuts, np.arange(n), side="right")
+        if principal.id in self.starts:
+            owners[owners == owners[self.starts[principal.id]]] = 0
+        constant = self._compiled.constant()
         P = sparse.csr_array(data.get("P", (n, n)))
         self.units = np.ones(n)
         if units is not None:
             self.units[owners == 0] = units.ravel("F")
-            scaled = sparse.diags_array(self.units)
-            P, G = sparse.csr_array(scaled @ P @ scaled), sparse.csr_array(G @ scaled)
+            P, G = rescaled(P, self.units, self.units), rescaled(G, columns=self.units)
         self.form = Form(P, data["c"] * self.units, constant, G, h, cones, owners)
 
     def publish(self, x: Array, duals: Array) -> None:
         """Give the variables their ``value``, and the constraints their ``dual_value``."""
-        info = {"status_val": 1, "solve_time": 0, "setup_time": 0, "iter": 0, "pobj": 0}
-        answer = {"x": x * self.units, "y": self._turn.T @ duals, "info": info}
-        with quietly(), np.errstate(all="ignore"):
-            solution = self._chain.invert(answer, self._inverse)
-            for variable in self._programme.variables():
-                variable.save_value(solution.primal_vars[variable.id])
-            for rule in self._programme.constraints:
-                if rule.id in solution.dual_vars:
-                    rule.save_dual_value(solution.dual_vars[rule.id])
+        self._compiled.publish(x * self.units, self._turn.T @ duals)
 
 
 def sparse_map(entries: Entries, shape: tuple[int, int]) -> sparse.csr_array:
@@ -140,6 +137,19 @@ def sparse_map(entries: Entries, shape: tuple[int, int]) -> sparse.csr_array:
         return sparse.csr_array(shape)
     rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
     return sparse.csr_array((values, (rows, columns)), shape=shape, dtype=float)
+
+
+def rescaled(
+    matrix: sparse.csr_array, rows: Array | None = None, columns: Array | None = None
+) -> sparse.csr_array:
+    """diag(rows) @ matrix @ diag(columns). SciPy's products would cost more than a small solve."""
+    result = matrix.astype(float)
+    if rows is not None:
+        result.data *= np.repeat(rows, np.diff(result.indptr))
+    if columns is not None:
+        result.data *= columns[result.indices]
+    result.eliminate_zeros()
+    return result
 
 
 def _cones(dims: Any) -> Iterator[Cones]:
