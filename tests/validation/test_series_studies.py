@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from validation import known_edges, ranking, series, series_scale
+from validation import forecasts, known_edges, ranking, series, series_scale
 
 
 def test_the_studies_of_series_in_quick_mode(tmp_path):
@@ -10,6 +10,12 @@ def test_the_studies_of_series_in_quick_mode(tmp_path):
     for name, study in studies.items():
         study.main(["--quick", "--out", str(tmp_path), "--cache", str(tmp_path)])
         assert pd.read_csv(tmp_path / f"{name}.csv")["f_score"].median() > 0.7
+
+
+def test_the_study_of_forecasts_is_near_its_oracle(tmp_path):
+    forecasts.main(["--quick", "--out", str(tmp_path), "--cache", str(tmp_path)])
+    errors = pd.read_csv(tmp_path / "forecasts.csv").median_over_oracle
+    assert len(errors) == 3 and errors.between(0.3, 4).all()
 
 
 def test_a_turned_edge_is_scored_as_wrong():
