@@ -69,15 +69,15 @@ class _Whole(Information):
 
     def solver(self, free: Array, damping: float, sums: Array) -> Solve:
         block = _square(self._matrix, free)
-        sums, norms = unit_rows(sums)
-        add_product(block, sums.T, sums)  # the equations may be what makes it definite
+        scaled, norms = unit_rows(sums)
+        add_product(block, scaled.T, scaled)  # the equations may be what makes it definite
         solve = _under(sums, _factorised(block, damping))
 
-        def scaled(push: Array, change: Array) -> tuple[Array, Array]:
-            answer, multipliers = solve(push, change / norms)
-            return answer, (multipliers + change / norms) / norms
+        def without_that(push: Array, change: Array) -> tuple[Array, Array]:
+            answer, multipliers = solve(push, change)
+            return answer, multipliers + change / norms**2
 
-        return scaled
+        return without_that
 
 
 class Blocked(Information):
@@ -126,14 +126,7 @@ class Blocked(Information):
                 answer[places] = factor(push[places])
             return answer
 
-        sums, norms = unit_rows(sums)
-        solve = _under(sums, inverse)
-
-        def scaled(push: Array, change: Array) -> tuple[Array, Array]:
-            answer, multipliers = solve(push, change / norms)
-            return answer, multipliers / norms
-
-        return scaled
+        return _under(sums, inverse)
 
     def widening(self, sums: Array) -> float:
         """The unknowns' mean variance over what it would be if the other blocks were known. It is
@@ -173,12 +166,13 @@ def _factorised(matrix: Array, damping: float) -> Operator:
 def _under(sums: Array, inverse: Operator) -> Solve:
     if not len(sums):
         return lambda push, change: (inverse(push), change)
+    sums, norms = unit_rows(sums)
     images = inverse(sums.T)
     spread = np.linalg.pinv(sums @ images, hermitian=True)
 
     def solve(push: Array, change: Array) -> tuple[Array, Array]:
         answer = inverse(push)
-        multipliers = spread @ (sums @ answer - change)
-        return answer - images @ multipliers, multipliers
+        multipliers = spread @ (sums @ answer - change / norms)
+        return answer - images @ multipliers, multipliers / norms
 
     return solve

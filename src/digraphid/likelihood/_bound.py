@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError, square_matrix
-from digraphid.likelihood._conjugate import solve
 from digraphid.likelihood._losses import Inverted
+from digraphid.likelihood._scoring import solve
 from digraphid.likelihood.measurements._gaussian import Gaussian
 from digraphid.observations import sample_counts
 from digraphid.spectral import covariance_stack, identifiability

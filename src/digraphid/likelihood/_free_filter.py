@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from digraphid.core import Array
+from digraphid.engine import REJECTED, TOLERATED
 from digraphid.likelihood._losses import Loss, Quadratic
 
 EXACT = 1e12  # the samples that exact covariances stand for: their rounding then looks like noise
@@ -145,6 +146,15 @@ class FreeFilter:
     @property
     def p_value(self) -> float:
         return float(chdtrc(self.freedom, self.misfit * self.freedom)) if self.freedom else 1.0
+
+    @property
+    def excess(self) -> float:
+        """The test's statistic beyond what a harmless departure and the idle parameters give."""
+        return self.misfit * self.freedom - TOLERATED * (self.freedom + self.idle_parameters)
+
+    @property
+    def is_rejected(self) -> bool:
+        return self.p_value < REJECTED and self.excess > 0
 
     @property
     def n_parameters(self) -> int:

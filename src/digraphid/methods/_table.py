@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError
-from digraphid.engine import ERROR_RATE, REJECTED, SAME_EDGES, TOLERATED
+from digraphid.engine import ERROR_RATE, SAME_EDGES
 from digraphid.geometry import Layout
 from digraphid.likelihood import Analysis
 from digraphid.methods._scale import Rules, is_laplacian
@@ -92,8 +92,7 @@ def in_its_place(
             )
         return None
     free, graph = analysis.free, analysis.graph
-    rejected = free.p_value < REJECTED and free.misfit > TOLERATED
-    failed = wanted or rejected or free.undetermined or not analysis.explained
+    failed = wanted or free.is_rejected or free.undetermined or not analysis.explained
     unsure = graph is None or min(graph.rival_f, graph.confidence.expected_f) < SAME_EDGES
     if not wanted and not (analysis.finished and (failed or unsure) and _has_shape(task)):
         return None

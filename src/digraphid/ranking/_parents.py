@@ -11,7 +11,7 @@ from digraphid.ranking._views import View
 
 ABSENT, LATER, NOW = range(3)  # a parent acts not at all, through its past, or within the row too
 _PRESENT = 1.2  # times an edge's price: it takes one more effect to act within the row
-SETS_SIGN = 1 / 3  # of the largest effect: a present one that is less does not set the sign
+_SETS_SIGN = 1 / 3  # of the largest effect: a present one that is less does not set the sign
 
 
 class Choice(NamedTuple):
@@ -84,13 +84,17 @@ class Parents:
         grams = np.where(used[:, None] & used[..., None], moments[:-1, :-1], np.eye(used.shape[1]))
         effects = np.linalg.solve(grams, (used * moments[-1, :-1])[..., None])[..., 0]
         costs = np.log(np.maximum(moments[-1, -1] - effects @ moments[-1, :-1], 1e-9))
-        factors = np.where(_leading(effects.reshape(acting.shape)) > 0, *self._factors)
+        factors = np.where(leading_effect(effects.reshape(acting.shape)) > 0, *self._factors)
         prices = np.where(options, factors * np.where(options == NOW, _PRESENT, 1), 0)
         return costs, self._price * prices.sum(axis=1), effects
 
 
-def _leading(effects: Array) -> Array:
-    """The effect that gives an edge its sign: the present one, unless that is slight."""
+def leading_effect(effects: Array) -> Array:
+    """Of an edge's effects in each slot, that which gives it its sign.
+
+    A source that acts within the row is also subtracted from the next, as the target's own past
+    already holds it. So it is the present effect, unless that is slight.
+    """
     sizes = np.abs(effects)
-    sizes[..., 0] /= SETS_SIGN
+    sizes[..., 0] /= _SETS_SIGN
     return (effects * (sizes == sizes.max(axis=-1, keepdims=True))).sum(axis=-1)

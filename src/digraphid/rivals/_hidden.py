@@ -9,13 +9,7 @@ from scipy import stats
 from digraphid.core import Array, InputError
 from digraphid.engine import CONTRADICTED, SAME_EDGES, TOLERATED, agreement
 from digraphid.observations import Design
-from digraphid.rivals._reading import (
-    analysis_of,
-    delay_doubts,
-    doubt_from,
-    leftover_of,
-    oriented_in,
-)
+from digraphid.rivals._reading import analysis_of, delay_doubts, doubt_from, oriented_in
 from digraphid.rivals._spectrum import HiddenModel, Spectrum, adjoint, response
 from digraphid.rivals._starts import IN_REACH, Explainer, Explanation
 from digraphid.series import STRONG, Problem, SeriesAnalysis, steady_graph
@@ -60,7 +54,7 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
         return found
     best, price = rivals[0], explainer.price
     better = best.criterion < to_beat - price
-    takes_over = better and leftover_of(best).fits and not (fixed or _overrules(best, found))
+    takes_over = better and best.leftover.fits and not (fixed or _overrules(best, found))
     if wanted or (wanted is None and takes_over):
         described = analysis_of(best, found, design, problem)
         layout = problem.layouts[-found.signed]
@@ -172,7 +166,7 @@ def _fits(explainer: Explainer, plain: Explanation, effects: Array) -> list[Expl
 
     def lacks_factor() -> bool:
         """One shows as sensor noise, as dependence within the row, or as what is left over."""
-        lacks = best().parts.effects[:, 0].any() or leftover_of(best()).p_value < CONTRADICTED
+        lacks = best().parts.effects[:, 0].any() or best().leftover.p_value < CONTRADICTED
         lacks |= found[-1] is noisy and noisy.hides
         return lacks and not explainer.clock.expired
 

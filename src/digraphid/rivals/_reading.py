@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
 from digraphid.core import Array
-from digraphid.engine import REJECTED, SAME_EDGES, TOLERATED, resample
+from digraphid.engine import SAME_EDGES, resample
 from digraphid.observations import Design, some
 from digraphid.rivals._starts import Explanation
-from digraphid.series import Leftover, Problem, Regression, SeriesAnalysis, held_out
+from digraphid.series import Problem, Regression, SeriesAnalysis, held_out
 
 _SLOW = 0.01  # the haste of a factor that lasts ten rows, so that a delay of it changes little
 
@@ -17,12 +16,6 @@ _SLOW = 0.01  # the haste of a factor that lasts ten rows, so that a delay of it
 def oriented_in(found: SeriesAnalysis) -> Array:
     stability = 0 * found.weights if found.stability is None else found.stability
     return found.support & (stability >= SAME_EDGES)
-
-
-def leftover_of(rival: Explanation) -> Leftover:
-    misfit = rival.deviance / rival.freedom
-    p_value = float(stats.chi2.sf(rival.deviance, rival.freedom))
-    return Leftover(misfit, p_value, p_value > REJECTED or misfit < TOLERATED)
 
 
 def _in_words(rival: Explanation, problem: Problem) -> str:
@@ -92,7 +85,7 @@ def analysis_of(
         stability=stability,
         noise=np.sqrt(parts.disturbances) * problem.data.spreads[:n],
         sensor_noise=np.sqrt(parts.sensors) * problem.data.spreads[:n],
-        leftover=leftover_of(rival),
+        leftover=rival.leftover,
         explained=explained,
         forecast=forecast,
         regression=Regression.free(design),

@@ -21,6 +21,7 @@ from digraphid.engine import (
 )
 from digraphid.geometry import Layout, Region
 from digraphid.rivals._spectrum import HiddenModel, Parts
+from digraphid.series import Leftover
 
 _HASTES = 1e-4, 3e-3, 0.1, 1.0  # of a new factor: from a walk to white noise
 _MOST_MEMORY = 0.95  # of a node in a start
@@ -59,6 +60,10 @@ class Explanation:
     @property
     def freedom(self) -> int:
         return max(self.model.spectrum.figures - self.point.n_parameters, 1)
+
+    @property
+    def leftover(self) -> Leftover:
+        return Leftover.of(self.deviance, self.freedom)
 
     @property
     def excess(self) -> float:

@@ -19,7 +19,7 @@ from digraphid.engine import (
     fit,
 )
 from digraphid.geometry import Layout
-from digraphid.ranking import SETS_SIGN
+from digraphid.ranking import leading_effect
 from digraphid.series._lags import LagPriors
 from digraphid.series._noise import Noise
 from digraphid.series._rows import RowModel
@@ -71,15 +71,9 @@ class Setting:
         return chance + max(self.least_gain * len(design) - later, 0)
 
     def leading_slot(self, effects: Array, edge: tuple[int, int]) -> int:
-        """Where a source acts most, given its effect in each slot; -1 if with a barred sign.
-
-        A source that acts within the row is also subtracted from the next, as the target's own
-        past already holds it. So the sign is that of the present effect, unless that is slight.
-        """
+        """Where a source acts most, given its effect in each slot; -1 if with a barred sign."""
         positive, negative = (sign[edge] for sign in self.signs)
-        leading = effects[np.abs(effects).argmax()]
-        if abs(effects[0]) > SETS_SIGN * abs(leading):
-            leading = effects[0]
+        leading = leading_effect(effects)
         if not leading or not (positive if leading > 0 else negative):
             return -1
         slot, total = int((effects * np.sign(leading)).argmax()), effects.sum()

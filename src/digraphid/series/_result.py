@@ -9,7 +9,9 @@ from scipy.special import chdtrc
 from digraphid.core import Array, Labels
 from digraphid.engine import (
     CONTRADICTED,
+    REJECTED,
     SETTLED,
+    TOLERATED,
     Evidence,
     Model,
     Point,
@@ -38,6 +40,11 @@ class Leftover:
     p_value: float
     fits: bool
     excess: float = 0.0  # beyond the noise, as the gain that is still to be had at a node
+
+    @classmethod
+    def of(cls, deviance: float, freedom: int) -> "Leftover":
+        misfit, p_value = deviance / freedom, float(chdtrc(freedom, max(deviance, 0)))
+        return cls(misfit, p_value, bool(p_value > REJECTED or misfit < TOLERATED))
 
 
 class Change(NamedTuple):

@@ -12,7 +12,6 @@ from digraphid.engine import (
     CONTRADICTED,
     FINELY,
     REJECTED,
-    TOLERATED,
     Point,
     Prices,
     admitted,
@@ -62,8 +61,7 @@ class _Fit:
 
     @property
     def leftover(self) -> Leftover:
-        misfit, p_value = self.deviance / self.freedom, stats.chi2.sf(self.deviance, self.freedom)
-        return Leftover(misfit, float(p_value), bool(p_value > REJECTED or misfit < TOLERATED))
+        return Leftover.of(self.deviance, self.freedom)
 
     def misses_under(self, share: float) -> bool:
         return self.deviance < self.freedom + share * self.model.pairs.dependence

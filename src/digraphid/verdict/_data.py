@@ -1,6 +1,6 @@
 """Tests of the data, before any graph: does one filter explain them, and are there enough?"""
 
-from digraphid.engine import REJECTED, TOLERATED, Finding, Findings
+from digraphid.engine import Finding, Findings
 from digraphid.likelihood import EXACT, ROUNDING, Analysis
 from digraphid.verdict._matrices import rounding
 
@@ -12,8 +12,6 @@ def one_filter(analysis: Analysis) -> Findings:
     observations, free = analysis.measurements.observations, analysis.free
     if free.freedom:
         yield {"filter_misfit": free.misfit, "filter_p_value": free.p_value}
-    limit = TOLERATED * (1 + free.idle_parameters / max(free.freedom, 1))
-    excess = (free.misfit - limit) * free.freedom
     if observations.shrinkage:
         yield Finding(
             "ambiguous", "Shrinkage has biased the covariances. Collect enough samples to drop it."
@@ -22,14 +20,14 @@ def one_filter(analysis: Analysis) -> Findings:
         return
     elif observations.n_samples is None and observations.n_input_samples is None:
         if free.misfit * free.freedom > ROUNDING:
-            yield rounding(analysis.screening.observations, excess) or Finding(
+            yield rounding(analysis.screening.observations, free.excess) or Finding(
                 "misfit",
                 "The covariances were given as exact, but no one filter explains them "
                 f"all: they are off like estimates from {EXACT / free.misfit:.1g} samples. "
                 "If they are estimates, give n_samples.",
             )
-    elif free.p_value < REJECTED and free.misfit > limit:
-        yield rounding(analysis.screening.observations, excess) or Finding(
+    elif free.is_rejected:
+        yield rounding(analysis.screening.observations, free.excess) or Finding(
             "misfit",
             f"No one filter explains all the processes: the best misses by {free.misfit:.3g} "
             f"times the sampling noise. Look for {analysis.measurements.misfit_causes}.",

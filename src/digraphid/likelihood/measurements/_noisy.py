@@ -9,20 +9,15 @@ import numpy as np
 from scipy.optimize import nnls
 
 from digraphid.core import Array, Clock
-from digraphid.engine import (
-    EXACTLY,
-    FINELY,
-    ROUGHLY,
-    score,
-)
-from digraphid.likelihood._conjugate import error_draw, solve
+from digraphid.engine import EXACTLY, FINELY, ROUGHLY
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted
 from digraphid.likelihood._metric import RIDGE, Metric, absorbing
+from digraphid.likelihood._scoring import descended, error_draw
 from digraphid.likelihood.measurements._wishart import (
-    SIGMAS,
     dispersion,
     divergence,
+    is_chance,
     mean_deviance,
     root,
 )
@@ -124,11 +119,6 @@ class Noisy:
         metric = absorbing(Metric(left, right, right @ left), crossed, information, scale[free])
         return gradient.sum(axis=0), metric
 
-    def scoring_step(self, filter: Array) -> tuple[Array, float]:
-        gradient, metric = self.expand(filter)
-        step = solve(metric, gradient, ROUGHLY.share)
-        return step, float(np.vdot(step, gradient))
-
 
 def _nonnegative(matrix: Array, target: Array) -> Array:
     """The x >= 0 that minimises x' A x - 2 b' x."""
@@ -147,10 +137,8 @@ def best_filter(loss: Noisy, starts: Iterable[Array], freedom: int, clock: Clock
     """The best minimum from these starts, which are tried until one fits."""
     found = []
     for start in starts:
-        found.append(
-            score(loss.value, start, loss.scoring_step, FINELY._replace(steps=EXACTLY.steps), clock)
-        )
-        if loss.value(found[-1]) < freedom + SIGMAS * np.sqrt(2 * freedom):
+        found.append(descended(loss, start, FINELY._replace(steps=EXACTLY.steps), clock))
+        if is_chance(loss.value(found[-1]), freedom):
             break
     return min(found, key=loss.value)
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from digraphid.core import Array, Clock
 from digraphid.engine import EXACTLY
-from digraphid.likelihood._conjugate import error_draw
 from digraphid.likelihood._free_filter import FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss, Quadratic
 from digraphid.likelihood._metric import RIDGE, Metric
+from digraphid.likelihood._scoring import error_draw
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.observations import Observations, cross_covariances, require_inputs
 

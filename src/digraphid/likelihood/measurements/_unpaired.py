@@ -6,24 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from digraphid.core import Array, Clock, polar
-from digraphid.engine import (
-    FINELY,
-    ROUGHLY,
-    Effort,
-    score,
-)
-from digraphid.likelihood._conjugate import error_draw, solve
+from digraphid.engine import FINELY, ROUGHLY, Effort
 from digraphid.likelihood._free_filter import EXACT, FreeFilter, Target, View
 from digraphid.likelihood._losses import Inverted, Loss
 from digraphid.likelihood._metric import RIDGE
+from digraphid.likelihood._scoring import descended, error_draw
 from digraphid.likelihood.measurements._contract import Measurements
 from digraphid.likelihood.measurements._gaussian import Gaussian
 from digraphid.likelihood.measurements._noisy import Noisy, best_filter, noisy_filter
 from digraphid.likelihood.measurements._wishart import (
     LEAST_DIVERSITY,
-    SIGMAS,
     dispersion,
     diversity,
+    is_chance,
     mean_deviance,
     output_freedom,
     root,
@@ -103,7 +98,7 @@ class Unpaired(Measurements):
             for blended in map(plain.blended, _BLENDS[:2]):
                 start = np.linalg.inv(closed_form(blended.input_covs, blended.output_covs))
                 yield np.linalg.inv(
-                    _descended(blended, start, _CLOSELY._replace(steps=_BLENDED.steps), clock)
+                    descended(blended, start, _CLOSELY._replace(steps=_BLENDED.steps), clock)
                 )
             yield free.filter
 
@@ -172,15 +167,15 @@ def _best_inverse(loss: Gaussian, expected: float, rng: np.random.Generator, clo
     """From the closed form, and from random rotations of it while the fit is worse than chance."""
 
     def directly(inverse: Array) -> Array:
-        return _descended(loss, inverse, _CLOSELY, clock)
+        return descended(loss, inverse, _CLOSELY, clock)
 
     def through_blends(inverse: Array, blends: Array = _BLENDS) -> Array:
         for blended in map(loss.blended, blends):
-            inverse = _descended(blended, inverse, _BLENDED, clock)
+            inverse = descended(blended, inverse, _BLENDED, clock)
         return directly(inverse)
 
     def fits(inverse: Array) -> bool:
-        return bool(loss.value(inverse) < expected + SIGMAS * np.sqrt(2 * expected))
+        return is_chance(loss.value(inverse), expected)
 
     n, samples = loss.input_covs.shape[1], loss.output_freedom.min()
     rough = [FINELY.share] if n > _DEAR_NODES and samples < EXACT else []
@@ -198,12 +193,3 @@ def _best_inverse(loss: Gaussian, expected: float, rng: np.random.Generator, clo
         found = through_blends(turned) if attempt < _BLENDED_RESTARTS else directly(turned)
         best = min(best, found, key=loss.value)
     return best
-
-
-def _descended(loss: Gaussian, inverse: Array, effort: Effort, clock: Clock) -> Array:
-    def scoring_step(inverse: Array) -> tuple[Array, float]:
-        gradient, metric = loss.expand(inverse)
-        step = solve(metric, gradient, ROUGHLY.share)
-        return step, float(np.vdot(step, gradient))
-
-    return score(loss.value, inverse, scoring_step, effort, clock)

@@ -19,6 +19,10 @@ def output_freedom(observations: Observations) -> Array:
     return np.full(observations.n_processes, EXACT) if counts is None else np.array(counts) - 1.0
 
 
+def is_chance(deviance: float, expected: float) -> bool:
+    return bool(deviance < expected + SIGMAS * np.sqrt(2 * expected))
+
+
 def dispersion(
     observations: Observations, misfit: float, expected: float, freedom: int, tails: float
 ) -> float:

@@ -1,12 +1,13 @@
-"""Solving with a metric by conjugate gradients, in O(M N^2) memory."""
+"""Fisher scoring of a free matrix in O(M N^2) memory, by the engine's conjugate gradients."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import qr
 
-from digraphid.core import Array
-from digraphid.engine import ROUGHLY, conjugate_gradients
+from digraphid.core import Array, Clock
+from digraphid.engine import ROUGHLY, Effort, conjugate_gradients, score
+from digraphid.likelihood._losses import Loss
 from digraphid.likelihood._metric import Metric
 
 # Past so many nodes the products are all the cost, and single precision halves it. Its rounding
@@ -15,13 +16,24 @@ _SINGLE_NODES = 64
 _RULES = 0.6  # the share of a direction's information with which one process rules it
 
 
+def descended(loss: Loss, start: Array, effort: Effort, clock: Clock) -> Array:
+    """A local minimum of the loss."""
+
+    def scoring_step(matrix: Array) -> tuple[Array, float]:
+        gradient, metric = loss.expand(matrix)
+        step = solve(metric, gradient, ROUGHLY.share)
+        return step, float(np.vdot(step, gradient))
+
+    return score(loss.value, start, scoring_step, effort, clock)
+
+
 def error_draw(metric: Metric, rng: np.random.Generator) -> Array:
     """A random error of an estimate that has this information."""
     noise = rng.normal(size=metric.left.shape)
     if metric.swap.any():  # the noise is that of covariances
         noise = (noise + noise.mT) / np.sqrt(2)
-    score = (metric.left.mT @ noise @ metric.right.mT).sum(axis=0)
-    return solve(metric, score, ROUGHLY.share)  # only the size of a draw is ever used
+    gradient = (metric.left.mT @ noise @ metric.right.mT).sum(axis=0)
+    return solve(metric, gradient, ROUGHLY.share)  # only the size of a draw is ever used
 
 
 def solve(metric: Metric, target: Array, tolerance: float, steps: int = 300) -> Array:
