@@ -26,7 +26,7 @@ CHANGES: dict[str, dict[str, Any]] = {
     "default": {},
     "one transform": {"transforms": USUAL.transforms[:1]},
     "one time scale": {"spans": (1,)},
-    "one split": {"splits": 1},
+    "two splits": {"splits": 2},
     "no factors": {"factors": False},
     "transforms count alike": {"linearity": 0},
     "no vote of the likelihood": {"votes": (0, PEAKS, GRAPHS)},
@@ -40,7 +40,7 @@ CHANGES: dict[str, dict[str, Any]] = {
 
 
 def figures(known: Known, seed: int) -> list[tuple[float, float]]:
-    """F and average precision under each change. Most are a part of the default's looks."""
+    """F and average precision under each change. Most are a part of the same looks."""
     data, true, rng = known.observations(), known.true, np.random.default_rng(seed)
     if series := series_of(data):
         ready = prepared(series, data.labels, Preparation(), seed)
@@ -49,7 +49,7 @@ def figures(known: Known, seed: int) -> list[tuple[float, float]]:
         rows = sampled_rows([rng.permutation(table) for table in output_rows(data)])
     looker, found = Looker(np.array([~np.eye(len(true), dtype=bool)] * 3), rng, Clock()), []
     with threadpool_limits(1):
-        usual = looks_at(rows, looker, 2 * known.series, USUAL)
+        usual = looks_at(rows, looker, 2 * known.series, replace(USUAL, splits=2))
         for change in CHANGES.values():
             recipe, scales = replace(USUAL, **change), usual
             if not recipe.factors and any(look.factors for look in usual[0]):

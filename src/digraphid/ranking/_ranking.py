@@ -35,7 +35,7 @@ class Recipe:
 
     transforms: tuple[str, ...] = tuple(TRANSFORMS)
     spans: tuple[int, ...] = 1, 4
-    splits: int = 2
+    splits: int = 1
     factors: bool = True
     linearity: float = 16
     votes: tuple[float, float, float] = 1, 1.5, 0.75

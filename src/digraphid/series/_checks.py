@@ -10,6 +10,7 @@ from digraphid.series._bursts import least_deviance
 from digraphid.series._graph import Graph
 from digraphid.series._result import Leftover
 
+FEW = 0.1  # of the edges: so many may be in doubt in a graph that is supported
 _ALIKE = 0.15  # a correlation of two nodes' levels of noise that is more than slow bursts by chance
 
 
@@ -66,6 +67,10 @@ def bursting_together(graph: Graph) -> int:
         return 0
     alike = np.corrcoef(np.log(_precisions(graph)[:, bursts.starts]))
     return int((alike[graph.within] > max(_ALIKE, 5 / np.sqrt(len(bursts.starts)))).sum())
+
+
+def bursts_apart(graph: Graph) -> bool:
+    return bool(bursting_together(graph) <= FEW * graph.edges.sum())
 
 
 def held_out(design: Design, edges: Array, within: Array, robust: bool) -> tuple[float, float]:

@@ -11,13 +11,7 @@ from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from digraphid.core import Array, Clock
-from digraphid.engine import (
-    SETTLED,
-    Point,
-    Prices,
-    admitted,
-    fit,
-)
+from digraphid.engine import SETTLED, Point, Prices, admitted, fit
 from digraphid.geometry import Layout
 from digraphid.ranking import leading_effect
 from digraphid.series._lags import LagPriors
@@ -117,9 +111,9 @@ class Graph:
         effects[:, design.width :][np.diag_indices(design.n_nodes)] = 1 / 2
         return cls.fitted(setting, effects)
 
-    def under(self, setting: Setting) -> "Graph":
+    def at(self, least_gain: float) -> "Graph":
         """The same graph at other prices."""
-        return replace(self, setting=setting)
+        return replace(self, setting=replace(self.setting, least_gain=least_gain))
 
     @cached_property
     def effects(self) -> Array:

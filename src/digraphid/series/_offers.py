@@ -1,7 +1,6 @@
 """The effects with which absent edges would enter a graph. The engine then chooses among them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,22 +17,12 @@ _SCREENED = 4  # times less than its price: what the moments must promise of suc
 
 def rechosen(graph: Graph, equations: Equations) -> Array:
     """With the edges on offer that close no loop, the best first."""
-    offers = np.zeros_like(graph.model.profiles)
-    for _, edge, effects in _without_loops(graph, equations):
-        offers[edge] = effects
+    offers, paths = np.zeros_like(graph.model.profiles), reach(graph.within)
+    for _, (i, j), effects in sorted(_candidates(graph, equations), key=lambda c: c[:2]):
+        if not offers[i, j].any() and not (effects[0] and paths[j, i]):
+            offers[i, j] = effects
+            paths |= np.outer(paths[:, i], paths[j]) & bool(effects[0])
     return _selected(graph, offers)
-
-
-def grown(graph: Graph, equations: Equations) -> Array:
-    """With each node's best new parent, if that pays once all the node's effects are refitted. A
-    selection holds the other edges' shapes, so it misses a parent that changes them.
-    """
-    effects, parents = graph.effects.copy(), graph.parents.copy()
-    for change, (i, j), offer in _without_loops(graph, equations):
-        if change < 0 and np.array_equal(parents[i], graph.parents[i]):
-            parents[i, j] = 1 + bool(offer[0])
-            effects[i] = equations(i, parents[i]).effects
-    return effects
 
 
 def looped(graph: Graph, equations: Equations) -> Array:
@@ -41,7 +30,7 @@ def looped(graph: Graph, equations: Equations) -> Array:
     promises too little: they enter at chance's price, and must then earn the full one.
     """
     setting = graph.setting
-    effects = _selected(graph.under(replace(setting, least_gain=0)), closing(graph))
+    effects = _selected(graph.at(0), closing(graph))
     if not setting.least_gain or np.array_equal(effects != 0, graph.effects != 0):
         return effects
     return _selected(Graph.fitted(setting, effects), np.zeros_like(graph.model.profiles))
@@ -62,16 +51,6 @@ def closing(graph: Graph) -> Array:
 def _selected(graph: Graph, offers: Array) -> Array:
     model, point, prices = graph.for_selection(offers)
     return model.effects(select(model, point, prices, SETTLED, graph.setting.clock, FEW_ROUNDS)[0])
-
-
-def _without_loops(graph: Graph, equations: Equations) -> Iterator[_Offer]:
-    """The best first, one for each edge, and none that closes a loop with those before it."""
-    paths, seen = reach(graph.within), set[tuple[int, int]]()
-    for change, (i, j), effects in sorted(_candidates(graph, equations), key=lambda c: c[:2]):
-        if (i, j) not in seen and not (effects[0] and paths[j, i]):
-            seen.add((i, j))
-            paths |= np.outer(paths[:, i], paths[j]) & bool(effects[0])
-            yield change, (i, j), effects
 
 
 def _candidates(graph: Graph, equations: Equations) -> Iterator[_Offer]:

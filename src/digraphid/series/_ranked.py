@@ -22,7 +22,7 @@ def ranking_of(problem: Problem) -> Ranking:
 
 def first_guess(problem: Problem) -> Ranking:
     """From one view, at a small part of the cost."""
-    glance = Recipe(transforms=Recipe.transforms[:1], spans=(1,), splits=1, factors=False)
+    glance = Recipe(transforms=Recipe.transforms[:1], spans=(1,), factors=False)
     return Ranking.of(recorded_rows(problem.data, True), _looker(problem), 1, glance)
 
 

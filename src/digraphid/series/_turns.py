@@ -12,41 +12,14 @@ from digraphid.series._graph import Graph, Setting, in_loop, reach
 
 def reoriented(graph: Graph, equations: Equations) -> Array:
     """With each edge outside a loop turned round or retimed, wherever that fits better."""
-    parents = _settled(graph.setting, equations, graph.parents, _outside_loops(graph))
-    return _effects(graph, equations, parents)
-
-
-def shaken(graph: Graph, equations: Equations) -> Array:
-    """The same after a turn that does not pay alone, since a wrong direction spreads along a path.
-    The turn is held while the other edges at its two ends settle.
-    """
-    setting, parents, nodes = graph.setting, graph.parents, list(range(len(graph.edges)))
-    links = _outside_loops(graph) | _outside_loops(graph).T
+    setting, parents, effects = graph.setting, graph.parents, graph.effects.copy()
     for i, j in np.argwhere(_outside_loops(graph)).tolist():
-        turned = [] if setting.clock.expired else _turned(setting, equations, parents, i, j)
-        if turned:
-            table = min(turned, key=lambda table: _value(setting, equations, table, [i, j]))
-            ends = np.isin(nodes, [i, j])
-            table = _settled(setting, equations, table, links & (ends[:, None] ^ ends))
-            parents = min(parents, table, key=lambda one: _value(setting, equations, one, nodes))
-    return _effects(graph, equations, parents)
-
-
-def _settled(setting: Setting, equations: Equations, parents: Array, free: Array) -> Array:
-    for i, j in np.argwhere(free & (parents > 0)).tolist():
         if parents[i, j] and not setting.clock.expired:
             retimed = parents.copy()
             retimed[i, j] = 3 - parents[i, j]
-            options = [
-                *_no_new_loop([parents, retimed], parents),
-                *_turned(setting, equations, parents, i, j),
-            ]
+            options = [parents, *_no_new_loop([retimed], parents)]
+            options += _turned(setting, equations, parents, i, j)
             parents = min(options, key=lambda table: _value(setting, equations, table, [i, j]))
-    return parents
-
-
-def _effects(graph: Graph, equations: Equations, parents: Array) -> Array:
-    effects = graph.effects.copy()
     for node in np.flatnonzero((parents != graph.parents).any(axis=1)).tolist():
         effects[node] = equations(node, parents[node]).effects
     return effects
@@ -131,7 +104,7 @@ def _rerooted(
 def _no_new_loop(tables: list[Array], parents: Array) -> list[Array]:
     """Equations alone say nothing of a loop."""
     outside = ~in_loop(parents == 2)
-    return [table for table in tables if table is parents or not in_loop(table == 2)[outside].any()]
+    return [table for table in tables if not in_loop(table == 2)[outside].any()]
 
 
 def _value(setting: Setting, equations: Equations, parents: Array, nodes: list[int]) -> float:
