@@ -214,3 +214,10 @@ def test_the_nodes_that_a_common_cause_touches_are_named(kind):
 def test_an_acyclic_graph_is_not_mistaken_for_its_closure():
     shift, observations = imperfect.experiment(12, "outputs", ["acyclic"], seed=10)
     assert_found(dg.infer(observations), [], shift)
+
+
+def test_sensor_noise_that_takes_most_of_a_misfit_away_is_fitted_and_not_supported():
+    shift, observations = imperfect.experiment(8, "unpaired", ["nonlinear"], 0)
+    graph = dg.infer(observations)
+    assert graph.parameters["sensor_noise"] and graph.diagnostics.verdict == "misfit"
+    assert graph.compare(shift).f_score > 0.85

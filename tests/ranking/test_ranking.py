@@ -7,6 +7,7 @@ import pytest
 import digraphid as dg
 from digraphid.cli import main
 from digraphid.ranking._density import have_shape, row_costs
+from validation import imperfect
 
 SHIFT = np.zeros((5, 5))
 SHIFT[[1, 2, 3, 3], [0, 1, 1, 4]] = 0.8, 0.7, 0.6, 0.5
@@ -154,3 +155,18 @@ def test_independent_rare_events_have_no_edges(ranked):
 def test_a_series_given_as_a_table_is_named():
     walks = dg.Observations.from_samples(np.random.default_rng(0).normal(size=(300, 3)).cumsum(0))
     assert "Neighbouring rows are alike" in str(dg.infer(walks).diagnostics)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_very_rare_events_are_linked_only_where_many_coincide(seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.random((5000, 10)) < 0.003
+    rows[1:, 1] |= rows[:-1, 0] & (rng.random(4999) < 0.6)
+    graph = dg.infer(dg.Observations.from_series(1 * rows))
+    assert np.argwhere(graph.support).tolist() == [[1, 0]]
+
+
+def test_a_sure_graph_of_the_conditions_outlasts_a_bent_sensor():
+    shift, observations = imperfect.experiment(12, "outputs", ["nonlinear"], 700)
+    graph = dg.infer(observations)
+    assert graph.compare(shift).f_score > 0.95 and graph.diagnostics.verdict == "misfit"

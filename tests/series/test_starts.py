@@ -1,51 +1,32 @@
 """Starts that reach a graph which single steps from a poor one do not."""
 
 import numpy as np
+import pytest
 
 import digraphid as dg
-from digraphid.core import Clock
-from digraphid.geometry import Layout
-from digraphid.model import region_of
-from digraphid.observations import Design
-from digraphid.series import LagPriors
-from digraphid.series._equations import Equations
-from digraphid.series._graph import Graph, Setting
-from digraphid.series._noise import Steady
-from digraphid.series._offers import grown
-from digraphid.series._starts import improved
-from digraphid.series._turns import reoriented, shaken
+from digraphid.series._graph import closes_loop, reach
 from validation.series import evolved
 
 N, ROWS = 6, 2000
+PATH, STAR = np.eye(N, k=-1), np.outer(np.arange(N) > 0, np.arange(N) == 0)
 
 
-def fitted_from(edges, shift, seed):
-    """A graph with these edges, on rows that ``shift`` links within each row."""
-    rng = np.random.default_rng(seed)
-    sources = evolved(np.diag(rng.uniform(0.3, 0.7, N)), rng.normal(size=(ROWS, N)))
-    rows = sources @ np.linalg.inv(np.eye(N) - shift).T
-    noise = Steady(Design(rows.T.copy(), np.zeros(N), np.arange(1, ROWS), N, (0, 1), 1))
-    region = region_of([dg.Nonnegative(), dg.NoSelfLoops()], tuple(range(N)))
-    layout, lags = Layout(region.with_self_weights()), LagPriors(*np.zeros((2, N, N, 2), bool))
-    setting = Setting(noise, layout, np.ones((N, N)), lags, 0, 0.01, Clock())
-    effects = np.hstack([edges / 2, np.eye(N) / 2, np.zeros((N, 1))])
-    return Graph.fitted(setting, effects), Equations(noise, lags.barred, setting.clock)
+@pytest.mark.parametrize("ranked", [None, False])
+@pytest.mark.parametrize("edges", [PATH, STAR])
+def test_links_whose_directions_hang_together_are_found_without_extras(edges, ranked):
+    """Steady disturbances cannot orient these, but a wrong turn on the way would add links."""
+    for seed in range(2):
+        rng = np.random.default_rng(seed)
+        sources = evolved(np.diag(rng.uniform(0.3, 0.7, N)), rng.normal(size=(ROWS, N)))
+        rows = sources @ np.linalg.inv(np.eye(N) - 0.6 * edges).T
+        found = dg.infer(dg.Observations.from_series(rows), ranked=ranked, hidden=False).support
+        assert np.array_equal(found | found.T, edges + edges.T != 0)
 
 
-def test_a_path_that_runs_backwards_needs_turns_that_do_not_pay_alone():
-    path = np.eye(N, k=-1)
-    starts = [fitted_from(path.T, 0.6 * path, seed) for seed in range(8)]
-    singly, together = (
-        sum((improved(*start, [move]).edges != path).sum() for start in starts)
-        for move in (reoriented, shaken)
-    )
-    assert together < singly / 2
-
-
-def test_each_node_gains_the_parent_that_pays():
-    star = np.outer(np.arange(N) > 0, np.arange(N) == 0)
-    start, equations = fitted_from(0.0 * star, 0.6 * star, seed=0)
-    graph = improved(start, equations, [grown], passes=1)
-    assert graph.edges.sum(axis=1).max() == 1
-    assert graph.edges.sum() == N - 1
-    assert graph.criterion < start.criterion - ROWS
+def test_a_new_edge_closes_a_loop_if_its_target_reaches_its_source():
+    edges = (np.random.default_rng(0).random((12, 12)) < 0.13) & ~np.eye(12, dtype=bool)
+    closing = []
+    for i, j in np.argwhere(edges):
+        closing.append(closes_loop(edges, np.outer(np.arange(12) == i, np.arange(12) == j)))
+        assert closing[-1] == reach(edges)[j, i]
+    assert any(closing) and not all(closing)

@@ -10,6 +10,7 @@ from digraphid.engine import (
     CONTRADICTED,
     ERROR_RATE,
     EXACTLY,
+    SAME_EDGES,
     Confidence,
     Evidence,
     Score,
@@ -54,6 +55,11 @@ class BestGraph:
     rival_f: float = 1.0
     rival_error: float = 0.0
     alike: tuple[tuple[Option, ...], ...] = ()
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether it has no rival, and should be nearly right if the model is."""
+        return self.rival_f >= SAME_EDGES and self.confidence.expected_f >= _SURE
 
     @property
     def shift(self) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, InputError
-from digraphid.engine import ERROR_RATE, SAME_EDGES
+from digraphid.engine import ERROR_RATE
 from digraphid.geometry import Layout
 from digraphid.likelihood import Analysis
 from digraphid.methods._scale import Rules, is_laplacian
@@ -92,8 +92,9 @@ def in_its_place(
             )
         return None
     free, graph = analysis.free, analysis.graph
-    failed = wanted or free.is_rejected or free.undetermined or not analysis.explained
-    unsure = graph is None or min(graph.rival_f, graph.confidence.expected_f) < SAME_EDGES
+    lost = wanted or free.undetermined or not analysis.explained
+    failed = lost or free.is_rejected
+    unsure = graph is None or not graph.is_sure
     if not wanted and not (analysis.finished and (failed or unsure) and _has_shape(task)):
         return None
     fit = _ranked_fit(task, error_rate, signed, rows)
@@ -101,10 +102,13 @@ def in_its_place(
     sparser = graph is None or np.count_nonzero(fit.shift) <= np.count_nonzero(graph.shift)
     if fit.analysis.exact and (failed or sparser):
         return fit
+    # A misfit widens the errors, so a graph that is sure in spite of one stands clear of it.
+    if not lost and not (failed and unsure):
+        return None
     # Clipping and the like give rows a shape that says nothing of the directions.
     held = fit.analysis.ranking.stability[fit.shift != 0]
     steady = wanted or held.sum() > _STEADY * len(held)
-    return replace(fit, analysis=analysis, settings=None) if failed and steady else None
+    return replace(fit, analysis=analysis, settings=None) if steady else None
 
 
 def _has_shape(task: Task) -> bool:

@@ -12,7 +12,7 @@ from digraphid.observations import Design
 from digraphid.rivals._reading import analysis_of, delay_doubts, doubt_from, oriented_in
 from digraphid.rivals._spectrum import HiddenModel, Spectrum, adjoint, response
 from digraphid.rivals._starts import IN_REACH, Explainer, Explanation
-from digraphid.series import STRONG, Problem, SeriesAnalysis, steady_graph
+from digraphid.series import STRONG, Problem, SeriesAnalysis, steady_graph, with_skew
 
 _MOST_NODES = 40  # past these, the rival would cost many times the fit; past half, if far off
 _DEPTH = 12  # lags of the free autoregression, by which the echo of a sensor's noise has died away
@@ -126,7 +126,7 @@ def _explainer(found: SeriesAnalysis, problem: Problem, design: Design) -> tuple
     barred = barred | (np.arange(effects.shape[1])[:, None] > depths[:, None])
     lower = np.where((negative | (effects < 0)) & ~barred, -np.inf, 0)
     upper = np.where((positive | (effects > 0)) & ~barred, np.inf, 0)
-    price = stats.chi2.isf(given.error_rate / (2 * n * n), 1)
+    price = float(np.median(with_skew(stats.chi2.isf(given.error_rate / (2 * n * n), 1), design)))
     return Explainer(
         HiddenModel(Spectrum(design), effects.shape[1]), lower, upper, price, problem.clock
     ), effects

@@ -2,7 +2,7 @@
 
 from digraphid.series._analysis import TimeSeries, analyse_series, for_caller, series_problem
 from digraphid.series._checks import held_out
-from digraphid.series._choices import STRONG, SeriesSettings, has_room
+from digraphid.series._choices import STRONG, SeriesSettings, has_room, with_skew
 from digraphid.series._graph import in_loop
 from digraphid.series._lags import LagPriors
 from digraphid.series._problem import Problem
@@ -27,4 +27,5 @@ __all__ = [
     "in_loop",
     "series_problem",
     "steady_graph",
+    "with_skew",
 ]

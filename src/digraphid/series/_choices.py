@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from digraphid.core import Array, InputError
-from digraphid.observations import Design, Preparation, Prepared
+from digraphid.observations import RIDGE, Design, Preparation, Prepared
 
 STRONG = 0.015  # of a variance: the search begins with the edges that gain this much
 _SHORT_SIGHT = 5  # a working week: a search that gaps stop short of this is in doubt
@@ -32,6 +32,16 @@ class SeriesSettings(Preparation):
 def has_room(design: Design) -> bool:
     """Whether the rows allow a regression on all of the past."""
     return len(design) > 2 * (design.constant - design.n_nodes)
+
+
+def with_skew(prices: Array | float, design: Design) -> Array:
+    """N x N x prices: what chance gains a Gaussian model as seldom as these, given each pair's
+    skews. Rare events coincide as a Poisson count, and this is the next term of its quantile.
+    """
+    lines = (line[design.rows] for line in design.values[: design.n_nodes])
+    skews = np.array([np.mean((x - x.mean()) ** 3) / (x.var() + RIDGE) ** 1.5 for x in lines])
+    of_scores = np.abs(np.outer(skews, skews))[..., None] / np.sqrt(len(design))
+    return (np.sqrt(prices) + of_scores * prices / 6) ** 2
 
 
 def depths(data: Prepared, settings: SeriesSettings, linked: bool, least: int) -> tuple[int, int]:

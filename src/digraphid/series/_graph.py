@@ -14,6 +14,7 @@ from digraphid.core import Array, Clock
 from digraphid.engine import SETTLED, Point, Prices, admitted, fit
 from digraphid.geometry import Layout
 from digraphid.ranking import leading_effect
+from digraphid.series._choices import with_skew
 from digraphid.series._lags import LagPriors
 from digraphid.series._noise import Noise
 from digraphid.series._rows import RowModel
@@ -52,9 +53,7 @@ class Setting:
 
     @cached_property
     def prices(self) -> Array:
-        """Of an edge that acts only later, and of one that acts within the row too: the least
-        gain, or what chance could gain.
-        """
+        """N x N x timings, as in ``Graph.parents``: the least gain, or what chance could gain."""
         design = self.noise.design
         level = self.error_rate / (design.n_nodes * design.width)
         # Forecasts over several rows overlap.
@@ -62,7 +61,15 @@ class Setting:
         later, both, one = stats.chi2.isf(level, freedoms) * design.delays[1]
         # More again for the present, or a chance effect there would often ride on a true edge.
         chance = np.array([later, max(both, later + one / 2)])
-        return chance + max(self.least_gain * len(design) - later, 0)
+        usual = chance + max(self.least_gain * len(design) - later, 0)
+        prices = np.tile(usual, (design.n_nodes, design.n_nodes, 1))
+        if not self.noise.bursts:  # which would give a large value little weight
+            prices = np.maximum(prices, with_skew(chance, design))
+        return np.pad(prices, [(0, 0), (0, 0), (1, 0)])
+
+    def cost(self, node: int, parents: Array) -> float:
+        """Of a node's row of ``Graph.parents``."""
+        return float(self.prices[node, np.arange(len(parents)), parents].sum())
 
     def leading_slot(self, effects: Array, edge: tuple[int, int]) -> int:
         """Where a source acts most, given its effect in each slot; -1 if with a barred sign."""
@@ -143,7 +150,7 @@ class Graph:
         """A loop pays as for one more edge: its freedom absorbs much that the model gets wrong."""
         setting, groups = self.setting, connected_components(self.within, connection="strong")[1]
         loops = setting.least_gain * len(setting.noise.design) * (np.bincount(groups) > 1).sum()
-        return self.deviance + setting.prices[1 * self.within[self.edges]].sum() + loops
+        return self.deviance + sum(map(setting.cost, range(len(groups)), self.parents)) + loops
 
     def for_selection(self, offers: Array) -> tuple[RowModel, Point, Prices]:
         """The model in which each edge has one unknown, which scales all its effects.
@@ -158,7 +165,8 @@ class Graph:
             slot = setting.leading_slot(effects[edge], edge) if offered[edge] else self.slots[edge]
             profiles[edge] = effects[edge] / effects[edge][slot] * setting.units[edge]
         model = RowModel(setting.noise, profiles, design.nuisances, offered)
-        gains = setting.prices[1 * (profiles[..., 0] != 0)] / len(design)
+        gains = np.choose(1 + (profiles[..., 0] != 0), setting.prices.transpose(2, 0, 1))
+        gains /= len(design)
         # A step tests an edge by its score or by Wald's statistic. These match them to the gain.
         prices = len(design) * np.where(self.edges, np.expm1(gains), -np.expm1(-gains))
         point = Point(layout, self.point.weights, self.effects[design.nuisances])
@@ -174,6 +182,15 @@ def in_loop(edges: Array) -> Array:
     """For each node, whether a loop of these edges passes through it."""
     groups = connected_components(sparse.csr_array(edges), connection="strong")[1]
     return np.bincount(groups)[groups] > 1
+
+
+def closes_loop(edges: Array, new: Array) -> bool:
+    """Whether a loop passes through one of the few ``new`` edges among these."""
+    targets, sources = np.nonzero(new)
+    reached = edges.T[targets]
+    while ((further := reached @ edges.T) & ~reached).any():
+        reached |= further
+    return bool(reached[np.arange(len(sources)), sources].any())
 
 
 def _with_all_effects(setting: Setting, effects: Array) -> tuple[RowModel, Point]:

@@ -63,7 +63,8 @@ def _candidates(graph: Graph, equations: Equations) -> Iterator[_Offer]:
             effects = equation.effects[design.of(source, True)]
             if setting.leading_slot(effects, (node, source)) >= 0:
                 change = equation.deviance - equations(node, parents).deviance
-                yield round(change + setting.prices[timing - 1], 3), (node, source), effects
+                change += setting.prices[node, source, timing]
+                yield round(change, 3), (node, source), effects
 
 
 def _shortlist(graph: Graph, equations: Equations, node: int) -> Iterator[tuple[int, int]]:
@@ -86,5 +87,5 @@ def _shortlist(graph: Graph, equations: Equations, node: int) -> Iterator[tuple[
         gains = len(design) * (effects * scores).sum(axis=1) / variance
         gains *= np.where(leading > 0, positive[sources], negative[sources])
         for k in np.argsort(-gains, kind="stable")[:_SHORTLIST]:
-            if _SCREENED * gains[k] > setting.prices[timing - 1]:
+            if _SCREENED * gains[k] > setting.prices[node, sources[k], timing]:
                 yield int(sources[k]), timing

@@ -48,7 +48,8 @@ def row_by_row(problem: Problem) -> SeriesAnalysis:
     if settings.ranked or (may_rank and not has_room(design)):
         return _ranked(options, equations, problem, evident)
     separable = linked and evident and len(design) >= 3 * design.constant
-    shown = unmixed(design, bursts, options[0].prices[0], clock) if bursts and separable else None
+    price = options[0].prices[..., 1].min()
+    shown = unmixed(design, bursts, price, clock) if bursts and separable else None
     search = RowSearch(problem, options, equations, shown)
     if not settings.least_gain and (firm := _if_firm(search)):
         return firm
@@ -104,9 +105,8 @@ def _if_firm(search: RowSearch) -> SeriesAnalysis | None:
     graph, problem = search.separated(0), search.problem
     if not graph or not _checks.leftover(graph).fits or not _checks.bursts_apart(graph):
         return None
-    stability = _stability(
-        graph, search.equations if graph.setting.layout.small else None, problem.rng
-    )
+    turning = search.equations if graph.setting.layout.small else None
+    stability = _stability(graph, turning, problem.rng)
     if stability is None or np.mean(stability[graph.edges] < 1 - FEW) > FEW:
         return None
     return replace(_described(graph, stability, problem), bursty=True)

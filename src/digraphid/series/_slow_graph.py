@@ -22,7 +22,7 @@ from digraphid.engine import (
 from digraphid.geometry import Layout
 from digraphid.observations import Design, given
 from digraphid.series import _checks
-from digraphid.series._choices import has_room
+from digraphid.series._choices import has_room, with_skew
 from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._regression import Regression
 from digraphid.series._result import Leftover, SeriesAnalysis, measured
@@ -79,7 +79,8 @@ def slowly_sampled(problem: Problem) -> SeriesAnalysis | None:
         not steps and (unsuited or not surprises(design)[1] or not _remembers(design))
     ):
         return None
-    best, price = None, float(stats.chi2.isf(settings.error_rate / n**2, 1))
+    best, chance = None, stats.chi2.isf(settings.error_rate / n**2, 1)
+    price = float(np.median(with_skew(chance, design)))
     for layout in problem.layouts:
         found = _best(problem, Pairs(design), layout, price)
         if found and (best is None or found.criterion < best.criterion - price):

@@ -7,7 +7,7 @@ import numpy as np
 from digraphid.core import Array
 from digraphid.observations import BLOCKS
 from digraphid.series._equations import Equations
-from digraphid.series._graph import Graph, Setting, in_loop, reach
+from digraphid.series._graph import Graph, Setting, closes_loop, in_loop, reach
 
 
 def reoriented(graph: Graph, equations: Equations) -> Array:
@@ -62,7 +62,7 @@ def _turned(setting: Setting, equations: Equations, parents: Array, i: int, j: i
     allowed = any(sign[j, i] for sign in setting.signs) and not setting.required[i, j]
     if parents[i, j] < 2 or not allowed:
         return []
-    turned, prices = parents.copy(), np.append(0, setting.prices)
+    turned = parents.copy()
     turned[i, j], turned[j, i] = 0, 2
     delayed, mended = turned.copy(), turned.copy()
     delayed[i, j] = 1
@@ -72,7 +72,9 @@ def _turned(setting: Setting, equations: Equations, parents: Array, i: int, j: i
             if k not in (i, j):
                 rows.append(row := turned[node].copy())
                 row[k] = 0 if row[k] else turned[other, k]
-        mended[node] = min(rows, key=lambda row: equations.roughly(node, row) + prices[row].sum())
+        mended[node] = min(
+            rows, key=lambda row: equations.roughly(node, row) + setting.cost(node, row)
+        )
     return _no_new_loop([turned, delayed, mended], parents)
 
 
@@ -97,14 +99,13 @@ def _rerooted(
     )
     barred = (turning & (setting.required | ~np.any(setting.signs, axis=0).T)).any()
     return [table] * bool(
-        loss < 2 * setting.prices[1] and not (barred or in_loop(within)[nodes].any())
+        loss < 2 * setting.prices[i, j, 2] and not (barred or in_loop(within)[nodes].any())
     )
 
 
 def _no_new_loop(tables: list[Array], parents: Array) -> list[Array]:
     """Equations alone say nothing of a loop."""
-    outside = ~in_loop(parents == 2)
-    return [table for table in tables if not in_loop(table == 2)[outside].any()]
+    return [table for table in tables if not closes_loop(table == 2, (table == 2) & (parents < 2))]
 
 
 def _value(setting: Setting, equations: Equations, parents: Array, nodes: list[int]) -> float:
@@ -115,7 +116,7 @@ def _value(setting: Setting, equations: Equations, parents: Array, nodes: list[i
         for source in np.flatnonzero(parents[node] * ~setting.required[node]).tolist():
             if setting.leading_slot(effects[design.of(source, True)], (node, source)) < 0:
                 return np.inf
-        total += deviance + np.append(0, setting.prices)[parents[node]].sum()
+        total += deviance + setting.cost(node, parents[node])
     return round(total, 3)  # so that rounding breaks no tie
 
 

@@ -83,8 +83,10 @@ def of_the_data(
         with suppress(np.linalg.LinAlgError):
             wider = variants(*extra)
             saved = free.misfit * free.freedom - wider.free.misfit * wider.free.freedom
+            # An option that takes most of a misfit away sharpens the graph, whatever the cause is.
+            helps = not is_hopeless(wider.free) or wider.free.misfit < free.misfit / 2
             # What misfit remains is taken as noise, of which any new parameter absorbs its share.
-            testable = wider.free.freedom and not is_hopeless(wider.free)
-            if testable and saved / max(wider.free.misfit, 1) > wider.cost - best.cost:
+            pays = saved / max(wider.free.misfit, 1) > wider.cost - best.cost
+            if wider.free.freedom and helps and pays:
                 best = wider
     return best
