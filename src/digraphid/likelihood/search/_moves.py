@@ -9,7 +9,7 @@ from digraphid.core import trace_sign
 from digraphid.engine import EXACTLY, FINELY, fit, holds_paths, select
 from digraphid.likelihood._families import FAMILIES
 from digraphid.likelihood._free_filter import BLURRED, share_missed
-from digraphid.likelihood._polynomial import Polynomial
+from digraphid.likelihood._polynomial import Polynomial, effective_count
 from digraphid.likelihood.search._draws import Explorer
 from digraphid.likelihood.search._fitting import HALF_EDGE, REACH, Candidate, Fitter
 from digraphid.likelihood.search._square_root import sparsest_root
@@ -55,6 +55,18 @@ def square_roots(explorer: Explorer) -> None:
                 with suppress(np.linalg.LinAlgError):
                     start = Polynomial.fitted(layout, placed(layout, root), 2, target)
                     fitter.from_afar(family, start, target)
+
+
+def heavy_edges(explorer: Explorer) -> None:
+    """At order 1, the light edges may be only the paths of two heavy ones."""
+    fitter, layout, best = explorer.fitter, explorer.fitter.layout, explorer.fitter.best
+    weights, count = best.point.weights, round(effective_count(best.point.weights))
+    linear = best.point.order == 1 and Form(best.family, 2) in explorer.forms(2)
+    if fitter.solved and linear and 0 < count < np.count_nonzero(weights):
+        light = layout.is_edge & (np.abs(weights) < np.sort(np.abs(weights))[-count])
+        with suppress(np.linalg.LinAlgError):
+            heavy = layout.nearest(weights * ~light, 1.0 * (light | (weights == 0)))
+            fitter.finish(best.family, Polynomial.fitted(layout, heavy, 2, best.point.matrix))
 
 
 def no_edges(explorer: Explorer) -> None:

@@ -216,4 +216,4 @@ TABLE = (
 )
 
 # After each start, these are made from a new best graph. All but the first need it to be close.
-MOVES = (_moves.nearby_orders, _moves.square_roots, _moves.other_families)
+MOVES = (_moves.nearby_orders, _moves.square_roots, _moves.heavy_edges, _moves.other_families)
