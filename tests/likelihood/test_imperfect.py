@@ -216,6 +216,7 @@ def test_an_acyclic_graph_is_not_mistaken_for_its_closure():
     assert_found(dg.infer(observations), [], shift)
 
 
+@pytest.mark.slow
 def test_sensor_noise_that_takes_most_of_a_misfit_away_is_fitted_and_not_supported():
     shift, observations = imperfect.experiment(8, "unpaired", ["nonlinear"], 0)
     graph = dg.infer(observations)

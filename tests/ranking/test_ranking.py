@@ -166,6 +166,7 @@ def test_very_rare_events_are_linked_only_where_many_coincide(seed):
     assert np.argwhere(graph.support).tolist() == [[1, 0]]
 
 
+@pytest.mark.slow
 def test_a_sure_graph_of_the_conditions_outlasts_a_bent_sensor():
     shift, observations = imperfect.experiment(12, "outputs", ["nonlinear"], 700)
     graph = dg.infer(observations)

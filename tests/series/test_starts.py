@@ -5,12 +5,13 @@ import pytest
 
 import digraphid as dg
 from digraphid.series._graph import closes_loop, reach
-from validation.series import evolved
+from validation.series import evolved, simulate
 
 N, ROWS = 6, 2000
 PATH, STAR = np.eye(N, k=-1), np.outer(np.arange(N) > 0, np.arange(N) == 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranked", [None, False])
 @pytest.mark.parametrize("edges", [PATH, STAR])
 def test_links_whose_directions_hang_together_are_found_without_extras(edges, ranked):
@@ -30,3 +31,12 @@ def test_a_new_edge_closes_a_loop_if_its_target_reaches_its_source():
         closing.append(closes_loop(edges, np.outer(np.arange(12) == i, np.arange(12) == j)))
         assert closing[-1] == reach(edges)[j, i]
     assert any(closing) and not all(closing)
+
+
+@pytest.mark.slow
+def test_fast_dynamics_are_kept_though_their_light_edges_go_unseen():
+    found = [
+        dg.infer(dg.Observations.from_series(simulate("every second step", 12, 1500, seed)[0]))
+        for seed in range(4)
+    ]
+    assert [graph.parameters["steps"] for graph in found] == [2] * 4

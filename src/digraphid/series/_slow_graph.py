@@ -45,6 +45,7 @@ class _Fit:
     point: Point
     deviance: float
     price: float
+    fits_whole: bool = False  # before its edges were chosen, when no light one was missing
 
     @property
     def edges(self) -> Array:
@@ -91,7 +92,7 @@ def slowly_sampled(problem: Problem) -> SeriesAnalysis | None:
         raise InputError(f"No dynamics of {steps} steps in a row could be fitted. Leave out steps.")
     if best and not steps:
         dense = best.edges.sum() > max(DENSE * n * (n - 1), n)
-        near = best.leftover.fits or best.misses_under(_NEARLY)
+        near = best.leftover.fits or best.fits_whole or best.misses_under(_NEARLY)
         if dense or not near or not _beats_row_by_row(best, problem):
             return None
     return _described(best, problem) if best else None
@@ -108,9 +109,10 @@ def _best(problem: Problem, pairs: Pairs, layout: Layout, price: float) -> _Fit 
             point = _start(model, layout, rates, noises)
             found = _Fit(model, *fit(model, point, _GLANCE, clock, widen=layout.small), price)
             if steps or found.misses_under(_HOPELESS):
-                point, deviance = fit(model, found.point, FINELY, clock, widen=True)
-                if deviance < to_beat:
-                    return [_Fit(model, *select(model, point, prices, FINELY, clock), price)]
+                found = _Fit(model, *fit(model, found.point, FINELY, clock, widen=True), price)
+                if found.deviance < to_beat:
+                    chosen = select(model, found.point, prices, FINELY, clock)
+                    return [_Fit(model, *chosen, price, found.leftover.fits)]
         return []
 
     noises, firsts = np.log(np.diag(pairs.noise)), [steps] if steps else [2, CONTINUOUS]
