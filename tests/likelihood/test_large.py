@@ -8,7 +8,7 @@ from digraphid.core import Clock
 from digraphid.engine import _information, cosine
 from digraphid.engine._sweeps import Sweeps, tables
 from digraphid.geometry import Layout
-from digraphid.likelihood import _conjugate, measurements_of
+from digraphid.likelihood import _scoring, measurements_of
 from digraphid.likelihood._losses import Quadratic
 from digraphid.likelihood._metric import Metric
 from digraphid.likelihood._polynomial import Linearisation, Polynomial
@@ -90,7 +90,7 @@ def test_ill_conditioned_inputs_take_few_steps(n_nodes):
     inputs = sim.input_covariances(n_nodes, 4, seed=3)
     metric = Gaussian(inputs, inputs, np.full(4, 1e4), None).expand(np.eye(n_nodes))[1]
     wanted = np.random.default_rng(0).normal(size=(n_nodes, n_nodes))
-    missed = _conjugate.solve(metric, metric(wanted), 0.01, steps=20) - wanted
+    missed = _scoring.solve(metric, metric(wanted), 0.01, steps=20) - wanted
     assert np.vdot(missed, metric(missed)) < 1e-3 * np.vdot(wanted, metric(wanted))
 
 
