@@ -9,16 +9,10 @@ from scipy import stats
 from digraphid.core import Array, InputError
 from digraphid.engine import CONTRADICTED, SAME_EDGES, TOLERATED, agreement
 from digraphid.observations import Design
-from digraphid.rivals._reading import (
-    analysis_of,
-    delay_doubts,
-    doubt_from,
-    leftover_of,
-    oriented_in,
-)
+from digraphid.rivals._reading import analysis_of, delay_doubts, doubt_from, oriented_in
 from digraphid.rivals._spectrum import HiddenModel, Spectrum, adjoint, response
 from digraphid.rivals._starts import IN_REACH, Explainer, Explanation
-from digraphid.series import STRONG, Problem, SeriesAnalysis, steady_graph
+from digraphid.series import STRONG, Problem, SeriesAnalysis, steady_graph, with_skew
 
 _MOST_NODES = 40  # past these, the rival would cost many times the fit; past half, if far off
 _DEPTH = 12  # lags of the free autoregression, by which the echo of a sensor's noise has died away
@@ -60,7 +54,7 @@ def against_hidden(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
         return found
     best, price = rivals[0], explainer.price
     better = best.criterion < to_beat - price
-    takes_over = better and leftover_of(best).fits and not (fixed or _overrules(best, found))
+    takes_over = better and best.leftover.fits and not (fixed or _overrules(best, found))
     if wanted or (wanted is None and takes_over):
         described = analysis_of(best, found, design, problem)
         layout = problem.layouts[-found.signed]
@@ -132,7 +126,7 @@ def _explainer(found: SeriesAnalysis, problem: Problem, design: Design) -> tuple
     barred = barred | (np.arange(effects.shape[1])[:, None] > depths[:, None])
     lower = np.where((negative | (effects < 0)) & ~barred, -np.inf, 0)
     upper = np.where((positive | (effects > 0)) & ~barred, np.inf, 0)
-    price = stats.chi2.isf(given.error_rate / (2 * n * n), 1)
+    price = float(np.median(with_skew(stats.chi2.isf(given.error_rate / (2 * n * n), 1), design)))
     return Explainer(
         HiddenModel(Spectrum(design), effects.shape[1]), lower, upper, price, problem.clock
     ), effects
@@ -172,7 +166,7 @@ def _fits(explainer: Explainer, plain: Explanation, effects: Array) -> list[Expl
 
     def lacks_factor() -> bool:
         """One shows as sensor noise, as dependence within the row, or as what is left over."""
-        lacks = best().parts.effects[:, 0].any() or leftover_of(best()).p_value < CONTRADICTED
+        lacks = best().parts.effects[:, 0].any() or best().leftover.p_value < CONTRADICTED
         lacks |= found[-1] is noisy and noisy.hides
         return lacks and not explainer.clock.expired
 

@@ -12,7 +12,6 @@ from digraphid.engine import (
     CONTRADICTED,
     FINELY,
     REJECTED,
-    TOLERATED,
     Point,
     Prices,
     admitted,
@@ -23,7 +22,7 @@ from digraphid.engine import (
 from digraphid.geometry import Layout
 from digraphid.observations import Design, given
 from digraphid.series import _checks
-from digraphid.series._choices import has_room
+from digraphid.series._choices import has_room, with_skew
 from digraphid.series._problem import DENSE, Problem, surprises
 from digraphid.series._regression import Regression
 from digraphid.series._result import Leftover, SeriesAnalysis, measured
@@ -46,6 +45,7 @@ class _Fit:
     point: Point
     deviance: float
     price: float
+    fits_whole: bool = False  # before its edges were chosen, when no light one was missing
 
     @property
     def edges(self) -> Array:
@@ -62,8 +62,7 @@ class _Fit:
 
     @property
     def leftover(self) -> Leftover:
-        misfit, p_value = self.deviance / self.freedom, stats.chi2.sf(self.deviance, self.freedom)
-        return Leftover(misfit, float(p_value), bool(p_value > REJECTED or misfit < TOLERATED))
+        return Leftover.of(self.deviance, self.freedom)
 
     def misses_under(self, share: float) -> bool:
         return self.deviance < self.freedom + share * self.model.pairs.dependence
@@ -81,7 +80,8 @@ def slowly_sampled(problem: Problem) -> SeriesAnalysis | None:
         not steps and (unsuited or not surprises(design)[1] or not _remembers(design))
     ):
         return None
-    best, price = None, float(stats.chi2.isf(settings.error_rate / n**2, 1))
+    best, chance = None, stats.chi2.isf(settings.error_rate / n**2, 1)
+    price = float(np.median(with_skew(chance, design)))
     for layout in problem.layouts:
         found = _best(problem, Pairs(design), layout, price)
         if found and (best is None or found.criterion < best.criterion - price):
@@ -92,7 +92,7 @@ def slowly_sampled(problem: Problem) -> SeriesAnalysis | None:
         raise InputError(f"No dynamics of {steps} steps in a row could be fitted. Leave out steps.")
     if best and not steps:
         dense = best.edges.sum() > max(DENSE * n * (n - 1), n)
-        near = best.leftover.fits or best.misses_under(_NEARLY)
+        near = best.leftover.fits or best.fits_whole or best.misses_under(_NEARLY)
         if dense or not near or not _beats_row_by_row(best, problem):
             return None
     return _described(best, problem) if best else None
@@ -109,9 +109,10 @@ def _best(problem: Problem, pairs: Pairs, layout: Layout, price: float) -> _Fit 
             point = _start(model, layout, rates, noises)
             found = _Fit(model, *fit(model, point, _GLANCE, clock, widen=layout.small), price)
             if steps or found.misses_under(_HOPELESS):
-                point, deviance = fit(model, found.point, FINELY, clock, widen=True)
-                if deviance < to_beat:
-                    return [_Fit(model, *select(model, point, prices, FINELY, clock), price)]
+                found = _Fit(model, *fit(model, found.point, FINELY, clock, widen=True), price)
+                if found.deviance < to_beat:
+                    chosen = select(model, found.point, prices, FINELY, clock)
+                    return [_Fit(model, *chosen, price, found.leftover.fits)]
         return []
 
     noises, firsts = np.log(np.diag(pairs.noise)), [steps] if steps else [2, CONTINUOUS]
