@@ -87,3 +87,18 @@ def test_the_step_and_the_lags_are_shown():
         graph.diagnostics
     )
     assert any(text.get_text().endswith("\nlag 1") for text in graph.plot().texts)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sum_of_skewed_terms_is_not_turned_by_logarithms(seed):
+    rows = np.random.default_rng(seed).exponential(size=(600, 3))
+    rows[:, 1] += 0.7 * rows[:, 0]
+    graph = dg.infer(dg.Observations.from_series(rows))
+    assert graph.parameters["log"] == [] and graph.compare([(0, 1)]).f_score == 1
+
+
+def test_a_product_with_no_memory_is_still_taken_as_logarithms():
+    logs = np.random.default_rng(0).laplace(scale=0.5, size=(600, 2))
+    logs[:, 1] += 0.7 * logs[:, 0]
+    graph = dg.infer(dg.Observations.from_series(np.exp(logs)))
+    assert graph.parameters["log"] == [0, 1] and graph.compare([(0, 1)]).f_score == 1

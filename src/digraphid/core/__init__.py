@@ -16,6 +16,7 @@ from digraphid.core._arrays import (
     whole_number,
 )
 from digraphid.core._ball import Ball, below
+from digraphid.core._chance import chi2_bar, chi2_tail
 from digraphid.core._clock import Clock
 from digraphid.core._errors import ConvergenceWarning, InfeasibleError, InputError, ReadingNote
 from digraphid.core._labels import (
@@ -45,6 +46,8 @@ __all__ = [
     "alignment",
     "as_labels",
     "below",
+    "chi2_bar",
+    "chi2_tail",
     "column_labels",
     "finite_number",
     "frozen",

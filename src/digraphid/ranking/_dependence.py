@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
-from digraphid.core import Array
+from digraphid.core import Array, chi2_tail
 from digraphid.ranking._views import View
 
 _RIDGE = 0.01  # so that two nodes that are nearly alike share their links
@@ -51,13 +50,15 @@ def clarity(view: View) -> Array:
     """N x N, from 0 to 1: how surely each pair is dependent, by its false discovery rate. The
     variances are robust, as one coincidence of rare events gains a great deal.
     """
+    from scipy.stats import false_discovery_control  # slow to import
+
     n, slots, size = view.table.shape
     squares = view.columns**2
     variances = np.maximum(squares[::slots] @ squares.T / size, 1).reshape(n, n, slots)
     statistics = (view.count * view.moments[:, 0] ** 2 / variances).max(axis=2)
     pairs, found = np.triu_indices(n, 1), np.zeros((n, n))
-    chances = stats.chi2.sf(np.maximum(statistics, statistics.T)[pairs], 1) * (2 * slots - 1)
-    found[pairs] = (1 - stats.false_discovery_control(chances.clip(0, 1))) ** _STEEPNESS
+    chances = chi2_tail(np.maximum(statistics, statistics.T)[pairs], 1) * (2 * slots - 1)
+    found[pairs] = (1 - false_discovery_control(chances.clip(0, 1))) ** _STEEPNESS
     return found + found.T
 
 

@@ -6,12 +6,11 @@ Each vote is N x N, from -1 to 1: how surely j -> i beats i -> j, over the block
 from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
 
 from digraphid.core import Array
 from digraphid.observations import BLOCKS
 from digraphid.ranking._density import row_costs
-from digraphid.ranking._views import View
+from digraphid.ranking._views import View, ranks_of
 
 _CELLS = 100_000  # of residuals at once, which stay in the cache
 _PEAK = 6  # the power of its rank by which a row counts as a peak: the top tenth has half the say
@@ -27,7 +26,7 @@ def by_peaks(view: View, links: Array) -> Array:
     """A cause's peaks reach its effect, which has peaks of its own too (Gnecco et al. 2021). Noise
     in the sensors and feedback bend this less than they bend the likelihood.
     """
-    ranks = (stats.rankdata(view.table[:, 0], axis=1) / view.table.shape[2]).astype("f4")
+    ranks = (ranks_of(view.table[:, 0]) / view.table.shape[2]).astype("f4")
     peaks = ranks**_PEAK
     return _vote(view, links & (view.moments[:, 0, :, 0] > 0), lambda i, j: -peaks[j] * ranks[i])
 

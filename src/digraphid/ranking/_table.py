@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
-from digraphid.core import Array
+from digraphid.core import Array, chi2_bar, chi2_tail
 from digraphid.engine import (
     EXACTLY,
     REJECTED,
@@ -21,7 +20,7 @@ from digraphid.engine import (
 from digraphid.geometry import Layout
 from digraphid.ranking._looks import Looker
 from digraphid.ranking._ranking import Ranking
-from digraphid.ranking._views import Rows, View, view_of
+from digraphid.ranking._views import Rows, View, ranks_of, view_of
 
 _CANDIDATES = 20  # parents of a node: an exact graph may miss none, and takes only one search
 
@@ -101,7 +100,7 @@ def analyse_table(
     """
     ranking, view = Ranking.of(rows, looker), view_of(rows.transformed("as recorded"), 1, 0)
     assert view is not None
-    price = stats.chi2.isf(error_rate / rows.n_nodes**2, 1) / view.count
+    price = chi2_bar(error_rate / rows.n_nodes**2, 1) / view.count
     order = np.argsort((ranking.scores - ranking.scores.T).sum(axis=1), kind="stable")
     edges = looker.likeliest(view, price, order, _CANDIDATES) > 0
     with np.errstate(invalid="ignore"):  # sizes that never change are no noise
@@ -138,9 +137,9 @@ def _leaves_noise(view: View, edges: Array) -> bool:
     """Enough edges make any residuals uncorrelated, so their sizes must be uncorrelated too."""
     left = np.eye(len(edges)) - _least_squares(view.moments[:, 0, :, 0], edges)
     missed, pairs = left @ view.table[:, 0], np.triu_indices(len(edges), 1)
-    sizes = stats.rankdata(np.abs(missed), axis=1)
+    sizes = ranks_of(np.abs(missed))
     squares = (
         view.count * np.array([np.corrcoef(missed), np.corrcoef(sizes)])[:, *pairs].ravel() ** 2
     )
-    overall = stats.chi2.sf(squares.sum(), len(squares))
-    return bool(min(overall, len(squares) * stats.chi2.sf(squares.max(), 1)) > REJECTED)
+    overall = chi2_tail(squares.sum(), len(squares))
+    return bool(min(overall, len(squares) * chi2_tail(squares.max(), 1)) > REJECTED)

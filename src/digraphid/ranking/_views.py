@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from digraphid.core import Array
 from digraphid.observations import BLOCKS, Prepared, history
@@ -18,10 +18,14 @@ _JITTER = 1e-5  # of a column's variance: what single precision may lose of the 
 TRANSFORMS: dict[str, Callable[[Array], Array]] = {
     "as recorded": lambda lines: lines,
     "tails drawn in": np.arcsinh,
-    "normal scores": lambda lines: special.ndtri(
-        stats.rankdata(lines, axis=1) / (len(lines.T) + 1)
-    ),
+    "normal scores": lambda lines: special.ndtri(ranks_of(lines) / (len(lines.T) + 1)),
 }
+
+
+def ranks_of(lines: Array) -> Array:
+    from scipy.stats import rankdata  # slow to import
+
+    return rankdata(lines, axis=1)
 
 
 @dataclass(frozen=True)

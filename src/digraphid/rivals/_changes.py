@@ -8,9 +8,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
-from digraphid.core import Array
+from digraphid.core import Array, chi2_bar
 from digraphid.engine import CONTRADICTED
 from digraphid.observations import RIDGE
 from digraphid.series import Change, Problem, Regression, SeriesAnalysis, in_loop
@@ -34,7 +33,7 @@ def with_changes(found: SeriesAnalysis, problem: Problem) -> SeriesAnalysis:
     acting[:, :n] = within & ~np.outer(in_loop(within), in_loop(within))
     for driver in range(n, design.width):
         acting[:, design.of(driver, True)] = True
-    price = stats.chi2.isf(CONTRADICTED / (TRIES * acting.sum()), 1) * design.delays[1]
+    price = chi2_bar(CONTRADICTED / (TRIES * acting.sum()), 1) * design.delays[1]
     shown = drifts(_blocks(regression)) * acting
     changes = list[Change]()
     for node in np.flatnonzero(shown.max(axis=1) > price / _SCREENED).tolist():

@@ -4,9 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
-from digraphid.core import Array, InputError
+from digraphid.core import Array, InputError, chi2_bar, chi2_tail
 from digraphid.engine import CONTRADICTED, SAME_EDGES, TOLERATED, agreement
 from digraphid.observations import Design
 from digraphid.rivals._reading import analysis_of, delay_doubts, doubt_from, oriented_in
@@ -126,7 +125,7 @@ def _explainer(found: SeriesAnalysis, problem: Problem, design: Design) -> tuple
     barred = barred | (np.arange(effects.shape[1])[:, None] > depths[:, None])
     lower = np.where((negative | (effects < 0)) & ~barred, -np.inf, 0)
     upper = np.where((positive | (effects > 0)) & ~barred, np.inf, 0)
-    price = float(np.median(with_skew(stats.chi2.isf(given.error_rate / (2 * n * n), 1), design)))
+    price = float(np.median(with_skew(chi2_bar(given.error_rate / (2 * n * n), 1), design)))
     return Explainer(
         HiddenModel(Spectrum(design), effects.shape[1]), lower, upper, price, problem.clock
     ), effects
@@ -148,7 +147,7 @@ def _fast_dynamics_fit(found: SeriesAnalysis, explainer: Explainer) -> bool:
     if found.parameters["steps"] == 1:
         return False
     freedom = explainer.model.spectrum.figures - found.support.sum() - 2 * len(found.support)
-    return bool(stats.chi2.sf(_own_deviance(found, explainer), freedom) > CONTRADICTED)
+    return bool(chi2_tail(_own_deviance(found, explainer), freedom) > CONTRADICTED)
 
 
 def _own_deviance(found: SeriesAnalysis, explainer: Explainer) -> float:

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
 
-from digraphid.core import Array, Clock, polar
+from digraphid.core import Array, Clock, chi2_bar, polar
 from digraphid.engine import (
     CONTRADICTED,
     DOUBTED,
@@ -172,10 +171,10 @@ class Explainer:
 
     def chosen(self, parts: Parts, most_noise: float = np.inf) -> Explanation:
         point, n = self._point(parts, most_noise), len(parts.effects)
-        own, loadings = stats.chi2.isf(DOUBTED, 1), np.full(parts.read.shape, self.price)
+        own, loadings = chi2_bar(DOUBTED, 1), np.full(parts.read.shape, self.price)
         effects = np.where(np.eye(n)[:, None], own, np.full(parts.effects.shape, self.price))
         effects[:, 1][np.diag_indices(n)] = 0
-        sensors = np.full(n, stats.chi2.isf(CONTRADICTED, 1))
+        sensors = np.full(n, chi2_bar(CONTRADICTED, 1))
         each = Parts(effects, np.zeros(n), sensors, loadings, loadings, 0 * parts.haste).matrix()
         prices = Prices.each(point.layout, point.layout.weights(each))
         while not np.isfinite(self.model.deviance(point)) and parts.effects.max() > _HASTES[0]:

@@ -1,9 +1,8 @@
 """What a fitted graph leaves unexplained, and what it predicts."""
 
 import numpy as np
-from scipy import stats
 
-from digraphid.core import Array
+from digraphid.core import Array, chi2_tail
 from digraphid.engine import REJECTED, TOLERATED
 from digraphid.observations import BLOCKS, RIDGE, Design, given
 from digraphid.series._bursts import least_deviance
@@ -37,8 +36,8 @@ def leftover(graph: Graph) -> Leftover:
         ratios /= np.maximum(squares[:, delay:] @ squares[:, early].T, len(design) / 4)
         found.append(ratios[~np.eye(n, dtype=bool)] if delay else ratios[np.triu_indices(n, 1)])
     ratios = np.concatenate(found).astype(float)
-    overall = stats.chi2.sf(ratios.sum(), len(ratios))
-    worst = len(ratios) * stats.chi2.sf(ratios.max(), 1)
+    overall = chi2_tail(ratios.sum(), len(ratios))
+    worst = len(ratios) * chi2_tail(ratios.max(), 1)
     excess = float(ratios.sum() - len(ratios)) / len(design) / n
     fits = worst > REJECTED and (overall > REJECTED or ratios.mean() < TOLERATED)
     return Leftover(float(ratios.mean()), float(min(overall, worst)), bool(fits), excess)

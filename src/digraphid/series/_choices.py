@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
-from digraphid.core import Array, InputError
+from digraphid.core import Array, InputError, chi2_bar
 from digraphid.observations import RIDGE, Design, Preparation, Prepared
 
 STRONG = 0.015  # of a variance: the search begins with the edges that gain this much
@@ -75,7 +74,7 @@ def _orders(data: Prepared, error_rate: float) -> tuple[int, int]:
     variances = np.diag(moments)[:n] - (effects * moments[:n, past]).sum(axis=1)
     gains = (effects**2 / np.outer(variances, np.diag(inverse)))[:, width - n : -1]
     gains = gains.reshape(n, depth, width).transpose(1, 0, 2)
-    chance = stats.chi2.isf(error_rate / gains.size, 1) / (len(design) - len(past))
+    chance = chi2_bar(error_rate / gains.size, 1) / (len(design) - len(past))
     own, clear = np.eye(n, width, dtype=bool), gains > max(chance, STRONG / 2)
     return _last(clear[:, ~own].any(axis=1)), _last(clear[:, own].any(axis=1))
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from digraphid.core import Array, Clock
+from digraphid.core import Array, Clock, chi2_bar
 from digraphid.engine import SETTLED, Point, Prices, admitted, fit
 from digraphid.geometry import Layout
 from digraphid.ranking import leading_effect
@@ -58,7 +58,7 @@ class Setting:
         level = self.error_rate / (design.n_nodes * design.width)
         # Forecasts over several rows overlap.
         freedoms = [design.lags, design.lags + 1, 1]
-        later, both, one = stats.chi2.isf(level, freedoms) * design.delays[1]
+        later, both, one = chi2_bar(level, freedoms) * design.delays[1]
         # More again for the present, or a chance effect there would often ride on a true edge.
         chance = np.array([later, max(both, later + one / 2)])
         usual = chance + max(self.least_gain * len(design) - later, 0)

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
-from digraphid.core import Array, Clock
+from digraphid.core import Array, Clock, chi2_tail
 from digraphid.engine import REJECTED
 from digraphid.geometry import Layout
 from digraphid.observations import Design, Prepared
@@ -47,7 +46,7 @@ def surprises(design: Design) -> tuple[Array, bool]:
     squares = (left**2 / np.outer(np.diag(left), np.diag(left)))[np.triu_indices(n, 1)]
     squares *= len(design) - len(past)
     p_values = (
-        stats.chi2.sf(squares.sum(), len(squares)),
-        len(squares) * stats.chi2.sf(squares.max(), 1),
+        chi2_tail(squares.sum(), len(squares)),
+        len(squares) * chi2_tail(squares.max(), 1),
     )
     return missed, bool(min(p_values) < REJECTED)

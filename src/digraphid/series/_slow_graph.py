@@ -5,9 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
-from digraphid.core import Array, InputError
+from digraphid.core import Array, InputError, chi2_bar, chi2_tail
 from digraphid.engine import (
     CONTRADICTED,
     FINELY,
@@ -80,7 +79,7 @@ def slowly_sampled(problem: Problem) -> SeriesAnalysis | None:
         not steps and (unsuited or not surprises(design)[1] or not _remembers(design))
     ):
         return None
-    best, chance = None, stats.chi2.isf(settings.error_rate / n**2, 1)
+    best, chance = None, chi2_bar(settings.error_rate / n**2, 1)
     price = float(np.median(with_skew(chance, design)))
     for layout in problem.layouts:
         found = _best(problem, Pairs(design), layout, price)
@@ -179,7 +178,7 @@ def _remembers(design: Design) -> bool:
     rest = [c for c in range(n, design.constant + 1) if c not in past]
     before, after = (given(design.moments, range(n), known) for known in (rest, rest + past))
     gain = len(design) * (np.linalg.slogdet(before)[1] - np.linalg.slogdet(after)[1])
-    return bool(stats.chi2.sf(gain, n * n) < REJECTED)
+    return bool(chi2_tail(gain, n * n) < REJECTED)
 
 
 def _beats_row_by_row(found: _Fit, problem: Problem) -> bool:

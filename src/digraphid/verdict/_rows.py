@@ -7,9 +7,8 @@ other even if the rows are not.
 """
 
 import numpy as np
-from scipy import stats
 
-from digraphid.core import Array, Labels
+from digraphid.core import Array, Labels, chi2_bar
 from digraphid.engine import DOUBTED, Finding, Findings
 from digraphid.observations import RIDGE, arrows
 from digraphid.rivals import BLOCKS, TRIES, drifts
@@ -23,7 +22,7 @@ def in_rows(misses: list[Array], sources: list[Array], tested: Array, labels: La
     scaled = [table / (table.std(axis=0) + RIDGE) for table in sources]
     squares = [np.minimum(table**2, CLIPPED**2) for table in scaled]
     missed, linear, squared = (list(map(_differences, t)) for t in (misses, sources, squares))
-    bar = stats.chi2.isf(DOUBTED / tested.sum(), 1)
+    bar = chi2_bar(DOUBTED / tested.sum(), 1)
     if (found := tested & (_statistics(missed, linear) > bar)).any():
         yield Finding(
             "ambiguous",
@@ -37,7 +36,7 @@ def in_rows(misses: list[Array], sources: list[Array], tested: Array, labels: La
             f"Dependence is left that is not linear: {arrows(found, labels)}. The filter holds "
             "only its linear part. Transform those nodes, or drive them more gently.",
         )
-    bar = stats.chi2.isf(DOUBTED / (TRIES * tested.sum()), 1)
+    bar = chi2_bar(DOUBTED / (TRIES * tested.sum()), 1)
     if (found := tested & (drifts(zip(_blocks(missed), _blocks(linear), strict=True)) > bar)).any():
         yield Finding(
             "ambiguous",

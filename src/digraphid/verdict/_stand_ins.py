@@ -1,8 +1,8 @@
 """A source that only stands in for the nodes that move with it, as a total does for its parts."""
 
 import numpy as np
-from scipy import stats
 
+from digraphid.core import chi2_bar
 from digraphid.engine import CONTRADICTED, Finding, Findings
 from digraphid.observations import given, some
 from digraphid.series import SeriesAnalysis, in_loop
@@ -30,7 +30,7 @@ def stand_ins(analysis: SeriesAnalysis) -> Findings:
         known = [c for c in np.flatnonzero(effects[i]).tolist() if c not in tested]
         more = {c for k in np.flatnonzero(near).tolist() for c in design.of(k, within[i, j])}
         if more - {*known}:
-            most = min(stats.chi2.isf(CONTRADICTED, len(tested)), _KEPT * gain(i, tested, known))
+            most = min(chi2_bar(CONTRADICTED, len(tested)), _KEPT * gain(i, tested, known))
             if gain(i, tested, sorted(more | {*known})) < most:
                 doubted[i, j], others = True, others | near
     if doubted.any():

@@ -6,9 +6,9 @@ Both are score tests of what the model leaves of each node, with variances that 
 from itertools import combinations
 
 import numpy as np
-from scipy import fft, stats
+from scipy import fft
 
-from digraphid.core import Array
+from digraphid.core import Array, chi2_bar
 from digraphid.engine import DOUBTED, Finding, Findings
 from digraphid.observations import RIDGE
 from digraphid.series import SeriesAnalysis
@@ -93,4 +93,4 @@ def _clipped(lines: Array) -> Array:
 
 
 def _bar(tests: int) -> float:
-    return float(stats.chi2.isf(DOUBTED / tests, 1))
+    return float(chi2_bar(DOUBTED / tests, 1))

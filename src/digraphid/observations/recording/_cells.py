@@ -4,6 +4,7 @@ import numpy as np
 
 from digraphid.core import Array
 from digraphid.observations.recording._design import Design
+from digraphid.observations.recording._sums import add_up
 
 _STUCK_ROWS = 6  # the shortest spell that is ever called stuck
 _STUCK_CHANCE = 1e-4
@@ -76,7 +77,7 @@ def better_as_logarithms(values: Array, joined: Array) -> Array:
 
     Edges are linear on one scale only, so where most series gain, those that lose less follow. And
     none is, if the size of its steps would then depend more on its level: skewed disturbances that
-    add up are likelier as logarithms too.
+    add up are likelier as logarithms too. Where their own pasts cannot tell, their links decide.
     """
     gains, skews = np.full(len(values), -np.inf), np.zeros(len(values))
     unevenness = np.zeros((len(values), 2))
@@ -105,7 +106,10 @@ def better_as_logarithms(values: Array, joined: Array) -> Array:
     else:
         chosen = (gains > 10 * _LOG_GAIN) & (skews > _VERY_SKEWED)
     plain, logged = unevenness[chosen].sum(axis=0)
-    return chosen & (logged < plain + _UNEVEN * chosen.sum())
+    if abs(logged - plain) >= _UNEVEN * chosen.sum():
+        return chosen & (logged < plain)
+    lines = np.array([line + log_offset(line) for line in values[chosen]])
+    return chosen & (not add_up(lines, joined, np.array([*map(resolution, values[chosen])])))
 
 
 def _log_variance(squares: Array) -> float:

@@ -10,9 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import stats
 
-from digraphid.core import Array
+from digraphid.core import Array, chi2_tail
 from digraphid.observations._series import Series
 from digraphid.observations.recording._design import RIDGE, ROWS_PER_COLUMN, Design, given, history
 
@@ -193,5 +192,5 @@ class _Regression:
 
 def _log_chance(statistic: float, freedom: int) -> float:
     """Where the chi-square law's tail underflows, its leading term does."""
-    exact = stats.chi2.logsf(statistic, freedom)
-    return float(exact if np.isfinite(exact) else -statistic / 2)
+    tail = chi2_tail(statistic, freedom)
+    return float(np.log(tail) if tail > 0 else -statistic / 2)
