@@ -160,3 +160,5 @@ def test_a_missing_half_is_named_where_the_optima_tie():
 
     problem = dg.TopologyProblem(dg.simulation.experiment(6).filter, mu=10)
     assert "is the factor 1/2 missing?" in str(dg.crosscheck(without_the_half, problem))
+    report = dg.crosscheck(without_the_half, kinds=["penalised", "adjacency", "l1", "noisy"])
+    assert "Mend this first" in str(report) and "ten times the steps" not in str(report)

@@ -51,7 +51,7 @@ def test_a_poor_minimum_is_exposed_whatever_it_says_of_itself():
     assert (proof.optimal, bool(proof)) == (False, False)
     assert proof.objective == pytest.approx(poor.objective)
     assert problem.objective(proof.rival) < poor.objective / 100
-    assert "the rival is a global optimum" in str(proof)
+    assert "proof.rival is a global optimum" in str(proof)
     assert dg.certify(problem, proof.rival).optimal is True
 
 
@@ -180,7 +180,7 @@ def test_worse_and_infeasible_shifts_are_refuted():
     problem = CONVEX["topology/penalised/adjacency/noisy"]
     best = dg.reference.solve(problem)
     worse = dg.fast.solve(dg.TopologyProblem(problem.filter, mu=problem.mu / 2))
-    for answer, words in (worse, "the rival's"), (0.9 * best.shift, "ColumnSum"):
+    for answer, words in (worse, "that of proof.rival"), (0.9 * best.shift, "ColumnSum"):
         proof = dg.certify(problem, answer)
         assert proof.optimal is False
         assert words in str(proof)

@@ -123,3 +123,10 @@ def test_numbers_are_nodes_whatever_their_names_and_nothing_is_changed():
     before = y.copy()
     assert dg.Observations.from_samples([y[:30], y[30:]]).labels == ("no", "ramp", "", 0)
     pd.testing.assert_frame_equal(y, before)
+
+
+@pytest.mark.parametrize("make", [dg.Observations.from_series, dg.Observations.from_samples])
+def test_a_file_name_is_told_how_to_be_read(make, tmp_path):
+    for name in "y.csv", tmp_path / "y.csv":
+        with pytest.raises(dg.InputError, match="read_observations"):
+            make(name)

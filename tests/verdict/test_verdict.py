@@ -132,3 +132,14 @@ def test_a_complete_acyclic_graph_has_rivals_with_other_weights():
 
 def test_a_handful_of_samples_is_never_enough():
     assert_verdict(sim.observe(FILTER, INPUTS, 20), "ambiguous", "only 80")
+
+
+def test_too_few_samples_cannot_contradict_the_model():
+    truth = dg.simulation.experiment(5, 4, 10**4, filter="H3", seed=0).observations
+    turned = truth.output_covs[::-1]  # so that no one filter fits
+    few, many = (
+        dg.infer(dg.Observations.from_covariances(truth.input_covs, turned, count)).diagnostics
+        for count in (30, 300)
+    )
+    assert (few.verdict, many.verdict) == ("ambiguous", "misfit")
+    assert few.reasons[0].startswith("The tests need 150 samples")

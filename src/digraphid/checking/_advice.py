@@ -1,5 +1,6 @@
 """What a run's failures say when taken together: slow or wrong, and which part to check."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -34,6 +35,11 @@ def paced(trials: list[Trial]) -> list[Row]:
 
 def pointers(trials: list[Trial]) -> Iterator[str]:
     """Paragraphs on what to try next."""
+    slips = Counter(trial.row.slip for trial in trials if trial.row.failed and trial.row.slip)
+    for slip, count in slips.most_common(1):
+        if count > 1 and 2 * count > sum(trial.row.failed for trial in trials):
+            yield f"Mend this first, since {count} failures have it: {slip}"
+            return
     unexplained = [trial for trial in trials if trial.row.failed and not trial.row.explained]
     if doubtful := [trial for trial in unexplained if _is_open(trial.row)]:
         blind = any(np.isnan(_late_shares(trial)[0]) for trial in doubtful)

@@ -46,10 +46,8 @@ class Comparison:
             verdict = f"Proved globally optimal, to {margin}: its objective is {own}."
             verdict += self._slight_faults()
         elif least < objective - max(allowed, _SURELY * self.unit):
-            optimal, rival = False, best
-            verdict = (
-                f"Not optimal: its objective is {own}, and the rival's {self._written(least)}."
-            )
+            optimal, rival, theirs = False, best, self._written(least)
+            verdict = f"Not optimal: its objective is {own}, and that of proof.rival {theirs}."
         else:
             verdict = f"Undecided: its objective is {own}, and nothing better was found."
         if optimal is False and best is not None:
@@ -113,7 +111,7 @@ class Comparison:
             return []
         sentence = f"No feasible answer has an objective below {self._written(bound, down=True)}"
         settled = better is not None and better.objective <= bound + self.tolerance * self.unit
-        return [sentence + (", so the rival is a global optimum." if settled else ".")]
+        return [sentence + (", so proof.rival is a global optimum." if settled else ".")]
 
     def _of_ties(self, optimal: bool | None, rival: Solution | None) -> list[str]:
         of_shift = not isinstance(self.problem, FilterProblem | JointProblem)

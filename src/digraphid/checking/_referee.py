@@ -65,7 +65,7 @@ def judge(name: str, standard: Standard, answer: Solution, tolerance: float) -> 
     if row.outcome is Outcome.AGREES and _is_another_optimum(problem, candidate, exact, tolerance):
         row = replace(row, detail="The optimum is not unique, and this is another one.")
     if row.failed and (slip := cause(problem, candidate, exact, tolerance)):
-        row = replace(row, detail=f"{row.detail} {slip}", explained=True)
+        row = replace(row, detail=f"{row.detail} {slip}", explained=True, slip=slip)
     return with_variables(row, problem, answer, candidate, unit, tolerance) if row.passed else row
 
 

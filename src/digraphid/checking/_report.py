@@ -42,6 +42,7 @@ class Row:
     seconds: float = math.nan
     detail: str = ""
     explained: bool = False  # ``detail`` names the slip behind the failure
+    slip: str = ""  # the sentence for it, if it is a common one
     drawn: bool = False
 
     @property

@@ -1,6 +1,7 @@
 """From the caller's arrays and DataFrames, one for each process, to aligned plain arrays."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,12 @@ def by_process(tables: Any, name: str) -> tuple[list[Any], Labels | None]:
         tables, names = list(tables.values()), as_labels(tables, len(tables), "process")
     elif isinstance(tables, pd.DataFrame) or getattr(tables, "ndim", None) == 2:
         tables = [tables]
-    if isinstance(tables, str) or not isinstance(tables, Iterable) or not (items := list(tables)):
+    if isinstance(tables, str | PathLike):
+        raise InputError(
+            f"{name} must hold tables, not a file's name. Read the file with "
+            "dg.io.read_observations, or with pandas."
+        )
+    if not isinstance(tables, Iterable) or not (items := list(tables)):
         raise InputError(f"{name} must hold one array or DataFrame for each process.")
     items = [
         t if isinstance(t, pd.DataFrame) else real_array(t, name) for t in map(as_frame, items)

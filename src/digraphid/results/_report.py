@@ -20,6 +20,11 @@ _AT_EASE, _LARGEST = 40, 20  # nodes past which a picture grows with them, up to
 _PAGE_ROWS = 5000
 _SCALE = "Without a constraint on scale, the heaviest is 1."
 _LAGS = "The lag is the delay, in rows, at which an edge is strongest."
+_SCORES = (
+    "Every pair, from the column's node to the row's. Scores rank the pairs, and are not "
+    "probabilities. A dot marks an edge, which is a score above 0.5."
+)
+_SETTINGS = "Chosen by the method, or given. The manual's reference explains each by this name."
 _DIRECTIONS = (
     "These are drawn dashed, with no head. The link is the share of resamples that join the two "
     "nodes, and the direction is the share of those in which the edge runs as listed."
@@ -69,7 +74,7 @@ def page(
     ]
     scores = picture(graph.plot_scores, graph.labels, "svg")
     sections += [
-        _section("Scores", "Every pair, from the column's node to the row's. A dot marks an edge."),
+        _section("Scores", _SCORES),
         _image(scores, "The score of every pair as a heat map"),
     ]
     if truth is not None:
@@ -107,9 +112,14 @@ def page(
         ]
     if notes:
         sections += [_section("Data", "What was read, and how."), _list(notes)]
-    sections += [_section("Settings", "Chosen by the method, or given."), _figures(settings)]
+    sections += [_section("Settings", _SETTINGS), _figures(settings)]
     if graph.diagnostics.measures:
-        sections += [_section("Measures", "The figures behind the verdict.")]
+        sections += [
+            _section(
+                "Measures",
+                "The figures behind the verdict. A misfit near 1 is what noise alone would leave.",
+            )
+        ]
         sections += [_figures(graph.diagnostics.measures)]
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'

@@ -66,7 +66,7 @@ class Study:
     def plot(
         self, score: str | None = None, *, x: str | None = None, ax: "Axes | None" = None
     ) -> "Figure":
-        """Draw the means with their intervals, and return the figure.
+        """Draw the means with their 95% intervals, and return the figure.
 
         Each method has a colour and a marker. Other settings get a column for each value.
 
@@ -87,7 +87,7 @@ class Study:
         return score_curves(self.summary(), scores, along, others, _TITLES, ax)
 
     def to_latex(self) -> str:
-        """A ``tabular`` of each score's mean and half its interval, with the best mean in bold.
+        """A ``tabular`` of each score's mean and half its 95% interval, with the best mean in bold.
 
         A method with failed fits is never the best. It needs no package. Names stay text,
         whatever they hold.
@@ -106,7 +106,13 @@ class Study:
         return saved if self._reused else ""
 
     def _digest(self) -> pd.DataFrame:
-        return self.summary()[["method", *self._varied, "graphs", *_COUNTS, *SCORES, "seconds"]]
+        table = self.summary()
+        ends = zip(table["f_score_low"], table["f_score_high"], strict=True)
+        table["f_interval"] = [
+            f"{low:.2f} to {high:.2f}" if low <= high else "" for low, high in ends
+        ]
+        scores = "f_score", "f_interval", "error"
+        return table[["method", *self._varied, "graphs", *_COUNTS, *scores, "seconds"]]
 
 
 def _half_width(scores: Any) -> pd.Series:

@@ -34,11 +34,13 @@ def one_filter(analysis: Analysis) -> Findings:
         )
 
 
-def enough_samples(analysis: Analysis) -> Findings:
-    """Enough of them, and of nothing but nodes."""
-    yield from (Finding("ambiguous", doubt) for doubt in analysis.screening.doubts)
+def scarcity(analysis: Analysis) -> Finding | None:
+    """With too few samples the tests' levels do not hold, so none can contradict the model."""
     total = sum(analysis.measurements.observations.n_samples or [_FEWEST])
     if total < _FEWEST and analysis.free.direct.relative_noise > _NOISE_FREE:
-        yield Finding(
-            "ambiguous", f"The tests need {_FEWEST} samples in all, and there are only {total}."
+        return Finding(
+            "ambiguous",
+            f"The tests need {_FEWEST} samples in all, and there are only {total}. Take any other "
+            "reason as a hint.",
         )
+    return None

@@ -7,7 +7,7 @@ from digraphid.model import Status
 from digraphid.ranking import TableAnalysis
 from digraphid.verdict._commutation import commutation
 from digraphid.verdict._contract import Results, own_tests, tests
-from digraphid.verdict._data import enough_samples, one_filter
+from digraphid.verdict._data import one_filter, scarcity
 from digraphid.verdict._diagnostics import Diagnostics
 from digraphid.verdict._graph import best_graph
 from digraphid.verdict._known_inputs import of_covariances, of_pairs
@@ -43,7 +43,10 @@ def judge(fit: Fit, analysis: Evidence) -> Diagnostics:
 
 @tests.register
 def _filter_tests(analysis: Analysis, fit: Fit, shared: Results) -> tuple[Results, str | None]:
-    results = [*shared, *one_filter(analysis), *_of_its_kind(analysis), *enough_samples(analysis)]
+    results = [*shared, *one_filter(analysis), *_of_its_kind(analysis)]
+    results += [Finding("ambiguous", doubt) for doubt in analysis.screening.doubts]
+    few = scarcity(analysis)
+    results[:0] = [few] if few else []
     results += recalibration(analysis)
     testable = analysis.finished and not analysis.free.undetermined
     if testable and fit.ranking and not analysis.explained:
@@ -56,10 +59,16 @@ def _filter_tests(analysis: Analysis, fit: Fit, shared: Results) -> tuple[Result
     elif analysis.free.undetermined:
         results.append(Finding("ambiguous", _OVERCONFIDENT))
     results += options_fitted(fit, analysis)
+    if few:
+        results = [_as_a_doubt(r) if isinstance(r, Finding) else r for r in results]
     if any(isinstance(r, Finding) and r.verdict == "misfit" for r in results):
         results[:0] = correlations(analysis.screening.observations)
     results += [Finding("supported", remark) for remark in analysis.screening.remarks]
     return results, _advice(analysis) if testable else None
+
+
+def _as_a_doubt(finding: Finding) -> Finding:
+    return Finding("ambiguous", finding.reason) if finding.verdict == "misfit" else finding
 
 
 tests.register(series_tests)
