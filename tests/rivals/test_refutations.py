@@ -143,3 +143,14 @@ def test_one_known_direction_orients_a_steady_chain(infer):
     rules = [dg.Nonnegative(), dg.NoSelfLoops(), dg.ForbiddenEdges([(1, 0)])]
     graph, edges = infer(rows, constraints=rules)
     assert edges == {(0, 1), (1, 2)} and graph.diagnostics.verdict == "supported"
+
+
+@pytest.mark.parametrize("back", [0.0, 0.5])
+def test_an_edge_within_a_row_against_a_delayed_one_is_doubted(back):
+    rows = np.random.default_rng(0).laplace(size=(3000, 2))
+    for t in range(2, len(rows)):
+        rows[t, 1] += 0.6 * rows[t - 2, 0]
+        rows[t, 0] += back * rows[t, 1]
+    found = dg.infer(dg.Observations.from_series(rows)).diagnostics
+    assert any("leak into" in reason for reason in found.reasons) == bool(back)
+    assert found.verdict == ("ambiguous" if back else "supported")

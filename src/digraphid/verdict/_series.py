@@ -9,6 +9,7 @@ from digraphid.observations import arrows
 from digraphid.series import SeriesAnalysis, has_room
 from digraphid.verdict._contract import Results
 from digraphid.verdict._directions import STABLE, Links
+from digraphid.verdict._mixing import echoes
 from digraphid.verdict._stand_ins import stand_ins
 from digraphid.verdict._unexpressed import long_delays, nonlinear_links
 
@@ -23,7 +24,7 @@ _ASSUMED = Finding(
 
 
 def series_tests(analysis: SeriesAnalysis, fit: Fit, shared: Results) -> tuple[Results, str | None]:
-    results = [*shared, *_changes(analysis)]
+    results = [*shared, *_changes(analysis), *echoes(analysis)]
     if analysis.finished and has_room(analysis.regression.design):
         results += [*long_delays(analysis), *nonlinear_links(analysis)]
         if analysis.parameters["steps"] == 1 and not analysis.parameters["hidden"]:
