@@ -39,7 +39,8 @@ def test_a_model_is_solved_as_by_plain_cvxpy_and_scores_its_own_answer(model, ru
     problem = dg.ConvexProblem(H, model, constraints=rules)
     found = solve(problem)
     programme, S = problem.to_cvxpy()
-    assert found.objective == pytest.approx(programme.solve(solver="CLARABEL"), rel=1e-5)
+    programme.solve(solver="CLARABEL")  # its value is infinite if a weight rounds to below zero
+    assert found.objective == pytest.approx(programme.solution.opt_val, rel=1e-5)
     for answer, error in (found, 1e-6), (S.value, 1e-4):
         assert problem.objective(answer) == pytest.approx(found.objective, rel=error)
         assert problem.violation(answer) < error
