@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from digraphid.core import Array, Labels
+from digraphid.core import Array, Labels, chi2_tail
 from digraphid.engine import (
     CONTRADICTED,
     REJECTED,
@@ -43,7 +43,7 @@ class Leftover:
 
     @classmethod
     def of(cls, deviance: float, freedom: int) -> "Leftover":
-        misfit, p_value = deviance / freedom, float(chdtrc(freedom, max(deviance, 0)))
+        misfit, p_value = deviance / freedom, float(chi2_tail(deviance, freedom))
         return cls(misfit, p_value, bool(p_value > REJECTED or misfit < TOLERATED))
 
 

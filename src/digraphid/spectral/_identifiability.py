@@ -77,7 +77,7 @@ def sign_groups(tx: Array) -> SignGroups:
     # Tie the coefficients to the processes themselves, so that their order does not matter.
     mixtures = mixtures[:, :, np.argsort(np.argsort((tx**2).sum(axis=(1, 2))))]
     mixtures /= np.linalg.norm(mixtures, axis=(1, 2), keepdims=True)
-    gaps = np.diff(np.linalg.eigvalsh(mix(tx, mixtures.swapaxes(0, 1)))).min(axis=1)
+    gaps = [np.diff(np.linalg.eigvalsh(mix(tx, mixture))).min() for mixture in mixtures]
     mixture = mixtures[np.argmax(gaps)]
     basis = np.linalg.eigh(mix(tx, mixture))[1]
     coupling = np.abs(basis.T @ tx @ basis).max(axis=0)
