@@ -10,7 +10,7 @@ from digraphid.fast._trust import Operator, norm, singular_values
 from digraphid.fast.dense import Conditions, Diagonalised, Inverse, Roots, Whole, diagonalised
 from digraphid.geometry import Projector
 
-FEW_NODES = 20  # up to here, all of A'A takes about a megabyte, and is kept
+FEW_NODES = 20  # up to here, a few wide products take less time than many small calls
 FACTORISED_NODES = 32  # up to here A'A is factorised, if the eigenvectors of H will not serve
 TINY = 12  # up to here, inverting all of A'A is quicker than finding the eigenvectors of H
 ROOTED_NODES = 30  # past this, the conditions' roots outgrow the cache
@@ -102,12 +102,14 @@ class Commutator:
             eigen = diagonalised(self.matrix, SHAKY if n <= FACTORISED_NODES else HOPELESS)
             if eigen is not None:
                 return Roots(eigen) if n <= ROOTED_NODES else Diagonalised(eigen)
-        return Whole(self._whole_gram, symmetric) if n <= FACTORISED_NODES else None
+        return (
+            Whole(self._gram_rows(np.arange(n * n)), symmetric) if n <= FACTORISED_NODES else None
+        )
 
     def gram(self, entries: Array) -> Array:
         """The k x k block of A'A for k flat ``entries`` of S."""
         if len(self.matrix) <= FEW_NODES:
-            return self._whole_gram[entries].take(entries, axis=1)
+            return self._gram_rows(entries).take(entries, axis=1)
         return self._block(entries)
 
     @cached_property
@@ -116,11 +118,10 @@ class Commutator:
         h, eye = self.matrix, np.eye(len(self.matrix))
         return np.array([h.T.dot(h), eye, -h, -h.T]), np.array([eye, h.dot(h.T), h, h.T])
 
-    @cached_property
-    def _whole_gram(self) -> Array:
-        (lefts, rights), h = self._terms, self.matrix
-        products = lefts.reshape(4, -1).T.dot(rights.reshape(4, -1))
-        return products.reshape(h.shape * 2).swapaxes(1, 2).reshape(h.size, h.size)
+    def _gram_rows(self, entries: Array) -> Array:
+        (lefts, rights), (rows, columns) = self._terms, np.divmod(entries, len(self.matrix))
+        products = lefts.take(rows, 1).transpose(1, 2, 0) @ rights.take(columns, 1).swapaxes(0, 1)
+        return products.reshape(len(entries), -1)
 
     def _block(self, entries: Array) -> Array:
         h = self.matrix

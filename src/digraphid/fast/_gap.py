@@ -10,6 +10,7 @@ from digraphid.fast._commutator import Commutator
 from digraphid.fast._trust import EPS, dot, norm
 from digraphid.geometry import Projector
 
+TOLERANCE = 1e-7
 FAR = 10  # times the largest weight: the certificate does without bounds beyond this
 
 
@@ -49,11 +50,15 @@ class Point:
 
 @dataclass(frozen=True)
 class Penalised:
-    """Minimise norm(S) + mu/2 |AS|_F^2 over the region, with mu in the commutator's units."""
+    """Minimise norm(S) + mu/2 |AS|_F^2 over the region, with mu in the commutator's units.
+
+    ``tolerance`` is the relative duality gap that is wanted.
+    """
 
     commutator: Commutator
     region: Projector
     mu: float
+    tolerance: float = TOLERANCE
 
     def step_size(self, shift: Array, curvature: float | None = None) -> float:
         """A safe proximal gradient step, for the bound on A'A or a closer ``curvature``.
@@ -108,6 +113,8 @@ class Penalised:
         return t, t * (least - largest * float(np.abs(excused * region.norm.cheap).sum()))
 
 
-def penalised(commutator: Commutator, region: Projector, mu: float) -> Penalised:
+def penalised(
+    commutator: Commutator, region: Projector, mu: float, tolerance: float = TOLERANCE
+) -> Penalised:
     """The problem for a mu in the caller's units."""
-    return Penalised(commutator, region, max(mu * commutator.scale**2, 1e-300))
+    return Penalised(commutator, region, max(mu * commutator.scale**2, 1e-300), tolerance)

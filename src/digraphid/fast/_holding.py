@@ -26,8 +26,7 @@ URGENCY = 1.2  # by which that share grows after a pivot that brought no progres
 PER_NODE = 1.1  # and at least this many for each node
 MARGIN = 0.01  # of the mean weight: it ranks those that are already on their limits
 SLACK = 1e-13  # of the shift's norm: a smaller excess is rounding
-SETTLED = 0.05  # of the shift's norm: a longer move leaves too much of the ridge to be certified
-HASTY = 0.1  # of those held: if more must be let go, it is not worth seeing where the shift went
+HASTY = 0.2  # of those held: if more must be let go, it is not worth seeing where the shift went
 WARY = 3  # after this many pivots without progress, only half are let go, which breaks cycles
 PATIENCE = 12  # pivots in a row that may bring no progress
 
@@ -63,7 +62,7 @@ def holding_points(problem: Penalised, shift: Array, held: Array | None) -> Iter
             face.let_go(wary=stalls >= WARY and len(face.broken) > 0)
         if point is not None and 0 < point.gap < least_gap / 2:
             patience, least_gap = PATIENCE, point.gap
-        elif changes < fewest:
+        elif changes < fewest or (point is None and not changes):
             patience, fewest = PATIENCE, changes
         else:  # on a settled face, rounding is to blame, and more pivots will hardly help
             patience, stalls = patience - (1 if changes else PATIENCE // 3), stalls + 1
@@ -92,15 +91,12 @@ class _Held:
         self._inside = limits.allowed(values)
         self._margin = MARGIN * np.abs(shift).sum() / shift.size or 1.0
         self._loads: Array | None = None  # those in the base, which has none until it is refined
+        self._imbalance = math.inf
         self._rebase()
 
     def _rebase(self) -> None:
-        commutator, conditions, slopes = (
-            self._problem.commutator,
-            self._conditions,
-            self._limits.slopes,
-        )
-        shift = conditions.matrix(self._values)
+        commutator, conditions = self._problem.commutator, self._conditions
+        shift, slopes = conditions.matrix(self._values), self._limits.slopes
         self._residual = commutator(shift)
         gradient = commutator.adjoint(self._residual)
         gradient += conditions.spread(slopes if self._loads is None else slopes + self._loads)
@@ -142,10 +138,8 @@ class _Held:
             self._inside = self._limits.allowed(self._inside + reaches[first[most]] * ahead)
         else:
             self._inside = self._allowed
-        self._targets[broken], self._sides[broken] = (
-            self._allowed[broken],
-            np.sign(self._excess[broken]),
-        )
+        self._targets[broken] = self._allowed[broken]
+        self._sides[broken] = np.sign(self._excess[broken])
         self.held[broken] = True
 
     def let_go(self, wary: bool = False) -> None:
@@ -166,25 +160,30 @@ class _Held:
 
     def refine(self) -> None:
         """Take this answer for the base, so that the next solve only corrects it."""
-        self._loads = np.zeros(len(self.held))
-        self._loads[self.chosen] = self._needed
+        self._loads = self._all_loads()
         self._rebase()
 
-    def settled_point(self) -> Point | None:
-        """One proximal gradient step makes the zeros exact, and gives the rows' multipliers."""
-        if self._loads is None:
-            return None
-        problem, conditions = self._problem, self._conditions
-        shift, back = (
-            conditions.matrix(self._values),
-            self._drift + conditions.matrix(self._response),
-        )
-        if norm(back) > SETTLED * norm(shift):
-            return None
-        commutator, region = problem.commutator, problem.region
-        step = problem.step_size(shift)
-        dual = problem.mu * (self._residual - commutator(back))
-        loads = self._loads.copy()
+    def _all_loads(self) -> Array:
+        loads = np.zeros(len(self.held))
         loads[self.chosen] = self._needed
-        region.multipliers = step * problem.mu * loads[shift.size :]
-        return problem.point(region(shift - step * commutator.adjoint(dual), step), dual, step)
+        return loads
+
+    def settled_point(self) -> Point | None:
+        """The answer, or ``None`` while refining it still cuts the forces that are left over.
+
+        Those are about its gap. One proximal gradient step makes the zeros exact.
+        """
+        problem, conditions, loads = self._problem, self._conditions, self._all_loads()
+        commutator, region, mu = problem.commutator, problem.region, problem.mu
+        residual = self._residual - commutator(self._drift + conditions.matrix(self._response))
+        pull = commutator.adjoint(residual)
+        left = pull + conditions.spread(self._limits.slopes + loads)
+        left = (left + left.T) / 2 if region.symmetric else left
+        imbalance = mu * float(np.abs(left).max()) / region.norm.unit
+        if problem.tolerance < imbalance < self._imbalance / 2:
+            self._imbalance = imbalance
+            return None
+        shift = conditions.matrix(self._values)
+        step = problem.step_size(shift)
+        region.multipliers = step * mu * loads[shift.size :]
+        return problem.point(region(shift - step * mu * pull, step), mu * residual, step)

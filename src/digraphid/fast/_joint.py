@@ -62,8 +62,8 @@ def tuned_joint(
         gap: float,
         known: Commutator | None = None,
     ) -> _State:
-        block = penalised(known or Commutator(filter), region, mu)
-        point = settle(block, shift, gap, clock, warm=bool(shift.any()))
+        block = penalised(known or Commutator(filter), region, mu, gap)
+        point = settle(block, shift, clock, warm=bool(shift.any()))
         return _State(lam, mu, block, point, filter, rotations, factor)
 
     def below_saddle(state: _State) -> _State | None:
@@ -168,11 +168,11 @@ class _State:
     def _on_shift(self, dh: Array, dr: Array) -> Array:
         """The change in the gradient in S, as H changes by dh and HS - SH by dr."""
         h, r = self.filter, self._residual
-        return self._mu * (h.T @ dr - dr @ h.T + dh.T @ r - r @ dh.T)
+        return self._mu * (h.T.dot(dr) - dr.dot(h.T) + dh.T.dot(r) - r.dot(dh.T))
 
     def _on_filter(self, ds: Array, dr: Array) -> Array:
         s, r = self.shift, self._residual
-        return self._mu * (dr @ s.T - s.T @ dr + r @ ds.T - ds.T @ r)
+        return self._mu * (dr.dot(s.T) - s.T.dot(dr) + r.dot(ds.T) - ds.T.dot(r))
 
     def _hessian(self) -> Operator:
         s, h, lam = self.shift, self.filter, self._lam
@@ -181,7 +181,7 @@ class _State:
 
         def hessian(move: Array) -> Array:
             ds, dh, turns = move[0], move[1], move[2:]
-            dr = h @ ds - ds @ h + dh @ s - s @ dh
+            dr = h.dot(ds) - ds.dot(h) + dh.dot(s) - s.dot(dh)
             product = np.empty_like(move)
             product[0] = self._on_shift(dh, dr)
             if curvature is not None:
@@ -210,15 +210,15 @@ class _State:
         return Diagonal(self.rotations, self._lam.sum() + self._mu * self._spread**2, self._lam)
 
     def _precondition(self, residual: Array) -> Array:
-        """Eliminate S, if its block can be inverted. Either way, it stays on its face."""
-        s, h, mu, in_shift = self.shift, self.filter, self._block.mu, self._in_shift
-        move = np.empty_like(residual)
-        if in_shift is None:
+        """Let S follow H, if its block can be inverted. Either way, it stays on its face.
+
+        The gradient in S is zero, and moves in which S follows leave no residual there.
+        """
+        s, mu, move = self.shift, self._block.mu, np.empty_like(residual)
+        dh, move[2:] = self._stiffness(residual[1], residual[2:])
+        if self._in_shift is None:
             move[0] = self._roughly_in_shift(residual[0]) / mu
-            move[1], move[2:] = self._stiffness(residual[1], residual[2:])
-            return move
-        ds = in_shift(residual[0]) / mu if np.count_nonzero(residual[0]) else residual[0]
-        on_filter = residual[1] - self._on_filter(ds, h @ ds - ds @ h)
-        dh, move[2:] = self._stiffness(on_filter, residual[2:])
-        move[0], move[1] = ds - in_shift(self._on_shift(dh, dh @ s - s @ dh)) / mu, dh
+        else:
+            move[0] = self._in_shift(self._on_shift(dh, dh.dot(s) - s.dot(dh))) / -mu
+        move[1] = dh
         return move

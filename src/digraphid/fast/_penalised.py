@@ -17,6 +17,7 @@ from digraphid.fast._gap import Penalised, Point
 from digraphid.fast._holding import holding_points
 from digraphid.fast._loop import Iterate
 from digraphid.fast._multipliers import multiplier_points
+from digraphid.fast._pivot import Pivot
 from digraphid.fast._sketch import sketches
 from digraphid.fast._trust import dot, norm
 
@@ -28,15 +29,13 @@ FORESIGHT = 8  # a sketch gains zeros slowly: it ends with about this many looks
 ZEROS_PER_NODE = 7  # if it foretells more, pivoting on them is slower than on the free entries
 STEADY = 0.04  # of its zeros: a sketch that gains fewer between two looks is finished
 LEAST_CUT, MOST_CUT = 10, 1e4  # of the gradient in one pivot; single precision gives no more
-AIM = 1e-8  # the gap that the last pivot is solved for: a tenth of the usual tolerance
+AIM = 0.1  # of the tolerance: the gap that the last pivot is solved for
 PATIENCE = 4  # pivots in a row that may bring no progress
 
 
-def tuned_penalised(
-    problem: Penalised, start: Array, tolerance: float, *, warm: bool
-) -> Iterator[Iterate]:
-    """Solve from the N x N ``start``, until the relative duality gap is at most ``tolerance``."""
-    last = None
+def tuned_penalised(problem: Penalised, start: Array, *, warm: bool) -> Iterator[Iterate]:
+    """Solve from the N x N ``start``, until the gap is within the problem's tolerance."""
+    last, tolerance = None, problem.tolerance
     for point in points(problem, start, warm=warm):
         if point is not last:
             last, iterate = point, Iterate(point.objective, point.gap <= tolerance, point.shift)
@@ -77,12 +76,10 @@ def points(problem: Penalised, start: Array, *, warm: bool = False) -> Iterator[
     yield from follow(multiplier_points(problem, best))
 
 
-def settle(
-    problem: Penalised, start: Array, tolerance: float, clock: Clock, *, warm: bool = False
-) -> Point:
-    """The first point whose gap is within ``tolerance``, or the best that there was time for."""
+def settle(problem: Penalised, start: Array, clock: Clock, *, warm: bool = False) -> Point:
+    """The first point whose gap is within the tolerance, or the best that there was time for."""
     for point in points(problem, start, warm=warm):
-        if point.gap <= tolerance or clock.expired:
+        if point.gap <= problem.tolerance or clock.expired:
             break
     return point
 
@@ -148,9 +145,13 @@ def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
         gradient = commutator.adjoint(residual) + weight * prox.norm.subgradient(shift)
         gradient = face.project(face.project(gradient))  # once leaves the multipliers' rounding
         # A face that has stopped changing is likely the last, and worth solving well.
-        cut = LEAST_CUT if changes else min(max(LEAST_CUT, least_gap / AIM), MOST_CUT)
+        cut = (
+            LEAST_CUT
+            if changes
+            else min(max(LEAST_CUT, least_gap / (AIM * problem.tolerance)), MOST_CUT)
+        )
         goal = min(goal / 2, norm(gradient) / cut)
-        move = face.move(commutator, weight, gradient, goal, not changes)
+        move = Pivot(face, commutator, weight, goal).move(gradient, last=not changes)
         if not norm(move) <= 1e3 * norm(shift):  # a singular face, on which the norm has no floor
             return
         dual = mu * (residual + commutator(move))

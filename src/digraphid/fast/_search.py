@@ -93,7 +93,8 @@ class Search:
         self, mu: float, start: Array, *, warm: bool = True, fallback: Array | None = None
     ) -> Generator[Progress, None, Point]:
         """Solve for one mu. Meanwhile the answer so far is the feasible ``fallback``, if any."""
-        for point in points(Penalised(self._commutator, self._region, mu), start, warm=warm):
+        problem = Penalised(self._commutator, self._region, mu, self._tolerance / 4)
+        for point in points(problem, start, warm=warm):
             yield point.shift if fallback is None else fallback, mu, False
             if point.gap <= self._needed_gap(point):
                 break

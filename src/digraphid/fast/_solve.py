@@ -23,7 +23,7 @@ from digraphid.fast._algorithm3 import algorithm3
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._constrained import tuned_constrained
 from digraphid.fast._filter import tuned_filter
-from digraphid.fast._gap import penalised
+from digraphid.fast._gap import TOLERANCE, penalised
 from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import Iterate, run
 from digraphid.fast._penalised import tuned_penalised
@@ -44,8 +44,6 @@ from digraphid.model import (
     warn_unless_converged,
 )
 from digraphid.spectral import starting_point
-
-TOLERANCE = 1e-7
 
 
 def solve(
@@ -158,8 +156,8 @@ def _topology(
         if problem.mu is None:
             mu = None if last is None else last.multiplier
             return tuned_constrained(problem, commutator, region, shift, tolerance, mu, clock)
-        scaled = penalised(commutator, region, problem.mu)
-        return tuned_penalised(scaled, shift, tolerance, warm=last is not None)
+        scaled = penalised(commutator, region, problem.mu, tolerance)
+        return tuned_penalised(scaled, shift, warm=last is not None)
 
     return in_rounds(problem.penalty, region, one_round, first if _has_shift(start) else None)
 

@@ -43,8 +43,8 @@ class Stages:
         self, region: Projector, weight: float, start: Array, gap: float, warm: bool
     ) -> Point:
         """The penalised problem under the region's own norm, solved to a relative ``gap``."""
-        problem = Penalised(self._commutator, region, weight)
-        return settle(problem, start, gap, self._clock, warm=warm)
+        problem = Penalised(self._commutator, region, weight, gap)
+        return settle(problem, start, self._clock, warm=warm)
 
     def shift(
         self, region: Projector, penalty: Penalty, mu: float, start: Array, tolerance: float
@@ -53,8 +53,8 @@ class Stages:
 
         def one_round(region: Projector, last: Iterate | None) -> Iterator[Iterate]:
             shift = start if last is None or last.shift is None else last.shift
-            problem = penalised(self._commutator, region, mu)
-            return tuned_penalised(problem, shift, tolerance, warm=bool(shift.any()))
+            problem = penalised(self._commutator, region, mu, tolerance)
+            return tuned_penalised(problem, shift, warm=bool(shift.any()))
 
         return run(in_rounds(penalty, region, one_round), math.inf, self._clock)
 

@@ -19,6 +19,7 @@ MOST_NODES = 50  # at which the factor takes 50 MB
 DRAG = 3.0  # a turn of a radian, or a change in H of its own size, counts as this many objectives
 NEAR = 0.01  # of the misfit that H = 0 would have, doubled
 RIDGE = 1e-13  # of the stiffest direction: the rounding of the factorised matrix
+COARSE = 1e-7  # the same in single precision, which serves wherever the drag is larger
 CORRECTIONS = 4  # of one step; they converge linearly, and more seldom buy a longer step
 NEGLIGIBLE = 0.02  # of a step's promise: a drift that costs less is not corrected again
 PRODUCTS_PER_NODE = 1.5  # that one factor serves: an old one is nearly as good as a new one
@@ -85,7 +86,8 @@ class Eliminated(Stiffness):
         self._yields = lam / self._blocks
         if factor.solve is None:
             drag = DRAG * objective / (norm(filter) ** 2 or 1) + RIDGE * lam.sum()
-            factor.solve = cholesky(self._remainder(), drag)
+            precision = np.float32 if drag > COARSE * lam.sum() else float
+            factor.solve = cholesky(self._remainder(precision), drag)
         self._solve = factor.solve
 
     def __call__(self, on_filter: Array, on_turns: Array) -> tuple[Array, Array]:
@@ -111,7 +113,7 @@ class Eliminated(Stiffness):
                 break
         return change, turned
 
-    def _remainder(self) -> Array:
+    def _remainder(self, precision: type) -> Array:
         """The upper triangle of the Hessian in H, once the turns have followed it.
 
         In a process's frame, Z = P' dH V, it joins each Z_ij only to itself and to Z_ji. So it is
@@ -121,13 +123,16 @@ class Eliminated(Stiffness):
         left, n = left / values[:, None, :], values.shape[1]
         given = self._lam * self._yields / 2 * values[:, :, None]
         own, mirrored = self._lam - given * values[:, :, None], given * values[:, None, :]
+        left, right, own, mirrored = (
+            part.astype(precision) for part in (left, right, own, mirrored)
+        )
         straight, crossed = (
             (weights @ (first[..., None] * right[:, :, None]).reshape(-1, n, n * n))
             for weights, first in ((own, right), (mirrored, left.mT))
         )
         straight, crossed = straight.reshape(-1, n * n), crossed.reshape(-1, n * n)
         lefts, rights = (part.swapaxes(0, 1).reshape(n, -1) for part in (left, right.mT))
-        matrix = np.zeros((n, n, n, n))
+        matrix = np.zeros((n, n, n, n), precision)
         for row in range(n):
             part = ((lefts[row] * lefts[row:]) @ straight).reshape(-1, n, n)
             part += (crossed[:, row * n :].T @ (lefts[row] * rights).T).reshape(-1, n, n)

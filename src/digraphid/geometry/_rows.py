@@ -67,10 +67,14 @@ class Rows:
     def broken(self, shift: Array) -> Array:
         """Which conditions ``shift`` misses, each on the scale of its own terms."""
         values = self(shift)
-        nearest, sizes = np.minimum(np.maximum(values, self.low), self.high), np.abs(shift)
+        nearest = np.minimum(np.maximum(values, self.low), self.high)
+        misses, floor = np.abs(values - nearest), 100 * SLACK * np.abs(nearest)
+        if np.count_nonzero(misses <= floor) == len(misses):  # whatever their terms
+            return np.zeros(len(misses), bool)
         # A limit of zero has no scale, so the rounding of the whole shift counts.
-        floor = np.where(nearest == 0, 10 * ROUNDING * sizes.max(), 100 * SLACK * np.abs(nearest))
-        return ~(np.abs(values - nearest) <= 10 * SLACK * self.absolute(sizes) + floor)
+        sizes = np.abs(shift)
+        floor = np.where(nearest == 0, 10 * ROUNDING * sizes.max(), floor)
+        return ~(misses <= 10 * SLACK * self.absolute(sizes) + floor)
 
     def binding(self, shift: Array, multipliers: Array) -> Array:
         """Which conditions ``shift`` is on the edge of. A multiplier settles a close call."""
@@ -148,9 +152,10 @@ def cholesky_factor(matrix: Array, ridge: Array | float, clean: bool = False) ->
     """
     matrix = np.ascontiguousarray(matrix)
     diagonal = matrix.ravel()[:: len(matrix) + 1]
+    potrf = lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf
     for _ in range(30):  # rounding can leave a singular matrix slightly indefinite
         diagonal += ridge
-        factor, failed = lapack.dpotrf(matrix.T, True, clean)
+        factor, failed = potrf(matrix.T, True, clean)
         if not failed:
             break
         ridge = np.maximum(10 * ridge, 1e-14)
@@ -158,13 +163,14 @@ def cholesky_factor(matrix: Array, ridge: Array | float, clean: bool = False) ->
 
 
 def cholesky(matrix: Array, ridge: Array | float) -> Callable[[Array], Array]:
-    """The inverse of the same matrix."""
+    """The inverse of the same matrix. It works on vectors in that matrix's precision."""
     factor = cholesky_factor(matrix, ridge)
+    trsv = blas.strsv if factor.dtype == np.float32 else blas.dtrsv
 
     def solve(values: Array) -> Array:
         if values.ndim > 1:
             return lapack.dpotrs(factor, values, lower=True)[0]
-        return blas.dtrsv(factor, blas.dtrsv(factor, values, lower=1), lower=1, trans=1)
+        return trsv(factor, trsv(factor, values, lower=1), lower=1, trans=1)
 
     return solve
 

@@ -31,7 +31,7 @@ EXACT = 1e-7  # a relative residual below this is rounding in the filter, not no
 TOLERANCE = 1e-6
 ROUGH = 3e-3  # the gap of solves that only guide a choice
 ANCHOR_BATCHES = 10
-FIRST_DECADE, USUAL_DECADE, LAST_DECADE = 3, 5, 15  # of mu: only very noisy filters need under 1e5
+FIRST_DECADE, USUAL_DECADE, LAST_DECADE = 3, 8, 15  # of mu: the residual seldom levels off by 1e8
 LAPLACIAN_NOTE = (
     "All Laplacians of one trace have the same l1 norm, so commutation cannot prefer a sparse one "
     'to the denser ones that are functions of it. method="likelihood" can.'
@@ -125,38 +125,57 @@ def region_of(task: Task, rules: Rules) -> tuple[Rules, Projector]:
         return at(replace(scale, total=-1))
 
 
-def _chosen_weight(
-    task: Task, stages: fast.Stages, region: Projector, decade: int = USUAL_DECADE
-) -> tuple[float, Array]:
+def _chosen_weight(task: Task, stages: fast.Stages, region: Projector) -> tuple[float, Array]:
     """The open loop's mu, as a weight of ``stages``, and a shift to start its solve from.
 
-    mu rises tenfold until the residual stops falling. The answer is rounded to a quarter of a
-    decade, so that it does not depend on how accurately those solves ended. The decades before
-    the first are solved only if the answer may lie among them.
+    The residual falls with each decade of mu until it levels off. The answer is rounded to a
+    quarter of a decade, so that it does not depend on how accurately those solves ended.
     """
-    shift = region(np.zeros_like(region.lower))
-    unit = float(np.abs(shift).sum(axis=0).max()) or 1.0
-    path: list[Any] = []
-    for weight in 10.0 ** np.arange(decade, LAST_DECADE + 1) * region.norm.unit / unit:
-        point = stages.point(region, weight, shift, ROUGH, warm=bool(path))
-        shift = point.shift
-        exact = point.residual <= EXACT * np.linalg.norm(shift)
-        stiff = weight * point.residual**2 >= 3 * point.size
-        if (exact or stiff) and not path and decade > FIRST_DECADE:
-            return _chosen_weight(task, stages, region, FIRST_DECADE)
-        if exact or task.clock.expired:
-            return weight, shift
-        path.append(point)
-        if stiff and len(path) > 1 and path[-2].residual ** 2 <= 2 * point.residual**2:
-            break
+    path = _Path(stages, region)
+    end = USUAL_DECADE
+    while not path.has_ended(end) and end < LAST_DECADE and not task.clock.expired:
+        end += 1
+    while end > FIRST_DECADE and not task.clock.expired and path.has_ended(end - 1):
+        end -= 1
+    if path.is_exact(end) or task.clock.expired:
+        return path[end].mu, path[end].shift
     # On one face the squared residual is affine in 1 / mu^2.
-    before, last = (point.residual**2 for point in path[-2:])
-    target = max(last, ALLOWANCE * (last - (before - last) / 99))
-    tight = next(k for k, point in enumerate(path) if point.residual**2 <= target)
-    if not tight and decade > FIRST_DECADE:
-        return _chosen_weight(task, stages, region, FIRST_DECADE)
-    if not tight:
-        return path[0].mu, path[0].shift
+    before, last = path[end - 1].residual ** 2, path[end].residual ** 2
+    target, tight = max(last, ALLOWANCE * (last - (before - last) / 99)), end
+    while tight > FIRST_DECADE and path[tight - 1].residual ** 2 <= target:
+        tight -= 1
+    if tight == FIRST_DECADE:
+        return path[tight].mu, path[tight].shift
     above, below = path[tight - 1].residual ** 2, path[tight].residual ** 2
     decades = math.log10(1 + 99 * (target - below) / (above - below)) / 2
     return path[tight].mu / 10 ** (round(4 * decades) / 4), path[tight].shift
+
+
+class _Path:
+    """A rough answer for each decade of mu that is asked for, solved from the nearest one known."""
+
+    def __init__(self, stages: fast.Stages, region: Projector) -> None:
+        self._stages, self._region = stages, region
+        self._start = region(np.zeros_like(region.lower))
+        self._unit = region.norm.unit / (float(np.abs(self._start).sum(axis=0).max()) or 1.0)
+        self._points: dict[int, Any] = {}
+
+    def __getitem__(self, decade: int) -> Any:
+        if decade not in self._points:
+            nearest = min(self._points, key=lambda known: abs(known - decade), default=None)
+            start = self._start if nearest is None else self._points[nearest].shift
+            self._points[decade] = self._stages.point(
+                self._region, 10.0**decade * self._unit, start, ROUGH, warm=nearest is not None
+            )
+        return self._points[decade]
+
+    def is_exact(self, decade: int) -> bool:
+        return bool(self[decade].residual <= EXACT * np.linalg.norm(self[decade].shift))
+
+    def has_ended(self, decade: int) -> bool:
+        """Whether the residual is gone, or outweighs the norm and has all but stopped falling."""
+        point = self[decade]
+        stiff = decade > FIRST_DECADE and point.mu * point.residual**2 >= 3 * point.size
+        return self.is_exact(decade) or (
+            stiff and self[decade - 1].residual ** 2 <= 2 * point.residual**2
+        )

@@ -15,7 +15,7 @@ from digraphid.core import Array
 from digraphid.fast._trust import Operator
 from digraphid.geometry import Rows, cholesky
 
-RIDGE = 1e-10  # below the curvature of nearly any face, yet it leaves K about six digits
+RIDGE = 1e-12  # below the curvature of nearly any face, yet it leaves K about four digits
 ROUNDING = 1e-15  # of each diagonal entry of C K C': it lets conditions depend on each other
 MOST_CONDITIONS = 1500  # that C K C' is kept for, which bounds the memory
 

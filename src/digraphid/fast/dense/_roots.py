@@ -43,9 +43,7 @@ class Roots(Inverse):
         self._adjoints = vectors.T.conj(), self._scales.conj(), inverse.T.conj()
 
     def __call__(self, matrix: Array) -> Array:
-        root = np.empty((1, len(self._outside)))
-        self.of_matrices(matrix[None], root)
-        return self.image(root[0]).reshape(self._shape)
+        return self.image(self.of_matrix(matrix)).reshape(self._shape)
 
     def conditions(self, rows: Rows) -> Conditions:
         return _ByRoots(self, rows, len(self._outside))
@@ -56,19 +54,18 @@ class Roots(Inverse):
         (rows, columns), roots = np.divmod(entries, n), out.reshape(-1, n + 1, n)
         np.matmul(self._of_rows.take(rows, 0), self._of_columns.take(columns, 0), out=roots[:, :n])
         roots[:, n] = self._ridges.take(entries, 0)
-        self._project(out)
+        parts = out.dot(self._outside)
+        blas.dgemm(-1.0, self._outside.T, parts.T, 1.0, out.T, trans_a=True, overwrite_c=True)
 
-    def of_matrices(self, stack: Array, out: Array) -> None:
-        """The same for a stack of any N x N matrices."""
-        (vectors, scales, inverse), n = self._adjoints, self._shape[0]
-        turned, roots = vectors @ (stack @ self._left).view(complex), out.reshape(-1, n + 1, n)
-        np.matmul((inverse @ (turned * scales)).view(float), self._right.T, out=roots[:, :n])
-        roots[:, n] = stack.reshape(-1, self._size).dot(self._ridges)
-        self._project(out)
-
-    def _project(self, roots: Array) -> None:
-        parts = roots.dot(self._outside)
-        blas.dgemm(-1.0, self._outside.T, parts.T, 1.0, roots.T, trans_a=True, overwrite_c=True)
+    def of_matrix(self, matrix: Array) -> Array:
+        """The root of any N x N matrix, flattened."""
+        vectors, scales, inverse = self._adjoints
+        turned = vectors.dot(matrix.dot(self._left).view(complex))
+        turned *= scales
+        undone = inverse.dot(turned).view(float).dot(self._right.T)
+        root = np.concatenate([undone.ravel(), matrix.ravel().dot(self._ridges)])
+        root -= self._outside.dot(root.dot(self._outside))
+        return root
 
     def image(self, root: Array) -> Array:
         """R' times a root, or a sum of them: K times the matrix whose root it is, flattened."""
@@ -92,12 +89,12 @@ class _ByRoots(Learned):
 
     def within(self, chosen: Array) -> Operator:
         solve, places = self.solver(chosen), self._places[chosen]
-        roots, root = self._notes[places], np.empty((1, self._notes.shape[1]))
+        roots = self._notes[places]
 
         def apply(matrix: Array) -> Array:
-            self.inverse.of_matrices(matrix[None], root)
-            left = root[0] - solve(roots.dot(root[0])).dot(roots)
-            return self.inverse.image(left).reshape(self._shape)
+            root = self.inverse.of_matrix(matrix)
+            root -= solve(roots.dot(root)).dot(roots)
+            return self.inverse.image(root).reshape(self._shape)
 
         return apply
 
@@ -107,6 +104,5 @@ class _ByRoots(Learned):
         if part[0] < self._size:
             self.inverse.of_entries(part, new)
         else:
-            self.inverse.of_matrices(self._matrices(part), new)
-        self._block[start:end, :start] = new.dot(self._notes[:start].T)
-        self._block[start:end, start:end] = new.dot(new.T)
+            new[:] = [self.inverse.of_matrix(matrix) for matrix in self._matrices(part)]
+        self._block[start:end, :end] = self._notes[:end].dot(new.T).T

@@ -4,16 +4,21 @@ import numpy as np
 from scipy.linalg import lapack
 
 from digraphid.core import Array
-from digraphid.fast.dense._contract import MOST_CONDITIONS, RIDGE, Conditions, Inverse
+from digraphid.fast.dense._contract import MOST_CONDITIONS, Conditions, Inverse
 from digraphid.geometry import Rows, cholesky_factor
+
+RIDGE = 1e-10  # larger than the other forms', since here it must swamp the rounding of A'A
 
 
 class Whole(Inverse):
-    """From all of A'A. Among ``symmetric`` shifts, an entry and its mirror are one unknown."""
+    """From all of A'A, which it overwrites.
+
+    Among ``symmetric`` shifts, an entry and its mirror are one unknown.
+    """
 
     def __init__(self, gram: Array, symmetric: bool) -> None:
         if not symmetric:
-            self.matrix = _inverted(gram.copy())
+            self.matrix = _inverted(gram)
             return
         n = round(len(gram) ** 0.5)
         (rows, columns), unknowns = np.triu_indices(n), np.empty((n, n), int)
