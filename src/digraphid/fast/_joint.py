@@ -96,7 +96,7 @@ def tuned_joint(
         if accepted:
             state = trial
         elif state.point.gap > gap:  # a rough shift may have misled the model
-            state = settled(state.shift, state.filter, state.rotations, gap)
+            state = settled(state.shift, state.filter, state.rotations, gap, state.commutator)
 
 
 class _State:
@@ -117,7 +117,7 @@ class _State:
     ) -> None:
         self.point, self.shift, self.filter, self.rotations = point, point.shift, filter, rotations
         self._lam, self._mu, self._block, self._factor = lam[:, None, None], mu, block, factor
-        self._face = Face(block.region, self.shift)
+        self.commutator, self._face = block.commutator, Face(block.region, self.shift)
         self._misfits = rotations.proposals - filter
         self._pulls = self._lam * self._misfits
         self._residual = filter @ self.shift - self.shift @ filter
@@ -195,7 +195,7 @@ class _State:
 
     @cached_property
     def _in_shift(self) -> Operator | None:
-        return self._face.inverse(self._block.commutator, RIDGE, 1 / self._block.mu)
+        return self._face.inverse(self.commutator, RIDGE, 1 / self._block.mu)
 
     @cached_property
     def _roughly_in_shift(self) -> Operator:

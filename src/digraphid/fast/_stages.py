@@ -1,7 +1,7 @@
 """What a method needs to build on the tuned solvers: repeated solves for one filter. Internal."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import Penalised, Point, penalised
 from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import Iterate, run
-from digraphid.fast._penalised import BATCH, settle, tuned_penalised
+from digraphid.fast._penalised import settle, tuned_penalised
 from digraphid.fast._rotations import Pinned, Rotations
 from digraphid.fast._rounds import in_rounds
 from digraphid.fast._sketch import sketches
@@ -29,15 +29,11 @@ class Stages:
         self._filter, self._clock, self._commutator = filter, clock, Commutator(filter)
         self.scale = self._commutator.scale
 
-    def sketch(self, region: Projector, weight: float, batches: int) -> Array:
-        """The shift after some batches of gradient steps on the penalised problem."""
+    def sketches(self, region: Projector, weight: float, ages: Iterable[int]) -> Iterator[Array]:
+        """The shift after each number of gradient steps. It only nearly meets the rows."""
         problem = Penalised(self._commutator, region, weight)
-        shift, ages = region(np.zeros_like(self._filter)), range(BATCH, BATCH * batches + 1, BATCH)
-        for draft in sketches(problem, shift, ages, self._commutator.lipschitz):
-            shift = draft
-            if self._clock.expired:
-                break
-        return region(shift)
+        start = region(np.zeros_like(self._filter))
+        return sketches(problem, start, ages, self._commutator.lipschitz)
 
     def point(
         self, region: Projector, weight: float, start: Array, gap: float, warm: bool

@@ -30,7 +30,8 @@ ALLOWANCE = 1.02  # the squared residual that the open loop accepts, over the le
 EXACT = 1e-7  # a relative residual below this is rounding in the filter, not noise
 TOLERANCE = 1e-6
 ROUGH = 3e-3  # the gap of solves that only guide a choice
-ANCHOR_BATCHES = 10
+ANCHOR_AGES = range(25, 501, 25)  # the gradient steps after which a sketch's columns are weighed
+SAFE_LEAD = 2  # times what the columns could drift in the steps left, at their present pace
 FIRST_DECADE, USUAL_DECADE, LAST_DECADE = 3, 8, 15  # of mu: the residual seldom levels off by 1e8
 LAPLACIAN_NOTE = (
     "All Laplacians of one trace have the same l1 norm, so commutation cannot prefer a sparse one "
@@ -97,8 +98,19 @@ def checked(task: Task, penalty: Any, **factors: float | None) -> Penalty:
 
 
 def sketch(task: Task, stages: fast.Stages, rules: Rules) -> Array:
-    """A rough answer, which unlike the exact one has no ties between equal degrees."""
-    return stages.sketch(region_of(task, rules)[1], 1e7 * task.observations.n_nodes, ANCHOR_BATCHES)
+    """A rough answer, which unlike the exact one has no ties between equal degrees.
+
+    Only its heaviest column is wanted, so it ends once no other could catch up.
+    """
+    region, before = region_of(task, rules)[1], np.inf
+    for k, shift in enumerate(stages.sketches(region, 1e7 * len(region.lower), ANCHOR_AGES), 1):
+        columns = shift.sum(axis=0) * np.sign(shift.sum())
+        second, first = np.sort(columns)[-2:]
+        pace = np.abs(columns - before).max()
+        if first - second >= SAFE_LEAD * pace * (len(ANCHOR_AGES) - k) or task.clock.expired:
+            break
+        before = columns
+    return region(shift)
 
 
 def region_of(task: Task, rules: Rules) -> tuple[Rules, Projector]:
