@@ -5,12 +5,11 @@ So A'A is large on the X with v'X or X u not zero, and far smaller on all the re
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from digraphid.core import Array
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._trust import Operator
-from digraphid.geometry import cholesky_factor
+from digraphid.geometry import inverse_matrix
 
 DOMINANT = 0.6  # the second singular value over the first: above it, too few steps are saved
 LEAST = 0.01  # the least that it is taken for: single precision could not keep a larger ratio
@@ -28,13 +27,12 @@ def deflation(commutator: Commutator, free: Array) -> Operator | None:
     (u, v), n, softness = commutator.dominant, len(free), max(commutator.second, LEAST) ** 2
     # The stretches v'X and X u have this Gram matrix. |BX|^2 is a form of them, which is I but
     # that it is 0 along (v, u) and 2 along (v, -u). Woodbury's identity needs its inverse.
-    gram = np.diag(np.concatenate([(v * v).dot(free), free.dot(u * u)]) + softness)
+    gram = np.diag(np.concatenate([(v * v).dot(free), free.dot(u * u)]))
     gram[n:, :n] = free * np.outer(v, u)
     gram[:n, n:] = gram[n:, :n].T
     ends = np.concatenate([v, u, v, -u]).reshape(2, -1)
     gram += (ends.T * [SLACK / 2, -softness / 4]).dot(ends)
-    root = lapack.dtrtri(cholesky_factor(gram, 0.0, clean=True), lower=True)[0]
-    inverse = root.T.dot(root)
+    inverse = inverse_matrix(gram, softness)
     # One buffer holds v, the forces on the rows, those on the columns, and u.
     inverse = np.concatenate([inverse[n:], inverse[:n]], dtype=np.float32)
     factors, stretches = np.empty((4, n), np.float32), np.empty(2 * n, np.float32)

@@ -23,7 +23,7 @@ from digraphid.geometry import Entrywise
 
 SHARE = 0.05  # of the conditions that are broken, the first are held: they mend most of the rest
 URGENCY = 1.2  # by which that share grows after a pivot that brought no progress
-PER_NODE = 1.1  # and at least this many for each node
+PER_NODE, FEWEST = 1.1, 22  # and at least so many: a pivot's calls cost as much as those do
 MARGIN = 0.01  # of the mean weight: it ranks those that are already on their limits
 SLACK = 1e-13  # of the shift's norm: a smaller excess is rounding
 HASTY = 0.2  # of those held: if more must be let go, it is not worth seeing where the shift went
@@ -57,7 +57,8 @@ def holding_points(problem: Penalised, shift: Array, held: Array | None) -> Iter
         if not changes:
             face.refine()
         if len(face.broken):
-            face.hold(int(max(PER_NODE * len(shift), SHARE * URGENCY**stalls * len(face.broken))))
+            share = SHARE * URGENCY**stalls * len(face.broken)
+            face.hold(int(max(FEWEST, PER_NODE * len(shift), share)))
         if len(face.strained):
             face.let_go(wary=stalls >= WARY and len(face.broken) > 0)
         if point is not None and 0 < point.gap < least_gap / 2:

@@ -130,11 +130,12 @@ def _by_holding(problem: Penalised, face: Face, shift: Array) -> Iterator[Point 
     return holding_points(problem, shift, face.held) if face.is_dense else iter(())
 
 
-def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
+def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point | None]:
     """Minimise on the shift's face as if it had no edges, and let one gradient step pick the next.
 
     This is the primal-dual active-set method. It is exact once the face is right, but it can
-    cycle, so it gives up when the faces stop drawing together.
+    cycle, so it gives up when the faces stop drawing together. While they do, a pivot that ends
+    far from balance gives ``None``, and saves its certificate.
     """
     commutator, prox, mu = problem.commutator, problem.region, problem.mu
     step, face, weight = problem.step_size(shift), Face(prox, shift), 1 / max(mu, 1e-100)
@@ -158,10 +159,15 @@ def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point]:
         moved = shift + move
         moved[prox.norm.passed(shift, moved) & (moved > prox.lower) & (moved < prox.upper)] = 0
         shift = prox(moved - step * commutator.adjoint(dual), step)
-        point = problem.point(shift, dual, step)
-        yield point
         before, face = face, Face(prox, shift)
         changes = int(np.count_nonzero(before.free != face.free))
         changes += int(np.count_nonzero(before.binding != face.binding))
+        hopeless = norm(shift - moved) > math.sqrt(problem.tolerance) * step * prox.norm.unit
+        if 0 < changes < fewest and hopeless:
+            patience, fewest = PATIENCE, changes
+            yield None
+            continue
+        point = problem.point(shift, dual, step)
+        yield point
         patience = PATIENCE if changes < fewest or 0 < point.gap < least_gap / 2 else patience - 1
         fewest, least_gap = min(fewest, changes), min(least_gap, point.gap)

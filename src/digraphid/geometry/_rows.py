@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
 
 from digraphid.core import Array
+from digraphid.geometry._cholesky import cholesky
 from digraphid.geometry._norms import Curvature
 
 ROUNDING = 8 * np.finfo(float).eps
@@ -143,36 +143,6 @@ class Slopes:
         groups = np.divmod(np.arange(n * n), n)[1 - self._axis]
         product = matrix @ sparse.csr_array((self._bumps.ravel(), groups, np.arange(n * n + 1)))
         return product.toarray() if sparse.issparse(product) else product
-
-
-def cholesky_factor(matrix: Array, ridge: Array | float, clean: bool = False) -> Array:
-    """The lower factor of a semidefinite ``matrix``, which it overwrites, plus a positive diagonal.
-
-    Its upper triangle is zero only if it is to be ``clean``.
-    """
-    matrix = np.ascontiguousarray(matrix)
-    diagonal = matrix.ravel()[:: len(matrix) + 1]
-    potrf = lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf
-    for _ in range(30):  # rounding can leave a singular matrix slightly indefinite
-        diagonal += ridge
-        factor, failed = potrf(matrix.T, True, clean)
-        if not failed:
-            break
-        ridge = np.maximum(10 * ridge, 1e-14)
-    return factor
-
-
-def cholesky(matrix: Array, ridge: Array | float) -> Callable[[Array], Array]:
-    """The inverse of the same matrix. It works on vectors in that matrix's precision."""
-    factor = cholesky_factor(matrix, ridge)
-    trsv = blas.strsv if factor.dtype == np.float32 else blas.dtrsv
-
-    def solve(values: Array) -> Array:
-        if values.ndim > 1:
-            return lapack.dpotrs(factor, values, lower=True)[0]
-        return trsv(factor, trsv(factor, values, lower=1), lower=1, trans=1)
-
-    return solve
 
 
 def _sparse_solver(matrix: Any, bumps: Array) -> Callable[[Array], Array]:

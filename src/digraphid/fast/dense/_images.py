@@ -4,13 +4,12 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from digraphid.core import Array
 from digraphid.fast.dense._contract import RIDGE, Conditions, Inverse
 from digraphid.fast.dense._eigen import Eigen
 from digraphid.fast.dense._learned import Learned
-from digraphid.geometry import Rows, cholesky_factor
+from digraphid.geometry import Rows, whitening
 
 CHUNK = 2**15  # numbers in one batch of images, so that it stays in the cache
 TABLED_NODES = 100  # up to here, a table of N^3 numbers takes less than the block may
@@ -43,7 +42,7 @@ class Diagonalised(Inverse):
         gram = gram.reshape(2 * m, -1)
         of_reals = gram.ravel()[:: 2 * m + 1][2 * eigen.pairs :]
         of_reals[1::2] = of_reals[::2]  # their imaginary parts are absent
-        self.whitener = lapack.dtrtri(cholesky_factor(gram, 0.0, clean=True), lower=True)[0].T
+        self.whitener = whitening(gram)
         self._correction = -self.whitener.dot(self.whitener.T)
 
     def __call__(self, matrix: Array) -> Array:

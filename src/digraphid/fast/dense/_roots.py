@@ -7,14 +7,14 @@ ridge. The tables are real, as Re P_a + Im P_a stands for P_a.
 """
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from digraphid.core import Array
 from digraphid.fast._trust import Operator
 from digraphid.fast.dense._contract import RIDGE, Conditions, Inverse
 from digraphid.fast.dense._eigen import Eigen
 from digraphid.fast.dense._learned import Learned
-from digraphid.geometry import Rows, cholesky_factor
+from digraphid.geometry import Rows, whitening
 
 
 class Roots(Inverse):
@@ -31,9 +31,8 @@ class Roots(Inverse):
         mixed = scales.real.take(mates, axis=1) - scales.imag
         self._of_columns = mixed @ transposes.reshape(n, n, n).mT
         gram = transposes.T.dot(transposes)
-        whitener = lapack.dtrtri(cholesky_factor(gram, 0.0, clean=True), lower=True)[0]
         self._outside = np.zeros((n * n + n, n))
-        transposes.dot(whitener.T, out=self._outside[: n * n])
+        transposes.dot(whitening(gram), out=self._outside[: n * n])
         self._ridges = self._of_rows.reshape(n * n, n) / np.sqrt(RIDGE * gram.diagonal())
         # G itself needs only one eigenvector of each conjugate pair on its right.
         self._vectors, self._inverse, self._scales = vectors, inverse, scales[:, :m].copy()

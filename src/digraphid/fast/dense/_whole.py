@@ -1,11 +1,10 @@
 """K written out whole. It serves any H, and symmetric shifts, but only few nodes."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from digraphid.core import Array
 from digraphid.fast.dense._contract import MOST_CONDITIONS, Conditions, Inverse
-from digraphid.geometry import Rows, cholesky_factor
+from digraphid.geometry import Rows, inverse_matrix
 
 RIDGE = 1e-10  # larger than the other forms', since here it must swamp the rounding of A'A
 
@@ -18,7 +17,7 @@ class Whole(Inverse):
 
     def __init__(self, gram: Array, symmetric: bool) -> None:
         if not symmetric:
-            self.matrix = _inverted(gram)
+            self.matrix = inverse_matrix(gram, RIDGE)
             return
         n = round(len(gram) ** 0.5)
         (rows, columns), unknowns = np.triu_indices(n), np.empty((n, n), int)
@@ -28,7 +27,7 @@ class Whole(Inverse):
         gram = gram.take(above, axis=1) + gram.take(below, axis=1)
         gram[rows == columns] /= 2
         gram[:, rows == columns] /= 2
-        self.matrix = _inverted(gram)[unknowns.ravel()].take(unknowns.ravel(), axis=1)
+        self.matrix = inverse_matrix(gram, RIDGE)[unknowns.ravel()].take(unknowns.ravel(), axis=1)
 
     def __call__(self, matrix: Array) -> Array:
         return self.matrix.dot(matrix.ravel()).reshape(matrix.shape)
@@ -56,8 +55,3 @@ class _Tabled(Conditions):
 
     def unknown(self, chosen: Array) -> int:
         return 0
-
-
-def _inverted(gram: Array) -> Array:
-    root = lapack.dtrtri(cholesky_factor(gram, RIDGE, clean=True), lower=True, overwrite_c=True)[0]
-    return root.T.dot(root)
