@@ -26,6 +26,7 @@ URGENCY = 1.2  # by which that share grows after a pivot that brought no progres
 PER_NODE, FEWEST = 1.1, 22  # and at least so many: a pivot's calls cost as much as those do
 MARGIN = 0.01  # of the mean weight: it ranks those that are already on their limits
 SLACK = 1e-13  # of the shift's norm: a smaller excess is rounding
+UNREFINED = 1e-5  # the least gap that the ridge and rounding leave, before any refinement
 HASTY = 0.2  # of those held: if more must be let go, it is not worth seeing where the shift went
 WARY = 3  # after this many pivots without progress, only half are let go, which breaks cycles
 PATIENCE = 12  # pivots in a row that may bring no progress
@@ -174,6 +175,8 @@ class _Held:
 
         Those are about its gap. One proximal gradient step makes the zeros exact.
         """
+        if self._loads is None and self._problem.tolerance < UNREFINED:
+            return None
         problem, conditions, loads = self._problem, self._conditions, self._all_loads()
         commutator, region, mu = problem.commutator, problem.region, problem.mu
         residual = self._residual - commutator(self._drift + conditions.matrix(self._response))

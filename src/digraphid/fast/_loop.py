@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,11 @@ class Iterate(NamedTuple):
     multiplier: float | None = None
 
 
-def run(iterates: Iterator[Iterate], max_iterations: float, clock: Clock) -> Solution:
+def run(iterates: Iterator[Iterate], max_iterations: float, clock: Clock, **known: Any) -> Solution:
     """Follow an algorithm, which yields its start and then one point for each iteration.
 
     An algorithm that can make no more progress just ends, and its answer is ``INACCURATE``. So
-    is the last finite point of one that overflows.
+    is the last finite point of one that overflows. Fields of the ``Solution`` may be ``known``.
     """
     history: list[float] = []
     timeline: list[float] = []
@@ -48,8 +48,8 @@ def run(iterates: Iterator[Iterate], max_iterations: float, clock: Clock) -> Sol
     if filter is not None and rotations is not None:
         filter, rotations = trace_sign(filter) * filter, trace_sign(filter) * rotations
     return Solution(
+        **{"filter": filter, "multiplier": last.multiplier} | known,
         shift=last.shift,
-        filter=filter,
         rotations=rotations,
         objective=float(last.objective),
         status=status,
@@ -57,5 +57,4 @@ def run(iterates: Iterator[Iterate], max_iterations: float, clock: Clock) -> Sol
         seconds=clock.elapsed,
         history=np.array(history),
         timeline=np.array(timeline),
-        multiplier=last.multiplier,
     )

@@ -28,8 +28,8 @@ FIRST_LOOK, LAST_LOOK = 3, 12  # in those strides; the first only counts zeros
 FORESIGHT = 8  # a sketch gains zeros slowly: it ends with about this many looks' gain more
 ZEROS_PER_NODE = 7  # if it foretells more, pivoting on them is slower than on the free entries
 STEADY = 0.04  # of its zeros: a sketch that gains fewer between two looks is finished
-LEAST_CUT, MOST_CUT = 10, 1e4  # of the gradient in one pivot; single precision gives no more
-AIM = 0.1  # of the tolerance: the gap that the last pivot is solved for
+LEAST_CUT, MOST_CUT = 5, 1e4  # of the gradient in one pivot; single precision gives no more
+AIM = 0.3  # of the tolerance: the gap that the last pivot is solved for
 PATIENCE = 4  # pivots in a row that may bring no progress
 
 

@@ -7,8 +7,6 @@ While the answer stays on one face, it is affine in 1/mu and its squared residua
 import math
 from collections.abc import Generator, Iterator
 
-import numpy as np
-
 from digraphid.core import Array, InfeasibleError
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import Penalised, Point
@@ -36,7 +34,7 @@ class Search:
     ) -> None:
         self._commutator, self._region = commutator, region
         self._radius, self._tolerance = radius, tolerance
-        self._unit = norm(region(np.zeros_like(commutator.matrix))) or 1.0
+        self._unit = norm(region.smallest()) or 1.0
         self._feasible = False  # whether some shift is known to meet the bound
         self.bound = 0.0
 

@@ -35,7 +35,7 @@ def sketches(
     descend, shrunk = commutator.descent(step * problem.mu), region.norm.shrunk
     matrix = rows.matrix.astype(np.float32)
     springs = matrix.T * np.float32(SPRING / (1 + SPRING) / rows.overlap)
-    ahead, inequalities, shrink, begun = shift, not rows.equal.all(), step / unit, 0
+    ahead, inequalities, shrink, begun = shift, not rows.all_equal, step / unit, 0
     load, floor, ceiling = np.zeros_like(low), low, high
     for end in ages:
         for age in range(begun, end):

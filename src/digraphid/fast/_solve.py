@@ -1,7 +1,6 @@
 """The front door: check the arguments, pick the algorithm and its start, and run it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -114,7 +113,7 @@ def solve(
             "Expected a FilterProblem, a TopologyProblem or a JointProblem, not "
             f"{type(problem).__name__}. A ConvexProblem is solved by dg.reference.solve."
         )
-    solution = replace(run(iterates, limit, clock), _local=is_local(problem), **given)
+    solution = run(iterates, limit, clock, _local=is_local(problem), **given)
     remedy = "Raise max_iterations, time_limit or tolerance, or use " + (
         'variant="tuned".' if paper else "dg.reference.solve."
     )

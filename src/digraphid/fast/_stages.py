@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from digraphid.core import Array, Clock
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._gap import Penalised, Point, penalised
@@ -32,8 +30,7 @@ class Stages:
     def sketches(self, region: Projector, weight: float, ages: Iterable[int]) -> Iterator[Array]:
         """The shift after each number of gradient steps. It only nearly meets the rows."""
         problem = Penalised(self._commutator, region, weight)
-        start = region(np.zeros_like(self._filter))
-        return sketches(problem, start, ages, self._commutator.lipschitz)
+        return sketches(problem, region.smallest(), ages, self._commutator.lipschitz)
 
     def point(
         self, region: Projector, weight: float, start: Array, gap: float, warm: bool

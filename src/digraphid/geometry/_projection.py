@@ -9,7 +9,7 @@ closed form. Otherwise ``DualAscent`` finds it.
 """
 
 import copy
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -54,14 +54,17 @@ class Projector:
         self._region, self.labels = region, region.labels
         self.norm: Norm = Entrywise()
         self._prepare(region.symmetric)
-        if self._overlapping and not self.holds(self(np.zeros(self.lower.shape))):
+        if self._form.smallest is None:
+            self._form.smallest = self(np.zeros(self.lower.shape))
+        self._smallest = self._form.smallest
+        if self._form.overlapping and not self.holds(self._smallest):
             require_feasible(self.lower, self.upper, self.rows)
         self.multipliers = np.zeros(len(self.rows))
 
     def _prepare(self, symmetric: bool) -> None:
         self.symmetric = symmetric
-        form = _remembered(self._region, symmetric)
-        self.lower, self.upper, self.rows, self._overlapping, self._simplices = form
+        self._form = form = _remembered(self._region, symmetric)
+        self.lower, self.upper, self.rows = form.lower, form.upper, form.rows
         self.multipliers = np.zeros(len(self.rows))
 
     def under(self, norm: Norm) -> "Projector":
@@ -82,11 +85,15 @@ class Projector:
             matrix = (matrix + matrix.T) / 2
         if not len(self.rows):
             return self.norm.shrunk(matrix, shrink, self.lower, self.upper)
-        if self._simplices is not None and isinstance(self.norm, Entrywise):
-            return self._by_sorting(matrix, shrink, self._simplices)
+        if self._form.simplices is not None and isinstance(self.norm, Entrywise):
+            return self._by_sorting(matrix, shrink, self._form.simplices)
         ascent = DualAscent(self.rows, self.norm, self.lower, self.upper, matrix, shrink)
         nearest, self.multipliers = ascent.solve(self.multipliers, allowance)
         return (nearest + nearest.T) / 2 if self.symmetric else nearest
+
+    def smallest(self) -> Array:
+        """The projection of zero."""
+        return self._smallest.copy()
 
     def holds(self, shift: Array) -> bool:
         """Whether a shift that is within the bounds meets every row, on that row's own scale."""
@@ -94,6 +101,8 @@ class Projector:
 
     def admitted(self, matrix: Array) -> Array:
         """The projection, but a matrix that is inside up to rounding keeps its exact zeros."""
+        if not np.count_nonzero(matrix):
+            return self.smallest()
         nearest = self(matrix)
         if np.abs(nearest - matrix).max() > 1e-13 * np.abs(matrix).max():
             return nearest
@@ -117,12 +126,14 @@ class Projector:
         return nearest
 
 
-class _Form(NamedTuple):
+@dataclass
+class _Form:
     lower: Array
     upper: Array
     rows: Rows
     overlapping: bool
     simplices: Simplices | None
+    smallest: Array | None = None
 
 
 _forms: dict[tuple[object, ...], _Form] = {}

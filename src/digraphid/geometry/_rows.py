@@ -26,6 +26,7 @@ class Rows:
             matrix = matrix.toarray()
         self.matrix, self.low, self.high = matrix, low, high
         self.equal = low == high
+        self.all_equal = bool(self.equal.all())
         self._transpose = matrix.T
         self._shape = (round(width**0.5),) * 2
 
@@ -62,6 +63,8 @@ class Rows:
 
     def support(self, multipliers: Array) -> Array:
         """The K terms of the largest <y, E s> that the conditions allow."""
+        if self.all_equal:
+            return multipliers * self.high
         return multipliers * self.targets(multipliers, np.zeros(len(self)))
 
     def broken(self, shift: Array) -> Array:
@@ -78,7 +81,7 @@ class Rows:
 
     def binding(self, shift: Array, multipliers: Array) -> Array:
         """Which conditions ``shift`` is on the edge of. A multiplier settles a close call."""
-        if self.equal.all():
+        if self.all_equal:
             return self.equal
         values = self(shift)
         room = np.minimum(self.high - values, values - self.low)

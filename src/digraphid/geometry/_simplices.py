@@ -21,7 +21,7 @@ class Simplices:
     @classmethod
     def of(cls, rows: Rows, lower: Array, upper: Array) -> "Simplices | None":
         """The simplices that some disjoint ``rows`` are, or ``None`` if they are anything else."""
-        if not len(rows) or not rows.equal.all():
+        if not len(rows) or not rows.all_equal:
             return None
         owners, entries = rows.matrix.nonzero()
         counts = np.bincount(owners, minlength=len(rows))

@@ -168,7 +168,7 @@ class _Path:
 
     def __init__(self, stages: fast.Stages, region: Projector) -> None:
         self._stages, self._region = stages, region
-        self._start = region(np.zeros_like(region.lower))
+        self._start = region.smallest()
         self._unit = region.norm.unit / (float(np.abs(self._start).sum(axis=0).max()) or 1.0)
         self._points: dict[int, Any] = {}
 
