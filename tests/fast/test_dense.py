@@ -47,8 +47,7 @@ def operator(filter):
 @pytest.mark.parametrize("filter", [H, H + H.T], ids=["complex eigenvalues", "real ones"])
 @pytest.mark.parametrize("cramped", [False, True])
 def test_each_form_solves_least_squares_under_conditions(form, filter, cramped, monkeypatch):
-    if cramped:  # the block must grow, then forget, and the images come with no table
-        monkeypatch.setattr(_learned, "FIRST_ROOM", 3)
+    if cramped:  # the block must forget, and the images come with no table
         monkeypatch.setattr(_learned, "MOST_CONDITIONS", 24)
         monkeypatch.setattr(_images, "TABLED_NODES", 0)
         monkeypatch.setattr(_images, "CHUNK", 1)

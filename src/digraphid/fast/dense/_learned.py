@@ -9,8 +9,6 @@ from digraphid.core import Array
 from digraphid.fast.dense._contract import MOST_CONDITIONS, Conditions, Inverse
 from digraphid.geometry import Rows
 
-FIRST_ROOM = 200  # conditions: memory that is new to a process costs more than a small solve
-
 
 class Learned(Conditions):
     """Each known condition has a place: a row of the block, and ``width`` numbers in ``_notes``."""
@@ -20,7 +18,11 @@ class Learned(Conditions):
         self._places = np.full(self._size + len(rows), -1)
         self._most = min(len(self._places), MOST_CONDITIONS)
         self._count, self._known = 0, np.empty(self._most, int)
-        self._notes, self._block = np.empty((self._most, width)), np.empty((FIRST_ROOM,) * 2)
+        # Only what is used gets touched. As one piece it is also large enough for the allocator to
+        # keep for the next solve, where new pages would cost a seventh of the time.
+        room = np.empty(self._most * (self._most + width))
+        self._block = room[: self._most**2].reshape(self._most, -1)
+        self._notes = room[self._most**2 :].reshape(self._most, -1)
 
     @abstractmethod
     def _fill(self, part: Array, start: int) -> None:
@@ -35,15 +37,15 @@ class Learned(Conditions):
     def block(self, chosen: Array) -> Array:
         new = chosen[self._places[chosen] < 0]
         if len(new):
-            if self._count + len(new) > min(len(self._block), self._most):
-                self._make_room(chosen, len(new))
+            if self._count + len(new) > self._most:
+                self._keep_only(chosen)
             if new[-1] >= self._size:
                 self._learn(new[new >= self._size])
                 new = new[new < self._size]
         if len(new):
             self._learn(new)
         places = self._places[chosen]
-        return self._block.take(places, axis=0).take(places, axis=1, mode="wrap")
+        return self._block[places, : self._count].take(places, axis=1, mode="wrap")
 
     def _learn(self, part: Array) -> None:
         start, end = self._count, self._count + len(part)
@@ -56,14 +58,10 @@ class Learned(Conditions):
         rows = self.rows.matrix[part - self._size]
         return (rows.toarray() if sparse.issparse(rows) else rows).reshape(-1, *self._shape)
 
-    def _make_room(self, chosen: Array, count: int) -> None:
-        """Enlarge the block for ``count`` more. At its limit, forget all but the ``chosen``."""
-        known, block = self._known[: self._count], self._block[: self._count, : self._count]
-        if self._count + count > self._most:
-            kept = np.isin(known, chosen).nonzero()[0]
-            self._places[known], self._count = -1, len(kept)
-            self._places[known[kept]] = np.arange(len(kept))
-            self._known[: len(kept)], self._notes[: len(kept)] = known[kept], self._notes[kept]
-            block = block[np.ix_(kept, kept)]
-        self._block = np.empty((min(self._count + count + FIRST_ROOM, self._most),) * 2)
-        self._block[: self._count, : self._count] = block
+    def _keep_only(self, chosen: Array) -> None:
+        known = self._known[: self._count]
+        kept = np.isin(known, chosen).nonzero()[0]
+        self._places[known], count = -1, len(kept)
+        self._places[known[kept]], self._count = np.arange(count), count
+        self._known[:count], self._notes[:count] = known[kept], self._notes[kept]
+        self._block[:count, :count] = self._block[np.ix_(kept, kept)]
