@@ -87,13 +87,12 @@ def test_the_bound_holds_for_any_filter(filter):
     assert np.linalg.norm(operator(commutator.matrix), 2) ** 2 <= commutator.bound + 1e-12
 
 
-@pytest.mark.parametrize("n", [6, 22])
-def test_a_step_in_single_precision_is_a_gradient_step(n):
-    filter, shift = np.random.default_rng(0).normal(size=(2, n, n))
+def test_the_product_in_single_precision_is_the_gradient():
+    filter, shift = np.random.default_rng(0).normal(size=(2, 6, 6))
     commutator = Commutator(filter)
-    found = commutator.descent(0.3)(shift.astype(np.float32))
+    found = commutator.rough_normal(0.3)(shift.astype(np.float32))
     assert found.dtype == np.float32
-    np.testing.assert_allclose(found, shift - 0.3 * commutator.normal(shift), atol=1e-5)
+    np.testing.assert_allclose(found, 0.3 * commutator.normal(shift), atol=1e-5)
 
 
 def test_deflation_improves_the_condition_of_a_face():

@@ -10,7 +10,7 @@ from digraphid.fast._trust import Operator, norm, singular_values
 from digraphid.fast.dense import Conditions, Diagonalised, Inverse, Roots, Whole, diagonalised
 from digraphid.geometry import Projector
 
-FEW_NODES = 20  # up to here, a few wide products take less time than many small calls
+FEW_NODES = 20  # up to here, whole rows of A'A are the quickest way to a block of it
 FACTORISED_NODES = 32  # up to here A'A is factorised, if the eigenvectors of H will not serve
 TINY = 12  # up to here, inverting all of A'A is quicker than finding the eigenvectors of H
 ROOTED_NODES = 30  # past this, the conditions' roots outgrow the cache
@@ -55,31 +55,25 @@ class Commutator:
         """A'A S."""
         return self.adjoint(self(shift))
 
-    def rough_normal(self, shift: Array) -> Array:
-        """A'A S in single precision, which halves the time of all but small products."""
-        h, transpose = self._singles
-        residual = h.dot(shift)
-        residual -= shift.dot(h)
-        pull = transpose.dot(residual)
-        pull -= residual.dot(transpose)
-        return pull
+    def rough_normal(self, factor: float = 1.0) -> Operator:
+        """The map S -> ``factor`` A'A S, in single precision.
 
-    def descent(self, pace: float) -> Operator:
-        """The map S -> S - ``pace`` A'A S, on arrays in single precision."""
+        HS - SH is the first block row of [[H, S], [0, -H]] times its last block column. So the map
+        takes two products, and the first writes straight into the blocks of the second.
+        """
         n = len(self.matrix)
-        if n > FEW_NODES:
-            single = np.float32(pace)
-            return lambda shift: shift - single * self.rough_normal(shift)
-        lefts, rights = self._terms  # two wide products cost less here than seven calls
-        lefts = -pace * lefts
-        lefts[0] += rights[0]
-        left = lefts.transpose(1, 2, 0).reshape(n, -1).astype(np.float32)
-        right = rights.transpose(2, 0, 1).reshape(n, -1).astype(np.float32)
-        return lambda shift: left.dot(shift.dot(right).reshape(-1, n))
+        first, second = blocks = np.empty((2, 2 * n, 2 * n), np.float32)
+        first[:n, :n], second[:n, :n] = self.matrix, factor * self._transpose
+        blocks[:, n:, n:] = -blocks[:, :n, :n]
+        (given, residual), (rows, next_rows) = blocks[:, :n, n:], blocks[:, :n]
+        columns, next_columns = blocks[:, :, n:]
 
-    @cached_property
-    def _singles(self) -> tuple[Array, Array]:
-        return self.matrix.astype(np.float32), self._transpose.astype(np.float32)
+        def apply(shift: Array) -> Array:
+            given[...] = shift
+            np.matmul(rows, columns, residual)
+            return next_rows @ next_columns
+
+        return apply
 
     def conditions(self, region: Projector) -> Conditions | None:
         """What solves on the region's dense faces, or ``None`` if A'A cannot be inverted."""

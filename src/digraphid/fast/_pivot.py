@@ -78,7 +78,7 @@ class Pivot:
     def _roughly(self, gradient: Array, limit: int) -> Step:
         """At most ``limit`` steps in single precision, with the filter's dominant mode deflated."""
         size, project = norm(gradient) or 1, self._face.derivative(0.0, np.float32)
-        hessian = self._hessian(self._commutator.rough_normal, project)
+        hessian = self._hessian(self._commutator.rough_normal(), project)
         deflate = deflation(self._commutator, self._face.free)
         smooth = np.asarray if deflate is None else lambda left: project(deflate(left))
         unit = (gradient / size).astype(np.float32)

@@ -2,7 +2,7 @@
 
 It takes accelerated proximal gradient steps, in single precision, that never project onto the
 region's rows. A spring holds each row instead, and slowly hands its load to a multiplier. So a step
-costs little more than its four matrix products.
+costs little more than its matrix products.
 """
 
 from collections.abc import Iterable, Iterator
@@ -32,7 +32,7 @@ def sketches(
         (part / unit).astype(np.float32)
         for part in (region.lower, region.upper, rows.low, rows.high, start)
     )
-    descend, shrunk = commutator.descent(step * problem.mu), region.norm.shrunk
+    descend, shrunk = commutator.rough_normal(-step * problem.mu), region.norm.shrunk
     matrix = rows.matrix.astype(np.float32)
     springs = matrix.T * np.float32(SPRING / (1 + SPRING) / rows.overlap)
     ahead, inequalities, shrink, begun = shift, not rows.all_equal, step / unit, 0
@@ -45,6 +45,7 @@ def sketches(
                 load += LEARNING * (stretch - load)
                 floor, ceiling = low - load, high - load
             argument = descend(ahead)
+            argument += ahead
             argument -= springs.dot(stretch).reshape(shift.shape)
             if region.symmetric:
                 argument = (argument + argument.T) / 2
