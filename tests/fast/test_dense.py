@@ -47,7 +47,8 @@ def operator(filter):
 @pytest.mark.parametrize("filter", [H, H + H.T], ids=["complex eigenvalues", "real ones"])
 @pytest.mark.parametrize("cramped", [False, True])
 def test_each_form_solves_least_squares_under_conditions(form, filter, cramped, monkeypatch):
-    if cramped:  # the block must forget, and the images come with no table
+    if cramped:  # the block must grow, then forget, and the images come with no table
+        monkeypatch.setattr(_learned, "SPARE_PER_NODE", 0)
         monkeypatch.setattr(_learned, "MOST_CONDITIONS", 24)
         monkeypatch.setattr(_images, "TABLED_NODES", 0)
         monkeypatch.setattr(_images, "CHUNK", 1)

@@ -75,7 +75,7 @@ class Face:
         if few:
             across = rows.matrix.astype(precision)
             normals = np.array([slopes(row.reshape(self.free.shape)).ravel() for row in across])
-            along = solve(normals).astype(precision)
+            along: Array = solve(normals).astype(precision)
 
         def apply(matrix: Array) -> Array:
             moved = slopes((matrix + matrix.T) / 2 if self.symmetric else matrix)

@@ -23,15 +23,17 @@ from digraphid.fast._trust import (
 from digraphid.model import FilterProblem
 
 
-def tuned_filter(problem: FilterProblem, start: Array, tolerance: float) -> Iterator[Iterate]:
+def tuned_filter(
+    problem: FilterProblem, start: Array, tolerance: float, factor: Factor | None = None
+) -> Iterator[Iterate]:
     """Minimise 1/2 sum_m w_m |H - Y_m U_m X_m|_F^2 from the (M, N, N) rotations ``start``.
 
     It stops when the Riemannian gradient, in the norm of the preconditioner, is at most
     ``tolerance`` times the norm of the residuals, or is down to their rounding error, and no
-    direction of negative curvature leads lower.
+    direction of negative curvature leads lower. It leaves its last preconditioner in ``factor``.
     """
     shares = (problem.weights / problem.weights.sum())[:, None, None]
-    factor = Factor()
+    factor = factor or Factor()
     point = _Point(Rotations.of(problem, start), shares, factor)
     rounding = point.rotations.rounding * point.resistance.sum() ** 0.5
     radius = point.misfit

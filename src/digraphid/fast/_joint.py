@@ -46,14 +46,15 @@ def tuned_joint(
     tolerance: float,
     clock: Clock,
     commutator: Commutator | None = None,
+    factor: Factor | None = None,
 ) -> Iterator[Iterate]:
     """Minimise norm(S) + sum_m lam_m/2 |H - Y_m U_m X_m|_F^2 + mu/2 |HS - SH|_F^2 from a start.
 
     It stops when the duality gap in S is at most ``tolerance``, and so is the gradient in H and
     the U_m, relative to the sizes of the forces that it balances, and no direction of negative
-    curvature leads lower. The filter's ``commutator`` may be given, with what it has learned.
+    curvature leads lower. The start's ``commutator`` and ``factor`` may be given, to save work.
     """
-    rounding, factor = rotations.rounding, Factor()
+    rounding, factor = rotations.rounding, factor or Factor()
 
     def settled(
         shift: Array,

@@ -47,8 +47,8 @@ def run(iterates: Iterator[Iterate], max_iterations: float, clock: Clock, **know
     filter, rotations = last.filter, last.rotations
     if filter is not None and rotations is not None:
         filter, rotations = trace_sign(filter) * filter, trace_sign(filter) * rotations
+    known = {"filter": filter, "multiplier": last.multiplier} | known
     return Solution(
-        **{"filter": filter, "multiplier": last.multiplier} | known,
         shift=last.shift,
         rotations=rotations,
         objective=float(last.objective),
@@ -57,4 +57,5 @@ def run(iterates: Iterator[Iterate], max_iterations: float, clock: Clock, **know
         seconds=clock.elapsed,
         history=np.array(history),
         timeline=np.array(timeline),
+        **known,
     )

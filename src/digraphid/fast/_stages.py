@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from digraphid.core import Array, Clock
 from digraphid.fast._commutator import Commutator
+from digraphid.fast._filter import tuned_filter
 from digraphid.fast._gap import Penalised, Point, penalised
 from digraphid.fast._joint import tuned_joint
 from digraphid.fast._loop import Iterate, run
@@ -12,6 +13,7 @@ from digraphid.fast._penalised import settle, tuned_penalised
 from digraphid.fast._rotations import Pinned, Rotations
 from digraphid.fast._rounds import in_rounds
 from digraphid.fast._sketch import sketches
+from digraphid.fast._stiffness import Factor
 from digraphid.geometry import Projector
 from digraphid.model import FilterProblem, Penalty, Solution
 
@@ -25,7 +27,19 @@ class Stages:
 
     def __init__(self, filter: Array, clock: Clock) -> None:
         self._filter, self._clock, self._commutator = filter, clock, Commutator(filter)
-        self.scale = self._commutator.scale
+        self.scale, self._factor = self._commutator.scale, Factor()
+
+    @classmethod
+    def fitted(
+        cls, data: FilterProblem, start: Array, tolerance: float, limit: int, clock: Clock
+    ) -> tuple[Solution, "Stages"]:
+        """Solve a filter problem from some rotations, and keep what the joint solve can use."""
+        factor = Factor()
+        found = run(tuned_filter(data, start, tolerance, factor), limit, clock)
+        assert found.filter is not None
+        stages = cls(found.filter, clock)
+        stages._factor = factor
+        return found, stages
 
     def sketches(self, region: Projector, weight: float, ages: Iterable[int]) -> Iterator[Array]:
         """The shift after each number of gradient steps. It only nearly meets the rows."""
@@ -74,9 +88,8 @@ class Stages:
             if data is not None and begun.rotations is not None:
                 turning = Rotations.of(data, begun.rotations)
             known = self._commutator if begun.filter is self._filter else None
-            return tuned_joint(
-                lam, mu, region, begun.shift, begun.filter, turning, tolerance, self._clock, known
-            )
+            point = begun.shift, begun.filter, turning
+            return tuned_joint(lam, mu, region, *point, tolerance, self._clock, known, self._factor)
 
         iterates = in_rounds(penalty, region, one_round, start.shift)
         return run(iterates, max_iterations * penalty.rounds, self._clock)

@@ -9,6 +9,7 @@ region.
 from abc import ABC, abstractmethod
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from digraphid.core import Array
 from digraphid.fast._rotations import Rotations, skew
@@ -57,7 +58,10 @@ class Diagonal(Stiffness):
 
 
 class Factor:
-    """The factorised matrix, which later points go on using until it has grown stale."""
+    """The factorised matrix, which later points go on using until it has grown stale.
+
+    It is that for a ``lam`` that sums to 1, so a joint solve can inherit a filter solve's.
+    """
 
     def __init__(self) -> None:
         self.solve: Operator | None = None
@@ -84,16 +88,16 @@ class Eliminated(Stiffness):
         self._rotations, self._lam = rotations, lam
         self._blocks = lam * rotations.metric + DRAG * objective / len(filter) * rotations.angles
         self._yields = lam / self._blocks
+        self._total = float(lam.sum())
         if factor.solve is None:
-            drag = DRAG * objective / (norm(filter) ** 2 or 1) + RIDGE * lam.sum()
-            precision = np.float32 if drag > COARSE * lam.sum() else float
-            factor.solve = cholesky(self._remainder(precision), drag)
+            drag = DRAG * objective / (self._total * norm(filter) ** 2 or 1) + RIDGE
+            factor.solve = cholesky(self._remainder(np.float32 if drag > COARSE else float), drag)
         self._solve = factor.solve
 
     def __call__(self, on_filter: Array, on_turns: Array) -> tuple[Array, Array]:
         rotations, turns = self._rotations, on_turns / self._blocks
         force = on_filter + rotations.push(self._lam * turns).sum(axis=0)
-        change = self._solve(force.ravel()).reshape(force.shape)
+        change = self._solve(force.ravel() / self._total).reshape(force.shape)
         return change, turns + self._yields * skew(rotations.pull(change))
 
     def followed(self, turns: Array, promise: float) -> tuple[Array | float, Rotations]:
@@ -113,7 +117,7 @@ class Eliminated(Stiffness):
                 break
         return change, turned
 
-    def _remainder(self, precision: type) -> Array:
+    def _remainder(self, precision: DTypeLike) -> Array:
         """The upper triangle of the Hessian in H, once the turns have followed it.
 
         In a process's frame, Z = P' dH V, it joins each Z_ij only to itself and to Z_ji. So it is
@@ -121,8 +125,9 @@ class Eliminated(Stiffness):
         """
         left, values, right = self._rotations.frame
         left, n = left / values[:, None, :], values.shape[1]
-        given = self._lam * self._yields / 2 * values[:, :, None]
-        own, mirrored = self._lam - given * values[:, :, None], given * values[:, None, :]
+        shares = self._lam / self._total
+        given = shares * self._yields / 2 * values[:, :, None]
+        own, mirrored = shares - given * values[:, :, None], given * values[:, None, :]
         left, right, own, mirrored = (
             part.astype(precision) for part in (left, right, own, mirrored)
         )

@@ -12,8 +12,10 @@ from digraphid.methods._exact import exact_solution
 from digraphid.methods._task import Fit, Task
 from digraphid.model import FilterProblem, Regression, Solution, Status, function_name
 from digraphid.observations import Observations, require_inputs
+from digraphid.spectral import starting_point
 
 TOLERANCE = 1e-8  # far below what sampling leaves of a filter
+AS_A_START = 1e-4  # the tolerance of a filter that will not be the last
 MAX_ITERATIONS = 500  # a hundred times what a start in the right valley takes
 
 
@@ -28,11 +30,7 @@ def filter_problem(task: Task, weights: Any, filter_model: Any) -> FilterProblem
 
 
 def fitted_filter(
-    task: Task,
-    problem: FilterProblem,
-    start: str = "spectral",
-    exactly: bool = False,
-    tolerance: float = TOLERANCE,
+    task: Task, problem: FilterProblem, start: str = "spectral", exactly: bool = False
 ) -> Solution:
     """By the tuned solver, unless it is to be found ``exactly`` or has a model."""
     task.clock.report("fitting the filter")
@@ -44,7 +42,17 @@ def fitted_filter(
     if exactly or problem.filter_model is not None:
         return exact_solution(task, problem, start=start, seed=task.seed, tolerance=1e-7)
     options: dict[str, Any] = {"start": start, "seed": task.seed, "max_iterations": MAX_ITERATIONS}
-    return fast.solve(problem, tolerance=tolerance, time_limit=task.clock.remaining, **options)
+    return fast.solve(problem, tolerance=TOLERANCE, time_limit=task.clock.remaining, **options)
+
+
+def first_stage(task: Task, problem: FilterProblem, start: str) -> tuple[Any, fast.Stages]:
+    """A filter that a joint solve will go on to move, and the stages that lead there."""
+    if isinstance(problem, Regression) or problem.filter_model is not None:
+        found: Any = fitted_filter(task, problem, start)
+        return found, fast.Stages(found.filter, task.clock)
+    task.clock.report("fitting the filter")
+    rotations = starting_point(problem, start, task.seed)[1]
+    return fast.Stages.fitted(problem, rotations, AS_A_START, MAX_ITERATIONS, task.clock)
 
 
 def after_filter(fit: Fit, problem: FilterProblem, found: Solution, model: Any) -> Fit:

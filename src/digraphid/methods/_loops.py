@@ -10,7 +10,7 @@ from digraphid import fast
 from digraphid.core import Array, InfeasibleError, InputError, one_of, positive_number
 from digraphid.methods._commuting import TOLERANCE, checked, commuting_shift, region_of
 from digraphid.methods._exact import exact_fit, model_fit
-from digraphid.methods._filter import after_filter, filter_problem, fitted_filter
+from digraphid.methods._filter import after_filter, filter_problem, first_stage, fitted_filter
 from digraphid.methods._printed import as_printed, require_printable
 from digraphid.methods._reference import conic_shift
 from digraphid.methods._scale import Rules, out_of_the_way
@@ -29,7 +29,6 @@ from digraphid.model import (
 
 GAP_ROUNDING = 2e-15  # times mu and |S|_2: below this, rounding rules the gap and the gradient
 LOOSEST = 1e-4  # the tolerance that this may widen to, which still changes no edge
-AS_A_START = 1e-4  # the tolerance of the first filter, which the joint problem goes on to move
 MAX_ITERATIONS = 500
 TIGHTENING = 10  # see closed_loop
 STIFFNESS = 3
@@ -110,18 +109,24 @@ def closed_loop(
         tuned = closed_loop(task, lam=lam, mu=mu, anchor=anchor, weights=weights, penalty=penalty)
         return as_printed(task, tuned, start, max_iterations)
     data = filter_problem(task, weights, filter_model)
-    found = fitted_filter(task, data, start, tolerance=AS_A_START)
+    found, stages = first_stage(task, data, start)
     if model is None:
-        fit = _joined(task, data, found, lam, mu, anchor, penalty)
+        fit = _joined(task, data, found, stages, lam, mu, anchor, penalty)
     else:
         fit = _joined_by_model(task, data, found, lam, anchor, model)
     return _recorded(after_filter(fit, data, Solution(), model), data, start)
 
 
 def _joined(
-    task: Task, data: FilterProblem, found: Any, lam: Any, mu: Any, anchor: Any, penalty: Any
+    task: Task,
+    data: FilterProblem,
+    found: Any,
+    stages: fast.Stages,
+    lam: Any,
+    mu: Any,
+    anchor: Any,
+    penalty: Any,
 ) -> Fit:
-    stages = fast.Stages(found.filter, task.clock)
     first = commuting_shift(task, found.filter, anchor=anchor, penalty=penalty, stages=stages)
     S, cost = first.shift, first.problem.penalty
     spread = float(np.linalg.norm(S, 2) or 1)

@@ -9,6 +9,8 @@ from digraphid.core import Array
 from digraphid.fast.dense._contract import MOST_CONDITIONS, Conditions, Inverse
 from digraphid.geometry import Rows
 
+SPARE_PER_NODE = 14  # conditions that a new block has room for: few solves learn more
+
 
 class Learned(Conditions):
     """Each known condition has a place: a row of the block, and ``width`` numbers in ``_notes``."""
@@ -18,11 +20,7 @@ class Learned(Conditions):
         self._places = np.full(self._size + len(rows), -1)
         self._most = min(len(self._places), MOST_CONDITIONS)
         self._count, self._known = 0, np.empty(self._most, int)
-        # Only what is used gets touched. As one piece it is also large enough for the allocator to
-        # keep for the next solve, where new pages would cost a seventh of the time.
-        room = np.empty(self._most * (self._most + width))
-        self._block = room[: self._most**2].reshape(self._most, -1)
-        self._notes = room[self._most**2 :].reshape(self._most, -1)
+        self._block, self._notes = np.empty((0, 0)), np.empty((0, width))
 
     @abstractmethod
     def _fill(self, part: Array, start: int) -> None:
@@ -37,8 +35,8 @@ class Learned(Conditions):
     def block(self, chosen: Array) -> Array:
         new = chosen[self._places[chosen] < 0]
         if len(new):
-            if self._count + len(new) > self._most:
-                self._keep_only(chosen)
+            if self._count + len(new) > len(self._block):
+                self._make_room(chosen, len(new))
             if new[-1] >= self._size:
                 self._learn(new[new >= self._size])
                 new = new[new < self._size]
@@ -58,10 +56,23 @@ class Learned(Conditions):
         rows = self.rows.matrix[part - self._size]
         return (rows.toarray() if sparse.issparse(rows) else rows).reshape(-1, *self._shape)
 
-    def _keep_only(self, chosen: Array) -> None:
-        known = self._known[: self._count]
-        kept = np.isin(known, chosen).nonzero()[0]
-        self._places[known], count = -1, len(kept)
-        self._places[known[kept]], self._count = np.arange(count), count
-        self._known[:count], self._notes[:count] = known[kept], self._notes[kept]
-        self._block[:count, :count] = self._block[np.ix_(kept, kept)]
+    def _make_room(self, chosen: Array, more: int) -> None:
+        """Move to a larger block. At its limit, forget all but the ``chosen``."""
+        known, block, notes = self._known[: self._count], self._block, self._notes
+        kept = np.arange(self._count)
+        if self._count + more > self._most:
+            kept = np.isin(known, chosen).nonzero()[0]
+            self._places[known], self._count = -1, len(kept)
+            self._places[known[kept]] = np.arange(len(kept))
+            self._known[: len(kept)] = known[kept]
+        size = min(self._count + more + SPARE_PER_NODE * self._shape[0], self._most)
+        # The allocator keeps one large piece for the next solve, where it would give smaller ones
+        # back to the system. New pages would then cost a seventh of the time.
+        room = np.empty(size * (size + notes.shape[1]))
+        self._block, self._notes = (
+            room[: size**2].reshape(size, -1),
+            room[size**2 :].reshape(size, -1),
+        )
+        if len(kept):
+            self._block[: len(kept), : len(kept)] = block[np.ix_(kept, kept)]
+            self._notes[: len(kept)] = notes[kept]
