@@ -3,8 +3,9 @@
     python -m validation.solvers_qp [--quick] [--out FOLDER]
 
 Run it alone on an idle machine. Everyone has one thread, and the problem itself is the referee.
-Our solver runs at its defaults, certificate included. Each peer is charged for its quickest
-formulation, at the loosest tolerance that brings it within 1e-6 of the best objective.
+Each peer is charged for its quickest formulation, at the loosest tolerance that brings it within
+1e-6 of the best objective. Our solver runs at its defaults, and again under the peers' rule. Both
+runs include its certificate.
 """
 
 import argparse
@@ -32,7 +33,7 @@ FULL = {"graphs": {10: 5, 20: 5, 40: 3, 60: 1, 100: 1}, "patience": 60}
 QUICK = {"graphs": {5: 1}, "patience": 10}
 REPEATS, ENOUGH = 9, 1.5  # a run is repeated this often, or for these seconds; the best counts
 GRACE = 0.5  # seconds, beyond the quickest peer's time, after which a slower one is stopped
-OURS = "tuned"
+OURS, LOOSENED = "tuned", "tuned, loosened"
 
 
 class Lap(NamedTuple):
@@ -90,28 +91,29 @@ def judged(lap: Lap, best: float) -> Lap:
     return lap._replace(arrived=max(abs(lap.objective / best - 1), lap.violation) <= ACCURACY)
 
 
-def _ours(filter: np.ndarray, mu: float) -> Solve:
+def _ours(filter: np.ndarray, mu: float, tolerance: float | None = None) -> Solve:
     problem = dg.TopologyProblem(filter, mu=mu)
-    return lambda: dg.fast.solve(problem).shift
+    return lambda: dg.fast.solve(problem, tolerance=tolerance).shift
 
 
 def race(
     filter: np.ndarray, mu: float, entrants: list[tuple[str, str]], patience: float
 ) -> Iterator[dict[str, Any]]:
-    """A row for our solver, and one for each peer's formulation among the ``entrants``."""
+    """Two rows for our solver, and one for each peer's formulation among the ``entrants``."""
     problem = dg.TopologyProblem(filter, mu=mu)
     ours = timed(partial(_ours, filter, mu), problem, patience)
     best, limit = ours.objective, patience
     yield {"solver": OURS, "formulation": "", **judged(ours, best)._asdict()}
-    for name, formulation in entrants:
+    for name, formulation in (LOOSENED, ""), *entrants:
+        entrant = _ours if name == LOOSENED else PEERS[name][formulation]
         for tolerance in TOLERANCES:
-            prepare = partial(PEERS[name][formulation], filter, mu, tolerance)
+            prepare = partial(entrant, filter, mu, tolerance)
             lap = judged(timed(prepare, problem, limit), best)
             if lap.violation <= 1e-12 and lap.objective < best * (1 - ACCURACY):
                 raise RuntimeError(f"{name} found {lap.objective}, and our solver only {best}.")
             if lap.arrived or lap.objective == math.inf:
                 break
-        limit = min(limit, lap.seconds + GRACE) if lap.arrived else limit
+        limit = min(limit, lap.seconds + GRACE) if lap.arrived and name in PEERS else limit
         yield {"solver": name, "formulation": formulation, "tolerance": tolerance, **lap._asdict()}
 
 
@@ -147,25 +149,28 @@ def laps(options: argparse.Namespace) -> pd.DataFrame:
 def ratios(table: pd.DataFrame) -> pd.DataFrame:
     """For each case, the fastest peer that arrived, or else the least time that any was given."""
     keys = ["nodes", "filter", "mu", "graph"]
-    ours, peers = table[table.solver == OURS], table[table.solver != OURS]
+    is_ours = table.solver.isin([OURS, LOOSENED])
+    ours, peers = table[is_ours].pivot_table("seconds", keys, "solver"), table[~is_ours]
     fastest = (
         peers.sort_values(["arrived", "seconds"], ascending=[False, True]).groupby(keys).head(1)
     )
-    cases = fastest.merge(ours[[*keys, "seconds"]], on=keys, suffixes=("", "_ours"))
+    cases = fastest.join(ours, on=keys)
     return cases.assign(
-        ratio=cases.seconds / cases.seconds_ours,
-        solve_ratio=cases.solve_seconds / cases.seconds_ours,
+        ratio=cases.seconds / cases[OURS],
+        solve_ratio=cases.solve_seconds / cases[OURS],
+        loosened_ratio=cases.seconds / cases[LOOSENED],
     )
 
 
 def digest(cases: pd.DataFrame) -> pd.DataFrame:
     table = cases.groupby(["nodes", "mu"]).agg(
-        ours_ms=("seconds_ours", lambda times: 1e3 * times.median()),
+        ours_ms=(OURS, lambda times: 1e3 * times.median()),
         peer_ms=("seconds", lambda times: 1e3 * times.median()),
         fastest_peer=("solver", lambda names: names.mode()[0]),
         peers_stopped=("arrived", lambda arrived: int((~arrived).sum())),
         ratio=("ratio", "median"),
         over_solve_alone=("solve_ratio", "median"),
+        ours_loosened=("loosened_ratio", "median"),
         worst_case=("ratio", "min"),
     )
     by_filter = cases.pivot_table("ratio", ["nodes", "mu"], "filter", "median")

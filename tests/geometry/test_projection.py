@@ -159,3 +159,9 @@ def test_an_extended_built_in_is_read_from_its_own_statement():
 def test_anything_else_is_refused(function, words):
     with pytest.raises(dg.InputError, match=words):
         dg.Custom(function).project(WEIGHTS)
+
+
+def test_no_caller_can_spoil_the_smallest_shift_of_a_remembered_set():
+    Projector(region(dg.adjacency(), 4)).smallest()[:] = 7
+    again = Projector(region(dg.adjacency(), 4))
+    np.testing.assert_array_equal(again.smallest(), again(np.zeros((4, 4))))

@@ -6,6 +6,7 @@ import pytest
 
 import digraphid as dg
 from digraphid.core._clock import Clock
+from digraphid.methods import _commuting
 from digraphid.methods._loops import commuting_shift
 from digraphid.methods._task import Task
 from validation import synthetic
@@ -31,6 +32,23 @@ def test_the_closed_loop_converges_on_a_dense_block_model():
     graph = infer(truth.observations, "closed-loop")
     assert graph.status is dg.Status.CONVERGED
     assert dg.simulation.f_score(graph, shift) == 1
+
+
+@pytest.mark.parametrize("n_samples", [60, 10**4, 10**8, None])
+def test_mu_does_not_depend_on_the_decade_that_its_search_starts_from(n_samples, monkeypatch):
+    observations = dg.simulation.experiment(10, 4, n_samples, seed=2).observations
+    chosen = []
+    for decade in 3, 8, 13:
+        monkeypatch.setattr(_commuting, "USUAL_DECADE", decade)
+        chosen.append(infer(observations, "open-loop").parameters["mu"])
+    np.testing.assert_allclose(chosen, chosen[0], rtol=1e-9)
+
+
+def test_ending_the_sketch_early_keeps_the_anchor(monkeypatch):
+    data = [dg.simulation.experiment(10, 4, 10**5, seed=seed).observations for seed in range(8)]
+    early = [infer(one, "open-loop").parameters["anchor"] for one in data]
+    monkeypatch.setattr(_commuting, "SAFE_LEAD", 1e30)
+    assert early == [infer(one, "open-loop").parameters["anchor"] for one in data]
 
 
 @each_loop

@@ -268,6 +268,7 @@ def test_latex_escapes_and_marks_the_best(study):
     text = dg.study(dict.fromkeys(HOSTILE, noise), **SMALL).to_latex()
     assert r"a\_b \& 5\% \#1 \$x\$ \{y\}" in text and r"$\lambda$" in text and text.isascii()
     assert study.to_latex().count(r"\mathbf") >= 4 and "10000 & open" in study.to_latex()
+    assert text.startswith(r"\begin{tabular}") and "95% intervals" in text.splitlines()[1]
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdfLaTeX")

@@ -39,11 +39,12 @@ def test_a_wrong_answer_and_a_stopped_solver_have_not_arrived():
 def test_the_ratio_is_over_the_fastest_peer_that_arrived():
     laps = pd.DataFrame(
         {
-            "solver": ["tuned", "wrong", "slow", "quick"],
-            "seconds": [2.0, 1.0, 10.0, 6.0],
-            "solve_seconds": [2.0, 1.0, 9.0, 4.0],
-            "arrived": [True, False, True, True],
+            "solver": ["tuned", "tuned, loosened", "wrong", "slow", "quick"],
+            "seconds": [2.0, 1.5, 1.0, 10.0, 6.0],
+            "solve_seconds": [2.0, 1.5, 1.0, 9.0, 4.0],
+            "arrived": [True, True, False, True, True],
         }
     ).assign(nodes=5, filter="H1", mu=1e4, graph=0)
     (row,) = solvers_qp.digest(solvers_qp.ratios(laps)).itertuples()
     assert (row.fastest_peer, row.ratio, row.over_solve_alone) == ("quick", 3, 2)
+    assert row.ours_loosened == 4

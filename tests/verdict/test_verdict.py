@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import digraphid as dg
+from digraphid.verdict._graph import _rivals
 
 sim = dg.simulation
 N = 8
@@ -128,6 +131,12 @@ def test_a_complete_acyclic_graph_has_rivals_with_other_weights():
     filter = sim.graph_filter(shift, [1, 0.6, 0.25])
     graph = dg.infer(sim.observe(filter, sim.input_covariances(5), 10**6))
     assert graph.diagnostics.verdict == "ambiguous"
+
+
+def test_a_rival_asks_for_the_family_and_order_only_if_they_were_not_given():
+    graph = SimpleNamespace(rival_f=0.5)
+    unknown, known = (next(_rivals(graph, SimpleNamespace(form_given=given))) for given in (0, 1))
+    assert "family and order" in unknown and "family" not in known
 
 
 def test_a_handful_of_samples_is_never_enough():

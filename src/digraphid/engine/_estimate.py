@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import chdtrc
 
-from digraphid.core import Array, Clock, InputError, real_array, square_matrix
+from digraphid.core import Array, Clock, InputError, chi2_tail, real_array, square_matrix
 from digraphid.engine._confidence import Confidence, confidence
 from digraphid.engine._contract import Model, Point
 from digraphid.engine._descent import EXACTLY, SETTLED
@@ -40,7 +39,7 @@ class ModelAnalysis(Evidence):
 
     @property
     def p_value(self) -> float:
-        return float(chdtrc(self.freedom, self.deviance)) if self.freedom > 0 else 1.0
+        return float(chi2_tail(self.deviance, self.freedom)) if self.freedom > 0 else 1.0
 
     @property
     def score(self) -> Score:

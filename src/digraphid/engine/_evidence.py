@@ -4,9 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
 
-from digraphid.core import Array
+from digraphid.core import Array, chi2_tail
 from digraphid.model import Constraint
 
 _CHEAPEST_EDGE = 4  # of deviance: no selection admits an edge for less
@@ -80,4 +79,4 @@ def p_value_beside(evidence: Evidence, rival: Evidence) -> float:
     more = fit.unknowns - other.unknowns
     loss = fit.deviance - other.deviance + more * (_CHEAPEST_EDGE if more > 0 else other.price)
     equations = other.parameters - fit.parameters + more
-    return float(chdtrc(max(equations, 1), max(loss - other.slack, 0)))
+    return float(chi2_tail(loss - other.slack, max(equations, 1)))

@@ -23,7 +23,7 @@ from digraphid.geometry import Entrywise
 
 SHARE = 0.05  # of the conditions that are broken, the first are held: they mend most of the rest
 URGENCY = 1.2  # by which that share grows after a pivot that brought no progress
-PER_NODE, FEWEST = 0.8, 22  # and at least so many: a pivot's calls cost as much as those do
+PER_NODE, FEWEST = 0.8, 22  # but at least so many, or a pivot's calls would outweigh its work
 MARGIN = 0.01  # of the mean weight: it ranks those that are already on their limits
 SLACK = 1e-13  # of the shift's norm: a smaller excess is rounding
 UNREFINED = 1e-5  # the least gap that the ridge and rounding leave, before any refinement

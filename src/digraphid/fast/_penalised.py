@@ -146,12 +146,8 @@ def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point | None]:
         gradient = commutator.adjoint(residual) + weight * prox.norm.subgradient(shift)
         gradient = face.project(face.project(gradient))  # once leaves the multipliers' rounding
         # A face that has stopped changing is likely the last, and worth solving well.
-        cut = (
-            LEAST_CUT
-            if changes
-            else min(max(LEAST_CUT, least_gap / (AIM * problem.tolerance)), MOST_CUT)
-        )
-        goal = min(goal / 2, norm(gradient) / cut)
+        cut = 0 if changes else min(least_gap / (AIM * problem.tolerance), MOST_CUT)
+        goal = min(goal / 2, norm(gradient) / max(cut, LEAST_CUT))
         move = Pivot(face, commutator, weight, goal).move(gradient, last=not changes)
         if not norm(move) <= 1e3 * norm(shift):  # a singular face, on which the norm has no floor
             return

@@ -80,6 +80,7 @@ class Analysis(Evidence):
     options: those that were fitted.
     false_taps: whether the data contradict the taps that were given.
     priced_out: whether a graph explains the data, but not at the prices of the penalty.
+    form_given: whether the caller gave both the family and the order.
     """
 
     screening: Screening
@@ -91,6 +92,7 @@ class Analysis(Evidence):
     options: tuple[Option, ...] = ()
     false_taps: bool = False
     priced_out: bool = False
+    form_given: bool = False
 
     @property
     def explained(self) -> bool:
@@ -156,7 +158,8 @@ def analyse(
     found = screening, variant.measurements, free, filter, noise, graph, variant.options
     close = [one.best.is_close for one in (searched, fitter) if one.candidates]
     priced_out = bool(penalty) and close == [True, False]
-    return Analysis(*found, false_taps and finished, priced_out, finished=finished)
+    form_given = family is not None and order is not None
+    return Analysis(*found, false_taps and finished, priced_out, form_given, finished=finished)
 
 
 def _best_graph(

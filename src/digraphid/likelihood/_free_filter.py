@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
 
-from digraphid.core import Array
+from digraphid.core import Array, chi2_tail
 from digraphid.engine import REJECTED, TOLERATED
 from digraphid.likelihood._losses import Loss, Quadratic
 
@@ -145,7 +144,7 @@ class FreeFilter:
 
     @property
     def p_value(self) -> float:
-        return float(chdtrc(self.freedom, self.misfit * self.freedom)) if self.freedom else 1.0
+        return float(chi2_tail(self.misfit * self.freedom, self.freedom)) if self.freedom else 1.0
 
     @property
     def excess(self) -> float:

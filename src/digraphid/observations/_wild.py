@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
 
-from digraphid.core import Array
+from digraphid.core import Array, chi2_bar
 
 ROWS_FOR_A_COLUMN = 5  # with fewer, a covariance is too rough to measure single rows by
 _INNER = 0.85  # the share of the rows that set the yardstick: the rest may be anything
@@ -68,6 +67,6 @@ class Yardstick:
         if not middle > 0:
             return np.inf
         chance = _CHANCE / count
-        usual, upper, extreme = chdtri(rows.shape[1], [0.5, 0.1, chance])
+        usual, upper, extreme = chi2_bar([0.5, 0.1, chance], rows.shape[1])
         heavier = max(high / middle / (upper / usual), 1) ** (np.log(0.1 / chance) / np.log(5))
         return float(middle * max(_MARGIN * extreme / usual * heavier, _LEAST))

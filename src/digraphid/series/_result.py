@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
 
 from digraphid.core import Array, Labels, chi2_tail
 from digraphid.engine import (
@@ -124,7 +123,7 @@ class SeriesAnalysis(Evidence):
 
     @property
     def strained(self) -> bool:
-        return bool(chdtrc(max(self.equations, 1), self.strain) < CONTRADICTED)
+        return bool(chi2_tail(self.strain, max(self.equations, 1)) < CONTRADICTED)
 
     @property
     def score(self) -> Score:

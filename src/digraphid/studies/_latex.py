@@ -29,6 +29,7 @@ _GREEK = (
     *("lambda", "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi"),
     *("omega", "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"),
 )
+_LEGEND = "% Means, give or take the longer arm of their 95% intervals. The best is in bold."
 _MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 _ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvc", strict=True))
 
@@ -57,7 +58,7 @@ def tabular(summary: pd.DataFrame, varied: tuple[str, ...], titles: dict[str, st
         )
     columns = "l" * (len(varied) + 1) + "r" * (2 + len(failures))
     opening = rf"\begin{{tabular}}{{{columns}}}"
-    return "\n".join([opening, r"\hline", *lines, r"\hline", r"\end{tabular}"]) + "\n"
+    return "\n".join([opening, _LEGEND, r"\hline", *lines, r"\hline", r"\end{tabular}"]) + "\n"
 
 
 def _line(cells: list[str]) -> str:

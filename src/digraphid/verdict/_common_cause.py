@@ -8,9 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.special import chdtrc
 
-from digraphid.core import Array, Clock, Labels
+from digraphid.core import Array, Clock, Labels, chi2_tail
 from digraphid.engine import Dense, Effort, Finding, Findings, Point, Verdict, fit
 from digraphid.geometry import Layout, Region
 from digraphid.likelihood import FreeFilter, output_freedom, root
@@ -29,7 +28,7 @@ def in_residuals(residual: Array, count: int, filter: Array, labels: Labels) -> 
     spreads, others = np.sqrt(residual.diagonal()), 1 - np.eye(len(residual))
     correlations, pairs = residual / spreads / spreads[:, None] * others, others.sum() / 2
     statistic = count * (correlations**2).sum() / 2
-    if chdtrc(pairs, statistic) > _EVIDENT:
+    if chi2_tail(statistic, pairs) > _EVIDENT:
         return
     loadings = np.abs(correlations).max(axis=1)
     for _ in range(_EFFORT.steps):  # principal axis factoring

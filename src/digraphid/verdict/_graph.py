@@ -27,7 +27,7 @@ def best_graph(fit: Fit, analysis: Analysis) -> Findings:
         "unseen_weight": graph.confidence.unseen,
     }
     difference = Difference.of(fit, graph, analysis.screening.observations.labels)
-    doubts = [*_noise(graph), *_rivals(graph), *_density(graph, analysis)]
+    doubts = [*_noise(graph), *_rivals(graph, analysis), *_density(graph, analysis)]
     if difference.n_edges:
         yield {"likelihood_agreement": difference.agreement}
         doubts = [f"Of the likelihood's best graph: {doubt}" for doubt in doubts]
@@ -49,16 +49,17 @@ def _noise(graph: BestGraph) -> Iterator[str]:
     yield from imprecision(graph.confidence)
 
 
-def _rivals(graph: BestGraph) -> Iterator[str]:
+def _rivals(graph: BestGraph, analysis: Analysis) -> Iterator[str]:
+    advice = "" if analysis.form_given else " If you know the filter's family and order, give them."
     if graph.rival_f < SAME_EDGES:
         yield (
             "Another graph fits about as well, and shares edges with the best at an F-score of "
-            f"only {graph.rival_f:.2f}. If you know the filter's family and order, give them."
+            f"only {graph.rival_f:.2f}.{advice}"
         )
     elif graph.rival_error > SAME_WEIGHTS:
         yield (
-            "Another graph fits about as well, with nearly the same edges but quite other weights. "
-            "If you know the filter's family and order, give them."
+            "Another graph fits about as well, with nearly the same edges but quite other weights."
+            + advice
         )
 
 

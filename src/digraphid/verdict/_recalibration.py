@@ -11,9 +11,8 @@ from itertools import product
 import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import minimize_scalar
-from scipy.special import chdtri
 
-from digraphid.core import Array, Clock
+from digraphid.core import Array, Clock, chi2_bar
 from digraphid.engine import (
     DOUBTED,
     SAME_EDGES,
@@ -89,7 +88,7 @@ def _density(level: float, observations: Observations, node: int) -> float:
     mixing = information.T / contrasts * (1 - np.eye(len(ratios)))  # the variance of each rotation
     errors = (mixing @ inverse**2).clip(1e-300), (filter**2 @ mixing).clip(1e-300)
     worths = inverse**2 / errors[0], filter**2 / errors[1]
-    return min(float(worth.clip(max=chdtri(1, DOUBTED)).sum()) for worth in worths)
+    return min(float(worth.clip(max=chi2_bar(DOUBTED, 1)).sum()) for worth in worths)
 
 
 def _corrected(observations: Observations, node: int, level: float) -> Array:

@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
-from scipy.special import chdtr, chdtri, pdtrc
+from scipy.special import chdtr, pdtrc
 
-from digraphid.core import Array
+from digraphid.core import Array, chi2_bar
 from digraphid.engine import Finding, Findings
 from digraphid.likelihood import (
     Analysis,
@@ -57,12 +57,12 @@ def _proportional_inputs(
     """
     free = analysis.free
     freedom, others = data.observations.n_processes - 1, ~np.eye(len(filter), dtype=bool)
-    contrasts, limit = _contrasts(data, free, np.linalg.pinv(filter)), chdtri(freedom, _TIED)
+    contrasts, limit = _contrasts(data, free, np.linalg.pinv(filter)), chi2_bar(_TIED, freedom)
     yield {"variance_contrast": float(contrasts[others].min() / freedom)}
     tied = others & ((contrasts < limit) | free.undetermined)
     if not tied.any():
         return
-    typical = max(np.median(contrasts[others]), limit) / chdtri(freedom, 0.5)
+    typical = max(np.median(contrasts[others]), limit) / chi2_bar(0.5, freedom)
     by_chance = others.sum() / 2 * chdtr(freedom, limit / typical)
     lasting = pdtrc(tied.sum() // 2 - 1, by_chance) < _COINCIDENCE
     cause = f"The variances that drive {_named(data, tied)} change in proportion"
@@ -70,7 +70,7 @@ def _proportional_inputs(
     if (
         lasting
         or tied[others].mean() > _MANY_TIES
-        or any(lead < chdtri(1, _TIED) for lead in leads)
+        or any(lead < chi2_bar(_TIED, 1) for lead in leads)
     ):
         yield Finding(
             "ambiguous",

@@ -1,9 +1,9 @@
 """The likelihood of sample covariances, and what their tests share."""
 
 import numpy as np
-from scipy.special import chdtrc, digamma
+from scipy.special import digamma
 
-from digraphid.core import Array, symmetric_power
+from digraphid.core import Array, chi2_tail, symmetric_power
 from digraphid.engine import DOUBTED
 from digraphid.likelihood._free_filter import EXACT
 from digraphid.observations import Observations
@@ -31,7 +31,7 @@ def dispersion(
     """
     if observations.n_samples is None and misfit * expected < ROUNDING:
         return max(1, misfit * expected)  # rounding, which may all lie in one direction
-    rejected = freedom and chdtrc(freedom, misfit * freedom) < DOUBTED
+    rejected = freedom and chi2_tail(misfit * freedom, freedom) < DOUBTED
     return tails * misfit if rejected else tails
 
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
 
-from digraphid.core import Array, Clock
+from digraphid.core import Array, Clock, chi2_bar
 from digraphid.engine import REJECTED
 from digraphid.geometry import Layout, Region
 from digraphid.likelihood._families import Family
@@ -99,7 +98,7 @@ class Option(ABC):
 
     def cost(self, variant: Variant) -> float:
         """The deviance that it must save."""
-        return float(chdtri(self.n_parameters(variant), REJECTED))
+        return float(chi2_bar(REJECTED, self.n_parameters(variant)))
 
 
 def extremes(values: Array, names: Any) -> str:

@@ -10,9 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.special import chdtrc
 
-from digraphid.core import Array
+from digraphid.core import Array, chi2_tail
 from digraphid.engine import (
     REJECTED,
     ROUGHLY,
@@ -67,7 +66,7 @@ def contradicts_taps(free: Fitter, held: Fitter) -> bool:
     if not free.solved or not held.candidates:
         return free.solved
     loss = (held.best.criterion - free.best.criterion) / free.free.inflation
-    return bool(chdtrc(free.best.point.order + 1, max(loss - EDGE, 0)) < REJECTED)
+    return bool(chi2_tail(loss - EDGE, free.best.point.order + 1) < REJECTED)
 
 
 def at_usual_scale(point: Polynomial, frame: Frame) -> Polynomial:

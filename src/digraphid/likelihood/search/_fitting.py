@@ -4,9 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
 
-from digraphid.core import Array, Clock
+from digraphid.core import Array, Clock, chi2_tail
 from digraphid.engine import (
     DOUBTED,
     FEW_ROUNDS,
@@ -57,7 +56,7 @@ class Candidate:
 
     @property
     def p_value(self) -> float:
-        return float(chdtrc(self.freedom, self.excess))
+        return float(chi2_tail(self.excess, self.freedom))
 
     @property
     def fits(self) -> bool:
