@@ -4,6 +4,7 @@ from digraphid.observations._covariances import Shrinkage, checked_covariance
 from digraphid.observations._derived import (
     amplified,
     cross_covariances,
+    for_tests,
     output_rows,
     rearranged,
     resampled,
@@ -105,6 +106,7 @@ __all__ = [
     "cross_covariances",
     "find_drift",
     "folded",
+    "for_tests",
     "given",
     "history",
     "is_summary",

@@ -22,6 +22,24 @@ def output_rows(observations: Observations) -> list[Array | None]:
     return [source.output.rows for source in observations._sources]
 
 
+def for_tests(observations: Observations) -> Observations:
+    """The same with rows that have the estimated covariance.
+
+    A filled cell is a conditional mean, so rows with many would contradict the very model that
+    their covariance fits.
+    """
+
+    def signal(old: Any) -> Any:
+        is_filled = old is not None and old.rows is not None and old.spread is not None
+        return replace(old, rows=old.spread) if is_filled else old
+
+    sources = (
+        replace(source, input=signal(source.input), output=signal(source.output))
+        for source in observations._sources
+    )
+    return replace(observations, _sources=tuple(sources))
+
+
 def series_of(observations: Observations) -> Series | None:
     """The rows in time order, if the observations are a recording."""
     return observations._series
@@ -56,8 +74,8 @@ def rearranged(
     def signal(old: Any) -> Any:
         if old is None:
             return None
-        rows = None if old.rows is None else (old.rows / units)[:, nodes]
-        return Signal(matrix(old.covariance), old.count, rows)
+        rows, spread = (t if t is None else (t / units)[:, nodes] for t in (old.rows, old.spread))
+        return Signal(matrix(old.covariance), old.count, rows, spread=spread)
 
     def in_order(values: Any) -> Any:
         return None if values is None else tuple(values[m] for m in processes)
@@ -83,8 +101,8 @@ def amplified(observations: Observations, gains: Array) -> Observations:
     for source, gain in zip(observations._sources, gains, strict=True):
         x = source.input
         assert x is not None
-        rows = None if x.rows is None else gain * x.rows
-        x = replace(x, covariance=gain**2 * x.covariance, rows=rows)
+        rows, spread = (t if t is None else gain * t for t in (x.rows, x.spread))
+        x = replace(x, covariance=gain**2 * x.covariance, rows=rows, spread=spread)
         cross = None if source.cross is None else gain * source.cross
         sources.append(replace(source, input=x, cross=cross))
     inputs = gains[:, None, None] ** 2 * observations.input_covs

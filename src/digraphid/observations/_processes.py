@@ -24,10 +24,11 @@ class Signal:
     count: int | None = None
     rows: Array | None = None  # centred, and at most KEPT_ROWS of them
     record: Record | None = None  # of the table that they came from, unless it held pairs
+    spread: Array | None = None  # the rows with the covariance that filling them left out
 
     @classmethod
     def of(cls, record: Record) -> "Signal":
-        return cls(record.covariance, record.count, record.rows, record)
+        return cls(record.covariance, record.count, record.rows, record, record.spread_rows())
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,13 @@ class Process:
         """From the record of rows [x, y]."""
         n = len(pairs.covariance) // 2
         x, y = slice(n), slice(n, None)
-        sides = (Signal(pairs.covariance[s, s], pairs.count, pairs.rows[:, s]) for s in (x, y))
-        return cls(next(sides), next(sides), pairs.covariance[y, x], pairs)
+        spread = pairs.spread_rows()
+
+        def side(s: slice) -> Signal:
+            part = None if spread is None else spread[:, s]
+            return Signal(pairs.covariance[s, s], pairs.count, pairs.rows[:, s], spread=part)
+
+        return cls(side(x), side(y), pairs.covariance[y, x], pairs)
 
 
 def sampled_processes(

@@ -5,7 +5,7 @@ import numpy as np
 from digraphid.core import Array
 from digraphid.engine import Finding, Findings
 from digraphid.likelihood import LEAST_DIVERSITY, Analysis, Paired, Unpaired
-from digraphid.observations import Observations, row_pairs
+from digraphid.observations import Observations, for_tests, row_pairs
 from digraphid.verdict._common_cause import in_covariances, in_residuals
 from digraphid.verdict._rows import in_rows
 
@@ -19,7 +19,7 @@ def of_pairs(data: Paired, analysis: Analysis, filter: Array, shift: Array) -> F
     if analysis.free.noise is not None:
         count = sum(observations.n_samples or ()) - observations.n_nodes
         yield from in_residuals(residual, count, filter, observations.labels)
-        pairs = [np.hsplit(rows, 2) for rows in row_pairs(observations) or ()]
+        pairs = [np.hsplit(rows, 2) for rows in row_pairs(for_tests(observations)) or ()]
         misses = [y - x @ analysis.free.filter.T for x, y in pairs]
         yield from in_rows(
             misses, [x for x, _ in pairs], np.ones(filter.shape, bool), observations.labels

@@ -14,7 +14,7 @@ from digraphid.likelihood import (
     lead_over_turned,
     output_freedom,
 )
-from digraphid.observations import output_rows
+from digraphid.observations import for_tests, output_rows
 from digraphid.verdict._common_cause import in_covariances
 from digraphid.verdict._rows import in_rows
 
@@ -32,7 +32,7 @@ def of_outputs_alone(
     yield from in_covariances(observations, free)
     yield from _proportional_inputs(data, analysis, filter, shift)
     if free.noise is None and not free.undetermined:
-        kept = [rows for rows in output_rows(observations) if rows is not None]
+        kept = [rows for rows in output_rows(for_tests(observations)) if rows is not None]
         inputs = [rows @ np.linalg.pinv(free.filter).T for rows in kept]
         inputs = [each / each.std(axis=0) for each in inputs]
         yield from in_rows(inputs, inputs, ~np.eye(len(filter), dtype=bool), observations.labels)
