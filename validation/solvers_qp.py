@@ -11,6 +11,7 @@ runs include its certificate.
 import argparse
 import math
 import multiprocessing
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -29,9 +30,10 @@ from validation.qp_peers import PEERS, Solve
 ACCURACY = 1e-6
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10)
 MUS, FILTERS = (1e4, 1e6), ("H1", "H2", "H3")
-FULL = {"graphs": {10: 5, 20: 5, 40: 3, 60: 1, 100: 1}, "patience": 60}
+FULL = {"graphs": {10: 5, 20: 5, 40: 3, 60: 1, 100: 1}, "patience": 20}
 QUICK = {"graphs": {5: 1}, "patience": 10}
 REPEATS, ENOUGH = 9, 1.5  # a run is repeated this often, or for these seconds; the best counts
+FINALISTS, ROUNDS = 2, 4  # the quickest peers, and how often they then take turns with our solver
 GRACE = 0.5  # seconds, beyond the quickest peer's time, after which a slower one is stopped
 OURS, LOOSENED = "tuned", "tuned, loosened"
 
@@ -59,11 +61,19 @@ def _runs(prepare: Callable[[], Solve]) -> Iterator[tuple[float, float, np.ndarr
             return
 
 
+def _report(prepare: Callable[[], Solve], pipe: Any) -> None:
+    if hasattr(os, "sched_setaffinity"):  # one core of a shared host can be far slower than another
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    pipe.send(None)
+    for run in _runs(prepare):
+        pipe.send(run)
+
+
 def timed(prepare: Callable[[], Solve], problem: dg.TopologyProblem, limit: float) -> Lap:
     """The best of some runs in a process of their own, which is stopped if one passes the limit."""
     context = multiprocessing.get_context("fork")
     near, far = context.Pipe(duplex=False)
-    child = context.Process(target=lambda: far.send(None) or [*map(far.send, _runs(prepare))])
+    child = context.Process(target=_report, args=(prepare, far))
     child.start()
     far.close()
     runs = []
@@ -98,12 +108,12 @@ def _ours(filter: np.ndarray, mu: float, tolerance: float | None = None) -> Solv
 
 def race(
     filter: np.ndarray, mu: float, entrants: list[tuple[str, str]], patience: float
-) -> Iterator[dict[str, Any]]:
+) -> list[dict[str, Any]]:
     """Two rows for our solver, and one for each peer's formulation among the ``entrants``."""
-    problem = dg.TopologyProblem(filter, mu=mu)
-    ours = timed(partial(_ours, filter, mu), problem, patience)
+    problem, prepare = dg.TopologyProblem(filter, mu=mu), partial(_ours, filter, mu)
+    ours = timed(prepare, problem, patience)
     best, limit = ours.objective, patience
-    yield {"solver": OURS, "formulation": "", **judged(ours, best)._asdict()}
+    heats = [({"solver": OURS, "formulation": "", **judged(ours, best)._asdict()}, prepare)]
     for name, formulation in (LOOSENED, ""), *entrants:
         entrant = _ours if name == LOOSENED else PEERS[name][formulation]
         for tolerance in TOLERANCES:
@@ -114,7 +124,21 @@ def race(
             if lap.arrived or lap.objective == math.inf:
                 break
         limit = min(limit, lap.seconds + GRACE) if lap.arrived and name in PEERS else limit
-        yield {"solver": name, "formulation": formulation, "tolerance": tolerance, **lap._asdict()}
+        row = {"solver": name, "formulation": formulation, "tolerance": tolerance, **lap._asdict()}
+        heats.append((row, prepare))
+    peers = sorted((h for h in heats[2:] if h[0]["arrived"]), key=lambda h: h[0]["seconds"])
+    _final(heats[:2] + peers[:FINALISTS], problem, patience)
+    return [row for row, _ in heats]
+
+
+def _final(heats: list[tuple[dict[str, Any], Any]], problem: Any, limit: float) -> None:
+    """Time the quick ones again by turns, since one slow spell of the machine can cover a lap."""
+    for _ in range(ROUNDS):
+        for row, prepare in heats:
+            if row["seconds"] * REPEATS < ENOUGH:
+                lap = timed(prepare, problem, limit)
+                if lap.seconds < row["seconds"]:
+                    row |= {"seconds": lap.seconds, "solve_seconds": lap.solve_seconds}
 
 
 def filters(n: int, kind: str, count: int, seed: int) -> Iterator[np.ndarray]:

@@ -1,4 +1,4 @@
-"""Semidefinite systems, by LAPACK with none of SciPy's checks. Each overwrites its matrix."""
+"""Semidefinite systems, by LAPACK without SciPy's checks. Each may overwrite its matrix."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from digraphid.core import Array
+
+_LOWER, _TRANSPOSED = (1, 0, 1), 1  # trsv's incx, offx, lower and trans: keywords are slower
 
 
 def cholesky(matrix: Array, ridge: Array | float) -> Callable[[Array], Array]:
@@ -16,7 +18,7 @@ def cholesky(matrix: Array, ridge: Array | float) -> Callable[[Array], Array]:
     def solve(values: Array) -> Array:
         if values.ndim > 1:
             return lapack.dpotrs(factor, values, lower=True)[0]
-        return trsv(factor, trsv(factor, values, lower=1), lower=1, trans=1)
+        return trsv(factor, trsv(factor, values, *_LOWER), *_LOWER, _TRANSPOSED)
 
     return solve
 
@@ -36,13 +38,13 @@ def whitening(matrix: Array) -> Array:
 
 def _factor(matrix: Array, ridge: Array | float, clean: bool) -> Array:
     """The lower factor. Its upper triangle is zero only if it is to be ``clean``."""
-    matrix = np.ascontiguousarray(matrix)
-    diagonal = matrix.ravel()[:: len(matrix) + 1]
     potrf = lapack.spotrf if matrix.itemsize == 4 else lapack.dpotrf
     for _ in range(30):  # rounding can leave a singular matrix slightly indefinite
-        diagonal += ridge
+        if isinstance(ridge, np.ndarray) or ridge:
+            matrix = np.ascontiguousarray(matrix)
+            matrix.ravel()[:: len(matrix) + 1] += ridge
         factor, failed = potrf(matrix.T, True, clean)
         if not failed:
             break
-        ridge = np.maximum(10 * ridge, 1e-14)
+        ridge = np.maximum(10 * ridge, 1e-14 * np.maximum(matrix.diagonal(), 1))
     return factor

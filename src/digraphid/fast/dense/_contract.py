@@ -42,7 +42,7 @@ class Conditions(ABC):
 
     @abstractmethod
     def block(self, chosen: Array) -> Array:
-        """A new C K C' for at most ``MOST_CONDITIONS`` conditions, in rising order."""
+        """A new C K C', with its ``ROUNDING``, for at most ``MOST_CONDITIONS`` in rising order."""
 
     @abstractmethod
     def response(self, chosen: Array, forces: Array) -> Array:
@@ -68,8 +68,7 @@ class Conditions(ABC):
     def solver(self, chosen: Array) -> Operator:
         """The inverse of their ``block``."""
         if (key := chosen.tobytes()) != self._last[0]:
-            block = self.block(chosen)
-            self._last = key, cholesky(block, ROUNDING * block.diagonal())
+            self._last = key, cholesky(self.block(chosen), 0.0)
         return self._last[1]
 
     def within(self, chosen: Array) -> Operator:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from digraphid.core import Array
-from digraphid.fast.dense._contract import MOST_CONDITIONS, Conditions, Inverse
+from digraphid.fast.dense._contract import MOST_CONDITIONS, ROUNDING, Conditions, Inverse
 from digraphid.geometry import Rows
 
 SPARE_PER_NODE = 14  # conditions that a new block has room for: few solves learn more
@@ -49,6 +49,7 @@ class Learned(Conditions):
         start, end = self._count, self._count + len(part)
         self._known[start:end], self._places[part], self._count = part, np.arange(start, end), end
         self._fill(part, start)
+        self._block.ravel()[:: len(self._block) + 1][start:end] *= 1 + ROUNDING
         self._block[:start, start:end] = self._block[start:end, :start].T
 
     def _matrices(self, part: Array) -> Array:

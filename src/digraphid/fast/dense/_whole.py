@@ -3,7 +3,7 @@
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.fast.dense._contract import MOST_CONDITIONS, Conditions, Inverse
+from digraphid.fast.dense._contract import MOST_CONDITIONS, ROUNDING, Conditions, Inverse
 from digraphid.geometry import Rows, inverse_matrix
 
 RIDGE = 1e-10  # larger than the other forms', since here it must swamp the rounding of A'A
@@ -45,6 +45,7 @@ class _Tabled(Conditions):
         self._table = table = np.empty((size + len(rows),) * 2)
         table[:size, :size], table[size:, :size] = inverse.matrix, crossed
         table[:size, size:], table[size:, size:] = crossed.T, rows.matrix.dot(crossed.T)
+        table.ravel()[:: len(table) + 1] *= 1 + ROUNDING
 
     def block(self, chosen: Array) -> Array:
         self._chosen_rows = self._table.take(chosen, axis=0)
