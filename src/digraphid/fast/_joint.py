@@ -211,15 +211,15 @@ class _State:
         return Diagonal(self.rotations, self._lam.sum() + self._mu * self._spread**2, self._lam)
 
     def _precondition(self, residual: Array) -> Array:
-        """Let S follow H, if its block can be inverted. Either way, it stays on its face.
-
-        The gradient in S is zero, and moves in which S follows leave no residual there.
-        """
-        s, mu, move = self.shift, self._block.mu, np.empty_like(residual)
-        dh, move[2:] = self._stiffness(residual[1], residual[2:])
-        if self._in_shift is None:
+        """Eliminate S, if its block can be inverted. Either way, it stays on its face."""
+        s, h, mu, in_shift = self.shift, self.filter, self._block.mu, self._in_shift
+        move = np.empty_like(residual)
+        if in_shift is None:
             move[0] = self._roughly_in_shift(residual[0]) / mu
-        else:
-            move[0] = self._in_shift(self._on_shift(dh, dh.dot(s) - s.dot(dh))) / -mu
-        move[1] = dh
+            move[1], move[2:] = self._stiffness(residual[1], residual[2:])
+            return move
+        ds = in_shift(residual[0]) / mu if np.count_nonzero(residual[0]) else residual[0]
+        on_filter = residual[1] - self._on_filter(ds, h @ ds - ds @ h)
+        dh, move[2:] = self._stiffness(on_filter, residual[2:])
+        move[0], move[1] = ds - in_shift(self._on_shift(dh, dh @ s - s @ dh)) / mu, dh
         return move
