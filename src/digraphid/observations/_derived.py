@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from digraphid.core import Array, symmetric_power
+from digraphid.observations._gaps import stretched
 from digraphid.observations._moments import sample_covariance
 from digraphid.observations._observations import Observations, assemble
 from digraphid.observations._processes import Process, Signal
@@ -28,16 +29,27 @@ def for_tests(observations: Observations) -> Observations:
     A filled cell is a conditional mean, so rows with many would contradict the very model that
     their covariance fits.
     """
+    return replace(observations, _sources=tuple(map(_with_stretched_rows, observations._sources)))
 
+
+def _with_stretched_rows(source: Process) -> Process:
     def signal(old: Any) -> Any:
-        is_filled = old is not None and old.rows is not None and old.spread is not None
-        return replace(old, rows=old.spread) if is_filled else old
+        is_filled = old is not None and old.is_filled
+        return replace(old, rows=stretched(old.rows, old.covariance)) if is_filled else old
 
-    sources = (
-        replace(source, input=signal(source.input), output=signal(source.output))
-        for source in observations._sources
-    )
-    return replace(observations, _sources=tuple(sources))
+    x, y = source.input, source.output
+    if x is None or source.cross is None:
+        return replace(source, input=signal(x), output=signal(y))
+    x_rows, y_rows = np.hsplit(signal(_together(source)).rows, 2)
+    return replace(source, input=replace(x, rows=x_rows), output=replace(y, rows=y_rows))
+
+
+def _together(paired: Process) -> Signal:
+    """The rows [x, y] as one signal."""
+    x, y, cross = paired.input, paired.output, paired.cross
+    assert x is not None and x.rows is not None and y.rows is not None and cross is not None
+    joint = np.block([[x.covariance, cross.T], [cross, y.covariance]])
+    return Signal(joint, y.count, np.hstack([x.rows, y.rows]), is_filled=y.is_filled)
 
 
 def series_of(observations: Observations) -> Series | None:
@@ -74,8 +86,8 @@ def rearranged(
     def signal(old: Any) -> Any:
         if old is None:
             return None
-        rows, spread = (t if t is None else (t / units)[:, nodes] for t in (old.rows, old.spread))
-        return Signal(matrix(old.covariance), old.count, rows, spread=spread)
+        rows = None if old.rows is None else (old.rows / units)[:, nodes]
+        return Signal(matrix(old.covariance), old.count, rows, is_filled=old.is_filled)
 
     def in_order(values: Any) -> Any:
         return None if values is None else tuple(values[m] for m in processes)
@@ -101,8 +113,8 @@ def amplified(observations: Observations, gains: Array) -> Observations:
     for source, gain in zip(observations._sources, gains, strict=True):
         x = source.input
         assert x is not None
-        rows, spread = (t if t is None else gain * t for t in (x.rows, x.spread))
-        x = replace(x, covariance=gain**2 * x.covariance, rows=rows, spread=spread)
+        rows = None if x.rows is None else gain * x.rows
+        x = replace(x, covariance=gain**2 * x.covariance, rows=rows)
         cross = None if source.cross is None else gain * source.cross
         sources.append(replace(source, input=x, cross=cross))
     inputs = gains[:, None, None] ** 2 * observations.input_covs
@@ -129,11 +141,8 @@ def resampled(
         if source.cross is None:
             sources.append(Process(x and _redrawn(x, rng), _redrawn(y, rng)))
             continue
-        assert x is not None and x.rows is not None and y.rows is not None
-        n = observations.n_nodes
-        joint = np.block([[x.covariance, source.cross.T], [source.cross, y.covariance]])
-        both = _redrawn(Signal(joint, y.count, np.hstack([x.rows, y.rows])), rng).covariance
-        inputs, outputs = Signal(both[:n, :n], x.count), Signal(both[n:, n:], y.count)
+        n, both = observations.n_nodes, _redrawn(_together(source), rng).covariance
+        inputs, outputs = Signal(both[:n, :n], y.count), Signal(both[n:, n:], y.count)
         sources.append(Process(inputs, outputs, both[n:, :n]))
     shrinkage = observations.shrinkage or None
     resample = assemble(sources, observations.labels, observations.processes, shrinkage)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from digraphid.core import Array
+from digraphid.core import Array, symmetric_power
 from digraphid.observations._wild import ROWS_FOR_A_COLUMN, Yardstick
 
 _MOST_STEPS = 500  # noise-free pairs near their singular covariance only geometrically
@@ -71,6 +71,14 @@ class Gaps:
         if len(complete) >= ROWS_FOR_A_COLUMN * rows.shape[1] and np.ptp(complete, axis=0).all():
             return complete.mean(axis=0), np.cov(complete.T)
         return np.zeros(rows.shape[1]), np.diag((np.nan_to_num(rows) ** 2).mean(axis=0))
+
+
+def stretched(rows: Array, covariance: Array) -> Array:
+    """Centred rows with filled cells, changed as little as gives them the whole ``covariance``."""
+    white = _inverse_root(covariance)
+    lacking = white @ (covariance - np.cov(rows.T)) @ white.T
+    stretch = symmetric_power(np.eye(len(white)) - lacking, -0.5)
+    return rows @ white.T @ stretch @ np.linalg.inv(white).T
 
 
 def _inverse_root(covariance: Array) -> Array:

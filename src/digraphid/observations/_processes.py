@@ -24,11 +24,11 @@ class Signal:
     count: int | None = None
     rows: Array | None = None  # centred, and at most KEPT_ROWS of them
     record: Record | None = None  # of the table that they came from, unless it held pairs
-    spread: Array | None = None  # the rows with the covariance that filling them left out
+    is_filled: bool = False  # whether missing cells were filled in that table
 
     @classmethod
     def of(cls, record: Record) -> "Signal":
-        return cls(record.covariance, record.count, record.rows, record, record.spread_rows())
+        return cls(record.covariance, record.count, record.rows, record, record.missing > 0)
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,10 @@ class Process:
         """From the record of rows [x, y]."""
         n = len(pairs.covariance) // 2
         x, y = slice(n), slice(n, None)
-        spread = pairs.spread_rows()
+        is_filled = pairs.missing > 0
 
         def side(s: slice) -> Signal:
-            part = None if spread is None else spread[:, s]
-            return Signal(pairs.covariance[s, s], pairs.count, pairs.rows[:, s], spread=part)
+            return Signal(pairs.covariance[s, s], pairs.count, pairs.rows[:, s], None, is_filled)
 
         return cls(side(x), side(y), pairs.covariance[y, x], pairs)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from digraphid.core import Array, symmetric_power
+from digraphid.core import Array
 from digraphid.observations._gaps import Gaps
 from digraphid.observations._moments import KEPT_ROWS, Moments
 from digraphid.observations._wild import Yardstick
@@ -15,7 +15,6 @@ _SUSPECTS = 2000  # the largest rows of a long table are kept, to be judged at t
 _BATCH = 4 * KEPT_ROWS  # rows whose gaps are filled together
 _NAMED = 10  # wild rows of each table
 _FEWEST = 20  # rows, below which none can be called unusual
-_RIDGE, _TINY = 1e-12, 1e-150  # so that noise-free pairs and a constant column can be whitened
 
 
 @dataclass(frozen=True)
@@ -42,16 +41,6 @@ class Record:
     missing: int = 0
     filling: Array | None = None
     complete: "Record | None" = None
-
-    def spread_rows(self) -> Array | None:
-        """The ``rows``, stretched to have the part of the covariance that any filled cells lack."""
-        if self.filling is None or not np.isfinite(self.covariance).all():
-            return None
-        units, eye = np.sqrt(np.diag(self.covariance)) + _TINY, np.eye(len(self.covariance))
-        root = symmetric_power(self.covariance / np.outer(units, units) + _RIDGE * eye, 0.5) * units
-        white = np.linalg.inv(root)
-        stretch = symmetric_power(eye - white.T @ self.filling @ white, -0.5)
-        return self.rows @ white @ stretch @ root
 
     def tamed(self) -> "Record":
         """Without the wild rows."""
