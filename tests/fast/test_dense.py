@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import digraphid as dg
-from digraphid.fast import _commutator, dense
+from digraphid.fast import _commutator, _holding, dense
 from digraphid.fast._commutator import Commutator
 from digraphid.fast._dominant import deflation
-from digraphid.fast._gap import penalised
+from digraphid.fast._gap import Penalised, penalised
 from digraphid.fast._holding import holding_points
 from digraphid.fast.dense import _images, _learned
 from digraphid.model import projector
@@ -69,7 +69,9 @@ def test_each_form_solves_least_squares_under_conditions(form, filter, cramped, 
 
 @pytest.mark.parametrize("rules", SETS)
 @pytest.mark.parametrize("mu", [1e3, 1e6])
-def test_holding_alone_reaches_the_reference(form, rules, mu):
+@pytest.mark.parametrize("cycling", [0, _holding.CYCLING], ids=["eased", "as usual"])
+def test_holding_alone_reaches_the_reference(form, rules, mu, cycling, monkeypatch):
+    monkeypatch.setattr(_holding, "CYCLING", cycling)
     costs = np.random.default_rng(1).uniform(0, 2, (N, N)).round()  # some are zero
     problem = dg.TopologyProblem(H, mu=mu, constraints=SETS[rules], penalty=dg.WeightedL1(costs))
     region = projector(problem.constraints, LABELS).under(problem.penalty._norm(LABELS))
@@ -79,6 +81,17 @@ def test_holding_alone_reaches_the_reference(form, rules, mu):
     assert problem.objective(found.shift) == pytest.approx(
         dg.reference.solve(problem).objective, rel=1e-6
     )
+
+
+@pytest.mark.parametrize("rules", ["adjacency", "signed"])
+def test_holding_does_not_cycle_on_random_problems(rules):
+    for seed in range(20):
+        truth = dg.simulation.experiment(N, 3, 10**4, filter="H2", seed=seed)
+        commutator = Commutator(dg.spectral_filter(truth.observations))
+        for mu in 1e4, 1e6:
+            problem = Penalised(commutator, projector(SETS[rules], LABELS), mu)
+            points = holding_points(problem, problem.region.smallest(), None)
+            assert any(point is not None and point.gap < 1e-7 for point in points), (seed, mu)
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)

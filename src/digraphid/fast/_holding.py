@@ -22,14 +22,14 @@ from digraphid.fast.dense import MOST_CONDITIONS, Conditions
 from digraphid.geometry import Entrywise
 
 SHARE = 0.05  # of the conditions that are broken, the first are held: they mend most of the rest
-URGENCY = 1.2  # by which that share grows after a pivot that brought no progress
 PER_NODE, FEWEST = 0.8, 22  # but at least so many, or a pivot's calls would outweigh its work
 MARGIN = 0.01  # of the mean weight: it ranks those that are already on their limits
 SLACK = 1e-13  # of the shift's norm: a smaller excess is rounding
 UNREFINED = 1e-5  # the least gap that the ridge and rounding leave, before any refinement
 HASTY = 0.2  # of those held: if more must be let go, it is not worth seeing where the shift went
-WARY = 3  # after this many pivots without progress, only half are let go, which breaks cycles
-PATIENCE = 12  # pivots in a row that may bring no progress
+WARY = 3  # after this many pivots without progress, only half are let go, which damps the swings
+CYCLING = 8  # after this many in a row, the rest are eased: that is slower, but cannot cycle
+PATIENCE = 24  # after this many in a row, rounding is to blame
 
 
 def holding_points(problem: Penalised, shift: Array, held: Array | None) -> Iterator[Point | None]:
@@ -44,10 +44,12 @@ def holding_points(problem: Penalised, shift: Array, held: Array | None) -> Iter
     if conditions is None:
         return
     face = _Held(problem, conditions, shift, held)
-    fewest, least_gap, patience, stalls = math.inf, math.inf, PATIENCE, 0
-    while patience > 0 and np.count_nonzero(face.held) <= MOST_CONDITIONS:
+    fewest, least_gap, stalls, in_a_row, eased = math.inf, math.inf, 0, 0, False
+    while in_a_row < PATIENCE and np.count_nonzero(face.held) <= MOST_CONDITIONS:
         face.solve()
-        if stalls < WARY and len(face.strained) > HASTY * len(face.chosen):
+        if eased := eased or in_a_row >= CYCLING:
+            face.ease()
+        elif stalls < WARY and len(face.strained) > HASTY * len(face.chosen):
             face.let_go()
             face.solve()
         face.move()
@@ -58,16 +60,15 @@ def holding_points(problem: Penalised, shift: Array, held: Array | None) -> Iter
         if not changes:
             face.refine()
         if len(face.broken):
-            share = SHARE * URGENCY**stalls * len(face.broken)
-            face.hold(int(max(FEWEST, PER_NODE * len(shift), share)))
+            face.hold(int(max(FEWEST, PER_NODE * len(shift), SHARE * len(face.broken))))
         if len(face.strained):
             face.let_go(wary=stalls >= WARY and len(face.broken) > 0)
         if point is not None and 0 < point.gap < least_gap / 2:
-            patience, least_gap = PATIENCE, point.gap
+            in_a_row, least_gap = 0, point.gap
         elif changes < fewest or (point is None and not changes):
-            patience, fewest = PATIENCE, changes
-        else:  # on a settled face, rounding is to blame, and more pivots will hardly help
-            patience, stalls = patience - (1 if changes else PATIENCE // 3), stalls + 1
+            in_a_row, fewest = 0, changes
+        else:  # on a settled face, more pivots will hardly help
+            in_a_row, stalls = in_a_row + (1 if changes else PATIENCE // 3), stalls + 1
 
 
 class _Held:
@@ -93,7 +94,7 @@ class _Held:
         self._inside = limits.allowed(values)
         self._margin = MARGIN * np.abs(shift).sum() / shift.size or 1.0
         self._loads: Array | None = None  # those in the base, which has none until it is refined
-        self._imbalance = math.inf
+        self._imbalance, self._borne = math.inf, np.zeros(len(values))
         self._rebase()
 
     def _rebase(self) -> None:
@@ -111,13 +112,13 @@ class _Held:
         self._goals = self._targets[chosen]
         self._pushes = self._conditions.solver(chosen)(self._base[chosen] - self._goals)
         self._needed = self._pushes if self._loads is None else self._pushes + self._loads[chosen]
-        self._room = self._needed * self._sides[chosen]
+        self._strains = self._needed * self._sides[chosen]
+        self._bearable = np.maximum(self._strains, 0)
         if self._limits.kinks is not None:  # a kink bears no more than the turn of the slope
             at_kinks = self._limits.kinks[chosen] & (self._goals == 0)
-            spare = 2 * np.abs(self._limits.slopes[chosen]) - self._room
-            self._crossing = at_kinks & (spare < 0)
-            self._room[self._crossing] = spare[self._crossing]
-        self.strained = (self._room < 0).nonzero()[0]
+            turns = 2 * np.abs(self._limits.slopes[chosen])
+            np.minimum(self._bearable, turns, out=self._bearable, where=at_kinks)
+        self.strained = (np.abs(self._strains - self._bearable) > 0).nonzero()[0]
 
     def move(self) -> None:
         """See where those loads take the shift."""
@@ -144,14 +145,30 @@ class _Held:
         self._sides[broken] = np.sign(self._excess[broken])
         self.held[broken] = True
 
+    def ease(self) -> None:
+        """Go from the last bearable loads towards these, and free each condition as it gives way.
+
+        That is Lawson and Hanson's step. The dual objective only rises, so no face comes twice.
+        """
+        while len(self.strained):
+            before = self._borne[self.chosen]
+            rise, room = self._strains - before, self._bearable - before
+            shares = room[self.strained] / rise[self.strained]
+            self._borne[self.chosen] += shares.min() * rise
+            self.strained = self.strained[~(shares > shares.min())]  # never empty, even on NaN
+            self.let_go()
+            self.solve()
+        self._borne[self.chosen] = self._strains
+
     def let_go(self, wary: bool = False) -> None:
         """Free the strained conditions, or only the more strained half."""
         places = self.strained
         if wary:
-            places = places[self._room[places] <= np.median(self._room[places])]
+            overloads = np.abs(self._strains - self._bearable)[places]
+            places = places[overloads >= np.median(overloads)]
         freed = self.chosen[places]
-        self.held[freed] = False
-        crossed = freed[:0] if self._limits.kinks is None else freed[self._crossing[places]]
+        self.held[freed], self._borne[freed] = False, 0
+        crossed = freed[:0] if self._limits.kinks is None else freed[self._strains[places] > 0]
         if len(crossed):
             self._limits.cross(crossed)
         if self._loads is not None:
