@@ -54,6 +54,8 @@ MESS = {
     "column order": lambda t: text(t.iloc[:, ::-1]),
     "row order": lambda t: text(t.sample(frac=1, random_state=0)),
     "comments": lambda t: text(t.assign(remark=["", 'a "long"\nremark', ""] * 20)),
+    "numpy's header": lambda t: "# " + text(t),
+    "numpy's header with spaces": lambda t: "# made today\n# " + text(t, sep=" "),
     "true minus": lambda t: text(t).replace(",-", ",\u2212"),
 }
 
@@ -64,6 +66,25 @@ def test_ordinary_mess_reads_like_the_clean_file(sample, read_tables, mess, pair
     found = read_tables(MESS[mess](sample.y), paired=paired)
     sample.check(found)
     assert (found.labels, found.paired, found.n_samples) == (sample.labels, paired, (20, 20, 20))
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "labels"),
+    [
+        ("# of cars,b,c", {}, ("# of cars", "b", "c")),
+        ("# cars,# vans,c", {}, ("# cars", "# vans", "c")),
+        ("# cars,b,c", {"header_row": 1}, ("# cars", "b", "c")),
+        ("# 0,1,2", {}, ("0", "1", "2")),
+        ("# a b c", {"header_row": 1}, ("a", "b", "c")),
+        ("# made with seed 3 today", {}, (0, 1, 2)),
+    ],
+)
+def test_a_comment_mark_is_told_from_a_name(read, tmp_path, header, options, labels):
+    rows, path = np.random.default_rng(0).normal(size=(50, 3)), tmp_path / "y.txt"
+    np.savetxt(path, rows, delimiter="," if "," in header else " ", header=header, comments="")
+    found = read(outputs=path, **options)
+    assert found.labels == labels
+    np.testing.assert_allclose(found.output_covs[0], np.cov(rows.T))
 
 
 @shared_folder

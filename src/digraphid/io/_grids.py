@@ -17,7 +17,7 @@ import pandas as pd
 
 from digraphid.core import InputError
 from digraphid.io import _text
-from digraphid.io._header import split_header
+from digraphid.io._header import split_header, uncommented
 from digraphid.io._options import Options
 from digraphid.io._parquet import ParquetSheet
 from digraphid.io._sheets import Sheet, head
@@ -43,6 +43,8 @@ class _SheetGrid(Grid):
         self._sheet = sheet
         self.where, self.name, self.delimiter = sheet.where, sheet.name, sheet.delimiter
         header, body = split_header(head(sheet), self.where, options, square=square)
+        if header and isinstance(sheet, TextSheet):
+            header = uncommented(header, body, sheet, options)
         usual = Counter(len(cells) for _, cells in body if cells[1:]).most_common(1)
         self._start, self._span = body[0][0], max(usual[0][0] if usual else 1, len(header or ()))
         self.header = header and self._padded(header)

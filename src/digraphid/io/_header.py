@@ -5,7 +5,7 @@ from collections import Counter
 
 from digraphid.core import InputError
 from digraphid.io._options import Options
-from digraphid.io._text import Row
+from digraphid.io._text import Row, TextSheet
 from digraphid.observations import NoTable, folded, kind, shown, usual_kind
 
 
@@ -39,6 +39,26 @@ def split_header(
         return first[1], body
     options.note("there is no header, so nodes go by position (--header-row).", where)
     return None, rows[start:]
+
+
+def uncommented(
+    header: list[str], body: list[Row], sheet: TextSheet, options: Options
+) -> list[str] | None:
+    """Without the comment mark that NumPy puts before a header; ``None`` if it is only a remark.
+
+    A # is part of a name if others have one too, if it reads "# of", or with ``--header-row``.
+    """
+    (first, *rest), width = header, max(_filled(cells) for _, cells in body)
+    if first == "#" and sheet.delimiter == " " and _filled(header) != width:
+        if _filled(rest) == width:
+            return rest
+        options.note("the first row is a remark, so nodes go by position.", sheet.where)
+        return None
+    marked = re.match("# (?!of )", first) and not any(name.startswith("#") for name in rest)
+    if not marked or options.header_row is not None:
+        return header
+    options.note(f"the # in {shown(first)} marks a comment (--header-row).", sheet.where)
+    return [first[1:].lstrip(), *rest]
 
 
 def _no_table(where: str) -> NoTable:
