@@ -162,3 +162,23 @@ def test_a_missing_half_is_named_where_the_optima_tie():
     assert "is the factor 1/2 missing?" in str(dg.crosscheck(without_the_half, problem))
     report = dg.crosscheck(without_the_half, kinds=["penalised", "adjacency", "l1", "noisy"])
     assert "Mend this first" in str(report) and "ten times the steps" not in str(report)
+
+
+def test_a_rule_on_a_row_in_place_of_a_column_is_named():
+    def on_a_row(problem):
+        return dg.fast.solve(dg.TopologyProblem(problem.filter.T, mu=3 * problem.mu)).shift.T
+
+    assert "is a rule on a column applied to a row?" in rows(on_a_row, NOISY).detail.item()
+    assert "a row" not in rows(lambda p: 2 * dg.fast.solve(p).shift, NOISY).detail.item()
+
+
+@pytest.mark.parametrize("also_noisy", [False, True])
+def test_failures_on_extreme_data_alone_are_put_down_to_scaling(also_noisy):
+    def stalling(problem):
+        stalls = problem.mu >= 1e9 or (also_noisy and problem.mu == catalogue()[NOISY].mu)
+        return dg.fast.solve(dg.TopologyProblem(problem.filter, mu=problem.mu / 7**stalls)).shift
+
+    report = dg.crosscheck(stalling, kinds=[*PAPER, "l1"])
+    assert not report.passed
+    assert ("Only badly scaled" in str(report)) != also_noisy
+    assert ("check_prox" in str(report)) == also_noisy

@@ -19,6 +19,15 @@ from digraphid.model import FilterProblem, JointProblem, TopologyProblem
 _FALLING, _SETTLED = 1e-4, 1e-8
 _DYING = 0.7  # gains that shrink by this from one tenth to the next add up to almost nothing more
 _PLAIN = {"penalised", "adjacency", "l1"}  # the kinds for which the easy cases speak
+_EXTREME = {"badly-scaled", "ill-conditioned"}
+_STALLED = {Outcome.SUBOPTIMAL, Outcome.NOT_STATIONARY, Outcome.DIFFERS}
+_ONLY_EXTREME = (
+    "Only badly scaled or ill-conditioned cases fail, so the formulas are probably right. Look for "
+    "an absolute tolerance or a stray bound. Then scale the cost to about 1, and prefer a "
+    "second-order method. In a topology problem, subtract trace(H) / N from the diagonal of H, and "
+    "put sqrt(mu) inside the square.\n"
+    'If you will never meet such data, exclude the kinds "badly-scaled" and "ill-conditioned".'
+)
 
 
 def paced(trials: list[Trial]) -> list[Row]:
@@ -41,19 +50,21 @@ def pointers(trials: list[Trial]) -> Iterator[str]:
             yield f"Mend this first, since {count} failures have it: {slip}"
             return
     unexplained = [trial for trial in trials if trial.row.failed and not trial.row.explained]
+    if unexplained and _only_extreme_cases_stall(trials):
+        yield _ONLY_EXTREME
+        return
     if doubtful := [trial for trial in unexplained if _is_open(trial.row)]:
         blind = any(np.isnan(_late_shares(trial)[0]) for trial in doubtful)
         yield (
             "To tell a slow solver from a wrong one, allow it ten times the steps: a slow one's "
             "gap shrinks, and a wrong one's stays."
         ) + " It also helps to return dg.Solution(shift=S, history=each step's objective)." * blind
-    stalled = {Outcome.SUBOPTIMAL, Outcome.NOT_STATIONARY, Outcome.DIFFERS}
     parts = []
-    if any(trial.row.outcome in stalled for trial in unexplained):
+    if any(trial.row.outcome in _STALLED for trial in unexplained):
         parts.append("dg.checking.check_gradient(cost, gradient, point) tests a gradient.")
     if any(
         isinstance(trial.case.problem, FilterProblem | JointProblem)
-        and trial.row.outcome in {*stalled, Outcome.INFEASIBLE}
+        and trial.row.outcome in {*_STALLED, Outcome.INFEASIBLE}
         for trial in unexplained
     ):
         parts += [
@@ -63,12 +74,19 @@ def pointers(trials: list[Trial]) -> Iterator[str]:
         ]
     if any(
         isinstance(trial.case.problem, TopologyProblem | JointProblem)
-        and trial.row.outcome in {*stalled, Outcome.INFEASIBLE}
+        and trial.row.outcome in {*_STALLED, Outcome.INFEASIBLE}
         for trial in unexplained
     ):
         parts.append("dg.checking.check_prox(prox, n_nodes, constraints) tests a proximal map.")
     if parts:
         yield "\n  ".join(["To find the faulty part:", *parts])
+
+
+def _only_extreme_cases_stall(trials: list[Trial]) -> bool:
+    """Whether every failure is such a stall, and some ordinary case has passed."""
+    rows = [(trial.row, bool(_EXTREME & kinds_of(trial.case.name))) for trial in trials]
+    stalls = (extreme and row.outcome in _STALLED for row, extreme in rows if row.failed)
+    return all(stalls) and any(row.passed and not extreme for row, extreme in rows)
 
 
 def _is_open(row: Row) -> bool:
@@ -90,7 +108,7 @@ def _pace(trial: Trial, sound: bool) -> str:
             f"It is wrong, unless it stops short of the {EASY_STEPS} steps in which Algorithm 2 "
             "passes this case."
         )
-    if sound and _is_plain(trial):
+    if sound and _is_plain(trial) and not _EXTREME & kinds_of(trial.case.name):
         return (
             "It passes the easy cases, so it is probably slow. If more steps do not help, look for "
             "a stray bound."

@@ -34,6 +34,8 @@ def cause(
         return (
             "It is transposed, being the transpose of the right shift: S[i, j] is the edge j -> i."
         )
+    if not _is_admissible(problem, S, tolerance) and _is_admissible(problem, S.mT, tolerance):
+        return "Its transpose meets the constraints: is a rule on a column applied to a row?"
     if solving and isinstance(problem, TopologyProblem) and problem.n_nodes <= QUICK_NODES:
         for sentence, twin in _twins(problem):
             try:
@@ -51,6 +53,14 @@ def _ties(problem: Checkable, shift: Array, exact: Any, tolerance: float) -> boo
         isinstance(problem, TopologyProblem)
         and problem.objective(shift) <= exact.objective * (1 + tolerance)
         and problem.violation(shift) <= tolerance * np.abs(exact.shift).max()
+    )
+
+
+def _is_admissible(problem: Any, shifts: Array, tolerance: float) -> bool:
+    return all(
+        rule._distance(shift, problem.labels) <= tolerance * np.abs(shift).max()
+        for shift in shifts.reshape(-1, *shifts.shape[-2:])
+        for rule in problem.constraints
     )
 
 

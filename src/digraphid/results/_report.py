@@ -117,7 +117,8 @@ def page(
         sections += [
             _section(
                 "Measures",
-                "The figures behind the verdict. A misfit near 1 is what noise alone would leave.",
+                "The figures behind the verdict. A misfit near 1 is what noise alone would leave. "
+                'The manual gives the rule for each, under "The verdict" in "The mathematics".',
             )
         ]
         sections += [_figures(graph.diagnostics.measures)]
