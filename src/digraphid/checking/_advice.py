@@ -56,8 +56,8 @@ def pointers(trials: list[Trial]) -> Iterator[str]:
     if doubtful := [trial for trial in unexplained if _is_open(trial.row)]:
         blind = any(np.isnan(_late_shares(trial)[0]) for trial in doubtful)
         yield (
-            "To tell a slow solver from a wrong one, allow it ten times the steps: a slow one's "
-            "gap shrinks, and a wrong one's stays."
+            "To tell a slow solver from a wrong one, allow it ten times the steps and a tighter "
+            "stopping rule: a slow one's gap shrinks, and a wrong one's stays."
         ) + " It also helps to return dg.Solution(shift=S, history=each step's objective)." * blind
     parts = []
     if any(trial.row.outcome in _STALLED for trial in unexplained):
