@@ -33,7 +33,7 @@ MUS, FILTERS = (1e4, 1e6), ("H1", "H2", "H3")
 FULL = {"graphs": {10: 5, 20: 5, 40: 3, 60: 1, 100: 1}, "patience": 20}
 QUICK = {"graphs": {5: 1}, "patience": 10}
 REPEATS, ENOUGH = 9, 1.5  # a run is repeated this often, or for these seconds; the best counts
-FINALISTS, ROUNDS = 2, 4  # the quickest peers, and how often they then take turns with our solver
+FINALISTS, ROUNDS = 2, 5  # the quickest peers, and how often they then take turns with our solver
 GRACE = 0.5  # seconds, beyond the quickest peer's time, after which a slower one is stopped
 OURS, LOOSENED = "tuned", "tuned, loosened"
 
@@ -48,9 +48,9 @@ class Lap(NamedTuple):
     violation: float = math.inf
 
 
-def _runs(prepare: Callable[[], Solve]) -> Iterator[tuple[float, float, np.ndarray]]:
+def _runs(prepare: Callable[[], Solve], most: int) -> Iterator[tuple[float, float, np.ndarray]]:
     first = time.perf_counter()
-    for _ in range(REPEATS):
+    for _ in range(most):
         began = time.perf_counter()
         solve = prepare()
         built = time.perf_counter()
@@ -61,19 +61,21 @@ def _runs(prepare: Callable[[], Solve]) -> Iterator[tuple[float, float, np.ndarr
             return
 
 
-def _report(prepare: Callable[[], Solve], pipe: Any) -> None:
+def _report(prepare: Callable[[], Solve], most: int, pipe: Any) -> None:
     if hasattr(os, "sched_setaffinity"):  # one core of a shared host can be far slower than another
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     pipe.send(None)
-    for run in _runs(prepare):
+    for run in _runs(prepare, most):
         pipe.send(run)
 
 
-def timed(prepare: Callable[[], Solve], problem: dg.TopologyProblem, limit: float) -> Lap:
+def timed(
+    prepare: Callable[[], Solve], problem: dg.TopologyProblem, limit: float, most: int = REPEATS
+) -> Lap:
     """The best of some runs in a process of their own, which is stopped if one passes the limit."""
     context = multiprocessing.get_context("fork")
     near, far = context.Pipe(duplex=False)
-    child = context.Process(target=_report, args=(prepare, far))
+    child = context.Process(target=_report, args=(prepare, most, far))
     child.start()
     far.close()
     runs = []
@@ -132,13 +134,16 @@ def race(
 
 
 def _final(heats: list[tuple[dict[str, Any], Any]], problem: Any, limit: float) -> None:
-    """Time the quick ones again by turns, since one slow spell of the machine can cover a lap."""
-    for _ in range(ROUNDS):
-        for row, prepare in heats:
-            if row["seconds"] * REPEATS < ENOUGH:
-                lap = timed(prepare, problem, limit)
-                if lap.seconds < row["seconds"]:
-                    row |= {"seconds": lap.seconds, "solve_seconds": lap.solve_seconds}
+    """Time them anew by turns, since one slow spell of the machine can cover a lap.
+
+    Each has as many runs as the slowest has time for, since more runs would give a better best.
+    """
+    runs = min(REPEATS, math.ceil(ENOUGH / max(row["seconds"] for row, _ in heats)))
+    if runs > 1:  # a lone run is a cold one
+        turns = [[timed(p, problem, limit, runs) for _, p in heats] for _ in range(ROUNDS)]
+        for (row, _), own in zip(heats, zip(*turns, strict=True), strict=True):
+            lap = min(own, key=lambda lap: lap.seconds)
+            row |= {"seconds": lap.seconds, "solve_seconds": lap.solve_seconds}
 
 
 def filters(n: int, kind: str, count: int, seed: int) -> Iterator[np.ndarray]:
