@@ -61,7 +61,7 @@ def as_a_model(problem: Any) -> dg.Solution:
         misfit = problem.mu / 2 * cp.sum_squares(H @ S - S @ H)
         return problem.penalty.to_cvxpy(S, problem.labels) + misfit
 
-    given = {"lam": problem.lam, "constraints": problem.constraints}
+    given = {"lam": problem.lam, "constraints": problem.constraints, "weights": problem.weights}
     return dg.reference.solve(dg.JointProblem(problem.observations, model=model, **given))
 
 

@@ -93,14 +93,18 @@ def _filter_problem(scene: Scene, rules: list[Any], filter: Array) -> Problem:
     choices = scene.choices
     tied = choices["samples"] is None and choices["ties"]
     data = _observations(scene, filter, 2 if tied else choices["processes"])
-    spread = choices.draw.rng("shares").uniform(-0.5, 0.5, data.n_processes)
-    return FilterProblem(data, choices["weights"] ** spread)
+    return FilterProblem(data, _weights(choices, data))
 
 
 def _joint_problem(scene: Scene, rules: list[Any], filter: Array) -> Problem:
     data, mu = _observations(scene, filter, scene.choices["processes"]), _mu(scene, filter)
     lam = _rounded(scene.choices["lam"] * mu * np.linalg.norm(scene.truth, 2) ** 2)
-    return JointProblem(data, lam=lam, mu=mu, constraints=rules, penalty=_penalty(scene))
+    weights, penalty = _weights(scene.choices, data), _penalty(scene)
+    return JointProblem(data, lam=lam, mu=mu, constraints=rules, penalty=penalty, weights=weights)
+
+
+def _weights(choices: Choices, data: Observations) -> Array:
+    return choices["weights"] ** choices.draw.rng("shares").uniform(-0.5, 0.5, data.n_processes)
 
 
 def _observations(scene: Scene, filter: Array, m: int) -> Observations:
