@@ -302,3 +302,13 @@ def test_a_laplacian_may_take_its_scale_from_a_known_edge():
         if isinstance(rule, dg.Laplacian)
     }
     assert traces == {True, False}
+
+
+def test_a_joint_solver_that_drops_the_weights_fails_a_draw():
+    def unweighted(problem):
+        given = {name: getattr(problem, name) for name in ("lam", "mu", "constraints", "penalty")}
+        return dg.fast.solve(dg.JointProblem(problem.observations, **given))
+
+    name = "joint/adjacency/noisy/draw-0-3/n2/only-weights"
+    assert dg.crosscheck(dg.fast.solve, name).passed
+    assert not dg.crosscheck(unweighted, name).passed
