@@ -10,7 +10,7 @@ from typing import Any
 
 import digraphid as dg
 from validation import runner
-from validation.blind import fifth, first, fourth, second, sixth, third
+from validation.blind import fifth, first, fourth, second, seventh, sixth, third
 
 SETS = {
     "first": first.SOLVERS,
@@ -19,6 +19,7 @@ SETS = {
     "fourth": fourth.SOLVERS,
     "fifth": fifth.SOLVERS,
     "sixth": sixth.SOLVERS,
+    "seventh": seventh.SOLVERS,
 }
 DRAWS = (0, 40, 200)  # each is tried only if fewer passed, since a failure is slow to explain
 

@@ -1,1 +1,1 @@
-"""Two sets of twenty wrong solvers, written by a language model that had seen only the manual."""
+"""Sets of twenty wrong solvers, written by a language model that had seen only the manual."""
