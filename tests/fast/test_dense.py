@@ -69,9 +69,11 @@ def test_each_form_solves_least_squares_under_conditions(form, filter, cramped, 
 
 @pytest.mark.parametrize("rules", SETS)
 @pytest.mark.parametrize("mu", [1e3, 1e6])
-@pytest.mark.parametrize("cycling", [0, _holding.CYCLING], ids=["eased", "as usual"])
-def test_holding_alone_reaches_the_reference(form, rules, mu, cycling, monkeypatch):
-    monkeypatch.setattr(_holding, "CYCLING", cycling)
+@pytest.mark.parametrize("all_eased", [False, True])
+def test_holding_alone_reaches_the_reference(form, rules, mu, all_eased, monkeypatch):
+    if all_eased:
+        pivots = _holding._pivots
+        monkeypatch.setattr(_holding, "_pivots", lambda *given, eased: pivots(*given, eased=True))
     costs = np.random.default_rng(1).uniform(0, 2, (N, N)).round()  # some are zero
     problem = dg.TopologyProblem(H, mu=mu, constraints=SETS[rules], penalty=dg.WeightedL1(costs))
     region = projector(problem.constraints, LABELS).under(problem.penalty._norm(LABELS))

@@ -22,14 +22,14 @@ from digraphid.fast.dense import MOST_CONDITIONS, Conditions
 from digraphid.geometry import Entrywise
 
 SHARE = 0.05  # of the conditions that are broken, the first are held: they mend most of the rest
+URGENCY = 1.2  # by which that share grows after a pivot that brought no progress
 PER_NODE, FEWEST = 0.8, 22  # but at least so many, or a pivot's calls would outweigh its work
 MARGIN = 0.01  # of the mean weight: it ranks those that are already on their limits
 SLACK = 1e-13  # of the shift's norm: a smaller excess is rounding
 UNREFINED = 1e-5  # the least gap that the ridge and rounding leave, before any refinement
 HASTY = 0.2  # of those held: if more must be let go, it is not worth seeing where the shift went
 WARY = 3  # after this many pivots without progress, only half are let go, which damps the swings
-CYCLING = 8  # after this many in a row, the rest are eased: that is slower, but cannot cycle
-PATIENCE = 24  # after this many in a row, rounding is to blame
+PATIENCE = 12  # pivots in a row that may bring no progress
 
 
 def holding_points(problem: Penalised, shift: Array, held: Array | None) -> Iterator[Point | None]:
@@ -44,10 +44,17 @@ def holding_points(problem: Penalised, shift: Array, held: Array | None) -> Iter
     if conditions is None:
         return
     face = _Held(problem, conditions, shift, held)
-    fewest, least_gap, stalls, in_a_row, eased = math.inf, math.inf, 0, 0, False
-    while in_a_row < PATIENCE and np.count_nonzero(face.held) <= MOST_CONDITIONS:
+    batch = max(FEWEST, PER_NODE * len(shift))
+    yield from _pivots(face, batch, eased=False)
+    yield from _pivots(face, batch, eased=True)
+
+
+def _pivots(face: "_Held", batch: float, eased: bool) -> Iterator[Point | None]:
+    """Until they stop making progress. ``eased`` ones take more solves, but cannot cycle."""
+    fewest, least_gap, patience, stalls = math.inf, math.inf, PATIENCE, 0
+    while patience > 0 and np.count_nonzero(face.held) <= MOST_CONDITIONS:
         face.solve()
-        if eased := eased or in_a_row >= CYCLING:
+        if eased:
             face.ease()
         elif stalls < WARY and len(face.strained) > HASTY * len(face.chosen):
             face.let_go()
@@ -60,15 +67,15 @@ def holding_points(problem: Penalised, shift: Array, held: Array | None) -> Iter
         if not changes:
             face.refine()
         if len(face.broken):
-            face.hold(int(max(FEWEST, PER_NODE * len(shift), SHARE * len(face.broken))))
+            face.hold(int(max(batch, SHARE * URGENCY**stalls * len(face.broken))))
         if len(face.strained):
             face.let_go(wary=stalls >= WARY and len(face.broken) > 0)
         if point is not None and 0 < point.gap < least_gap / 2:
-            in_a_row, least_gap = 0, point.gap
+            patience, least_gap = PATIENCE, point.gap
         elif changes < fewest or (point is None and not changes):
-            in_a_row, fewest = 0, changes
-        else:  # on a settled face, more pivots will hardly help
-            in_a_row, stalls = in_a_row + (1 if changes else PATIENCE // 3), stalls + 1
+            patience, fewest = PATIENCE, changes
+        else:  # on a settled face, rounding is to blame, and more pivots will hardly help
+            patience, stalls = patience - (1 if changes else PATIENCE // 3), stalls + 1
 
 
 class _Held:
