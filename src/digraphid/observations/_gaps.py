@@ -97,9 +97,9 @@ def _expected(rows: Array, mean: Array, covariance: Array) -> tuple[Array, Array
         for some in np.array_split(alike, 1 + len(alike) * k * k // _MOST_ENTRIES):
             columns = np.nonzero(missing[some])[1].reshape(-1, k)
             entries = columns[:, :, None] * width + columns[:, None]
-            blocks = np.linalg.inv(precision.take(entries))
-            cells = some[:, None], columns
-            centred[cells] = -(blocks @ pulls[cells][..., None])[..., 0]
-            spread += np.bincount(entries.ravel(), blocks.ravel(), width * width)
+            blocks, cells = precision.take(entries), (some[:, None], columns)
+            # Noise-free pairs have huge pulls, which would magnify the rounding of an inverse.
+            centred[cells] = -np.linalg.solve(blocks, pulls[cells][..., None])[..., 0]
+            spread += np.bincount(entries.ravel(), np.linalg.inv(blocks).ravel(), width * width)
     square = spread.reshape(width, width)
     return centred + mean, (square + square.T) / 2
