@@ -84,9 +84,13 @@ def pointers(trials: list[Trial]) -> Iterator[str]:
 
 def _only_extreme_cases_stall(trials: list[Trial]) -> bool:
     """Whether every failure is such a stall, and some ordinary case has passed."""
-    rows = [(trial.row, bool(_EXTREME & kinds_of(trial.case.name))) for trial in trials]
-    stalls = (extreme and row.outcome in _STALLED for row, extreme in rows if row.failed)
-    return all(stalls) and any(row.passed and not extreme for row, extreme in rows)
+    failures = (trial for trial in trials if trial.row.failed)
+    stalls = all(_is_extreme(trial) and trial.row.outcome in _STALLED for trial in failures)
+    return stalls and any(trial.row.passed and not _is_extreme(trial) for trial in trials)
+
+
+def _is_extreme(trial: Trial) -> bool:
+    return bool(_EXTREME & kinds_of(trial.case.name))
 
 
 def _is_open(row: Row) -> bool:
@@ -108,7 +112,7 @@ def _pace(trial: Trial, sound: bool) -> str:
             f"It is wrong, unless it stops short of the {EASY_STEPS} steps in which Algorithm 2 "
             "passes this case."
         )
-    if sound and _is_plain(trial) and not _EXTREME & kinds_of(trial.case.name):
+    if sound and _is_plain(trial) and not _is_extreme(trial):
         return (
             "It passes the easy cases, so it is probably slow. If more steps do not help, look for "
             "a stray bound."
