@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import cvxpy as cp
@@ -6,6 +7,7 @@ import pytest
 
 import digraphid as dg
 from digraphid import simulation
+from digraphid.checking import draws
 from digraphid.conic import _solve
 from digraphid.reference import solve
 
@@ -205,3 +207,20 @@ def test_a_library_failure_is_mistaken_neither_for_an_answer_nor_for_a_proof(mon
     monkeypatch.setattr(_solve, "run", broken)
     with pytest.warns(dg.ConvergenceWarning, match="no proof"):
         assert solve(dg.TopologyProblem(NOISY, epsilon=EPSILON)).status is dg.Status.UNKNOWN
+
+
+@pytest.mark.parametrize("penalty", [None, dg.GroupL1()])
+def test_room_for_rounding_buys_nothing_where_the_equations_barely_hold_the_answer(penalty):
+    """Two parts, joined by one faint edge: a residual of 1e-10 lets the heavy one shrink."""
+    name = "topology/constrained/symmetric/badly-scaled/group-l1/draw-901-31/n5"
+    drawn = draws.drawn(draws.parsed(name)).problem
+    problem = dg.TopologyProblem(
+        drawn.filter, epsilon=0, constraints=drawn.constraints, penalty=penalty
+    )
+    exact = dg.fast.solve(problem)
+    assert exact.status is dg.Status.CONVERGED
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.ConvergenceWarning)
+        found = solve(problem)
+    assert found.objective == pytest.approx(exact.objective, rel=1e-5)
+    assert dg.crosscheck(lambda _: exact, problem).to_frame().outcome.item() != "suboptimal"

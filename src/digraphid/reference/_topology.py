@@ -85,16 +85,24 @@ def _solve_round(problem: TopologyProblem, run: Run) -> Solution:
         return reachable is problem or not problem.epsilon  # equations can still be polished
 
     def audit(shift: Array, outcome: conic.Outcome) -> float:
-        errors = _audit(reachable, shift, outcome), _hidden(problem, shift), overshoot(admissible)
-        return max(errors)
+        return max(
+            _audit(reachable, shift, outcome), _hidden(problem, shift), overshoot(admissible)
+        )
+
+    def audit_widened(shift: Array, outcome: conic.Outcome) -> float:
+        """The room that was added to the bound is a violation, and is charged at its price."""
+        room = np.sqrt(reachable.epsilon or 0) - np.sqrt(problem.epsilon or 0)
+        return max(audit(shift, outcome), _bound_price(widened) * room / outcome.unit)
 
     answer = None if problem.penalty._homogeneous else zero_if_optimal(statement, run)
     answer = answer or search(statement, run, go_on, audit)
     if statement.units is not None and answer.outcome.infeasible:
         reachable = _with_reachable_bound(problem, run)
     if reachable is not problem and answer.error > run.tolerance:
-        statement = _stated(reachable, admissible)
-        answer = search(statement, run, lambda: True, audit)
+        widened = _stated(reachable, admissible)
+        other = search(widened, run, lambda: True, audit_widened)
+        if other.error <= answer.error:
+            statement, answer = widened, other
     if answer.error <= run.tolerance:
         found = finish(statement, answer, run, problem.objective)
     else:
@@ -182,4 +190,9 @@ def _multiplier(
     if not answer.outcome.has_point:
         return np.inf
     answer.outcome.publish()
-    return float(np.abs(statement.parts[-1][1][0].dual_value).sum() / np.sqrt(problem.epsilon))
+    return _bound_price(statement) / float(np.sqrt(problem.epsilon))
+
+
+def _bound_price(statement: Statement) -> float:
+    """The dual of |R|_F <= sqrt(epsilon), in the outcome that was last published."""
+    return float(np.abs(statement.parts[-1][1][0].dual_value).sum())
