@@ -312,3 +312,12 @@ def test_a_joint_solver_that_drops_the_weights_fails_a_draw():
     name = "joint/adjacency/noisy/draw-0-3/n2/only-weights"
     assert dg.crosscheck(dg.fast.solve, name).passed
     assert not dg.crosscheck(unweighted, name).passed
+
+
+def test_another_minimum_in_an_earlier_round_does_not_count():
+    name = "joint/total-weight/weight-bounds/node-order/noisy/reweighted-l1/draw-3987459970-74/n6"
+    problem = draws.drawn(draws.parsed(name)).problem
+    other = dg.fast.solve(problem)
+    assert other.objective > 1.05 * dg.reference.solve(problem).objective
+    assert row_of(lambda _: other, name).outcome == "set aside"
+    assert "an earlier round" in str(dg.crosscheck(lambda _: other, problem))

@@ -78,7 +78,8 @@ def crosscheck(
           ends in the choices that are left.
         - A miss is set aside if the reference did not converge, if the tolerance does not pin the
           answer, or if an earlier round of reweighting nearly ties. So is that of a filter or joint
-          problem whose starts near the closed form and at the truth reach different minima.
+          problem whose starts near the closed form and at the truth reach different minima, in
+          any round.
     """
 
     def rerun(case: str) -> str:

@@ -8,14 +8,13 @@ import numpy as np
 from digraphid.checking import _measures
 from digraphid.checking._referee import BOUGHT
 from digraphid.checking._report import Outcome, Row
-from digraphid.checking._standard import Standard, quietly, standard
+from digraphid.checking._standard import Standard, quietly
 from digraphid.checking.draws import Draw, drawn
 from digraphid.core import InfeasibleError
 from digraphid.model import (
     ConvexProblem,
     FilterProblem,
     JointProblem,
-    ReweightedL1,
     Solution,
     Status,
     TopologyProblem,
@@ -68,10 +67,11 @@ def _doubts(
     excess = max(row.gap, BOUGHT * tolerance)
     if row.outcome is Outcome.SUBOPTIMAL and _price_of_tolerance(known, tolerance) > excess:
         yield "Passing epsilon by the tolerance would gain more than this answer's gap."
-    if row.outcome in _HIGHER and _rests_on_a_tie(problem):
+    if row.outcome in _HIGHER and any(map(_may_tie, known.earlier)):
         yield "An earlier round has optima that nearly tie, so the last round's costs are open."
     near = row.outcome is Outcome.LOCAL_MINIMUM and _is_a_good_start(answer, problem)
-    if near or (row.outcome in _HIGHER and not _has_one_basin(draw, known, tolerance)):
+    basins = (_has_one_basin(draw, one, tolerance) for one in (*known.earlier, known))
+    if near or (row.outcome in _HIGHER and not all(basins)):
         yield "Good starts lead to different minima, so a local solver cannot be held to one."
 
 
@@ -85,14 +85,8 @@ def _price_of_tolerance(known: Standard, tolerance: float) -> float:
     return (best.objective - quietly(looser).objective) / _measures.objective_unit(problem, best)
 
 
-def _rests_on_a_tie(problem: _measures.Checkable) -> bool:
-    for rounds in range(1, getattr(getattr(problem, "penalty", None), "rounds", 1)):
-        earlier = standard(varied(problem, penalty=ReweightedL1(rounds)))
-        if not isinstance(earlier, Standard) or earlier.proved:
-            return True
-        if not _measures.distance(earlier.problem, earlier.best, earlier.best)[1]:
-            return True
-    return False
+def _may_tie(known: Standard) -> bool:
+    return known.proved or not _measures.distance(known.problem, known.best, known.best)[1]
 
 
 def _is_a_good_start(answer: Solution | None, problem: _measures.Checkable) -> bool:

@@ -18,6 +18,10 @@ from digraphid.spectral import identifiability
 
 BOUGHT = 100  # in tolerances: the most that a violation within the tolerance should gain
 _FAR = 10  # times the root of the tolerance: a distance that no gap within the tolerance explains
+_OTHER_COSTS = (
+    "The costs are those of the reference's rounds, so another local minimum in an earlier round "
+    "looks so too: check the problem without reweighting first."
+)
 
 
 def judge(name: str, standard: Standard, answer: Solution, tolerance: float) -> Row:
@@ -56,6 +60,8 @@ def judge(name: str, standard: Standard, answer: Solution, tolerance: float) -> 
         row = _level(row, exact)
     elif isinstance(problem, FilterProblem | JointProblem) or is_local(problem):
         row = _nonconvex(row, problem, answer, candidate, unit, tolerance)
+        if standard.earlier and row.outcome is Outcome.NOT_STATIONARY:
+            row = replace(row, detail=f"{row.detail} {_OTHER_COSTS}")
     else:
         row = _convex(row, exact, tolerance)
     # Near a minimum, the gap goes as the square of the distance.

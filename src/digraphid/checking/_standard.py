@@ -25,12 +25,14 @@ _POLISH = {"tolerance": 1e-14, "max_iterations": 200}
 class Standard:
     """The ``problem`` on which answers are scored, and its ``best`` known answer.
 
-    ``best`` is the reference's own, unless it was ``proved`` by a certificate.
+    ``best`` is the reference's own, unless it was ``proved`` by a certificate. ``earlier`` has the
+    penalty's rounds before this one, on whose answers its costs rest.
     """
 
     problem: Checkable
     best: Solution
     proved: bool = False
+    earlier: tuple["Standard", ...] = ()
 
 
 def quietly(problem: Checkable, solve: Callable[..., Any] = reference.solve, **options: Any) -> Any:
@@ -49,17 +51,16 @@ def standard(problem: Checkable) -> Standard | InfeasibleError:
             best = quietly(problem)
             # A model's objective takes a solve of its own, so have one function score both sides.
             return Standard(problem, replace(best, objective=problem.objective(best)))
-        found = None
+        rounds: list[Standard] = []
         for _ in range(penalty.rounds):
-            previous = None if found is None else found.best
+            previous = rounds[-1].best if rounds else None
             convex = penalty._round(None if previous is None else previous.shift)
-            found = _one_round(varied(problem, penalty=convex), previous)
-            if found.best.status is not Status.CONVERGED:
+            rounds.append(_one_round(varied(problem, penalty=convex), previous))
+            if rounds[-1].best.status is not Status.CONVERGED:
                 break  # later rounds would rest on it; its status keeps it from vouching
     except InfeasibleError as error:
         return error
-    assert found is not None
-    return found
+    return replace(rounds[-1], earlier=tuple(rounds[:-1]))
 
 
 def _one_round(problem: Checkable, previous: Solution | None) -> Standard:
