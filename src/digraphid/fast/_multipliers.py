@@ -17,6 +17,9 @@ from digraphid.fast._trust import EPS, dot, newton_step, norm
 from digraphid.geometry import Projector
 
 SOFTEST, STIFFEST = 1e3, 1e11  # the condition numbers of the first and the last Newton systems
+# Of one subproblem. Convergence rests on its being solved: one that is cut short may leave the next
+# centre anywhere. Most take a few steps, but some change their face by an entry or two at a time.
+MOST_STEPS = 200
 
 
 def multiplier_points(problem: Penalised, centre: Point) -> Iterator[Point]:
@@ -52,7 +55,7 @@ def _subproblem_points(problem: Penalised, centre: Point, stiffness: float) -> I
     argument = centre.shift - step * commutator.adjoint(dual)
     shift = prox(argument, step)
     gradient = dual / mu - commutator(shift)
-    for _ in range(30):
+    for _ in range(MOST_STEPS):
         direction = _direction(commutator, Face(prox, shift), gradient, curvature, step)
         push = commutator.adjoint(direction)
         slope, bend = dot(gradient, direction), curvature * dot(direction, direction)

@@ -16,7 +16,7 @@ from digraphid.geometry import Entrywise, Projector
 
 NEGLIGIBLE = 1e-9  # an excess of |AS|_F over its bound, relative to |S|_F, that counts as none
 DOMINANT = 1e6  # when mu |AS|^2 is this many times |S|_1, the residual is as small as it gets
-
+ROUGH = 1e-3  # the gap of a solve that ends nowhere near the bound
 CERTAIN = 1e-4  # the largest gap of a solve that may show the bound to be out of reach
 
 Progress = tuple[Array, float, bool]  # a shift, its mu, and whether it is certified
@@ -100,12 +100,18 @@ class Search:
         return point
 
     def _needed_gap(self, point: Point) -> float:
-        """A solve that ends far from the bound only shows the way, and may be rough."""
+        """A solve that ends far from the bound only shows the way, and may be rough.
+
+        The way must be right. An objective within g of the least has a residual within
+        sqrt(2 g / mu) of the optimum's, which must be on the same side of the bound.
+        """
         final = self._tolerance / 4 * max(point.size / (point.objective or 1), 1e-5)
         if point.residual > self._radius and self._is_last(point):
             return self._tolerance / 4
-        miss = abs(point.residual - self._radius) / (max(point.residual, self._radius) or 1)
-        return max(final, 1e-3 * miss**2) if point.residual > self._radius / 30 else final
+        miss = abs(point.residual - self._radius)
+        rough = ROUGH * (miss / (max(point.residual, self._radius) or 1)) ** 2
+        sure = point.mu * miss**2 / (2 * point.objective or 1)
+        return max(final, min(rough, sure)) if point.residual > self._radius / 30 else final
 
     def _is_last(self, point: Point) -> bool:
         excess = point.residual - self._radius
