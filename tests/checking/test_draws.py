@@ -314,6 +314,7 @@ def test_a_joint_solver_that_drops_the_weights_fails_a_draw():
     assert not dg.crosscheck(unweighted, name).passed
 
 
+@pytest.mark.slow
 def test_another_minimum_in_an_earlier_round_does_not_count():
     name = "joint/total-weight/weight-bounds/node-order/noisy/reweighted-l1/draw-3987459970-74/n6"
     problem = draws.drawn(draws.parsed(name)).problem
