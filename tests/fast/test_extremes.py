@@ -4,13 +4,13 @@ import pytest
 
 import digraphid as dg
 from digraphid.checking import draws
-from digraphid.model import varied
+from digraphid.model import L1, varied
 
 
 def check(name):
     problem = draws.drawn(draws.parsed(f"topology/{name}")).problem
     if isinstance(problem.penalty, dg.ReweightedL1):  # later rounds may rest on a tie
-        problem = varied(problem, penalty=None)
+        problem = varied(problem, penalty=L1)
     found = dg.fast.solve(problem)
     assert found.status is dg.Status.CONVERGED
     assert found.objective == pytest.approx(dg.reference.solve(problem).objective, rel=1e-6)

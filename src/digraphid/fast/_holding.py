@@ -24,6 +24,7 @@ from digraphid.geometry import Entrywise
 SHARE = 0.05  # of the conditions that are broken, the first are held: they mend most of the rest
 URGENCY = 1.2  # by which that share grows after a pivot that brought no progress
 PER_NODE, FEWEST = 0.8, 22  # but at least so many, or a pivot's calls would outweigh its work
+GROWTH = 0.2  # and this share of those held, as each pivot factorises them all again
 MARGIN = 0.01  # of the mean weight: it ranks those that are already on their limits
 SLACK = 1e-13  # of the shift's norm: a smaller excess is rounding
 UNREFINED = 1e-5  # the least gap that the ridge and rounding leave, before any refinement
@@ -67,7 +68,8 @@ def _pivots(face: "_Held", batch: float, eased: bool) -> Iterator[Point | None]:
         if not changes:
             face.refine()
         if len(face.broken):
-            face.hold(int(max(batch, SHARE * URGENCY**stalls * len(face.broken))))
+            urgent = SHARE * URGENCY**stalls * len(face.broken)
+            face.hold(int(max(urgent, batch, GROWTH * len(face.chosen))))
         if len(face.strained):
             face.let_go(wary=stalls >= WARY and len(face.broken) > 0)
         if point is not None and 0 < point.gap < least_gap / 2:

@@ -31,6 +31,7 @@ STEADY = 0.04  # of its zeros: a sketch that gains fewer between two looks is fi
 LEAST_CUT, MOST_CUT = 5, 1e4  # of the gradient in one pivot; single precision gives no more
 AIM = 0.3  # of the tolerance: the gap that the last pivot is solved for
 PATIENCE = 4  # pivots in a row that may bring no progress
+BURST = 3  # times its free entries: a small face that grows more in one pivot has been thrown off
 
 
 def tuned_penalised(problem: Penalised, start: Array, *, warm: bool) -> Iterator[Iterate]:
@@ -156,6 +157,8 @@ def _pivot_points(problem: Penalised, shift: Array) -> Iterator[Point | None]:
         moved[prox.norm.passed(shift, moved) & (moved > prox.lower) & (moved < prox.upper)] = 0
         shift = prox(moved - step * commutator.adjoint(dual), step)
         before, face = face, Face(prox, shift)
+        if before.is_small and shift.size - face.zeros > BURST * (shift.size - before.zeros):
+            return
         changes = int(np.count_nonzero(before.free != face.free))
         changes += int(np.count_nonzero(before.binding != face.binding))
         hopeless = norm(shift - moved) > math.sqrt(problem.tolerance) * step * prox.norm.unit
