@@ -122,7 +122,7 @@ class _Point:
         blocks = shares * rotations.metric
 
         def hessian(turns: Array) -> Array:
-            mean = rotations.push(shares * turns).sum(axis=0)
-            return blocks * turns - skew(shares * rotations.pull(mean) + left @ turns @ right)
+            mean = rotations.push_together(shares * turns)
+            return blocks * turns - skew(shares * rotations.pull_alike(mean) + left @ turns @ right)
 
         return hessian

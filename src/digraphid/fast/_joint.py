@@ -176,7 +176,7 @@ class _State:
         return self._mu * (dr.dot(s.T) - s.T.dot(dr) + r.dot(ds.T) - ds.T.dot(r))
 
     def _hessian(self) -> Operator:
-        s, h, lam = self.shift, self.filter, self._lam
+        s, h, lam, total = self.shift, self.filter, self._lam, self._lam.sum()
         rotations, curvature = self.rotations, self._face.curvature
         left, right = rotations.bending(rotations.pull(self._misfits))
 
@@ -187,8 +187,8 @@ class _State:
             product[0] = self._on_shift(dh, dr)
             if curvature is not None:
                 product[0] += curvature(ds)
-            product[1] = self._on_filter(ds, dr) + (lam * (dh - rotations.push(turns))).sum(axis=0)
-            coupling = skew(rotations.pull(dh) + left @ turns @ right)
+            product[1] = self._on_filter(ds, dr) + total * dh - rotations.push_together(lam * turns)
+            coupling = skew(rotations.pull_alike(dh) + left @ turns @ right)
             product[2:] = lam * (rotations.metric * turns - coupling)
             return product
 

@@ -71,6 +71,20 @@ class Rotations:
         left, _, right = self.frame
         return left.mT @ changes @ right.mT
 
+    @cached_property
+    def _lefts(self) -> Array:
+        """Those of the frame, transposed and stacked, so that one product serves all processes."""
+        left = self.frame[0]
+        return left.mT.reshape(-1, left.shape[1])
+
+    def push_together(self, turns: Array) -> Array:
+        """The sum of ``push`` over the processes."""
+        return self._lefts.T.dot((turns @ self.frame[2]).reshape(self._lefts.shape))
+
+    def pull_alike(self, change: Array) -> Array:
+        """``pull``, for one N x N change in every proposal."""
+        return self._lefts.dot(change).reshape(self.matrices.shape) @ self.frame[2].mT
+
     def bending(self, pulled: Array) -> tuple[Array, Array]:
         """K and B such that W -> -skew(K W B) is the Hessian's term for the manifold's curvature.
 
@@ -105,11 +119,10 @@ class Pinned(Rotations):
         eye = np.eye(len(filter))[None]
         super().__init__(eye, filter[None], eye, eye)
 
-    def push(self, turns: Array) -> Array:
-        return np.zeros_like(self.proposals)
-
-    def pull(self, changes: Array) -> Array:
-        return np.zeros_like(self.proposals)
+    @cached_property
+    def frame(self) -> tuple[Array, Array, Array]:
+        """Any frame whose first factor is zero."""
+        return np.zeros_like(self.matrices), np.ones(self.matrices.shape[:2]), self.matrices
 
     def turned(self, turns: Array) -> Rotations:
         return self

@@ -23,7 +23,7 @@ RIDGE = 1e-13  # of the stiffest direction: the rounding of the factorised matri
 COARSE = 1e-7  # the same in single precision, which serves wherever the drag is larger
 CORRECTIONS = 4  # of one step; they converge linearly, and more seldom buy a longer step
 NEGLIGIBLE = 0.02  # of a step's promise: a drift that costs less is not corrected again
-PRODUCTS_PER_NODE = 1.5  # that one factor serves: an old one is nearly as good as a new one
+PRODUCTS_PER_NODE = 3  # that one factor serves: an old one is nearly as good as a new one
 
 
 def is_near(lam: Array, filter: Array, objective: float) -> bool:
@@ -96,9 +96,9 @@ class Eliminated(Stiffness):
 
     def __call__(self, on_filter: Array, on_turns: Array) -> tuple[Array, Array]:
         rotations, turns = self._rotations, on_turns / self._blocks
-        force = on_filter + rotations.push(self._lam * turns).sum(axis=0)
+        force = on_filter + rotations.push_together(self._lam * turns)
         change = self._solve(force.ravel() / self._total).reshape(force.shape)
-        return change, turns + self._yields * skew(rotations.pull(change))
+        return change, turns + self._yields * skew(rotations.pull_alike(change))
 
     def followed(self, turns: Array, promise: float) -> tuple[Array | float, Rotations]:
         """The valley is curved, so the step is bent by least squares on the proposals' drift."""

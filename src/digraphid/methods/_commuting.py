@@ -31,7 +31,7 @@ EXACT = 1e-7  # a relative residual below this is rounding in the filter, not no
 TOLERANCE = 1e-6
 ROUGH = 3e-3  # the gap of solves that only guide a choice
 ANCHOR_AGES = range(25, 501, 25)  # the gradient steps after which a sketch's columns are weighed
-SAFE_LEAD = 2  # times what the columns could drift in the steps left, at their present pace
+SAFE_LEAD = 1  # times what a column could drift in the steps left at the present pace, which falls
 FIRST_DECADE, USUAL_DECADE, LAST_DECADE = 3, 8, 15  # of mu: the residual seldom levels off by 1e8
 LAPLACIAN_NOTE = (
     "All Laplacians of one trace have the same l1 norm, so commutation cannot prefer a sparse one "

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -37,8 +37,6 @@ class FilterProblem:
         weights: the M positive w_m, in order or by process name; all 1 by default.
         filter_model: ``filter_model(H)`` takes the N x N CVXPY variable. It returns a cost, a list
             of CVXPY constraints, or both, as in ``lambda H: [H >= 0]``.
-        output_roots: Y_m = Cy_m^(1/2), (M, N, N).
-        input_inverse_roots: X_m = Cx_m^(-1/2), (M, N, N).
 
     Raises:
         InputError: unless there is one positive weight for each process, and the filter model is
@@ -47,8 +45,6 @@ class FilterProblem:
 
     observations: Observations
     weights: Array
-    output_roots: Array
-    input_inverse_roots: Array
     filter_model: FilterModel | None = None
 
     def __init__(
@@ -58,8 +54,7 @@ class FilterProblem:
         *,
         filter_model: FilterModel | None = None,
     ) -> None:
-        inputs = require_inputs(observations, "The paper's filter problem")
-        m = len(inputs)
+        m = len(require_inputs(observations, "The paper's filter problem"))
         weights = _in_order(weights, observations.processes)
         weights = np.ones(m) if weights is None else real_array(weights, "weights")
         if weights.shape != (m,) or not (np.isfinite(weights) & (weights > 0)).all():
@@ -67,8 +62,6 @@ class FilterProblem:
         vars(self).update(
             observations=observations,
             weights=frozen(weights),
-            output_roots=frozen(symmetric_power(observations.output_covs, 0.5)),
-            input_inverse_roots=frozen(symmetric_power(inputs, -0.5)),
             filter_model=filter_model,
         )
         if filter_model is not None:
@@ -80,6 +73,16 @@ class FilterProblem:
     def n_nodes(self) -> int:
         """N, the number of nodes."""
         return self.observations.n_nodes
+
+    @cached_property
+    def output_roots(self) -> Array:
+        """Y_m = Cy_m^(1/2), (M, N, N)."""
+        return frozen(symmetric_power(self.observations.output_covs, 0.5))
+
+    @cached_property
+    def input_inverse_roots(self) -> Array:
+        """X_m = Cx_m^(-1/2), (M, N, N)."""
+        return frozen(symmetric_power(require_inputs(self.observations, "X"), -0.5))
 
     def objective(self, candidate: Solution | Any) -> float:
         """The objective of a ``Solution``, an N x N filter, or an (M, N, N) stack of rotations.

@@ -8,6 +8,9 @@ from digraphid.observations import Observations, require_inputs
 from digraphid.spectral._identifiability import SignGroups, leaves_nothing_open, mix, sign_groups
 from digraphid.spectral._whitening import lowest_mode, mismatch, whiten
 
+FINEST, ROUGHEST = 1e-12, 1e-5  # tolerances of the eigenvalue problem, as it has the size 1
+NOISE_SHARE = 0.1  # of the least eigenvalue: a smaller error is lost beside that of the samples
+
 
 def spectral_filter(observations: Observations) -> Array:
     """The N x N filter in closed form: exact on exact covariances that identify it.
@@ -21,7 +24,14 @@ def spectral_filter(observations: Observations) -> Array:
     return closed_form(require_inputs(observations, "spectral_filter"), observations.output_covs)
 
 
-def closed_form(input_covs: Array, output_covs: Array, tolerance: float = 1e-12) -> Array:
+def _as_a_start(observations: Observations) -> Array:
+    """The least eigenvalue is sampling noise, of about 1 / P, so a start needs little more."""
+    inputs, counts = require_inputs(observations, "A spectral start"), observations.n_samples
+    tolerance = 0.0 if counts is None else min(NOISE_SHARE / max(counts), ROUGHEST)
+    return closed_form(inputs, observations.output_covs, max(tolerance, FINEST))
+
+
+def closed_form(input_covs: Array, output_covs: Array, tolerance: float = FINEST) -> Array:
     """``tolerance`` is that of the eigenvalue problem."""
     wx, tx = whiten(input_covs, input_covs)
     wy, ty = whiten(output_covs, input_covs)
@@ -57,7 +67,7 @@ def starting_point(
     if isinstance(start, Solution):
         filter, rotations = problem._given(start)
     elif one_of(start, "start, unless it is a Solution,", ("spectral", "random")) == "spectral":
-        filter, rotations = spectral_filter(problem.observations), None
+        filter, rotations = _as_a_start(problem.observations), None
     else:
         rng = generator(seed)
         rotations = rng.normal(size=ys.shape)

@@ -50,7 +50,7 @@ def lowest_mode(
         lifted = LinearOperator(
             (n * n, n * n), lambda u: u + operator(u.reshape(n, n)).ravel() / lift, dtype=float
         )
-        width = 40 if tolerance < 1e-6 else 12  # ARPACK fills its basis before each test
+        width = 40 if tolerance < 1e-8 else 12  # ARPACK fills its basis before each test
         vector = eigsh(lifted, k=1, which="SA", tol=tolerance, v0=start.ravel(), ncv=width)[1]
     mode = vector.reshape(n, n)
     return float((mode * operator(mode)).sum()), mode
