@@ -122,12 +122,17 @@ class _Held:
         self._pushes = self._conditions.solver(chosen)(self._base[chosen] - self._goals)
         self._needed = self._pushes if self._loads is None else self._pushes + self._loads[chosen]
         self._strains = self._needed * self._sides[chosen]
-        self._bearable = np.maximum(self._strains, 0)
+        strained = self._strains < 0
+        self._most: Array | float = math.inf
         if self._limits.kinks is not None:  # a kink bears no more than the turn of the slope
             at_kinks = self._limits.kinks[chosen] & (self._goals == 0)
-            turns = 2 * np.abs(self._limits.slopes[chosen])
-            np.minimum(self._bearable, turns, out=self._bearable, where=at_kinks)
-        self.strained = (np.abs(self._strains - self._bearable) > 0).nonzero()[0]
+            self._most = np.where(at_kinks, 2 * np.abs(self._limits.slopes[chosen]), math.inf)
+            strained |= self._strains > self._most
+        self.strained = strained.nonzero()[0]
+
+    @property
+    def _bearable(self) -> Array:
+        return np.minimum(np.maximum(self._strains, 0), self._most)
 
     def move(self) -> None:
         """See where those loads take the shift."""

@@ -16,7 +16,6 @@ EPS = float(np.finfo(float).eps)
 # region's edge by itself. It ends when the residual is well below any one direction's part in it.
 FAINT, THOROUGH = 1e-8, 0.1
 ROUGHEST = 0.1  # of the gradient: what a Newton step may leave, far from the answer
-KEEN = 0.3  # of the imbalance: a product with the Hessian costs far less than another step
 ENOUGH = 0.2  # of the tolerance: what the last step aims for, since its model is not exact
 
 
@@ -85,7 +84,7 @@ def newton_step(
 
 def forcing(imbalance: float, tolerance: float) -> float:
     """A Newton step's accuracy: enough to converge quadratically, but no more than ends it."""
-    return min(ROUGHEST, max(KEEN * imbalance, ENOUGH * tolerance / (imbalance or 1)))
+    return min(ROUGHEST, max(imbalance, ENOUGH * tolerance / (imbalance or 1)))
 
 
 def ways_down(

@@ -103,12 +103,9 @@ class Projector:
         """The projection, but a matrix that is inside up to rounding keeps its exact zeros."""
         if not np.count_nonzero(matrix):
             return self.smallest()
-        nearest = self(matrix)
-        if np.abs(nearest - matrix).max() > 1e-13 * np.abs(matrix).max():
-            return nearest
         inside = (self.lower <= matrix).all() and (matrix <= self.upper).all()
         mirrored = not self.symmetric or np.array_equal(matrix, matrix.T)
-        return matrix if inside and mirrored and self.holds(matrix) else nearest
+        return matrix if inside and mirrored and self.holds(matrix) else self(matrix)
 
     def free(self, shift: Array) -> Array:
         """The mask of the entries that are at neither a bound nor a kink of the norm."""
