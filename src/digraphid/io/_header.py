@@ -57,8 +57,11 @@ def uncommented(
     marked = re.match("# (?!of )", first) and not any(name.startswith("#") for name in rest)
     if not marked or options.header_row is not None:
         return header
-    options.note(f"the # in {shown(first)} marks a comment (--header-row).", sheet.where)
-    return [first[1:].lstrip(), *rest]
+    name = first[1:].lstrip()
+    options.note(
+        f"{shown(first)} is read as {shown(name)} (--header-row keeps the #).", sheet.where
+    )
+    return [name, *rest]
 
 
 def _no_table(where: str) -> NoTable:

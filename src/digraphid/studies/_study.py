@@ -87,10 +87,10 @@ class Study:
         return score_curves(self.summary(), scores, along, others, _TITLES, ax)
 
     def to_latex(self) -> str:
-        """A ``tabular`` of each score's mean and half its 95% interval, with the best mean in bold.
+        """A ``tabular`` of each score's mean and the longer arm of its 95% interval.
 
-        A method with failed fits is never the best. It needs no package. Names stay text,
-        whatever they hold.
+        The best mean is bold, unless its method has failed fits. It needs no package. Names stay
+        text, whatever they hold.
         """
         return tabular(self.summary(), self._varied, _TITLES)
 
