@@ -33,21 +33,26 @@ class Optimality:
     unit: float
 
 
-def optimality(form: Form, x: Array, slacks: Array, duals: Array) -> Optimality:
+def optimality(
+    form: Form, x: Array, slacks: Array, duals: Array, spans: Array | float = 0.0
+) -> Optimality:
     """For z in the dual cones, convexity gives every feasible y the bound
 
         f(y) >= f(x) - z'(Gx + h) + r'(y - x),    with r = Px + q - G'z.
 
     r is rounding, and is charged for a move of each variable's whole size, or for what its own
     curvature allows. A violation is charged at the duals' prices, since it can buy a large gain.
+    An entry whose unit is small may move further, by its entry of ``spans``.
     ``slacks`` are the solver's, and serve only as a guess at the nearest point of the cones.
     """
     z, s = form.into_dual(duals), form.slacks(x)
     excess = _excess(form, s, slacks)
-    residual = np.abs(form.P @ x + form.q - form.G.T @ z)
+    slopes = form.P @ x + form.q - form.G.T @ z
+    residual = np.abs(slopes)
     curvature = form.P.diagonal() * (np.diff(form.P.indptr) == 1)
     curved = np.divide(residual, 2 * curvature, out=np.full(len(x), np.inf), where=curvature > 0)
     drift = float(residual @ np.minimum(2 * _reach(form, x), curved))
+    drift += _far_drift(form, x, z, slopes, spans)
     value, slackness = form.objective(x), float(z @ s)
     entries = np.maximum(np.abs(form.q), form.P.diagonal())
     costs = np.sqrt(np.bincount(form.owners, entries**2))
@@ -56,6 +61,22 @@ def optimality(form: Form, x: Array, slacks: Array, duals: Array) -> Optimality:
     gap = (abs(slackness) + drift + float(np.abs(z) @ np.abs(excess))) / unit
     violation = float(np.max(np.abs(excess) / _row_sizes(form, x), initial=0))
     return Optimality(violation, gap if costs.any() else 0.0, value - slackness - drift, unit)
+
+
+def _far_drift(form: Form, x: Array, z: Array, slopes: Array, spans: Array | float) -> float:
+    """What moves past a variable's size could gain. A bound's dual resists leaving it."""
+    beyond = np.maximum(spans - _reach(form, x), 0)
+    if not beyond.any():
+        return 0.0
+    lower, upper, floors, ceilings = form.bounds
+    loss = 0.0
+    for sign, behind, room in (1, floors, upper - x), (-1, ceilings, x - lower):
+        (held,) = np.nonzero(behind >= 0)
+        rise = sign * slopes
+        if len(held):
+            rise[held] += np.abs(np.ravel(form.G[behind[held], held]) * z[behind[held]])
+        loss += float(np.maximum(-rise, 0) @ np.minimum(beyond, room))
+    return loss
 
 
 def repaired(form: Form, x: Array, allowed: float) -> Array:

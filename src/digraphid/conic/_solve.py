@@ -186,6 +186,12 @@ class _Search:
         if raw is not None and raw.claim == "point" and (exact := polished(scaling.form, raw)):
             yield self._outcomes(scaling, exact, trusted=True)
 
+    def _spans(self, scaling: Balanced, x: Array) -> Array:
+        """The largest weight, in the unit of each entry of the shift."""
+        units = self._translation.units[self._reduction.free] * scaling.units
+        shift = scaling.form.owners == 0
+        return shift * np.abs(x * units)[shift].max(initial=0) / units
+
     def _outcomes(self, scaling: Balanced, raw: Raw | None, *, trusted: bool) -> list[Outcome]:
         """A point with its true zeros restored, and as it came. In wrong units it proves little."""
         form = scaling.form
@@ -198,7 +204,7 @@ class _Search:
         for start in itertools.compress([raw.x * ~dust, raw.x], [dust.any(), True]):
             with np.errstate(all="ignore"):
                 x = repaired(form, start, self._budget.tolerance / STRICTER)
-                found = optimality(form, x, raw.slacks, raw.duals)
+                found = optimality(form, x, raw.slacks, raw.duals, self._spans(scaling, x))
             error = float(np.max([found.gap, STRICTER * found.violation]))
             if not np.isfinite(error):
                 continue

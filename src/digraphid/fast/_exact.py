@@ -18,6 +18,9 @@ from digraphid.geometry import Entrywise, Projector
 from digraphid.model import UNEVEN, balancing_units, weight_units
 
 SIMPLEX_NODES = 32  # the programme has N^2 rows of up to 2N entries, and takes seconds here
+# Powers of the balancing units. Those suit the equations, but the answer's weights may be more
+# alike, and without cycles the filter hardly fixes its units at all.
+_TEMPERED = (1, 0.5, 0)
 _TANGENTS = 3  # linear programmes for a curved norm, each on its tangent at the last answer
 _ESTIMATED = 1e-12  # of its largest entry: the error of a filter found from exact covariances
 
@@ -30,14 +33,15 @@ class Exact:
     ) -> None:
         self._filter, self._region = filter, region
         self._radius, self._tolerance, self._clock = radius, tolerance, clock
-        self._vertex: Array | None = None  # a shift that commutes, though it may not be optimal
+        self._vertex: Array | None = None  # the best shift that commutes, optimal or not
 
     def progress(self, search: Search, start: Array, mu: float) -> Iterator[Progress]:
         """The iterates of whichever method is likelier to succeed, and then of the other."""
         units = balancing_units(self._filter)
         even = bool(units.max() <= UNEVEN * units.min())
         if not even:
-            yield from self._by_simplex(units)
+            for power in _TEMPERED:
+                yield from self._by_simplex(units**power)
         try:
             yield from self._by_search(search, start, mu)
         except InfeasibleError:
@@ -73,7 +77,8 @@ class Exact:
             shift, bound = best.shift, best.value - best.force * self._radius
             for found in equations.polished(shift):
                 if commutes(self._filter, found):
-                    self._vertex = found
+                    if self._vertex is None or norm(found) < norm(self._vertex):
+                        self._vertex = found
                     yield found, np.inf, self._is_optimal(found, bound)
 
     def _is_optimal(self, shift: Array, bound: float) -> bool:

@@ -1,4 +1,4 @@
-"""Guards for the topology problems: their rounds, the edge of feasibility, and an audit."""
+"""Guards for the topology problems: their rounds, their units and the edge of feasibility."""
 
 from dataclasses import replace
 from types import SimpleNamespace
@@ -26,7 +26,7 @@ from digraphid.model import (
     weight_units,
     without_rounding,
 )
-from digraphid.reference import _paper
+from digraphid.reference import _audit, _paper
 from digraphid.reference._convex import Answer, finish, overshoot, search, zero_if_optimal
 from digraphid.reference._prices import prices
 from digraphid.reference._run import Run
@@ -85,24 +85,28 @@ def _solve_round(problem: TopologyProblem, run: Run) -> Solution:
         return reachable is problem or not problem.epsilon  # equations can still be polished
 
     def audit(shift: Array, outcome: conic.Outcome) -> float:
-        return max(
-            _audit(reachable, shift, outcome), _hidden(problem, shift), overshoot(admissible)
-        )
+        errors = _audit.error(reachable, shift, outcome), _audit.hidden(problem, shift)
+        return max(*errors, overshoot(admissible))
 
     def audit_widened(shift: Array, outcome: conic.Outcome) -> float:
         """The room that was added to the bound is a violation, and is charged at its price."""
         room = np.sqrt(reachable.epsilon or 0) - np.sqrt(problem.epsilon or 0)
-        return max(audit(shift, outcome), _bound_price(widened) * room / outcome.unit)
+        gain = _bound_price(widened) * room / _audit.unit(problem, shift, outcome)
+        return max(audit(shift, outcome), gain)
 
     answer = None if problem.penalty._homogeneous else zero_if_optimal(statement, run)
-    answer = answer or search(statement, run, go_on, audit)
+    answer, others = answer or search(statement, run, go_on, audit), []
     if statement.units is not None and answer.outcome.infeasible:
         reachable = _with_reachable_bound(problem, run)
-    if reachable is not problem and answer.error > run.tolerance:
-        widened = _stated(reachable, admissible)
-        other = search(widened, run, lambda: True, audit_widened)
-        if other.error <= answer.error:
-            statement, answer = widened, other
+    elif statement.units is not None:  # they suit the equations, but may not suit the answer
+        others.append((replace(statement, units=None), audit))
+    if reachable is not problem:
+        others.append((widened := _stated(reachable, admissible), audit_widened))
+    for other, its_audit in others:
+        if answer.error > run.tolerance:
+            second = search(other, run, lambda: True, its_audit)
+            if second.error <= answer.error:
+                statement, answer = other, second
     if answer.error <= run.tolerance:
         found = finish(statement, answer, run, problem.objective)
     else:
@@ -133,27 +137,6 @@ def _optima_at_zero(problem: TopologyProblem, statement: Statement) -> Any:
     budget = conic.Budget.aside()
     found = conic.solve(statement.programme(), statement.shift, budget, size=0.0)
     return found.optima() if found.error <= budget.tolerance else None
-
-
-def _audit(problem: TopologyProblem, shift: Array, outcome: conic.Outcome) -> float:
-    """The gap, and the excess over the bound, by the problem's own NumPy and not by CVXPY's."""
-    gap = abs(problem.objective(shift) - outcome.bound) / outcome.unit
-    if problem.epsilon is None:
-        return gap
-    radius = np.sqrt(problem.epsilon)
-    excess = np.sqrt(problem.residual(shift)) - radius - commutator_rounding(problem.filter, shift)
-    return max(gap, excess / max(radius, 1e7 * commutator_rounding(problem.filter, shift), 1e-300))
-
-
-def _hidden(problem: TopologyProblem, shift: Array) -> float:
-    """An excess that passes for rounding beside the largest terms must do so in even units too."""
-    if problem.epsilon is None or (units := weight_units(problem.filter)) is None:
-        return 0.0
-    H, T = centred_filter(without_rounding(problem.filter)) / units, shift / units
-    over = max(1 - np.sqrt(problem.epsilon / (problem.residual(shift) or 1)), 0)
-    return float(
-        over * np.linalg.norm(H @ T - T @ H) / max(1e7 * commutator_rounding(H, T), 1e-300)
-    )
 
 
 def _with_reachable_bound(problem: TopologyProblem, run: Run) -> TopologyProblem:
