@@ -132,3 +132,34 @@ def test_each_equation_is_judged_on_its_own_scale():
     assert commutes(filter, right) and not commutes(filter, wrong)
     found = balancing_units(filter)
     np.testing.assert_allclose(found / found[0], units, rtol=0.02)
+
+
+def ring_in_units(octaves):
+    """A filter of a ring of three, in binary fractions, and the least norm of its two powers."""
+    units = 2.0 ** np.array([-octaves, -octaves // 4, 0])
+    ring = rescaled(np.roll(np.diag([0.5, 0.75, 1]), 1, axis=0), units)
+    least = min(power.sum() / power[:, 0].sum() for power in (ring, ring @ ring))
+    return 2 * np.eye(3) + ring + ring @ ring / 2, least
+
+
+@pytest.mark.parametrize("solve", [dg.fast.solve, dg.reference.solve], ids=["fast", "reference"])
+def test_entries_that_units_have_shrunk_to_rounding_void_the_certificate(solve):
+    filter, least = ring_in_units(20)
+    assert solve(dg.TopologyProblem(filter, epsilon=0)).objective == pytest.approx(least)
+    with pytest.warns(dg.ConvergenceWarning, match="like units"):
+        found = solve(dg.TopologyProblem(ring_in_units(25)[0], epsilon=0))
+    assert found.status is dg.Status.INACCURATE
+
+
+def test_and_no_bound_is_proved_from_the_filter_without_them():
+    filter, _ = ring_in_units(25)
+    problem = dg.TopologyProblem(filter, epsilon=0, penalty=dg.WeightedL1(1 - np.eye(3, k=-2)))
+    with pytest.warns(dg.ConvergenceWarning):
+        found = dg.reference.solve(problem)
+    assert dg.certify(problem, found).lower_bound == 0
+
+
+def test_true_rounding_beside_heavy_acyclic_weights_raises_no_doubt():
+    shift = 50 * np.eye(4, k=-1)
+    problem = dg.TopologyProblem(np.eye(4) + shift + 1e-16 * np.eye(4, k=3), epsilon=0)
+    assert dg.reference.solve(problem).objective == pytest.approx(1)

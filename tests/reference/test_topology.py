@@ -224,3 +224,12 @@ def test_room_for_rounding_buys_nothing_where_the_equations_barely_hold_the_answ
         found = solve(problem)
     assert found.objective == pytest.approx(exact.objective, rel=1e-5)
     assert dg.crosscheck(lambda _: exact, problem).to_frame().outcome.item() != "suboptimal"
+
+
+def test_a_heavy_edge_that_costs_nothing_does_not_loosen_the_gap():
+    a, b, c, w, mu = 0.28, 6e-7, 0.28, 1600, 1.3e8
+    filter = np.array([[0, 0, a], [b, 0, 8.7e-4], [0, 0, 0]])
+    costs = dg.WeightedL1(np.array([[1, 0.5, 0], [c, 1, 0.5], [0, 0, 1]]))
+    rules = [dg.NoSelfLoops(), dg.WeightBounds({(2, 0): w}, np.inf)]
+    problem = dg.TopologyProblem(filter, mu=mu, constraints=rules, penalty=costs)
+    assert solve(problem).objective == pytest.approx(dg.fast.solve(problem).objective, rel=2e-7)

@@ -1,6 +1,7 @@
 """The front door: check the arguments, pick the algorithm and its start, and run it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ from digraphid.model import (
     Solution,
     Status,
     TopologyProblem,
+    doubt,
     is_local,
     projector,
     warn_if_empty,
@@ -117,6 +119,8 @@ def solve(
     remedy = "Raise max_iterations, time_limit or tolerance, or use " + (
         'variant="tuned".' if paper else "dg.reference.solve."
     )
+    if solution.status in (Status.CONVERGED, Status.INACCURATE) and (why := doubt(problem)):
+        solution, remedy = replace(solution, status=Status.INACCURATE), why
     warn_unless_converged(solution.status, f"The {variant} solver", remedy)
     if solution.status is Status.CONVERGED:
         warn_if_empty(solution)

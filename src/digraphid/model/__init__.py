@@ -60,6 +60,7 @@ from digraphid.model._problems import (
     JointProblem,
     Problem,
     TopologyProblem,
+    doubt,
     is_local,
 )
 from digraphid.model._procrustes import best_rotation
@@ -127,6 +128,7 @@ __all__ = [
     "cells",
     "centred_filter",
     "commutator_rounding",
+    "doubt",
     "filter_terms",
     "function_name",
     "is_local",

@@ -10,7 +10,7 @@ from digraphid.core import Array, Labels
 from digraphid.model import _symmetry
 from digraphid.model._contract import Constraint
 
-_ROUNDING = 1e-14  # of the filter's largest entry: the error of computing it in double precision
+FILTER_ROUNDING = 1e-14  # of its largest entry: the error of computing it in double precision
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,7 +122,7 @@ def without_rounding(filter: Array) -> Array:
 
     Otherwise HS = SH would have equations made of rounding alone, which cut off true solutions.
     """
-    noise = _ROUNDING * np.abs(filter).max()
+    noise = FILTER_ROUNDING * np.abs(filter).max()
     clean = np.where(np.abs(filter) > noise, filter, 0.0)
     diagonal = np.diag(clean)
     np.fill_diagonal(clean, diagonal[(np.abs(diagonal[:, None] - diagonal) <= noise).argmax(1)])

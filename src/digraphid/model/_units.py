@@ -3,7 +3,7 @@
 import numpy as np
 
 from digraphid.core import Array
-from digraphid.model._statement import without_rounding
+from digraphid.model._statement import FILTER_ROUNDING, without_rounding
 
 UNEVEN = 30  # a ratio of units, whose fourth power in a normal matrix costs a solver six digits
 CLEAR = 1e-9  # of the largest entry: a smaller one may be the noise of a filter given to ten digits
@@ -36,3 +36,16 @@ def weight_units(filter: Array) -> Array | None:
         return None
     units = balancing_units(filter)  # in such a filter, tiny entries are no noise
     return units[:, None] / units
+
+
+def has_doubtful_entries(filter: Array) -> bool:
+    """Whether an entry that passes for rounding may be small only through its nodes' units.
+
+    The spectral radius of |H| is the least size that any units give the filter.
+    """
+    sizes = np.abs(filter)
+    dropped = sizes[without_rounding(filter) == 0].max(initial=0)
+    if not dropped:
+        return False
+    least = np.abs(np.linalg.eigvals(sizes)).max()
+    return bool(sizes.max() > UNEVEN * least and dropped > FILTER_ROUNDING * least)

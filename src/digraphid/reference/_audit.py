@@ -12,6 +12,10 @@ from digraphid.model import (
     without_rounding,
 )
 
+# Where the heavy edges cost nothing, the objective may be zero. It counts as that below this share
+# of what the heaviest would cost at a usual price, since the solvers give about twelve digits.
+FREE = 1e-5
+
 
 def error(problem: TopologyProblem, shift: Array, outcome: conic.Outcome) -> float:
     """The gap, or the excess over the bound if that is larger."""
@@ -28,7 +32,7 @@ def unit(problem: TopologyProblem, shift: Array, outcome: conic.Outcome) -> floa
     if not problem.penalty._homogeneous:
         return outcome.unit
     edge = problem.penalty._round(None)._norm(problem.labels).unit * np.abs(shift).max()
-    return min(outcome.unit, max(problem.objective(shift), edge)) or outcome.unit
+    return min(outcome.unit, max(problem.objective(shift), FREE * edge)) or outcome.unit
 
 
 def hidden(problem: TopologyProblem, shift: Array) -> float:

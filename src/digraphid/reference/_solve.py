@@ -23,6 +23,7 @@ from digraphid.model import (
     Solution,
     Status,
     TopologyProblem,
+    doubt,
     is_local,
     warn_if_empty,
     warn_unless_converged,
@@ -64,7 +65,8 @@ def solve(
 
     - filter: a Newton step would gain less than ``tolerance`` (1e-9; 1e-7 by steepest descent) and
       no negative curvature leads lower, or the objective is zero to rounding;
-    - topology, convex: the violation and a duality gap are below ``tolerance`` (1e-7; 1e-6 by SCS);
+    - topology, convex: the violation and a duality gap are below ``tolerance`` (1e-7; 1e-6 by SCS).
+      The gap is relative to the objective, unless that is next to nothing beside its terms;
     - joint: both hold, for the shift and for the filter with its rotations.
 
     Any other status comes with a ``ConvergenceWarning``. The filter and joint problems are not
@@ -139,6 +141,8 @@ def solve(
         remedy = "Check that the cost has a minimum, or try a looser tolerance."
     if solution.status is Status.UNKNOWN:
         remedy = "It found no admissible shift, but no proof that there is none. Loosen the set."
+    if solution.status in (Status.CONVERGED, Status.INACCURATE) and (why := doubt(problem)):
+        solution, remedy = replace(solution, status=Status.INACCURATE), why
     warn_unless_converged(solution.status, f"The reference solver ({solver})", remedy)
     if solution.status is Status.CONVERGED:
         warn_if_empty(solution)

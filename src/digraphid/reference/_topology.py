@@ -21,6 +21,7 @@ from digraphid.model import (
     bounded_residual,
     centred_filter,
     commutator_rounding,
+    doubt,
     require_feasible,
     varied,
     weight_units,
@@ -149,7 +150,7 @@ def _with_reachable_bound(problem: TopologyProblem, run: Run) -> TopologyProblem
     shift, lower = bounded_residual(problem, run.clock)
     radius, least = np.sqrt(problem.epsilon), np.sqrt(problem.residual(shift))
     rounding = commutator_rounding(problem.filter, shift)
-    if lower > radius + rounding:
+    if lower > radius + rounding and not doubt(problem):
         smallest = float(SAFELY * least**2)
         raise InfeasibleError(
             f"The problem is infeasible: no admissible shift has |HS - SH|_F^2 <= "

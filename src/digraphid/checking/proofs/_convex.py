@@ -21,6 +21,7 @@ from digraphid.model import (
     Status,
     TopologyProblem,
     affine_region,
+    doubt,
     varied,
 )
 
@@ -119,6 +120,8 @@ def _own_bounds(problem: Any, best: Any, clock: Clock) -> Iterator[float]:
 
 
 def _conic_bounds(problem: Any, best: Any, clock: Clock) -> Iterator[float]:
+    if doubt(problem):  # the statement is of the filter without those entries
+        return
     statement = problem._statement()
     budget, size = conic.Budget.aside(clock), float(np.abs(best.shift).max())
     for outcomes in conic.attempts(statement.programme(), statement.shift, budget, size=size):
