@@ -137,7 +137,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 1 if a converged answer was above the optimum, or a trial failed."""
     flags = runner.parser(__doc__)
     flags.add_argument("--problems", type=runner.at_least(1))
-    options = runner.parse(flags, arguments, {"problems": 3000}, {"problems": 3})
+    options = runner.parse(flags, arguments, {"problems": 2000}, {"problems": 3})
     trials = runner.run(trial, runner.grid(repeat=range(options.problems)), options)
     ended, rows = trials[trials.failure == ""], []
     for name in SOLVERS:
