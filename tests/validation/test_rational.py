@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,7 +24,14 @@ def test_an_optimum_far_from_the_filters_own_units_is_found(name, seed):
     assert rational.SOLVERS[name](problem).objective == pytest.approx(optimum, rel=1e-6)
 
 
-def test_so_it_is_under_a_curved_norm():
+def test_an_optimum_of_millions_is_not_called_infeasible():
+    problem, optimum = rational.drawn(2846195633)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.ConvergenceWarning)
+        assert dg.reference.solve(problem).objective == pytest.approx(optimum, rel=1e-5)
+
+
+def test_a_far_optimum_is_found_under_a_curved_norm_too():
     name = "topology/constrained/adjacency/badly-scaled/group-l1/draw-920-3401/n6"
     problem = draws.drawn(draws.parsed(name)).problem
     assert dg.reference.solve(problem).objective == pytest.approx(0.5, rel=1e-4)  # four quarters

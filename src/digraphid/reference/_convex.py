@@ -54,7 +54,8 @@ def search(statement: Statement, run: Run, on_failure: Callable[[], bool], audit
             outcome.publish()
             shift = np.array(statement.shift.value)
             error = max(outcome.error, audit(shift, outcome))
-            if error < best.error:
+            # A feasible point with no bound at all still outweighs a later claim that none exists.
+            if error < best.error or (outcome.violation <= FEASIBLE and not best.outcome.has_point):
                 best = Answer(outcome, shift, error)
             if best.error <= run.tolerance:
                 return best

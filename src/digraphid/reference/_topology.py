@@ -106,7 +106,7 @@ def _solve_round(problem: TopologyProblem, run: Run) -> Solution:
     for other, its_audit in others:
         if answer.error > run.tolerance:
             second = search(other, run, lambda: True, its_audit)
-            if second.error <= answer.error:
+            if second.error < answer.error or not answer.outcome.has_point:
                 statement, answer = other, second
     if answer.error <= run.tolerance:
         found = finish(statement, answer, run, problem.objective)
