@@ -8,10 +8,9 @@ from scipy import sparse
 
 from digraphid.core import Array
 from digraphid.geometry import Projector
-from digraphid.model import centred_filter, without_rounding
+from digraphid.model import FILTER_ROUNDING, centred_filter, without_rounding
 
 AGREEMENT = 1e-9  # of the terms in one equation: what a filter given to ten digits may leave
-ROUNDING = 1e-14  # of the filter's largest entry: the error of computing it in double precision
 
 # Weights under these shares of the largest are tried as zeros: a penalised solve's dust first, and
 # last only rounding, since a true edge may be as light as dust.
@@ -19,7 +18,7 @@ _DUST = (1e-6, 1e-9, 1e-12)
 _PASSES = 4  # each fixes more entries at a bound or at zero, and two nearly always do
 
 
-def commutes(filter: Array, shift: Array, noise: float = ROUNDING) -> bool:
+def commutes(filter: Array, shift: Array, noise: float = FILTER_ROUNDING) -> bool:
     """Whether each entry of HS - SH is zero but for errors in the entries of H that make it up.
 
     Each may be off by ``AGREEMENT`` of itself, and by ``noise`` times the largest. A norm of

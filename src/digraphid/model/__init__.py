@@ -67,11 +67,18 @@ from digraphid.model._procrustes import best_rotation
 from digraphid.model._smooth import Smooth
 from digraphid.model._solution import LOCAL, Solution, Status, warn_if_empty, warn_unless_converged
 from digraphid.model._split import region_of
-from digraphid.model._statement import Condition, Statement, own_variables, without_rounding
+from digraphid.model._statement import (
+    FILTER_ROUNDING,
+    Condition,
+    Statement,
+    own_variables,
+    without_rounding,
+)
 from digraphid.model._units import UNEVEN, balancing_units, weight_units
 
 __all__ = [
     "FEASIBLE",
+    "FILTER_ROUNDING",
     "L1",
     "LOCAL",
     "OVERSHOOT",
